@@ -1,0 +1,105 @@
+"""The game: a network, caches, a catalogue and routed requests."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegame.topologies.compiled import Array
+from cachegame.topologies.errors import InputError
+from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.routes import Routes
+
+
+class Units(NamedTuple):
+    """Sizes and capacities as whole numbers of one unit, so that 0.2 + 0.4 fits in 0.6."""
+
+    size: Array
+    capacity: Array
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a game came from: enough to build it again."""
+
+    source: str | None = None  # None for a graph or a game in memory
+    options: dict[str, Any] = field(default_factory=dict)
+    run_options: dict[str, Any] = field(default_factory=dict)  # those its scenario names
+    build_seconds: float = 0.0
+
+    @property
+    def seed(self) -> int:
+        return int(self.options.get("seed", 0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Game:
+    """A validated, immutable caching game. Make one with `cachegame.load`.
+
+    `nodes` and `items` are public: the ids, in order. The other attributes are internal.
+    """
+
+    network: Network
+    capacities: Array
+    items: tuple[str, ...]
+    sizes: Array
+    servers: tuple[tuple[int, ...], ...]  # for each item, its servers' node numbers
+    routes: Routes
+    origin: Origin = field(default_factory=Origin)
+    units: Units = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "capacities", frozen(self.capacities, np.float64))
+        object.__setattr__(self, "sizes", frozen(self.sizes, np.float64))
+        object.__setattr__(self, "units", _units(self.sizes, self.capacities))
+
+    def __repr__(self) -> str:
+        return f"<Game: {len(self.nodes)} nodes, {len(self.items)} items>"
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.network.ids
+
+    @cached_property
+    def item_index(self) -> dict[str, int]:
+        return {item: position for position, item in enumerate(self.items)}
+
+    @cached_property
+    def equal_sizes(self) -> bool:
+        return bool((self.units.size == 1).all())
+
+    @cached_property
+    def can_cache(self) -> Array:
+        """Which nodes have room for at least the smallest item."""
+        return frozen(self.units.capacity >= self.units.size.min(), bool)
+
+    def node_ids(self, numbers: Any) -> list[str]:
+        return [self.nodes[number] for number in numbers]
+
+    def rate_table(self) -> Array:
+        """Rates as a table of nodes by items."""
+        table = np.zeros((len(self.nodes), len(self.items)))
+        own = self.routes.rate > 0
+        table[self.routes.node[own], self.routes.item[own]] = self.routes.rate[own]
+        return table
+
+
+def _units(sizes: Array, capacities: Array) -> Units:
+    distinct_sizes, size_of = np.unique(sizes, return_inverse=True)
+    distinct_capacities, capacity_of = np.unique(capacities, return_inverse=True)
+    # A float's shortest spelling is the decimal that the user wrote.
+    exact = [Fraction(repr(size)) for size in distinct_sizes.tolist()]
+    room = [Fraction(repr(capacity)) for capacity in distinct_capacities.tolist()]
+    # The catalogue's total must fit in 64 bits: only digits beyond its 18th are rounded away.
+    finest = Fraction(10) ** (math.ceil(math.log10(sizes.sum())) - 18)
+    whole = [round(size / finest) for size in exact]
+    if whole[0] == 0:
+        raise InputError("item sizes differ by a factor above 1e18; make the smallest larger")
+    divisor = math.gcd(*whole)
+    size_units = np.array([size // divisor for size in whole], np.int64)[size_of]
+    total = int(size_units.sum())
+    fitting = [min(total, round(capacity / finest) // divisor) for capacity in room]
+    return Units(frozen(size_units, np.int64), frozen(np.array(fitting)[capacity_of], np.int64))

@@ -1,0 +1,89 @@
+"""Nodes and directed links, as arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cachegame.topologies.compiled import Array
+
+
+def frozen(array: Array, dtype: type) -> Array:
+    result: Array = np.ascontiguousarray(array, dtype=dtype)
+    result.flags.writeable = False
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Link `k` carries an item from `tail[k]` to `head[k]` for `cost[k]`.
+
+    Both directions of every link are present, and links are sorted by head, then tail.
+    """
+
+    ids: tuple[str, ...]
+    tail: Array
+    head: Array
+    cost: Array
+    positions: Array | None = None  # longitude and latitude; NaN where unknown
+    traffic: Array | None = None  # what each node sends, where the source says
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {node: position for position, node in enumerate(self.ids)}
+
+    @cached_property
+    def first_link(self) -> Array:
+        """The links into node `n` are `first_link[n]:first_link[n + 1]`."""
+        return np.searchsorted(self.head, np.arange(len(self) + 1, dtype=np.int32))
+
+    @cached_property
+    def reverse(self) -> Array:
+        """The link that runs the other way."""
+        return np.argsort(self.tail, kind="stable").astype(np.int32)
+
+    def find_links(self, tails: Array, heads: Array) -> Array:
+        """The numbers of links that are known to exist."""
+        keys = self.head.astype(np.int64) * len(self) + self.tail
+        return np.searchsorted(keys, heads.astype(np.int64) * len(self) + tails)
+
+
+def connect(
+    ids: tuple[str, ...],
+    tails: Array,
+    heads: Array,
+    costs: Array,
+    positions: Array | None = None,
+    traffic: Array | None = None,
+) -> Network:
+    """A network from listed links. The cheapest of parallel links stays, and self-loops go.
+
+    A link's cost serves the way back too, unless that is listed.
+    """
+    tails, heads = np.asarray(tails, np.int64), np.asarray(heads, np.int64)
+    real = np.flatnonzero(tails != heads)
+    real = real[np.argsort(np.asarray(costs)[real], kind="stable")]
+    tails, heads, costs = tails[real], heads[real], np.asarray(costs)[real]
+    # np.unique keeps the first of each key: listed directions come first, cheapest first.
+    keys = np.concatenate([heads * len(ids) + tails, tails * len(ids) + heads])
+    keys, first = np.unique(keys, return_index=True)
+    return Network(
+        ids,
+        frozen(keys % len(ids), np.int32),
+        frozen(keys // len(ids), np.int32),
+        frozen(np.tile(costs, 2)[first], np.float64),
+        None if positions is None or np.isnan(positions).all() else frozen(positions, np.float64),
+        None if traffic is None else frozen(traffic, np.float64),
+    )
+
+
+def components(node_count: int, tails: Array, heads: Array) -> Array:
+    """A label for each node; two nodes share one when links join them."""
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(node_count, node_count))
+    labels: Array = csgraph.connected_components(links, directed=False)[1]
+    return labels

@@ -1,0 +1,153 @@
+"""Request paths, merged by common suffix into a forest of route entries."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.topologies.compiled import Array, kernel
+from cachegame.topologies.network import Network, frozen
+
+
+class Routes(NamedTuple):
+    """One entry for each (node, item, remaining path) that some request uses.
+
+    Entries are sorted by node, then item. Where paths do not overlap a node has several entries
+    for one item; the first is the *lead*, and only a lead can carry the node's own request.
+    """
+
+    start: Array  # node n owns entries start[n]:start[n + 1]
+    node: Array
+    item: Array
+    parent: Array  # the entry at the next hop; -1 at the server
+    link: Array  # the link the item arrives on; -1 at the server
+    rate: Array  # of the node's own request; 0 if others' requests only pass through
+    order: Array  # all entries, each after its parent
+    link_cost: Array  # ends with a 0, so that link -1 costs nothing
+
+
+def sorted_routes(
+    network: Network, node: Array, item: Array, parent: Array, link: Array, rate: Array
+) -> Routes:
+    parent = frozen(parent, np.int32)
+    return Routes(
+        frozen(np.searchsorted(node, np.arange(len(network) + 1, dtype=node.dtype)), np.int64),
+        frozen(node, np.int32),
+        frozen(item, np.int32),
+        parent,
+        frozen(link, np.int32),
+        frozen(rate, np.float64),
+        frozen(parents_first(parent), np.int32),
+        frozen(np.append(network.cost, 0.0), np.float64),
+    )
+
+
+def unsorted_routes(
+    network: Network, node: Array, item: Array, parent: Array, rate: Array
+) -> Routes:
+    """Routes from entries in any order."""
+    order = np.lexsort((rate == 0, item, node))
+    moved_to = np.append(np.argsort(order), -1)
+    link = np.where(parent < 0, -1, network.find_links(node[parent], node))
+    return sorted_routes(
+        network, node[order], item[order], moved_to[parent[order]], link[order], rate[order]
+    )
+
+
+def leads(routes: Routes) -> Array:
+    """Which entries are the first for their node and item."""
+    is_lead = np.ones(len(routes.node), bool)
+    is_lead[1:] = (routes.item[1:] != routes.item[:-1]) | (routes.node[1:] != routes.node[:-1])
+    return is_lead
+
+
+def lead_of(routes: Routes) -> Array:
+    """For each entry, the first entry of the same node and item."""
+    numbers = np.arange(len(routes.node), dtype=np.int32)
+    return np.maximum.accumulate(np.where(leads(routes), numbers, 0))
+
+
+def path_of(routes: Routes, entry: int) -> list[int]:
+    """The entries from this one to the server."""
+    path = [entry]
+    while routes.parent[path[-1]] >= 0:
+        path.append(int(routes.parent[path[-1]]))
+    return path
+
+
+@kernel
+def parents_first(parent: Array) -> Array:
+    """The members of a forest, each after its parent."""
+    order = np.empty(len(parent), np.int32)
+    placed = np.zeros(len(parent), np.bool_)
+    count = 0
+    for member in range(len(parent)):
+        climbed, above = 0, member
+        while above >= 0 and not placed[above]:
+            climbed += 1
+            above = parent[above]
+        above = member
+        for position in range(count + climbed - 1, count - 1, -1):
+            order[position] = above
+            placed[above] = True
+            above = parent[above]
+        count += climbed
+    return order
+
+
+@kernel
+def depth_first(parent: Array, order: Array) -> Array:
+    """The members of a forest, each directly followed by its descendants."""
+    size = np.ones(len(parent), np.int32)
+    for member in order[::-1]:
+        if parent[member] >= 0:
+            size[parent[member]] += size[member]
+    result = np.empty(len(parent), np.int32)
+    next_free = np.empty(len(parent) + 1, np.int32)  # the last serves the roots, as index -1
+    next_free[-1] = 0
+    for member in order:
+        position = next_free[parent[member]]
+        next_free[parent[member]] += size[member]
+        next_free[member] = position + 1
+        result[position] = member
+    return result
+
+
+@kernel
+def depths(routes: Routes) -> Array:
+    """Hops from each entry to its server."""
+    depth = np.zeros(len(routes.node), np.int32)
+    for entry in routes.order:
+        if routes.parent[entry] >= 0:
+            depth[entry] = depth[routes.parent[entry]] + 1
+    return depth
+
+
+@kernel
+def distances(routes: Routes, held: Array) -> Array:
+    """The cost of fetching from the nearest copy strictly upstream of each entry."""
+    distance = np.zeros(len(routes.node))
+    for entry in routes.order:
+        above = routes.parent[entry]
+        if above >= 0:
+            beyond = 0.0 if held[above] else distance[above]
+            distance[entry] = beyond + routes.link_cost[routes.link[entry]]
+    return distance
+
+
+@kernel
+def flows(routes: Routes, held: Array) -> Array:
+    """The rate of requests that reach each entry, the node's own included."""
+    flow = routes.rate.copy()
+    for entry in routes.order[::-1]:
+        if routes.parent[entry] >= 0 and not held[entry]:
+            flow[routes.parent[entry]] += flow[entry]
+    return flow
+
+
+def nothing_held(routes: Routes) -> Array:
+    """The empty profile. A profile is a flag for each entry: does its node hold its item?"""
+    return np.zeros(len(routes.node), bool)
+
+
+def cost_without_caches(routes: Routes) -> float:
+    return float((routes.rate * distances(routes, nothing_held(routes))).sum())
