@@ -1,0 +1,47 @@
+"""Edge lists and CSV: two nodes a row, then attributes."""
+
+import re
+
+from cachegame.topologies.errors import InputError, located, quote
+from cachegame.topologies.readers.table import find_roles, open_table
+from cachegame.topologies.readers.topology import Topology
+
+_ENDS = {
+    "tail": ("source", "src", "from", "tail", "node1", "nodea", "fromnode", "sourcenode", "u"),
+    "head": (
+        *("target", "dst", "dest", "destination", "to", "head"),
+        *("node2", "nodeb", "tonode", "targetnode", "v"),
+    ),
+}
+_WITH_DICTIONARY = re.compile(r"(.+?)[\s,;]+\{(.*)\}")
+_PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
+
+
+def _is_header(header: list[str]) -> bool:
+    # `u v` could as well be a link; it is a header only if no number follows.
+    if header[:2] == ["u", "v"] and (len(header) == 2 or not header[2][:1].isalpha()):
+        return False
+    return len(find_roles(header, _ENDS)) == 2
+
+
+def read_edge_list(text: str) -> Topology:
+    lines, dictionaries = text.split("\n"), {}
+    for number, line in enumerate(lines if "{" in text else ()):
+        # NetworkX writes attributes as a Python dictionary. It is matched, never evaluated.
+        if len(line) < 10_000 and (found := _WITH_DICTIONARY.fullmatch(line.strip())):
+            lines[number], dictionaries[number + 1] = found[1], dict(_PAIR.findall(found[2]))
+    table = open_table(["\n".join(lines)], _is_header)
+    header = table.header or ["", "", "weight", *(f"column_{k + 1}" for k in range(3, table.width))]
+    ends = find_roles(header, _ENDS)
+    tail, head = (ends["tail"], ends["head"]) if len(ends) == 2 else (0, 1)
+    if table.header and len(ends) < 2 and len(header) > 2 and header[0].endswith(("id", "index")):
+        raise InputError("cannot tell which columns hold the ends; name them source and target")
+    topology = Topology(delimiter=table.delimiter)
+    for number, cells in table.rows:
+        with located(place := f"line {number}"):
+            if len(cells) <= max(tail, head):
+                raise InputError(f"a link needs two nodes, but this is {quote(' '.join(cells))}")
+            attributes = {header[k]: cell for k, cell in enumerate(cells) if k not in (tail, head)}
+            attributes |= dictionaries.get(number, {})
+            topology.add_listed_link(cells[tail], cells[head], attributes, place)
+    return topology
