@@ -1,0 +1,107 @@
+"""From a SOURCE and options to a game."""
+
+import dataclasses
+import os
+import re
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cachegame.topologies import files, memory, values
+from cachegame.topologies.build import DEFAULT_ITEMS, Base, base_of, build
+from cachegame.topologies.costs import PAPER_COSTS, with_costs
+from cachegame.topologies.errors import InputError, located, quote, unknown
+from cachegame.topologies.game import Game, Origin
+from cachegame.topologies.game_reader import parse_game
+from cachegame.topologies.generators import GENERATORS, generate
+from cachegame.topologies.options import GameOptions, checked
+from cachegame.topologies.options import path as path_text
+from cachegame.topologies.presets import CONSTRUCTIONS, EXPERIMENTS
+from cachegame.topologies.readers.formats import read_topology
+from cachegame.topologies.readers.graphs import from_networkx, from_node_link, read_topohub
+from cachegame.topologies.readers.tidy import to_network
+from cachegame.topologies.scenario import is_scenario, read_scenario
+
+
+def is_file_source(source: str) -> bool:
+    kind, colon, _ = source.partition(":")
+    if colon:
+        return kind != "topohub" and kind not in GENERATORS
+    return source not in EXPERIMENTS and source not in CONSTRUCTIONS
+
+
+def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with others laid over them. An override also ends what only made sense without it."""
+    kept = dict(options)
+    if {"capacity", "total_capacity"} & set(overrides):
+        kept.pop("capacity", None)
+        kept.pop("total_capacity", None)
+    if overrides.get("demand", kept.get("demand")) != kept.get("demand"):
+        kept.pop("columns", None)
+        if not str(overrides["demand"]).startswith("zipf:"):
+            kept.pop("local_ranking", None)
+    return {**kept, **overrides}
+
+
+def load(source: Any, given: Mapping[str, Any]) -> Game:
+    started = time.perf_counter()
+    options, run_options = checked(GameOptions, given), {}
+    label = None
+    if isinstance(source, str | os.PathLike):
+        source = label = path_text(source)
+        if is_scenario(source):
+            scenario = read_scenario(Path(source), is_file_source)
+            source, run_options = scenario.network, scenario.run
+            options = overridden(scenario.options, options)
+    parsed = GameOptions(**options)
+    game = build(_base(source, parsed), parsed)
+    origin = Origin(label, options, run_options, time.perf_counter() - started)
+    return dataclasses.replace(game, origin=origin)
+
+
+def _base(source: Any, options: GameOptions) -> Base:
+    if isinstance(source, Game):
+        return _game_base(source, options)
+    if hasattr(source, "is_directed") and hasattr(source, "edges"):
+        return Base(to_network(from_networkx(source), options.cost, options.seed))
+    if not isinstance(source, str):
+        raise InputError(f"a source is a name, a path or a NetworkX graph, not {quote(source)}")
+    if source in EXPERIMENTS:
+        return EXPERIMENTS[source](options)
+    if is_file_source(source) and not os.path.exists(source):
+        examples = [f"{kind}:{generator.usage}" for kind, generator in GENERATORS.items()]
+        if re.search(r"[./\\]", source.partition(":")[0]):
+            raise InputError(f"{source}: there is no such file")
+        raise unknown("source (and no such file)", source, [*EXPERIMENTS, *CONSTRUCTIONS, *examples])
+    with located(source):
+        if source.startswith("topohub:"):
+            topology = read_topohub(source.removeprefix("topohub:"))
+            return Base(to_network(topology, options.cost, options.seed))
+        if source in CONSTRUCTIONS or is_file_source(source):
+            return _file_base(CONSTRUCTIONS.get(source, Path(source)), options)
+        items = options.items or DEFAULT_ITEMS
+        network = generate(source, items if isinstance(items, int) else len(items), options.seed)
+        return Base(with_costs(network, options.cost or PAPER_COSTS, options.seed))
+
+
+def _game_base(game: Game, options: GameOptions) -> Base:
+    base = base_of(game)
+    if options.cost:
+        network = with_costs(game.network, options.cost, options.seed)
+        return dataclasses.replace(base, network=network)
+    return base
+
+
+def _file_base(path: Path, options: GameOptions) -> Base:
+    limit = memory.json_limit_bytes(path) if path.suffix == ".json" else files.SIZE_LIMIT_BYTES
+    text = files.read_text(path, limit)
+    if re.match(r"\s*\{", text) and options.input_format in (None, "node-link"):
+        document = files.parse_json(text)
+        del text
+        if {"format", "requests"} & {values.key(label) for label in document}:
+            return _game_base(parse_game(document), options)
+        topology = from_node_link(document)
+    else:
+        topology = read_topology(text, options.input_format, options.decimal)
+    return Base(to_network(topology, options.cost, options.seed))
