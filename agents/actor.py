@@ -1,0 +1,42 @@
+"""The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours."""
+
+import os
+from typing import Any
+
+from cachegame.agents.host import Host, Report, Settings
+from cachegame.agents.state import Part
+
+
+class CacheActor:
+    """A plain class; the engine wraps it in `ray.remote`."""
+
+    host: Host
+
+    def __init__(self) -> None:
+        self.peers: dict[int, Any] = {}
+        self.failure: Exception | None = None
+
+    def load(self, part: Part, settings: Settings, number: int, life: int) -> int:
+        """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
+        self.host = Host(part, settings, number, life, self._post)
+        return os.getpid()
+
+    def meet(self, peers: dict[int, Any]) -> None:
+        self.peers = peers
+
+    def call(self, method: str, *arguments: Any) -> Report:
+        """The coordinator's way in: any method of `Host` that returns a report."""
+        if self.failure:
+            raise self.failure
+        report: Report = getattr(self.host, method)(*arguments)
+        return report
+
+    def deliver(self, data: bytes) -> None:
+        """The neighbours' way in. Nobody waits for it, so an error is kept for the next call."""
+        try:
+            self.host.deliver(data)
+        except Exception as error:
+            self.failure = error
+
+    def _post(self, host: int, data: bytes) -> None:
+        self.peers[host].deliver.remote(data)

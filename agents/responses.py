@@ -1,0 +1,191 @@
+"""What a node would rather hold, by its own view.
+
+An item's value (the paper's q) is the node's rate times the distance to the nearest upstream copy.
+A node moves only for a strict improvement. On ties it keeps what it holds, then takes the earlier
+item. It never adds an item of value zero.
+"""
+
+import numpy as np
+
+from cachegame.agents.knapsack import pack_exactly
+from cachegame.agents.state import (
+    ADD,
+    APPROXIMATE,
+    CONTENT,
+    EXACT,
+    RESPOND,
+    SWAP,
+    TOLERANCE,
+    TOP,
+    Agent,
+)
+from cachegame.topologies.compiled import Record, hot_kernel, inner
+
+
+@inner
+def value_of(route: Record) -> float:
+    return route.rate * (route.heard + route.cost)
+
+
+@hot_kernel
+def consider(agent: Agent, node: int) -> None:
+    """Set the node's mood and, unless it is content, the routes that it wants."""
+    state, header = agent.nodes[node], agent.header[0]
+    state.mood = CONTENT
+    floor = 0.0
+    if header.response == TOP:
+        # Speed trick: most turns end here, after one pass.
+        held_count, weakest, strongest = 0, np.inf, 0.0
+        for number in range(state.first_route, state.end_route):
+            route = agent.routes[number]
+            if not route.held:
+                strongest = max(strongest, value_of(route))
+            elif route.is_lead:
+                held_count += 1
+                weakest = min(weakest, value_of(route))
+        floor = weakest if held_count >= state.capacity else 0.0
+        if strongest <= floor:
+            return
+    if header.stepwise and _choose_one_step(agent, state):
+        return
+    _choose_set(agent, state, _gather(agent, state, floor))
+    weigh(agent, node)
+
+
+@hot_kernel
+def weigh(agent: Agent, node: int) -> None:
+    """Decide whether the wanted routes are worth a move."""
+    state = agent.nodes[node]
+    held_value, wanted_value, room, has_worthless = 0.0, 0.0, state.capacity, False
+    for number in range(state.first_route, state.end_route):
+        route = agent.routes[number]
+        if route.is_lead and route.wanted:
+            wanted_value += value_of(route)
+            room -= agent.sizes[route.item]
+        if route.is_lead and route.held:
+            held_value += value_of(route)
+            has_worthless |= value_of(route) == 0
+    state.gain = wanted_value - held_value
+    state.mood = RESPOND if state.gain > TOLERANCE * held_value else CONTENT
+    if has_worthless:  # dropping it would gain nothing, so it stays while there is room
+        for number in range(state.first_route, state.end_route):
+            route = agent.routes[number]
+            is_spare = route.is_lead and route.held and not route.wanted and value_of(route) == 0
+            if is_spare and agent.sizes[route.item] <= room:
+                route.wanted = True
+                room -= agent.sizes[route.item]
+
+
+@inner
+def _gather(agent: Agent, state: Record, floor: float) -> int:
+    """List the items worth having, in item order, and clear the node's wants."""
+    count = 0
+    for number in range(state.first_route, state.end_route):
+        route = agent.routes[number]
+        route.wanted = False
+        value, size = value_of(route), agent.sizes[route.item]
+        if value > (0.0 if route.held else floor) and size <= state.capacity:
+            candidate = agent.candidates[count]
+            candidate.density, candidate.value, candidate.size = value / size, value, size
+            candidate.route, candidate.held = number, route.held
+            agent.ranking[count] = count
+            count += 1
+    return count
+
+
+@inner
+def _is_preferred(one: Record, other: Record) -> bool:
+    return one.held if one.held != other.held else one.route < other.route
+
+
+@inner
+def _outranks(one: Record, other: Record) -> bool:
+    if one.density != other.density:
+        return one.density > other.density
+    return _is_preferred(one, other)
+
+
+@inner
+def _sift(agent: Agent, position: int, count: int) -> None:
+    """Restore the heap of candidates, densest on top, below `position`."""
+    heap, candidates = agent.ranking, agent.candidates
+    sinking = heap[position]
+    while (child := 2 * position + 1) < count:
+        if child + 1 < count and _outranks(candidates[heap[child + 1]], candidates[heap[child]]):
+            child += 1
+        if not _outranks(candidates[heap[child]], candidates[sinking]):
+            break
+        heap[position], position = heap[child], child
+    heap[position] = sinking
+
+
+@inner
+def _choose_set(agent: Agent, state: Record, count: int) -> None:
+    """The densest items while they fit; then what the response makes of the first that does not."""
+    heap, candidates, response = agent.ranking, agent.candidates, agent.header[0].response
+    for position in range(count // 2 - 1, -1, -1):
+        _sift(agent, position, count)
+    left, room, packed, misfit, favourite = count, state.capacity, 0.0, -1, -1
+    while left > 0 and (misfit < 0 or response == EXACT):
+        top = heap[0]
+        left -= 1
+        heap[0] = heap[left]
+        _sift(agent, 0, left)
+        if candidates[top].size <= room:
+            agent.routes[candidates[top].route].wanted = True
+            room -= candidates[top].size
+            packed += candidates[top].value
+            if favourite < 0 or _is_preferred(candidates[top], candidates[favourite]):
+                favourite = top
+        elif misfit < 0:
+            misfit = top
+    if misfit < 0:
+        return
+    single = candidates[misfit]
+    if response == EXACT:
+        pack_exactly(agent, count, state.capacity, single.density, packed)
+    elif response == APPROXIMATE and (
+        single.value > packed
+        or (single.value == packed and _is_preferred(single, candidates[favourite]))
+    ):
+        for k in range(count):
+            agent.routes[candidates[k].route].wanted = k == misfit
+
+
+@inner
+def _choose_one_step(agent: Agent, state: Record) -> bool:
+    """Algorithm 1's arcs: the best swap of one item for another, or else the best addition."""
+    routes, first, end = agent.routes, state.first_route, state.end_route
+    held_value, room = 0.0, state.capacity
+    for number in range(first, end):
+        routes[number].wanted = routes[number].held
+        if routes[number].is_lead and routes[number].held:
+            held_value += value_of(routes[number])
+            room -= agent.sizes[routes[number].item]
+    gain, leaving, entering = TOLERANCE * held_value, -1, -1
+    for number in range(end - 1, first - 1, -1):
+        if routes[number].is_lead and routes[number].held:
+            best = _best_unheld(agent, state, room + agent.sizes[routes[number].item])
+            if best >= 0 and value_of(routes[best]) - value_of(routes[number]) > gain:
+                gain = value_of(routes[best]) - value_of(routes[number])
+                leaving, entering = number, best
+    if leaving >= 0:
+        routes[leaving].wanted = False
+    else:
+        entering = _best_unheld(agent, state, room)
+        if entering < 0 or value_of(routes[entering]) <= gain:
+            return False
+        gain = value_of(routes[entering])
+    routes[entering].wanted = True
+    state.mood, state.gain = SWAP if leaving >= 0 else ADD, gain
+    return True
+
+
+@inner
+def _best_unheld(agent: Agent, state: Record, room: int) -> int:
+    best, highest = -1, 0.0
+    for number in range(state.first_route, state.end_route):
+        route = agent.routes[number]
+        if not route.held and value_of(route) > highest and agent.sizes[route.item] <= room:
+            best, highest = number, value_of(route)
+    return best
