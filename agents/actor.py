@@ -1,7 +1,8 @@
 """The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours."""
 
-import os
 from typing import Any
+
+import ray
 
 from cachegame.agents.host import Host, Report, Settings
 from cachegame.agents.state import Part
@@ -16,10 +17,13 @@ class CacheActor:
         self.peers: dict[int, Any] = {}
         self.failure: Exception | None = None
 
-    def load(self, part: Part, settings: Settings, number: int, life: int) -> int:
-        """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
+    def load(self, part: Part, settings: Settings, number: int, life: int) -> str:
+        """Take up a part, and return the id of the machine.
+
+        This is not the constructor, whose arguments Ray would keep while the actor lives.
+        """
         self.host = Host(part, settings, number, life, self._post)
-        return os.getpid()
+        return str(ray.get_runtime_context().get_node_id())
 
     def meet(self, peers: dict[int, Any]) -> None:
         self.peers = peers

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents import custom, messages, transport
+from cachegame.agents import custom, events, messages, transport
 from cachegame.agents.responses import weigh
 from cachegame.agents.state import CUSTOM, MESSAGE, UNSURE, Part, new_agent
 from cachegame.topologies.compiled import Array
@@ -75,8 +75,9 @@ class Host:
         firsts = np.append(agent.routes["first_listener"], len(agent.listeners))
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
         weather["margin"] = fan_out.max() + len(agent.candidates) + 8
-        empty = np.empty(0, MESSAGE)
-        self.net = transport.Transport(weather, empty, empty, np.zeros(2, MESSAGE), NO_ZONES)
+        self.net = transport.Transport(
+            weather, events.new_queue(), np.empty(0, MESSAGE), np.zeros(2, MESSAGE), NO_ZONES
+        )
         self.header, self.weather = agent.header[0], weather[0]
         self.generation, self.wire_bytes = 0, 0
         self.posted: Counter[int] = Counter()
@@ -151,13 +152,13 @@ class Host:
             )
         changes = _resized(self.agent.journal, *[self.header["journal_length"]] * 2)
         self.header["journal_length"] = 0
-        first_address = self.header["first_address"]
+        first_address, queue = self.header["first_address"], self.net.queue
         return Report(
             len(found) == 0,
             int(self.header["sent"]),
             int(self.header["applied"]),
             changes,
-            float(self.net.queue["time"][0]) if self.weather["queue_length"] else np.inf,
+            float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf,
             int(self.weather["cursor"]),
             int(self.weather["messages"]),
             self.wire_bytes,
@@ -198,8 +199,12 @@ class Host:
             outbox=roomy(self.agent.outbox, self.header["outbox_length"]),
             journal=roomy(self.agent.journal, self.header["journal_length"]),
         )
+        counts, soon, later = self.net.queue
+        soon = roomy(soon, counts["soon"][0] + counts["later"][0])
+        if len(later) < len(soon):
+            later = _resized(later, counts["later"][0], len(soon))
         self.net = self.net._replace(
-            queue=roomy(self.net.queue, self.weather["queue_length"]),
+            queue=events.Queue(counts, soon, later),
             exports=roomy(self.net.exports, self.weather["export_length"]),
         )
 

@@ -25,7 +25,7 @@ from cachegame.agents.state import (
     UPDATE,
     Agent,
 )
-from cachegame.topologies.compiled import Record, inner
+from cachegame.topologies.compiled import Record, inner, prefetch
 
 
 @inner
@@ -39,6 +39,7 @@ def tell(agent: Agent, route: Record, listener: int) -> None:
     message.distance = 0.0 if route.held else route.heard + route.cost
     message.sender, message.receiver = header.first_address + route.node, target.address
     message.route, message.listener = target.route, listener
+    prefetch(agent.routes, target.route)
 
 
 @inner
@@ -70,6 +71,7 @@ def receive(agent: Agent, message: Record) -> bool:
     # Speed trick: a best set stays best if an item in it gains value, or one outside it loses.
     reassures = (message.distance > route.heard) == route.held
     route.heard = message.distance
+    prefetch(agent.listeners, route.first_listener)
     if not route.held:
         _tell_all(agent, route)
     state = agent.nodes[route.node]
@@ -95,14 +97,12 @@ def take_turn(agent: Agent, node: int, time: float) -> None:
     if state.mood == CONTENT:
         return
     cause, wanted = MOVE, False
-    for number in range(state.first_route, state.end_route):
-        route = agent.routes[number]
-        if route.is_lead:
-            wanted = route.wanted
-            if wanted != route.held:
-                _record(agent, node, number, time, cause)
-                cause = SAME_MOVE
+    for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
+        wanted = route.wanted if route.is_lead else wanted
         if wanted != route.held:
+            if route.is_lead:
+                _record(agent, node, offset, wanted, time, cause)
+                cause = SAME_MOVE
             route.held = wanted
             if route.heard + route.cost > 0:
                 _tell_all(agent, route)
@@ -115,19 +115,17 @@ def crash(agent: Agent, node: int, time: float) -> None:
     """Lose all but the version counters, which a real node would keep on disk."""
     state = agent.nodes[node]
     state.mood = UNSURE
-    for number in range(state.first_route, state.end_route):
-        route = agent.routes[number]
+    for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
         if route.held and route.is_lead:
-            _record(agent, node, number, time, CRASH)
+            _record(agent, node, offset, False, time, CRASH)
         agent.header[0].applied -= route.applied
         route.held, route.heard, route.applied = False, route.to_server, 0
 
 
 @inner
-def _record(agent: Agent, node: int, number: int, time: float, cause: int) -> None:
-    """Note that the route's item is about to enter or leave the cache."""
+def _record(agent: Agent, node: int, offset: int, added: bool, time: float, cause: int) -> None:
     header = agent.header[0]
     change = agent.journal[header.journal_length]
     header.journal_length += 1
-    change.time, change.cause, change.added = time, cause, not agent.routes[number].held
-    change.node, change.route = header.first_address + node, number - agent.nodes[node].first_route
+    change.time, change.cause, change.added = time, cause, added
+    change.node, change.route = header.first_address + node, offset

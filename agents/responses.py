@@ -10,7 +10,6 @@ import numpy as np
 from cachegame.agents.knapsack import pack_exactly
 from cachegame.agents.state import (
     ADD,
-    APPROXIMATE,
     CONTENT,
     EXACT,
     RESPOND,
@@ -19,7 +18,7 @@ from cachegame.agents.state import (
     TOP,
     Agent,
 )
-from cachegame.topologies.compiled import Record, hot_kernel, inner
+from cachegame.topologies.compiled import Array, Record, hot_kernel, inner
 
 
 @inner
@@ -31,25 +30,13 @@ def value_of(route: Record) -> float:
 def consider(agent: Agent, node: int) -> None:
     """Set the node's mood and, unless it is content, the routes that it wants."""
     state, header = agent.nodes[node], agent.header[0]
-    state.mood = CONTENT
-    floor = 0.0
-    if header.response == TOP:
-        # Speed trick: most turns end here, after one pass.
-        held_count, weakest, strongest = 0, np.inf, 0.0
-        for number in range(state.first_route, state.end_route):
-            route = agent.routes[number]
-            if not route.held:
-                strongest = max(strongest, value_of(route))
-            elif route.is_lead:
-                held_count += 1
-                weakest = min(weakest, value_of(route))
-        floor = weakest if held_count >= state.capacity else 0.0
-        if strongest <= floor:
-            return
     if header.stepwise and _choose_one_step(agent, state):
         return
-    _choose_set(agent, state, _gather(agent, state, floor))
-    weigh(agent, node)
+    if header.response == TOP:
+        _choose_top(agent, state)
+    else:
+        _choose_set(agent, state, _gather(agent, state))
+        weigh(agent, node)
 
 
 @hot_kernel
@@ -77,14 +64,66 @@ def weigh(agent: Agent, node: int) -> None:
 
 
 @inner
-def _gather(agent: Agent, state: Record, floor: float) -> int:
+def _choose_top(agent: Agent, state: Record) -> None:
+    """For equal sizes: start from what is held, and let each item push out the weakest so far."""
+    own, best = agent.routes[state.first_route : state.end_route], agent.candidates
+    count, held_value, gain = 0, 0.0, 0.0
+    for offset, route in enumerate(own):
+        route.wanted = route.held
+        if route.held and route.is_lead:
+            held_value += value_of(route)
+            _admit(best, count, count + 1, value_of(route), offset, True)
+            count += 1
+    floor = 0.0 if count < state.capacity else best[0].value if count else np.inf
+    for offset, route in enumerate(own):
+        value = value_of(route)
+        if value > floor and not route.held:
+            route.wanted = True
+            gain += value - floor
+            if count < state.capacity:
+                count += 1
+                _admit(best, count - 1, count, value, offset, False)
+            else:
+                own[best[0].route].wanted = False
+                _admit(best, 0, count, value, offset, False)
+            floor = 0.0 if count < state.capacity else best[0].value
+    state.gain = gain
+    state.mood = RESPOND if gain > TOLERANCE * held_value else CONTENT
+
+
+@inner
+def _is_weaker(one: Record, value: float, route: int, held: bool) -> bool:
+    if one.value != value:
+        return one.value < value
+    return held if one.held != held else one.route > route
+
+
+@inner
+def _admit(heap: Array, gap: int, count: int, value: float, route: int, held: bool) -> None:
+    """Put an item into a heap with the weakest on top, which has a gap at its top or its end."""
+    while gap > 0 and not _is_weaker(heap[(gap - 1) >> 1], value, route, held):
+        heap[gap] = heap[(gap - 1) >> 1]
+        gap = (gap - 1) >> 1
+    while 2 * gap + 1 < count:
+        child = 2 * gap + 1
+        if child + 1 < count:
+            child += _is_weaker(heap[child + 1], heap[child].value, heap[child].route, heap[child].held)
+        if not _is_weaker(heap[child], value, route, held):
+            break
+        heap[gap] = heap[child]
+        gap = child
+    heap[gap].value, heap[gap].route, heap[gap].held = value, route, held
+
+
+@inner
+def _gather(agent: Agent, state: Record) -> int:
     """List the items worth having, in item order, and clear the node's wants."""
     count = 0
     for number in range(state.first_route, state.end_route):
         route = agent.routes[number]
         route.wanted = False
         value, size = value_of(route), agent.sizes[route.item]
-        if value > (0.0 if route.held else floor) and size <= state.capacity:
+        if value > 0 and size <= state.capacity:
             candidate = agent.candidates[count]
             candidate.density, candidate.value, candidate.size = value / size, value, size
             candidate.route, candidate.held = number, route.held
@@ -110,7 +149,8 @@ def _sift(agent: Agent, position: int, count: int) -> None:
     """Restore the heap of candidates, densest on top, below `position`."""
     heap, candidates = agent.ranking, agent.candidates
     sinking = heap[position]
-    while (child := 2 * position + 1) < count:
+    while 2 * position + 1 < count:
+        child = 2 * position + 1
         if child + 1 < count and _outranks(candidates[heap[child + 1]], candidates[heap[child]]):
             child += 1
         if not _outranks(candidates[heap[child]], candidates[sinking]):
@@ -144,9 +184,8 @@ def _choose_set(agent: Agent, state: Record, count: int) -> None:
     single = candidates[misfit]
     if response == EXACT:
         pack_exactly(agent, count, state.capacity, single.density, packed)
-    elif response == APPROXIMATE and (
-        single.value > packed
-        or (single.value == packed and _is_preferred(single, candidates[favourite]))
+    elif single.value > packed or (
+        single.value == packed and _is_preferred(single, candidates[favourite])
     ):
         for k in range(count):
             agent.routes[candidates[k].route].wanted = k == misfit

@@ -13,7 +13,7 @@ import numpy as np
 from cachegame.agents import events, protocol
 from cachegame.agents.responses import consider
 from cachegame.agents.state import CONTENT, CUSTOM, RESEND, TURN, UNSURE, UPDATE, Agent, record
-from cachegame.topologies.compiled import Array, Record, hot_kernel, inner
+from cachegame.topologies.compiled import Array, Record, hot_kernel, inner, prefetch
 
 DONE, NEEDS_ROOM = -1, -2  # any other outcome is a node whose custom response is needed
 DOWN = -1  # the zone of a crashed node
@@ -27,7 +27,6 @@ WEATHER = record(
     turn_rate="f8",  # of each node's own clock; 0 while the coordinator gives the turns
     random="u8",
     margin="i8",  # the most that one step can add to any buffer
-    queue_length="i8",
     export_length="i8",
     messages="i8",
     cursor="i8",  # how far an interrupted loop had got
@@ -37,7 +36,7 @@ WEATHER = record(
 
 class Transport(NamedTuple):
     weather: Array  # one record
-    queue: Array
+    queue: events.Queue
     exports: Array
     hand: Array  # two messages: the one being handled, and a new alarm
     zones: Array  # by address; a link works within a zone. Empty while all is well
@@ -84,15 +83,14 @@ def _lacks_room(agent: Agent, net: Transport) -> bool:
     return (
         header.outbox_length + weather.margin > len(agent.outbox)
         or header.journal_length + weather.margin > len(agent.journal)
-        or weather.queue_length + weather.margin > len(net.queue)
+        or events.length(net.queue) + weather.margin > len(net.queue.soon)
         or weather.export_length + weather.margin > len(net.exports)
     )
 
 
 @inner
-def _enqueue(net: Transport, event: Record, time: float) -> None:
-    events.push(net.queue, net.weather[0].queue_length, event, time)
-    net.weather[0].queue_length += 1
+def _in_transit(net: Transport) -> int:
+    return events.length(net.queue) + net.weather[0].export_length
 
 
 @inner
@@ -106,7 +104,7 @@ def _set_alarm(agent: Agent, net: Transport, node: int) -> None:
     if weather.turn_rate > 0 and state.mood != CONTENT and not state.has_alarm:
         state.has_alarm = True
         net.hand[1].kind, net.hand[1].route = TURN, node
-        _enqueue(net, net.hand[1], _after(weather, 1 / weather.turn_rate))
+        events.push(net.queue, net.hand[1], _after(weather, 1 / weather.turn_rate))
 
 
 @inner
@@ -119,7 +117,7 @@ def _send(agent: Agent, net: Transport, message: Record) -> bool:
     if weather.loss > 0:
         if message.kind == UPDATE:
             message.kind = RESEND
-            _enqueue(net, message, weather.clock + weather.resend_after)
+            events.push(net.queue, message, weather.clock + weather.resend_after)
             message.kind = UPDATE
         if _uniform(weather) < weather.loss:
             return False
@@ -130,7 +128,7 @@ def _send(agent: Agent, net: Transport, message: Record) -> bool:
     for _ in range(1 + is_doubled):
         message.time = _after(weather, weather.delay)
         if is_local:
-            _enqueue(net, message, message.time)
+            events.push(net.queue, message, message.time)
         else:
             net.exports[weather.export_length] = message
             weather.export_length += 1
@@ -146,12 +144,12 @@ def advance(agent: Agent, net: Transport, until: float) -> int:
             header.outbox_length -= 1
             net.hand[0] = agent.outbox[header.outbox_length]
             arrives = _send(agent, net, event)
-        elif weather.queue_length > 0 and net.queue[0].time <= until:
-            net.hand[0] = net.queue[0]
+        elif events.length(net.queue) > 0 and net.queue.soon[0].time <= until:
+            net.hand[0] = net.queue.soon[0]
             if event.kind == TURN and _needs_asking(agent, event.route):
                 return event.route
-            events.drop_first(net.queue, weather.queue_length)
-            weather.queue_length -= 1
+            events.drop_first(net.queue)
+            prefetch(agent.routes, net.queue.soon[0].route)
             weather.clock = max(weather.clock, event.time)
             arrives = _play(agent, net, event)
         else:
@@ -190,9 +188,9 @@ def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, tog
     """
     header, weather = agent.header[0], net.weather[0]
     while True:
-        if not together and header.outbox_length + weather.queue_length + weather.export_length:
+        if not together and header.outbox_length + _in_transit(net) > 0:
             outcome = advance(agent, net, np.inf if weather.is_alone else weather.clock)
-            if outcome != DONE or weather.queue_length + weather.export_length > 0:
+            if outcome != DONE or _in_transit(net) > 0:
                 return outcome
         if weather.cursor == len(addresses):
             return DONE
@@ -226,7 +224,7 @@ def survey(agent: Agent, net: Transport, found: Array) -> int:
 def import_messages(net: Transport, messages: Array) -> None:
     """Queue messages from another agent. The caller has made room."""
     for number in range(len(messages)):
-        _enqueue(net, messages[number], max(messages[number].time, net.weather[0].clock))
+        events.push(net.queue, messages[number], max(messages[number].time, net.weather[0].clock))
 
 
 @hot_kernel

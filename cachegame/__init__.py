@@ -1,1 +1,39 @@
-"""x"""
+"""cachegame: an emulator of selfish caching networks, with one Ray actor for each cache.
+
+The public API is `__all__`. It is loaded on first use, so that importing the package is quick.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from cachegame.topologies.errors import InputError, RunError
+from cachegame.topologies.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from cachegame.api import Game, Result, analyze, check, compare, export, load, run, sweep
+
+__all__ = [
+    "Game",
+    "InputError",
+    "Result",
+    "RunError",
+    "__version__",
+    "analyze",
+    "check",
+    "compare",
+    "export",
+    "load",
+    "run",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'cachegame' has no attribute {name!r}")
+    from cachegame import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,22 +8,25 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of a structured array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(rb"^from cachegame\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from cachegame\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
 
 
 @functools.cache
 def _digest(module: str) -> str:
-    """A hash of a module's source and of every module of ours that it imports names from."""
+    """A hash of a module's source and of every module of ours that it imports."""
     source = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
-    text = source.read_bytes() if source.is_file() else b""
-    imported = "".join(_digest(name.decode()) for name in _IMPORT.findall(text))
-    return hashlib.sha256(text + imported.encode()).hexdigest()[:10]
+    text = source.read_text(encoding="utf-8") if source.is_file() else ""
+    for origin, names in _IMPORT.findall(text):  # a name may be a module too
+        text += _digest(origin) + "".join(_digest(f"{origin}.{n}") for n in names.split(", ") if n)
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
 def _cached(function: Function, **options: bool) -> Function:
@@ -47,6 +50,21 @@ def hot_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that allocates nothing and that only compiled code may call."""
     compile_lazily = numba.njit(
-        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
     return cast(Function, compile_lazily(function))
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Speed trick: ask the processor to start loading `array[index]`. Any index is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = cgutils.int32_t
+        kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [address.type, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, word(1), word(3), word(1)])  # to write, soon, as data
+
+    return numba.void(array, index), generate

@@ -12,6 +12,7 @@ from cachegame.topologies.compiled import Array
 from cachegame.topologies.errors import InputError
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import Routes
+from cachegame.topologies.version import VERSION
 
 
 class Units(NamedTuple):
@@ -75,6 +76,17 @@ class Game:
     def can_cache(self) -> Array:
         """Which nodes have room for at least the smallest item."""
         return frozen(self.units.capacity >= self.units.size.min(), bool)
+
+    def heading(self, format_name: str) -> dict[str, Any]:
+        """The keys that open every document about this game."""
+        return {
+            "format": format_name,
+            "version": VERSION,
+            "source": self.origin.source,
+            "game_options": self.origin.options,
+            "nodes": len(self.nodes),
+            "items": len(self.items),
+        }
 
     def node_ids(self, numbers: Any) -> list[str]:
         return [self.nodes[number] for number in numbers]

@@ -1,0 +1,168 @@
+"""The public functions. Their options are the command line's, with `_` for `-`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cachegame.coordinator.analysis.analyze import analyze_game
+from cachegame.coordinator.checking import check_profile
+from cachegame.coordinator.options import split_options
+from cachegame.coordinator.result import Result
+from cachegame.coordinator.running import run_game, run_options, silent
+from cachegame.coordinator.studies.compare import BATCHES, compare_policies
+from cachegame.coordinator.studies.study import make_study
+from cachegame.coordinator.studies.sweep import run_study
+from cachegame.reports.sweep_files import write_sweep_files
+from cachegame.topologies import files, sources, values
+from cachegame.topologies.errors import located
+from cachegame.topologies.game import Game
+from cachegame.topologies.game_writer import write_game
+
+Location = str | PathLike[str]
+Progress = Callable[[str], None]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `run`. `result` is the state so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def load(source: Any, **options: Any) -> Game:
+    """Build a game from a built-in name, a generator, a file, a NetworkX graph or another game.
+
+    >>> load("grid:3x3", items=4, capacity=1, demand="zipf:0.8", seed=7)
+    <Game: 9 nodes, 4 items>
+    """
+    return sources.load(source, options)
+
+
+def _game(source: Any, options: Mapping[str, Any]) -> Game:
+    """A game that is already built is rebuilt only if an option other than the seed says so."""
+    if not isinstance(source, Game):
+        return sources.load(source, options)
+    if all(value is None for name, value in options.items() if name != "seed"):
+        return source
+    return sources.load(source, options)
+
+
+def run(
+    game: Any, *, out: Location | None = None, progress: Progress | None = None, **options: Any
+) -> Result:
+    """Let the nodes of a game (or of any source) play until there is a sink, or a reason to stop.
+
+    `out` is a folder for the result. `progress` is called with a line of text now and then.
+    Ctrl-C saves the state so far and raises a `KeyboardInterrupt` that has it as `result`.
+
+    >>> result = run(load("paradox-before"), engine="sim")
+    >>> result.status, result.profile["1"], result.welfare
+    ('sink', ['a'], 50.0)
+    """
+    game_options, given = split_options(options)
+    game = _game(game, game_options)
+    checked = run_options(game, given)
+    if out is not None:
+        files.make_folder(Path(out))
+    result = run_game(game, checked, progress or silent)
+    if out is not None:
+        result.save(out)
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def check(game: Any, profile: Any, *, response: Any = None, **options: Any) -> dict[str, Any]:
+    """Who would deviate from a profile (a mapping, a `Result` or a file), and for how much.
+
+    >>> check("paradox-before", {"1": ["b"]})["deviations"]
+    [{'node': '1', 'gain': 40.0, 'improvement': 10.0}]
+    """
+    if isinstance(profile, Result):
+        if response is None and not profile.options["response"].startswith("function"):
+            response = profile.options["response"]
+        profile = profile.profile
+    return check_profile(_game(game, options), profile, response)
+
+
+def export(game: Any, path: Location, **options: Any) -> None:
+    """Write a game as JSON, with every path spelled out."""
+    game = _game(game, options)
+    files.make_folder(Path(path).parent)
+    with files.replacing(Path(path)) as stream:
+        write_game(game, stream)
+
+
+def _time_limit(seconds: Any) -> float:
+    with located("time_limit"):
+        return values.positive(seconds)
+
+
+def analyze(
+    game: Any, *, exact: bool = False, time_limit: float = 20, **options: Any
+) -> dict[str, Any]:
+    """Properties, guarantees and the optimum; with `exact`, the worst and best equilibrium too.
+
+    The theory is Ma, Yeh and Huang's, "Selfish Caching Games on Directed Graphs", as corrected in
+    docs/model.md. `time_limit` is in seconds, for each integer programme.
+
+    >>> found = analyze("paradox-after", exact=True)
+    >>> found["optimum"], found["equilibria"], found["worst_equilibrium"]["welfare"]
+    (78.0, 3, 50.0)
+    """
+    seconds = _time_limit(time_limit)
+    return analyze_game(_game(game, options), exact=exact, seconds=seconds)
+
+
+def compare(
+    game: Any,
+    *,
+    requests: int | None = None,
+    warm_up: int | None = None,
+    time_limit: float = 20,
+    progress: Progress | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """The selfish sink beside the cooperative placement, popularity, and eviction policies.
+
+    >>> [(row["policy"], row["gain"]) for row in compare("paradox-after")["policies"][:2]]
+    [('selfish', 50.0), ('cooperative', 78.0)]
+    """
+    with located("requests"):
+        requests = None if requests is None else values.whole(BATCHES)(requests)
+    with located("warm_up"):
+        warm_up = None if warm_up is None else values.whole(0)(warm_up)
+    seconds, (game_options, given) = _time_limit(time_limit), split_options(options)
+    game = _game(game, game_options)
+    checked = run_options(game, given, engine="sim")
+    return compare_policies(game, checked, requests, warm_up, seconds, progress or silent)
+
+
+def sweep(
+    source: Location,
+    *,
+    out: Location,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    replications: int | None = None,
+    serial: bool = False,
+    address: str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Run a grid of settings times replications into the folder `out`, or resume it there.
+
+    Returns the rows, and leaves them with a summary and plots in the folder.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     rows = sweep("abilene", out=out, vary={"capacity": [1, 2]}, replications=2, serial=True)
+    >>> [(row["capacity"], row["status"]) for row in rows]
+    [(1.0, 'sink'), (2.0, 'sink'), (1.0, 'sink'), (2.0, 'sink')]
+    """
+    study, progress = make_study(source, options, vary or {}, replications), progress or silent
+    rows = run_study(study, Path(out), serial=serial, address=address, progress=progress)
+    progress("drawing")
+    write_sweep_files(Path(out), rows)
+    return rows

@@ -1,0 +1,88 @@
+"""Standard output for results alone; notes and progress on standard error."""
+
+import io
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from cachegame.topologies.errors import logger, printable
+
+_PLAIN_PROGRESS_SECONDS = 10
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"note: {record.getMessage()}", file=sys.stderr)
+
+
+def prepare() -> None:
+    logger.handlers, logger.propagate = [_Notes()], False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def working(first: str) -> Iterator[Callable[[str], None]]:
+    """Show progress, and keep what libraries print (HiGHS does, from C) off standard output."""
+    sys.stdout.flush()
+    kept, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(sink, 1)
+    try:
+        with _live(first) if sys.stderr.isatty() else _plain() as show:
+            yield show
+    finally:
+        import ctypes
+
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(sink)
+
+
+@contextmanager
+def _live(first: str) -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
+        task = display.add_task(first, total=None)
+        yield lambda text: display.update(task, description=printable(text))
+
+
+@contextmanager
+def _plain() -> Iterator[Callable[[str], None]]:
+    """For a log file: a line now and then."""
+    last = time.monotonic()
+
+    def show(text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _PLAIN_PROGRESS_SECONDS:
+            last = time.monotonic()
+            print(printable(text), file=sys.stderr)
+
+    yield show
+
+
+def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Rows in columns; `align` has `<` or `>` for each."""
+    from rich.cells import cell_len
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(cell_len(row[column]) for row in cells) for column in range(len(align))]
+
+    def padded(cell: str, side: str, width: int) -> str:
+        gap = " " * (width - cell_len(cell))
+        return cell + gap if side == "<" else gap + cell
+
+    return ["  ".join(map(padded, row, align, widths)).rstrip() for row in cells]
+
+
+def show(lines: Sequence[str]) -> None:
+    """Plain text, never markup, so that a name such as `[red]` stays a name."""
+    print("\n".join(printable(line) for line in lines))

@@ -1,0 +1,75 @@
+"""Numbers and findings in words, for the terminal and the pages alike."""
+
+from typing import Any
+
+from cachegame.topologies.errors import plural
+
+BOUND_METHODS = {
+    "lp": "exact relaxation",
+    "dual": "Lagrangian dual",
+    "split-dual": "Lagrangian dual, loose since paths do not overlap",
+}
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    if value is None:
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def with_interval(mean: float, low: float | None, high: float | None, digits: int = 4) -> str:
+    if low is None or high is None:
+        return number(mean, digits)
+    half = (high - low) / 2
+    half = 0 if half < 1e-12 * abs(mean) else half
+    return f"{number(mean, digits)} ± {number(half, 2)}"
+
+
+def headline(result: dict[str, Any]) -> str:
+    """How a run ended."""
+    effort = f"{plural(result['moves'], 'move')} in {number(result['rounds'], 4)} rounds"
+    if result["status"] == "sink":
+        kind = "a pure Nash equilibrium"
+        if result["beta"] is None:
+            kind = "but some node could gain without limit by another response"
+        elif result["beta"] > 1:
+            kind = f"an approximate equilibrium (beta {number(result['beta'])})"
+        return f"Certified sink after {effort}: {kind}."
+    if result["status"] == "cycle":
+        period = result["oscillation"]["period"]
+        return f"No sink: a proven cycle of period {period:,}, found after {effort}."
+    if result["status"] == "interrupted":
+        return f"Interrupted after {effort}."
+    return f"No sink: unsettled after {effort}; {result['reason']}."
+
+
+def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """The main numbers of a run: a name, a value and a remark each."""
+    cost, hits = result["cost"], result["hit_ratio"]
+    when = "" if result["status"] == "sink" else "when it stopped; "
+    saving = f"{when}cost {number(cost['before'])} before, {number(cost['after'])} after"
+    rows = [("Welfare", number(result["welfare"]), saving)]
+    if result["upper_bound"] is not None:
+        method = BOUND_METHODS[result["bound_method"]]
+        rows.append(("Upper bound", number(result["upper_bound"]), method))
+        rows.append(("Efficiency", f"{result['efficiency']:.4f}", "welfare / upper bound"))
+    places = f"{hits['own']:.1%} own cache, {hits['on_path']:.1%} on the path"
+    rows.append(("Hit ratio", f"{hits['own'] + hits['on_path']:.1%}", places))
+    rows.append(("Messages", f"{result['messages']:,}", f"{result['bytes']:,} bytes"))
+    if result["status"] != "sink":
+        beta = "unbounded" if result["beta"] is None else number(result["beta"])
+        rows.append(("Beta", beta, "no node could raise its gain by a larger factor"))
+    return rows
+
+
+def setting(result: dict[str, Any]) -> str:
+    """What was run, and where."""
+    options, where = result["options"], "simulated"
+    if result["actors"]:
+        packing = "one a node" if result["actors"] == result["nodes"] else "packed"
+        where = f"{plural(result['actors'], 'Ray actor')} ({packing})"
+    order = "your sequence" if options["sequence"] else f"{options['order']} order"
+    size = f"{plural(result['nodes'], 'node')}, {plural(result['items'], 'item')}"
+    return f"{size}; {where}, {order}, {options['response']} response"

@@ -1,0 +1,1 @@
+"""All that sees the whole: engines, update orders, sink detection, welfare and studies."""

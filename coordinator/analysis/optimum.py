@@ -1,0 +1,54 @@
+"""The social optimum: exact where HiGHS can prove it, else bracketed from both sides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.coordinator.analysis.solver import maximise
+from cachegame.coordinator.welfare.placement import greedy_placement
+from cachegame.coordinator.welfare.program import program_size, welfare_program
+from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.topologies.compiled import Array
+from cachegame.topologies.game import Game
+from cachegame.topologies.routes import leads, nothing_held
+
+MILP_NONZEROS = 400_000
+_PROOF_GAP = 1e-9
+
+
+class Optimum(NamedTuple):
+    held: Array  # feasible
+    welfare: float
+    at_most: float
+    method: str  # of `held`: greedy or milp
+
+    @property
+    def is_proven(self) -> bool:
+        return self.welfare == self.at_most
+
+
+def fits(game: Game, held: Array) -> bool:
+    entries, used = held & leads(game.routes), np.zeros(len(game.nodes), np.int64)
+    np.add.at(used, game.routes.node[entries], game.units.size[game.routes.item[entries]])
+    return bool((used <= game.units.capacity).all())
+
+
+def social_optimum(game: Game, bound: float, seconds: float, start: Array | None = None) -> Optimum:
+    """The result is never worse than the profile `start`."""
+    starts = [nothing_held(game.routes)] + ([] if start is None else [start])
+    found = [(greedy_placement(game, held), "greedy") for held in starts]
+    scored = [(statistics(game, held).welfare, held, method) for held, method in found]
+    is_open = max(score[0] for score in scored) < bound * (1 - _PROOF_GAP)
+    if is_open and program_size(game) <= MILP_NONZEROS:
+        program = welfare_program(game, whole_items=True)
+        if not len(program.choices):
+            bound = 0.0
+        else:
+            solution = maximise(game, program, len(program.choices), seconds)
+            if solution.held is not None:
+                bound = min(bound, solution.ceiling)
+                if fits(game, solution.held):
+                    scored.append((statistics(game, solution.held).welfare, solution.held, "milp"))
+    welfare, held, method = max(scored, key=lambda score: score[0])
+    is_proven = bound - welfare <= _PROOF_GAP * max(bound, 1e-3 * statistics(game, held).cost_before)
+    return Optimum(held, welfare, welfare if is_proven else bound, method)

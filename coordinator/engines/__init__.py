@@ -1,0 +1,1 @@
+"""Where the agents run: in this process, or in Ray actors."""

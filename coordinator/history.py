@@ -1,0 +1,95 @@
+"""Every change to every cache, as the hosts report it. This is the true state, not a view."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegame.agents.state import CRASH, MOVE
+from cachegame.topologies.compiled import Array
+from cachegame.topologies.game import Game
+from cachegame.topologies.routes import Routes, lead_of
+
+
+class Changes(NamedTuple):
+    """One row for each item that entered or left a cache."""
+
+    time: Array
+    entry: Array  # the lead route entry of that node and item
+    added: Array
+    cause: Array
+
+    def take(self, rows: Any) -> "Changes":
+        return Changes(*(column[rows] for column in self))
+
+
+_NO_CHANGES = Changes(np.empty(0), np.empty(0, np.int64), np.empty(0, bool), np.empty(0, np.uint8))
+
+
+class History:
+    def __init__(self, routes: Routes, start: Array) -> None:
+        self.routes, self.start = routes, start
+        self.chunks: list[Changes] = []
+        self.length = 0
+        self.moves = 0
+        self.growth = 0  # items cached now, less those cached at the start
+        self.fingerprint = 0  # of the profile; equal profiles have equal fingerprints
+
+    def record(self, nodes: Array, changes: Array) -> None:
+        entry = self.routes.start[nodes] + changes["route"]
+        chunk = Changes(
+            changes["time"].copy(), entry, changes["added"].copy(), changes["cause"].copy()
+        )
+        self.chunks.append(chunk)
+        self.length += len(entry)
+        self.moves += int(np.count_nonzero(chunk.cause == MOVE))
+        self.growth += 2 * int(np.count_nonzero(chunk.added)) - len(entry)
+        scrambled = (entry.view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        scrambled = (scrambled ^ (scrambled >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+        self.fingerprint ^= int(np.bitwise_xor.reduce(scrambled))
+
+    def reported(self) -> Changes:
+        """In the order of reporting, which is the order of time for any one node."""
+        if len(self.chunks) != 1:
+            columns = zip(_NO_CHANGES, *self.chunks, strict=True)
+            self.chunks = [Changes(*(np.concatenate(column) for column in columns))]
+        return self.chunks[0]
+
+    def changes(self) -> Changes:
+        """In order of time. Nodes that act at once come in node order, whoever reported first."""
+        changes = self.reported()
+        return changes.take(np.lexsort((self.routes.node[changes.entry], changes.time)))
+
+    def profile(self, changes: Changes | None = None) -> Array:
+        """The profile after `changes`, or now."""
+        held = self.start.copy()
+        np.logical_xor.at(held, (self.reported() if changes is None else changes).entry, True)
+        return held[lead_of(self.routes)]
+
+    def has_returned_to(self, length: int) -> bool:
+        """Is the profile what it was after the first `length` changes?"""
+        counts = np.unique(self.reported().entry[length:], return_counts=True)[1]
+        return not (counts % 2).any()
+
+
+def move_ends(routes: Routes, changes: Changes) -> Array:
+    """The row after the last of each move or crash."""
+    node, is_crash = routes.node[changes.entry], changes.cause == CRASH
+    differs = (np.diff(node) != 0) | (np.diff(changes.time) != 0) | (is_crash[1:] != is_crash[:-1])
+    starts_next = np.append(differs | (changes.cause[1:] == MOVE), True)
+    return np.flatnonzero(starts_next[: len(node)]) + 1
+
+
+def named_moves(game: Game, changes: Changes) -> Iterator[dict[str, Any]]:
+    first = 0
+    items = game.routes.item[changes.entry].tolist()
+    added = changes.added.tolist()
+    for end in move_ends(game.routes, changes).tolist():
+        move = {
+            "time": float(changes.time[first]),
+            "node": game.nodes[game.routes.node[changes.entry[first]]],
+            "in": [game.items[items[row]] for row in range(first, end) if added[row]],
+            "out": [game.items[items[row]] for row in range(first, end) if not added[row]],
+        }
+        yield {**move, "crash": True} if changes.cause[first] == CRASH else move
+        first = end

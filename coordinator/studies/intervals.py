@@ -1,0 +1,34 @@
+"""95 % intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Estimate(NamedTuple):
+    mean: float
+    deviation: float | None  # None, like the ends, for a single value
+    low: float | None
+    high: float | None
+
+
+def estimate(samples: Sequence[float]) -> Estimate:
+    """The mean of independent samples, with Student's interval."""
+    from scipy.special import stdtrit
+
+    mean = math.fsum(samples) / len(samples)
+    if len(samples) < 2:
+        return Estimate(mean, None, None, None)
+    deviation = float(np.std(samples, ddof=1))
+    half = float(stdtrit(len(samples) - 1, 0.975)) * deviation / math.sqrt(len(samples))
+    return Estimate(mean, deviation, mean - half, mean + half)
+
+
+def share_interval(successes: int, trials: int) -> tuple[float, float]:
+    """Wilson's interval, which stays honest when all trials or none succeed."""
+    z = 1.959963984540054
+    centre = (successes + z * z / 2) / (trials + z * z)
+    half = z * math.sqrt(successes * (trials - successes) / trials + z * z / 4) / (trials + z * z)
+    return 0.0 if successes == 0 else centre - half, 1.0 if successes == trials else centre + half

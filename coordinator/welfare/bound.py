@@ -1,0 +1,33 @@
+"""The upper bound on welfare, by the best method that is sure to be quick."""
+
+from typing import NamedTuple
+
+from cachegame.coordinator.welfare.dual import dual_bound
+from cachegame.coordinator.welfare.program import program_size, relaxation_bound
+from cachegame.topologies.errors import RunError
+from cachegame.topologies.game import Game
+from cachegame.topologies.routes import leads
+
+LP_NONZEROS = 120_000
+
+
+class Bound(NamedTuple):
+    value: float
+    method: str  # lp: the maximum of L. dual: close above it. split-dual: above it
+
+
+def upper_bound(game: Game, achieved: float = 0.0) -> Bound:
+    """`achieved` is the welfare of some profile, which no bound can be below."""
+    value = relaxation_bound(game) if program_size(game) <= LP_NONZEROS else None
+    method = "lp"
+    if value is None:
+        value, method = dual_bound(game), "dual" if leads(game.routes).all() else "split-dual"
+    if not value >= achieved * (1 - 1e-9):
+        raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")
+    # Rounding errors alone must not turn an optimal profile's efficiency into 0.9999999999999999.
+    return Bound(achieved if value <= achieved * (1 + 1e-13) else value, method)
+
+
+def efficiency(welfare: float, bound: float) -> float:
+    """1 where there is nothing to gain."""
+    return welfare / bound if bound else 1.0

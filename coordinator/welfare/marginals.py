@@ -1,0 +1,68 @@
+"""Welfare kept up to date as caches change, one item at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.coordinator.history import Changes
+from cachegame.topologies.compiled import Array, inner, kernel
+from cachegame.topologies.routes import Routes, flows
+
+
+class Traffic(NamedTuple):
+    held: Array
+    flow: Array  # the rate of requests that reach each entry
+
+
+def traffic_under(routes: Routes, held: Array) -> Traffic:
+    return Traffic(held.copy(), flows(routes, held))
+
+
+@inner
+def _group_end(routes: Routes, lead: int) -> int:
+    end = lead + 1
+    while end < routes.start[routes.node[lead] + 1] and routes.item[end] == routes.item[lead]:
+        end += 1
+    return end
+
+
+@inner
+def marginal(routes: Routes, traffic: Traffic, lead: int) -> float:
+    """The welfare that depends on whether this node holds this item."""
+    total = 0.0
+    for entry in range(lead, _group_end(routes, lead)):
+        distance, hop = 0.0, entry
+        while routes.parent[hop] >= 0:
+            distance += routes.link_cost[routes.link[hop]]
+            hop = routes.parent[hop]
+            if traffic.held[hop]:
+                break
+        total += traffic.flow[entry] * distance
+    return total
+
+
+@inner
+def flip(routes: Routes, traffic: Traffic, lead: int) -> None:
+    """Put the item into the node's cache, or take it out."""
+    for entry in range(lead, _group_end(routes, lead)):
+        traffic.held[entry] = not traffic.held[entry]
+        change = -traffic.flow[entry] if traffic.held[entry] else traffic.flow[entry]
+        hop = routes.parent[entry]
+        while hop >= 0:
+            traffic.flow[hop] += change
+            hop = -1 if traffic.held[hop] else routes.parent[hop]
+
+
+def welfare_after(routes: Routes, held: Array, welfare: float, changes: Changes) -> Array:
+    """The welfare after each change, from a profile and its welfare."""
+    steps = _steps(routes, traffic_under(routes, held), changes.entry)
+    return np.maximum(welfare + np.cumsum(steps), 0)
+
+
+@kernel
+def _steps(routes: Routes, traffic: Traffic, entries: Array) -> Array:
+    steps = np.empty(len(entries))
+    for row, lead in enumerate(entries):
+        steps[row] = marginal(routes, traffic, lead) * (-1 if traffic.held[lead] else 1)
+        flip(routes, traffic, lead)
+    return steps
