@@ -1,5 +1,6 @@
 """The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours."""
 
+import sys
 from typing import Any
 
 import ray
@@ -16,6 +17,7 @@ class CacheActor:
     def __init__(self) -> None:
         self.peers: dict[int, Any] = {}
         self.failure: Exception | None = None
+        _start_numba()
 
     def load(self, part: Part, settings: Settings, number: int, life: int) -> str:
         """Take up a part, and return the id of the machine.
@@ -44,3 +46,18 @@ class CacheActor:
 
     def _post(self, host: int, data: bytes) -> None:
         self.peers[host].deliver.remote(data)
+
+
+def _start_numba() -> None:
+    """Speed trick: Numba looks for BLAS as it starts, which no kernel of ours needs. Finding it
+    would import much of SciPy, a fifth of all the time that an actor takes to start.
+    """
+    from numba.core.registry import cpu_target
+
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            cpu_target.target_context.refresh()
+        finally:
+            del sys.modules[blas]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from cachegame.topologies.errors import logger, printable
 
-_PLAIN_PROGRESS_SECONDS = 10
+_PLAIN_PROGRESS_SECONDS = 30
 
 
 class _Notes(logging.Handler):

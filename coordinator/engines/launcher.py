@@ -68,7 +68,9 @@ def silent_start(*, loopback: bool = True) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(_environment(_NO_REPORTS | (_PRIVATE if loopback else {})))
         # The API server is the helper that asks the metadata addresses, and nothing here needs it.
-        stack.enter_context(mock.patch.object(node.Node, "start_api_server"))
+        # Nor do we need the autoscaler or the relay of logs, which only make the start slower.
+        for helper in ("start_api_server", "start_monitor", "start_log_monitor"):
+            stack.enter_context(mock.patch.object(node.Node, helper))
         stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", not loopback))
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         yield
