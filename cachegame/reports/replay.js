@@ -1,0 +1,200 @@
+// Replays a run's moves. Users' names reach the page only through textContent.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const format = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 6 });
+const clip = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
+
+function add(parent, tag, attributes = {}, text = "") {
+  const child = parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
+  for (const [name, value] of Object.entries(attributes)) child.setAttribute(name, value);
+  child.textContent = text;
+  return child;
+}
+
+function ticks(most) {
+  const power = 10 ** Math.floor(Math.log10(most / 4));
+  const step = power * [1, 2, 5, 10].find((factor) => most / (power * factor) <= 8);
+  return Array.from({ length: Math.floor(most / step) + 1 }, (_, k) => k * step);
+}
+
+// Draws welfare over time, and returns a function that puts the cursor on a frame.
+function drawChart() {
+  const svg = byId("chart");
+  const [width, height, left, top, bottom] = [1100, 280, 90, 24, 42];
+  const end = data.rounds || 1;
+  const highest = data.frames.reduce((most, f) => Math.max(most, f.welfare), data.bound || 0) || 1;
+  const x = (time) => left + (time / end) * (width - left - 20);
+  const y = (welfare) => height - bottom - (welfare / highest) * (height - bottom - top);
+  const level = (value, kind) =>
+    add(svg, "line", { class: kind, x1: left, x2: x(end), y1: y(value), y2: y(value) });
+  const label = (at, baseline, anchor, text) =>
+    add(svg, "text", { x: at, y: baseline, "text-anchor": anchor }, text);
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  if (data.since !== null) {
+    const box = { x: x(data.since), y: top, width: x(end) - x(data.since), height: y(0) - top };
+    add(svg, "rect", { class: "unsettled", ...box });
+    label(x(end) - 6, y(0) - 8, "end", "still moving");
+  }
+  for (const value of ticks(highest)) {
+    level(value, "rule");
+    label(left - 8, y(value) + 4, "end", format(value));
+  }
+  for (const time of ticks(end)) label(x(time), y(0) + 18, "middle", format(time));
+  label(x(end / 2), height - 4, "middle", "Round");
+  if (data.bound !== null) {
+    level(data.bound, "bound");
+    label(x(end), y(data.bound) - 7, "end", `upper bound ${format(data.bound)}`);
+  }
+  // Of moves made at once, only the state after the last one ever existed.
+  const lasting = data.frames.filter((f, k) => data.frames[k + 1]?.time !== f.time);
+  const steps = lasting.map((f) => `H${x(f.time).toFixed(1)}V${y(f.welfare).toFixed(1)}`);
+  const start = `M${left} ${y(data.frames[0].welfare)}`;
+  add(svg, "path", { class: "welfare", d: `${start}${steps.join("")}H${x(end)}` });
+  const cursor = add(svg, "circle", { class: "cursor", r: 6 });
+  return (frame) => {
+    cursor.setAttribute("cx", x(frame.time));
+    cursor.setAttribute("cy", y(frame.welfare));
+  };
+}
+
+// What each node holds after `position` frames.
+function holdingsAt(net, position) {
+  const held = new Map(net.nodes.map((node) => [node, new Set()]));
+  for (const [node, items] of net.start) held.set(node, new Set(items));
+  for (const frame of data.frames.slice(1, position + 1)) {
+    for (const item of frame.out) held.get(frame.node).delete(item);
+    for (const item of frame.in) held.get(frame.node).add(item);
+  }
+  return net.nodes.map((node) => held.get(node));
+}
+
+// Each node's gain and each link's load. Every route comes after its parent.
+function evaluate(net, held) {
+  const gains = net.nodes.map(() => 0);
+  const loads = net.links.map(() => 0);
+  const [whole, paid] = [[], []];
+  const flow = net.routes.map((route) => route[4]);
+  net.routes.forEach(([node, item, parent, , rate, cost], k) => {
+    whole[k] = parent < 0 ? 0 : whole[parent] + cost;
+    paid[k] = parent < 0 || held[node].has(net.items[item]) ? 0 : paid[parent] + cost;
+    gains[node] += rate * (whole[k] - paid[k]);
+  });
+  for (let k = net.routes.length - 1; k >= 0; k--) {
+    const [node, item, parent, link] = net.routes[k];
+    if (parent >= 0 && !held[node].has(net.items[item])) {
+      flow[parent] += flow[k];
+      loads[link] += flow[k] * net.sizes[item];
+    }
+  }
+  return { gains, loads };
+}
+
+function drawNodes(net, svg) {
+  const radius = Math.max(4, Math.min(12, 55 / Math.sqrt(net.nodes.length)));
+  const [servers, oscillating] = [new Set(net.servers.flat()), new Set(net.oscillating)];
+  const [shapes, labels] = [add(svg, "g"), add(svg, "g")];
+  if (net.nodes.length > 30) labels.setAttribute("display", "none");
+  const heading = add(byId("nodes"), "tr");
+  for (const title of ["Node", "Holds"]) add(heading, "th", {}, title);
+  add(heading, "th", { class: "figure" }, "Gain");
+  return net.nodes.map((name, k) => {
+    const [x, y] = net.points[k];
+    const row = add(byId("nodes"), "tr", oscillating.has(name) ? { class: "oscillating" } : {});
+    if (oscillating.has(name)) add(shapes, "circle", { class: "ring", cx: x, cy: y, r: radius + 5 });
+    const square = { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius, rx: 2 };
+    const shape = servers.has(k)
+      ? add(shapes, "rect", { class: "node", ...square })
+      : add(shapes, "circle", { class: "node", cx: x, cy: y, r: radius });
+    add(labels, "text", { class: "name", x, y: y - radius - 7 }, clip(name, 16));
+    add(row, "td", {}, name);
+    return {
+      row,
+      shape,
+      tip: add(shape, "title"),
+      label: add(labels, "text", { class: "held", x, y: y + radius + 17 }),
+      holds: add(row, "td"),
+      gain: add(row, "td", { class: "figure" }),
+    };
+  });
+}
+
+// Draws the network, and returns a function that shows it after a number of frames.
+function drawNetwork(net) {
+  const svg = byId("network");
+  svg.setAttribute("viewBox", `0 0 ${net.size.join(" ")}`);
+  const lines = net.links.map((ends) => {
+    const [[x1, y1], [x2, y2]] = ends.map((node) => net.points[node]);
+    return add(svg, "line", { x1, y1, x2, y2 });
+  });
+  const nodes = drawNodes(net, svg);
+  add(byId("item"), "option", { value: -1 }, "(none)");
+  net.items.forEach((item, k) => add(byId("item"), "option", { value: k }, clip(item, 30)));
+  const heaviest = Math.max(...evaluate(net, net.nodes.map(() => new Set())).loads) || 1;
+  const richest = Math.max(...evaluate(net, holdingsAt(net, data.frames.length)).gains) || 1;
+  const rank = new Map(net.items.map((item, k) => [item, k]));
+  return (position) => {
+    const held = holdingsAt(net, position);
+    const { gains, loads } = evaluate(net, held);
+    const chosen = Number(byId("item").value);
+    lines.forEach((line, k) => line.setAttribute("stroke-width", 1 + 8 * (loads[k] / heaviest)));
+    nodes.forEach((node, k) => {
+      const items = [...held[k]].sort((a, b) => rank.get(a) - rank.get(b)).join(", ");
+      const hasIt = held[k].has(net.items[chosen]) || net.servers[chosen]?.includes(k);
+      const shade = chosen < 0 ? Math.min(1, gains[k] / richest) : Number(hasIt);
+      node.shape.setAttribute("fill", `hsl(202 75% ${97 - 64 * shade}%)`);
+      node.label.textContent = clip(items, 18);
+      node.holds.textContent = items || "–";
+      node.gain.textContent = format(gains[k]);
+      node.tip.textContent = `${net.nodes[k]} holds ${items || "nothing"}, gains ${format(gains[k])}`;
+      for (const part of [node.shape, node.row]) {
+        part.classList.toggle("moved", data.frames[position].node === net.nodes[k]);
+      }
+    });
+  };
+}
+
+function describe(frame) {
+  const welfare = `Welfare ${format(frame.welfare)}.`;
+  if (frame.node === undefined) return `The start. ${welfare}`;
+  const when = `round ${format(Number(frame.time.toFixed(2)))}`;
+  if (frame.crash) return `In ${when}, ${frame.node} crashes and loses its cache. ${welfare}`;
+  const drops = frame.out.length ? ` and drops ${clip(frame.out.join(", "), 60)}` : "";
+  const move = `${frame.node} takes ${clip(frame.in.join(", "), 60)}${drops}`;
+  return `Move ${format(frame.count)} of ${format(data.moves)}, ${when}: ${move}. ${welfare}`;
+}
+
+const slider = byId("slider");
+const moveCursor = drawChart();
+const showNetwork = data.network ? drawNetwork(data.network) : () => {};
+const last = data.frames.length - 1;
+let timer = null;
+
+function show() {
+  const position = Number(slider.value);
+  byId("now").textContent = describe(data.frames[position]);
+  moveCursor(data.frames[position]);
+  showNetwork(position);
+}
+
+function step() {
+  slider.value = Number(slider.value) + Math.ceil(last / 300);
+  show();
+  if (Number(slider.value) === last) togglePlay();
+}
+
+function togglePlay() {
+  if (timer === null && Number(slider.value) === last) slider.value = 0;
+  clearInterval(timer);
+  timer = timer === null ? setInterval(step, Math.max(50, Math.min(600, 15000 / last))) : null;
+  byId("play").textContent = timer === null ? "Play" : "Pause";
+  show();
+}
+
+slider.max = last;
+slider.value = last;
+slider.addEventListener("input", show);
+byId("item")?.addEventListener("change", show);
+byId("play").addEventListener("click", togglePlay);
+show();
