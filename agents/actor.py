@@ -3,8 +3,6 @@
 import sys
 from typing import Any
 
-import ray
-
 from cachegame.agents.host import Host, Report, Settings
 from cachegame.agents.state import Part
 
@@ -19,13 +17,9 @@ class CacheActor:
         self.failure: Exception | None = None
         _start_numba()
 
-    def load(self, part: Part, settings: Settings, number: int, life: int) -> str:
-        """Take up a part, and return the id of the machine.
-
-        This is not the constructor, whose arguments Ray would keep while the actor lives.
-        """
+    def load(self, part: Part, settings: Settings, number: int, life: int) -> None:
+        """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
         self.host = Host(part, settings, number, life, self._post)
-        return str(ray.get_runtime_context().get_node_id())
 
     def meet(self, peers: dict[int, Any]) -> None:
         self.peers = peers

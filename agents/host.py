@@ -100,8 +100,11 @@ class Host:
     def join(self, generation: int, zones: Array, clock: float) -> Report:
         """Start counting batches afresh. Every host joins before any of them resumes."""
         self.generation, self.posted, self.received = generation, Counter(), Counter()
-        self.net = self.net._replace(zones=zones.copy())
         self.weather["clock"] = max(clock, self.weather["clock"])
+        return self.enter_zones(zones)
+
+    def enter_zones(self, zones: Array) -> Report:
+        self.net = self.net._replace(zones=zones.copy())
         return self.report()
 
     def resume(self) -> Report:
@@ -115,10 +118,9 @@ class Host:
         self._run(transport.refresh, self.net.zones, False, clock)
         return self.report()
 
-    def set_zones(self, zones: Array, time: float) -> Report:
-        """Crash nodes or cut links, or end that."""
-        old_zones, self.net = self.net.zones, self.net._replace(zones=zones.copy())
-        self._run(transport.refresh, old_zones, False, float(time))
+    def leave_zones(self, old_zones: Array, time: float) -> Report:
+        """Act on a change of zones: crash nodes, and retell on links that came back."""
+        self._run(transport.refresh, old_zones.copy(), False, float(time))
         return self.advance(self.weather["clock"])
 
     def advance(self, until: float) -> Report:

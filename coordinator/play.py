@@ -106,12 +106,12 @@ class Play:
 
     def _is_sink(self) -> bool:
         self.fleet.is_idle()  # if only the real network is busy, wait for it rather than count rounds
-        first, generation = list(self.fleet.reports), self.fleet.generation
-        if not detector.looks_settled(first):
-            return False
-        second = self.fleet.wave()
-        # A restart lowers counters, which the argument for two waves does not allow.
-        return generation == self.fleet.generation and detector.is_sink(first, second)
+        while detector.looks_settled(first := self.fleet.reports):
+            generation, second = self.fleet.generation, self.fleet.wave()
+            # A restart lowers counters, which the argument for two waves does not allow.
+            if generation == self.fleet.generation:
+                return detector.is_sink(first, second)
+        return False
 
     def _is_worth_waiting(self, now: float) -> bool:
         only_messages_are_left = now - self.patience.last_move > self.patience.window / 2

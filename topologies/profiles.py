@@ -63,9 +63,9 @@ def read_profile_file(path: Path) -> dict[str, Any]:
 
 
 def filled_in_order(game: Game, preference: Array) -> Array:
-    """Each node takes its own requested items, highest `preference` first, wherever they fit."""
+    """Each node takes items of positive `preference`, the highest first, wherever they fit."""
     routes, held = game.routes, nothing_held(game.routes)
-    entries = np.flatnonzero((routes.rate > 0) & (routes.parent >= 0))
+    entries = np.flatnonzero((preference > 0) & (routes.parent >= 0) & leads(routes))
     entries = entries[np.lexsort((-preference[entries], routes.node[entries]))]
     owners, first = np.unique(routes.node[entries], return_index=True)
     end, room = np.append(first[1:], len(entries)), game.units.capacity[owners]
@@ -83,7 +83,8 @@ def starting_profile(game: Game, start: Any, seed: int) -> Array:
     if start == "empty":
         return nothing_held(game.routes)
     if start == "random":
-        return filled_in_order(game, stream(seed, "start").random(len(game.routes.node)))
+        draws = 1 - stream(seed, "start").random(len(game.routes.node))
+        return filled_in_order(game, draws * (game.routes.rate > 0))
     if isinstance(start, Mapping):
         return held_flags(game, start)
     profile = read_profile_file(Path(start))["profile"]

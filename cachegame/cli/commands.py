@@ -17,7 +17,7 @@ DONE, FAILED, BAD_INPUT, NO_SINK, INTERRUPTED = 0, 1, 2, 3, 130
 
 _source = click.argument("source")
 _game_flags = flags(GameOptions, "The game")
-_sim_run_flags = flags(RunOptions, "The run", without=("seed",), engine="sim (default), or ray.")
+_SIM_FIRST = "sim (default), or ray."
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 _serial = click.option("--serial", is_flag=True, help="Run in this process, not as Ray tasks.")
 _time_limit = click.option(
@@ -150,7 +150,7 @@ def analyze(source: str, as_json: bool, **options: Any) -> int:
 @_time_limit
 @click.option("--out", metavar="DIR", help="Keep the table (JSON, CSV) and a plot here.")
 @_json
-@_sim_run_flags
+@flags(RunOptions, "The selfish run", without=("seed", "no_bound"), engine=_SIM_FIRST)
 @_game_flags
 def compare(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """Set selfish caching beside cooperation, LRU, LFU and others.
@@ -180,7 +180,7 @@ def compare(source: str, out: str | None, as_json: bool, **options: Any) -> int:
 @click.option("--out", required=True, metavar="DIR", help="Write here, or resume here.")
 @_serial
 @_json
-@_sim_run_flags
+@flags(RunOptions, "Each run", without=("seed",), engine=_SIM_FIRST)
 @_game_flags
 def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options: Any) -> int:
     """Run a grid of settings many times; summarise and plot it.

@@ -32,9 +32,8 @@ def describe_comparison(found: dict[str, Any]) -> list[str]:
         name = policy["policy"] + remarks.get(policy["status"], "")
         rows.append((name, gain, hits, cost, load, peak, number(policy["efficiency"], 4)))
     lines = [*table(rows, "<>>>>>>"), ""]
-    if found["upper_bound"] is not None:
-        method = BOUND_METHODS[found["bound_method"]]
-        lines.append(f"Upper bound on the gain: {number(found['upper_bound'])} ({method}).")
+    method = BOUND_METHODS[found["bound_method"]]
+    lines.append(f"Upper bound on the gain: {number(found['upper_bound'])} ({method}).")
     replayed = f"{found['requests']:,} requests after a warm-up of {found['warm_up']:,}"
     return [*lines, f"The first three are exact; the others replay {replayed} (95 % intervals)."]
 

@@ -25,9 +25,8 @@ def write_comparison_files(folder: Path, found: dict[str, Any]) -> None:
         errors = [float("nan") if r["gain_high"] is None else r["gain_high"] - r["gain"] for r in rows]
         colours = [plotting.COLOURS[row["policy"] == "selfish"] for row in rows]
         axes.barh(names, [row["gain"] for row in rows], xerr=errors, color=colours, capsize=2)
-        if found["upper_bound"] is not None:
-            axes.axvline(found["upper_bound"], color="#333333", linestyle="--", label="upper bound")
-            figure.legend(loc="outside upper right")
+        axes.axvline(found["upper_bound"], color="#333333", linestyle="--", label="upper bound")
+        figure.legend(loc="outside upper right")
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         axes.set_xlabel("Gain (with 95 % intervals where replayed)")

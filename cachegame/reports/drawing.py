@@ -6,6 +6,7 @@ from cachegame.topologies.compiled import Array
 from cachegame.topologies.network import Network
 
 WIDTH, MOST_HEIGHT, MARGIN = 800, 560, 56
+LABELLED_NODES = 30
 
 
 def is_on_map(network: Network) -> bool:
@@ -19,7 +20,7 @@ def node_positions(network: Network) -> tuple[Array, float]:
     points = points - points.min(axis=0)
     span = np.maximum(points.max(axis=0), 1e-9)
     points *= min((WIDTH - 2 * MARGIN) / span[0], (MOST_HEIGHT - 2 * MARGIN) / span[1])
-    points = _spread(points, 150 / np.sqrt(len(points)))
+    points = _spread(points, 74 if len(points) <= LABELLED_NODES else 240 / np.sqrt(len(points)))
     points -= points.min(axis=0)
     points *= min(1, (WIDTH - 2 * MARGIN) / max(points[:, 0].max(), 1))
     width, height = points.max(axis=0)
@@ -57,7 +58,7 @@ def _spread(points: Array, gap: float) -> Array:
     """Push apart nodes that would hide each other."""
     turn = np.arange(len(points))
     points = points + 0.01 * np.column_stack([np.cos(turn), np.sin(turn)])
-    for _ in range(30):
+    for _ in range(60):
         apart = points[:, None] - points[None]
         distance = np.maximum(np.hypot(apart[..., 0], apart[..., 1]), 1e-9)
         points += 0.25 * (apart * (np.maximum(gap - distance, 0) / distance)[..., None]).sum(axis=1)

@@ -3,7 +3,8 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const format = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 6 });
+const digits = (value) => (value < 1e5 ? { maximumSignificantDigits: 6 } : { maximumFractionDigits: 0 });
+const format = (value) => value.toLocaleString("en-US", digits(value));
 const clip = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -95,7 +96,7 @@ function drawNodes(net, svg) {
   const radius = Math.max(4, Math.min(12, 55 / Math.sqrt(net.nodes.length)));
   const [servers, oscillating] = [new Set(net.servers.flat()), new Set(net.oscillating)];
   const [shapes, labels] = [add(svg, "g"), add(svg, "g")];
-  if (net.nodes.length > 30) labels.setAttribute("display", "none");
+  if (!net.hasLabels) labels.setAttribute("display", "none");
   const heading = add(byId("nodes"), "tr");
   for (const title of ["Node", "Holds"]) add(heading, "th", {}, title);
   add(heading, "th", { class: "figure" }, "Gain");

@@ -114,6 +114,7 @@ def _network(game: Game, start: Document, oscillating: list[str]) -> Document:
     columns += [routes.rate, routes.link_cost[routes.link]]
     return {
         "size": [drawing.WIDTH, height],
+        "hasLabels": len(game.nodes) <= drawing.LABELLED_NODES,
         "nodes": game.nodes,
         "points": points.round(1).tolist(),
         "links": np.column_stack([network.tail[drawn], network.head[drawn]]).tolist(),

@@ -20,7 +20,7 @@ def analyze_game(game: Game, *, exact: bool, seconds: float) -> dict[str, Any]:
     holds = {name: finding["holds"] for name, finding in found.items()}
     loop = found["no_mixed_request_loop"]["witness"]
     bound = upper_bound(game)
-    optimum = social_optimum(game, bound.value, seconds)
+    optimum = social_optimum(game, bound, seconds)
     document = {
         **game.heading(ANALYSIS_FORMAT),
         "mixed_request_loop": loop and loop["loop"],

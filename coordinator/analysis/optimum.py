@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.coordinator.analysis.solver import maximise
+from cachegame.coordinator.welfare.bound import Bound
 from cachegame.coordinator.welfare.placement import greedy_placement
 from cachegame.coordinator.welfare.program import program_size, welfare_program
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import leads, nothing_held
+from cachegame.topologies.profiles import filled_in_order
+from cachegame.topologies.routes import leads
 
 MILP_NONZEROS = 400_000
 _PROOF_GAP = 1e-9
@@ -20,7 +22,7 @@ class Optimum(NamedTuple):
     held: Array  # feasible
     welfare: float
     at_most: float
-    method: str  # of `held`: greedy or milp
+    method: str  # of `held`: rounding or milp
 
     @property
     def is_proven(self) -> bool:
@@ -33,10 +35,14 @@ def fits(game: Game, held: Array) -> bool:
     return bool((used <= game.units.capacity).all())
 
 
-def social_optimum(game: Game, bound: float, seconds: float, start: Array | None = None) -> Optimum:
-    """The result is never worse than the profile `start`."""
-    starts = [nothing_held(game.routes)] + ([] if start is None else [start])
-    found = [(greedy_placement(game, held), "greedy") for held in starts]
+def social_optimum(game: Game, relaxed: Bound, seconds: float, start: Array | None = None) -> Optimum:
+    """Round the relaxation and improve on it greedily; then ask HiGHS, if the game is small.
+
+    The result is never worse than the profile `start`.
+    """
+    bound = relaxed.value
+    starts = [filled_in_order(game, relaxed.shares), *([] if start is None else [start])]
+    found = [(greedy_placement(game, held), "rounding") for held in starts]
     scored = [(statistics(game, held).welfare, held, method) for held, method in found]
     is_open = max(score[0] for score in scored) < bound * (1 - _PROOF_GAP)
     if is_open and program_size(game) <= MILP_NONZEROS:

@@ -90,9 +90,10 @@ class Fleet(ABC):
         self.clock = until
 
     def set_zones(self, zones: Array, time: float) -> None:
-        zones = zones[self.layout.node_at] if len(zones) else zones
-        self._call_all("set_zones", zones, time)
-        self.zones = zones
+        """In two waves, or a host could retell on a link that its neighbour still takes for cut."""
+        old_zones, self.zones = self.zones, zones[self.layout.node_at] if len(zones) else zones
+        self._call_all("enter_zones", self.zones)
+        self._call_all("leave_zones", old_zones, time)
 
     def wave(self) -> list[Report]:
         self._call_all("report")
@@ -188,7 +189,8 @@ class Fleet(ABC):
 
     def _call_all(self, *call: Any) -> None:
         while not self._call(dict.fromkeys(self.hosts, call)):
-            pass
+            if not self.turn_rate:  # between turns the network must be quiet again
+                self.drain()
 
     def _recover(self, dead: set[int]) -> None:
         """Restart the dead with the caches they last reported, and resynchronise all links."""

@@ -47,6 +47,8 @@ def ray_session(address: str | None = None) -> Iterator[Any]:
         return
     with ExitStack() as stack:
         stack.enter_context(_process_restored())
+        # Ray prints its warnings (many actors, a dead one) on standard output whatever it is told.
+        stack.enter_context(mock.patch.object(ray._private.worker, "print_to_stdstream"))
         if address:
             _check_reachable(address)
             stack.callback(ray.shutdown)
@@ -156,8 +158,16 @@ def _check_reachable(address: str) -> None:
 
 
 def _join(ray: Any, address: str) -> None:
+    from ray._private import ray_constants
+
+    # Given a loopback address, Ray would otherwise swap it for the machine's network address.
+    is_remote = not address.startswith(("127.", "localhost:")) and ray_constants.ENABLE_RAY_CLUSTER
     try:
-        with _environment(_NO_REPORTS), warnings.catch_warnings(action="ignore"):
+        with (
+            _environment(_NO_REPORTS),
+            mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", is_remote),
+            warnings.catch_warnings(action="ignore"),
+        ):
             ray.init(address=address, **_QUIET)
     except Exception as error:
         cause = " ".join(str(error).split())[:400]

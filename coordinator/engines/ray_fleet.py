@@ -76,10 +76,7 @@ class RayFleet(Fleet):
             }
             answers = self._gather(loading, START_SECONDS)
             dead |= loading.keys() - answers.keys()
-            for host, node_id in answers.items():
-                self.compiled_on.add(node_id)
-                actual = (machine for machine in machines if machine.node_id == node_id)
-                self.places[host] = next(actual, self.places[host])
+            self.compiled_on.update(self.places[host].node_id for host in answers)
         meeting = {
             host: self.actors[host].meet.remote({peer: self.actors[peer] for peer in peers})
             for host, peers in enumerate(self.layout.neighbours)
@@ -96,7 +93,7 @@ class RayFleet(Fleet):
             machines = [m for m in machines if m.node_id != lost] or machines
         load = Counter(machine.node_id for machine in self.places.values())
         place = min(machines, key=lambda machine: load[machine.node_id] / machine.cores)
-        strategy = NodeAffinitySchedulingStrategy(place.node_id, soft=True)
+        strategy = NodeAffinitySchedulingStrategy(place.node_id, soft=False)
         self.actors[host] = self.remote_class.options(scheduling_strategy=strategy).remote()
         self.places[host] = place
 

@@ -1,5 +1,6 @@
 """The selfish sink beside cooperative, popular and eviction-based caching, on one game."""
 
+import dataclasses
 from collections import defaultdict
 from typing import Any
 
@@ -10,7 +11,7 @@ from cachegame.coordinator.options import RunOptions
 from cachegame.coordinator.running import Progress, run_game
 from cachegame.coordinator.studies.intervals import estimate
 from cachegame.coordinator.studies.replay import SERVER, Replay, draw_requests
-from cachegame.coordinator.welfare.bound import efficiency
+from cachegame.coordinator.welfare.bound import efficiency, upper_bound
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.errors import InputError, note, quiet
@@ -37,14 +38,14 @@ def compare_policies(
     requests = requests or int(np.clip(20 * len(game.routes.node), 10**6, 2 * 10**7))
     requests -= requests % BATCHES
     warm_up = requests // 4 if warm_up is None else warm_up
-    selfish = run_game(game, options, progress)
+    selfish = run_game(game, dataclasses.replace(options, no_bound=True), progress)
     if selfish.status == "interrupted":
         raise KeyboardInterrupt
     with quiet():
         sink = held_flags(game, selfish.profile)
     progress("placing items cooperatively")
-    bound = selfish.upper_bound
-    optimum = social_optimum(game, selfish.cost["before"] if bound is None else bound, seconds, sink)
+    bound = upper_bound(game, selfish.welfare)
+    optimum = social_optimum(game, bound, seconds, sink)
     popular = filled_in_order(game, game.routes.rate)
     rows = [
         {"policy": "selfish", "status": selfish.status, **_exactly(game, sink)},
@@ -60,12 +61,12 @@ def compare_policies(
         replayed = replay_metrics(Replay(game, policy, options.seed), requests, warm_up, options.seed)
         rows.append({"policy": policy, "status": "replayed", **replayed})
     for row in rows:
-        row["efficiency"] = None if bound is None else efficiency(row["gain"], bound)
+        row["efficiency"] = efficiency(row["gain"], max(bound.value, optimum.welfare))
     return {
         **game.heading(COMPARISON_FORMAT),
-        "options": selfish.options,
-        "upper_bound": bound,
-        "bound_method": selfish.bound_method,
+        "options": {k: v for k, v in selfish.options.items() if k != "no_bound"},
+        "upper_bound": max(bound.value, optimum.welfare),
+        "bound_method": bound.method,
         "requests": requests,
         "warm_up": warm_up,
         "policies": rows,

@@ -4,28 +4,29 @@ from typing import NamedTuple
 
 from cachegame.coordinator.welfare.dual import dual_bound
 from cachegame.coordinator.welfare.program import program_size, relaxation_bound
+from cachegame.topologies.compiled import Array
 from cachegame.topologies.errors import RunError
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import leads
 
-LP_NONZEROS = 120_000
+LP_NONZEROS = 50_000
 
 
 class Bound(NamedTuple):
     value: float
     method: str  # lp: the maximum of L. dual: close above it. split-dual: above it
+    shares: Array  # of the relaxed solution, by route entry
 
 
 def upper_bound(game: Game, achieved: float = 0.0) -> Bound:
     """`achieved` is the welfare of some profile, which no bound can be below."""
-    value = relaxation_bound(game) if program_size(game) <= LP_NONZEROS else None
-    method = "lp"
-    if value is None:
-        value, method = dual_bound(game), "dual" if leads(game.routes).all() else "split-dual"
+    solved = relaxation_bound(game) if program_size(game) <= LP_NONZEROS else None
+    method = "lp" if solved else "dual" if leads(game.routes).all() else "split-dual"
+    value, shares = solved or dual_bound(game)
     if not value >= achieved * (1 - 1e-9):
         raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")
     # Rounding errors alone must not turn an optimal profile's efficiency into 0.9999999999999999.
-    return Bound(achieved if value <= achieved * (1 + 1e-13) else value, method)
+    return Bound(achieved if value <= achieved * (1 + 1e-13) else value, method, shares)
 
 
 def efficiency(welfare: float, bound: float) -> float:

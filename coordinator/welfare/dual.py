@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.coordinator.welfare.program import Relaxation
 from cachegame.topologies.compiled import Array, kernel
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import depth_first, depths, distances, flows, lead_of, nothing_held
 
 WORK = 2e9  # cells of the dynamic programme over all steps: about ten seconds
-FEWEST_STEPS, MOST_STEPS = 12, 1500
+FEWEST_STEPS, MOST_STEPS = 20, 1500
 
 
 class _Forest(NamedTuple):
@@ -32,21 +33,24 @@ class _Forest(NamedTuple):
     space: Array  # what a copy here takes; infinite where there can be none
 
 
-def dual_bound(game: Game) -> float:
+def dual_bound(game: Game) -> Relaxation:
     routes = game.routes
+    shares = np.zeros(len(routes.node), np.float32)
     if not len(routes.node):
-        return 0.0
-    forest, prices = _forest(game)
+        return Relaxation(0.0, shares)
+    order = depth_first(routes.parent, routes.order)
+    forest, prices = _forest(game, order)
     reach = int(forest.depth.max())
     while reach > 8 and np.minimum(forest.depth, reach).sum() * 5 * FEWEST_STEPS > WORK:
         reach //= 2
     cells = np.minimum(forest.depth, reach).sum() + 4 * len(forest.node)
     steps = int(np.clip(WORK / cells, FEWEST_STEPS, MOST_STEPS))
     room = np.minimum(game.capacities, game.sizes.sum())
-    return _descend(forest, room, prices, max(reach, 1), steps)
+    bound, shares[order] = _descend(forest, room, prices, max(reach, 1), steps)
+    return Relaxation(bound, shares)
 
 
-def _forest(game: Game) -> tuple[_Forest, Array]:
+def _forest(game: Game, order: Array) -> tuple[_Forest, Array]:
     """The forest, and prices to start from."""
     routes, empty = game.routes, nothing_held(game.routes)
     to_server, flow, lead = distances(routes, empty), flows(routes, empty), lead_of(routes)
@@ -57,7 +61,6 @@ def _forest(game: Game) -> tuple[_Forest, Array]:
     worth = flow * (routes.link_cost[routes.link] + to_server / np.maximum(depth, 1)) / 2
     count = np.maximum(np.diff(routes.start), 1)
     prices = np.bincount(routes.node, worth / space, len(game.nodes)) / count
-    order = depth_first(routes.parent, routes.order)
     place = np.full(len(order) + 1, -1, np.int32)
     place[order] = np.arange(len(order), dtype=np.int32)
     columns = (depth, routes.rate, to_server, space)
@@ -65,24 +68,25 @@ def _forest(game: Game) -> tuple[_Forest, Array]:
     return forest, prices
 
 
-@kernel
-def _descend(forest: _Forest, room: Array, prices: Array, reach: int, steps: int) -> float:
-    """Raise the price of overfull caches and lower that of the others, in shrinking proportions."""
-    best = np.inf
+def _descend(forest: _Forest, room: Array, prices: Array, reach: int, steps: int) -> Relaxation:
+    """Raise the price of overfull caches and lower that of the others, in shrinking proportions.
+
+    Returns the lowest bound met, and how often each copy was bought in the later steps.
+    """
+    best, bought = np.inf, np.zeros(len(forest.node), np.float32)
     tables = np.zeros((forest.depth.max() + 2, reach + 2))
-    threshold = np.empty(len(forest.node), np.int32)
-    scale = np.zeros(len(room))
+    threshold, spread = np.empty(len(forest.node), np.int32), np.zeros(len(room))
     for step in range(steps):
         used = np.zeros(len(room))
         saving = _best_copies(forest, prices, reach, tables, threshold, used)
-        best = min(best, saving + (prices * room).sum())
-        pace = 0.8 * (0.8 / steps / 0.8) ** (step / steps)
-        for node in range(len(room)):
-            excess = used[node] - room[node]
-            scale[node] = 0.7 * scale[node] + 0.3 * excess**2 if step else excess**2
-            if excess != 0:
-                prices[node] *= np.exp(pace * excess / np.sqrt(scale[node]))
-    return best
+        best = min(best, saving + float((prices * room).sum()))
+        if step >= steps // 2:
+            bought += threshold == 0
+        excess = used - room
+        spread = 0.7 * spread + 0.3 * excess**2 if step else excess**2
+        pace = 0.8 / steps ** (step / steps)
+        prices *= np.exp(pace * excess / np.sqrt(np.maximum(spread, 1e-300)))
+    return Relaxation(best, bought / (steps - steps // 2))
 
 
 @kernel
@@ -92,7 +96,8 @@ def _best_copies(
     """The most that copies can save, net of their prices; adds the space they take to `used`.
 
     `tables[d, h]` sums, over the finished siblings at depth d, the best net saving of each one's
-    subtree when the nearest copy is h hops above it.
+    subtree when the nearest copy is h hops above it. `threshold` ends as each entry's hops to the
+    copy that it uses.
     """
     total = 0.0
     for entry in range(len(forest.node) - 1, -1, -1):
@@ -117,7 +122,7 @@ def _best_copies(
                 own[hops] += passing
         for hops in range(1, min(depth + 1, reach) + 1):
             below[hops] = 0.0
-    for entry in range(len(forest.node)):  # `threshold` becomes the hops to the copy in use
+    for entry in range(len(forest.node)):
         hops = 0
         if forest.depth[entry] > 0:
             hops = min(threshold[forest.parent[entry]] + 1, reach)

@@ -1,4 +1,4 @@
-"""A good cooperative placement for a game of any size.
+"""Improving a cooperative placement, in a game of any size.
 
 Greedy, node by node: each takes what adds most to everyone's welfare, given the others, and the
 nodes go round until none can add more. Welfare only rises, and every step is feasible.

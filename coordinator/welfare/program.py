@@ -11,7 +11,7 @@ from cachegame.topologies.compiled import Array
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import depths, lead_of
 
-LP_SECONDS = 20
+LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
 
 
@@ -22,6 +22,11 @@ class Program(NamedTuple):
     matrix: Any
     limits: Array
     choices: Array  # the first variables say whether each of these lead entries is cached
+
+
+class Relaxation(NamedTuple):
+    bound: float
+    shares: Array  # by route entry: how much of the item the relaxed solution caches there
 
 
 def program_size(game: Game) -> float:
@@ -66,13 +71,14 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     return Program(np.concatenate(weights), matrix.tocsr(), limits, choices)
 
 
-def relaxation_bound(game: Game) -> float | None:
+def relaxation_bound(game: Game) -> Relaxation | None:
     """The maximum of L, or None if HiGHS does not reach it."""
     from scipy.optimize import linprog
 
     weights, matrix, limits, choices = welfare_program(game)
+    shares = np.zeros(len(game.routes.node))
     if not len(choices) or not weights.any():
-        return 0.0
+        return Relaxation(0.0, shares)
     unit = 2.0 ** np.round(np.log2(weights.max() / OBJECTIVE_SCALE))
     solved = linprog(
         -weights / unit, matrix, limits, bounds=(0, 1), options={"time_limit": LP_SECONDS}
@@ -81,4 +87,6 @@ def relaxation_bound(game: Game) -> float | None:
         return None
     # Any prices give a bound, so this one holds whatever the solver's tolerances.
     prices = np.maximum(-solved.ineqlin.marginals, 0) * unit
-    return float(prices @ limits + np.maximum(weights - matrix.T @ prices, 0).sum())
+    bound = prices @ limits + np.maximum(weights - matrix.T @ prices, 0).sum()
+    shares[choices] = solved.x[: len(choices)]
+    return Relaxation(float(bound), shares)

@@ -1,0 +1,54 @@
+"""Runs the seeded trials of tests/trials.py by the thousand. A failure names its seed."""
+
+import logging
+import sys
+import time
+import traceback
+from collections import Counter
+from contextlib import ExitStack
+from unittest import mock
+
+import click
+
+import trials
+from cachegame.coordinator import detector
+from cachegame.coordinator.engines.launcher import ray_session
+
+KINDS = {
+    "faults": (trials.fault_trial, 10_000),
+    "analysis": (trials.analysis_trial, 1000),
+    "kills": (trials.kill_trial, 20),
+}
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(list(KINDS)))
+@click.argument("count", type=int, required=False)
+@click.option("--first-seed", default=0)
+@click.option("--without-message-check", is_flag=True, help="Break the detector, to see it fail.")
+def main(kind: str, count: int | None, first_seed: int, without_message_check: bool) -> None:
+    trial, usual_count = KINDS[kind]
+    outcomes: Counter[str] = Counter()
+    logging.getLogger("cachegame").setLevel(logging.ERROR)
+    started = time.monotonic()
+    with ExitStack() as stack:
+        if kind == "kills":
+            stack.enter_context(ray_session())
+        if without_message_check:
+            stack.enter_context(mock.patch.object(detector, "nothing_outstanding", lambda _: True))
+        for seed in range(first_seed, first_seed + (count or usual_count)):
+            try:
+                outcomes[trial(seed)] += 1
+            except Exception as error:
+                outcomes["failed"] += 1
+                if outcomes["failed"] <= 10:
+                    line = traceback.extract_tb(error.__traceback__)[-1].line
+                    print(f"seed {seed}: {str(error) or line}", flush=True)
+    failed = outcomes.pop("failed", 0)
+    print(f"{dict(outcomes)} in {time.monotonic() - started:.0f} s")
+    print(f"{outcomes.total()} passed, {failed} failed")
+    sys.exit(failed > 0)
+
+
+if __name__ == "__main__":
+    main()

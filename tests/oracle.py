@@ -1,0 +1,116 @@
+"""Brute force in exact arithmetic, from the paper's formulas. It uses nothing of the product."""
+
+from fractions import Fraction
+from itertools import combinations, pairwise, product
+from math import prod
+
+
+def exact(number):
+    return Fraction(str(number))
+
+
+class Oracle:
+    """For a game document in which every request has its path."""
+
+    def __init__(self, document):
+        self.capacity = {node["id"]: exact(node["capacity"]) for node in document["nodes"]}
+        self.size = {item["id"]: exact(item.get("size", 1)) for item in document["items"]}
+        self.cost = {(k["to"], k["from"]): exact(k["cost"]) for k in document["links"]}
+        self.cost |= {(k["from"], k["to"]): exact(k["cost"]) for k in document["links"]}
+        self.requests = {node: [] for node in self.capacity}
+        for request in document["requests"]:
+            if request["rate"]:
+                own = self.requests[request["node"]]
+                own.append((request["item"], exact(request["rate"]), request["path"]))
+
+    def routing_cost(self, node, profile):
+        """h_s: a hop is paid for unless some node up to it holds the item."""
+        total = Fraction(0)
+        for item, rate, path in self.requests[node]:
+            for here, onward in pairwise(path):
+                if item in profile.get(here, ()):
+                    break
+                total += rate * self.cost[onward, here]
+        return total
+
+    def gain(self, node, profile):
+        return self.routing_cost(node, {}) - self.routing_cost(node, profile)
+
+    def welfare(self, profile):
+        return sum(self.gain(node, profile) for node in self.capacity)
+
+    def fits(self, node, items):
+        return sum(self.size[item] for item in items) <= self.capacity[node]
+
+    def strategies(self, node):
+        most = min(len(self.size), int(self.capacity[node] / min(self.size.values())))
+        sets = (s for count in range(most + 1) for s in combinations(self.size, count))
+        return [items for items in sets if self.fits(node, items)]
+
+    def values(self, node, profile):
+        """q: what each item would save, given the others."""
+        base = self.routing_cost(node, {**profile, node: ()})
+        return {i: base - self.routing_cost(node, {**profile, node: (i,)}) for i in self.size}
+
+    def improvement(self, node, profile):
+        values = self.values(node, profile)
+        best = max(sum(values[item] for item in items) for items in self.strategies(node))
+        return best - sum(values[item] for item in profile.get(node, ()))
+
+    def approximate_improvement(self, node, profile):
+        """Algorithm 2, lines 4 to 12, against what the node holds."""
+        values, held = self.values(node, profile), profile.get(node, ())
+        useful = [i for i in self.size if values[i] > 0 and self.fits(node, [i])]
+        useful.sort(key=lambda item: (-values[item] / self.size[item], item not in held))
+        count = max(k for k in range(len(useful) + 1) if self.fits(node, useful[:k]))
+        options = useful[:count], useful[count : count + 1]
+        best = max(sum(values[item] for item in option) for option in options)
+        return max(0, best - sum(values[item] for item in held))
+
+    def is_sink(self, profile, response="exact"):
+        improvement = self.improvement if response == "exact" else self.approximate_improvement
+        return all(
+            self.fits(node, profile.get(node, ())) and improvement(node, profile) == 0
+            for node in self.capacity
+        )
+
+    def beta(self, profile):
+        pairs = [(self.improvement(n, profile), self.gain(n, profile)) for n in self.capacity]
+        if any(more and not gain for more, gain in pairs):
+            return None
+        return max(1 + more / gain if more else 1 for more, gain in pairs)
+
+    def profile_count(self):
+        return prod(len(self.strategies(node)) for node in self.capacity)
+
+    def census(self):
+        """The optimum, and the welfare of every equilibrium, over all feasible profiles."""
+        nodes = list(self.capacity)
+        choices = [self.strategies(node) for node in nodes]
+        gains = {}
+        for sets in product(*choices):
+            profile = dict(zip(nodes, sets, strict=True))
+            gains[sets] = [self.gain(node, profile) for node in nodes]
+        equilibria = [
+            sum(own)
+            for sets, own in gains.items()
+            if all(
+                gains[(*sets[:k], other, *sets[k + 1 :])][k] <= own[k]
+                for k in range(len(nodes))
+                for other in choices[k]
+            )
+        ]
+        return max(map(sum, gains.values())), equilibria
+
+    def request_arcs(self):
+        paths = (path for own in self.requests.values() for _, _, path in own)
+        return {arc for path in paths for arc in pairwise(path)}
+
+    def dependence_arcs(self):
+        return {
+            (node, inside)
+            for node, own in self.requests.items()
+            for _, _, path in own
+            for inside in path[1:-1]
+            if self.capacity[inside] >= min(self.size.values())
+        }
