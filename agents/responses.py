@@ -107,7 +107,9 @@ def _admit(heap: Array, gap: int, count: int, value: float, route: int, held: bo
     while 2 * gap + 1 < count:
         child = 2 * gap + 1
         if child + 1 < count:
-            child += _is_weaker(heap[child + 1], heap[child].value, heap[child].route, heap[child].held)
+            child += _is_weaker(
+                heap[child + 1], heap[child].value, heap[child].route, heap[child].held
+            )
         if not _is_weaker(heap[child], value, route, held):
             break
         heap[gap] = heap[child]

@@ -245,7 +245,10 @@ def refresh(agent: Agent, net: Transport, old_zones: Array, everyone: bool, time
             for number in range(agent.nodes[node].first_route, agent.nodes[node].end_route):
                 route = agent.routes[number]
                 for listener in range(route.first_listener, route.end_listener):
-                    other, told = agent.listeners[listener].address, agent.listeners[listener].version
+                    other, told = (
+                        agent.listeners[listener].address,
+                        agent.listeners[listener].version,
+                    )
                     # Version 0 stands for the empty network, which every node knows from the start.
                     may_differ = route.held if told == 0 else not _is_local(agent, other)
                     is_due = _is_cut(old_zones, address, other) or (everyone and may_differ)

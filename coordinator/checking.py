@@ -25,11 +25,15 @@ def check_profile(game: Game, profile: Any, response: Any) -> dict[str, Any]:
         with located(profile):
             held = held_flags(game, document["profile"])
         stored = document.get("options")
-        if response is None and isinstance(stored, dict) and stored.get("response") in RESPONSE_NAMES:
+        if (
+            response is None
+            and isinstance(stored, dict)
+            and stored.get("response") in RESPONSE_NAMES
+        ):
             response = stored["response"]
         built_with = document.get("game_options", game.origin.options)
         if document.get("source") == game.origin.source and built_with != game.origin.options:
-            note(f"that result's game had the options {built_with}; this one has {game.origin.options}")
+            note(f"that result's game had options {built_with}, not {game.origin.options}")
     response = run_options(game, {"response": response}).response
     numbers = statistics(game, held)
     certificate = certify(game, held, numbers.gains, response)

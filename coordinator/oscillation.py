@@ -60,7 +60,9 @@ def _advice(game: Game, circle: list[str], options: RunOptions, ending: Ending) 
     if ending.period:
         advice.append("break the rhythm with --order random or --inertia 0.5")
     else:
-        advice.append("wait longer with --patience, --max-rounds or --timeout, or try another --seed")
+        advice.append(
+            "wait longer with --patience, --max-rounds or --timeout, or try another --seed"
+        )
     if circle:
         advice.append("set the capacity of a node in the circle to 0, which breaks that circle")
     advice.append("try --routing tree, which removes mixed request loops but not every circle")

@@ -1,4 +1,4 @@
-"""The coordinator's loop: give turns or let time pass, until there is a sink or a reason to stop."""
+"""The coordinator's loop: give turns or let time pass, until a sink or a reason to stop."""
 
 import math
 from collections.abc import Callable
@@ -68,9 +68,10 @@ class Play:
 
     def _pass_time(self) -> None:
         stride = self.fleet.stride
-        until = min((self.clock // stride + 1) * stride, self.faults.next_time)
-        self.clock = Fraction(until)
-        self.fleet.advance(float(until))
+        self.clock = (self.clock // stride + 1) * stride
+        if self.faults.next_time < self.clock:
+            self.clock = Fraction(self.faults.next_time)
+        self.fleet.advance(float(self.clock))
 
     def _give_turns(self, step: Step) -> None:
         nodes, start, generation = step.nodes, float(self.clock), self.fleet.generation
@@ -105,7 +106,7 @@ class Play:
         return None
 
     def _is_sink(self) -> bool:
-        self.fleet.is_idle()  # if only the real network is busy, wait for it rather than count rounds
+        self.fleet.is_idle()  # waits if only the real network is busy, rather than count rounds
         while detector.looks_settled(first := self.fleet.reports):
             generation, second = self.fleet.generation, self.fleet.wave()
             # A restart lowers counters, which the argument for two waves does not allow.

@@ -193,7 +193,9 @@ def _conclude(fleet: Fleet, options: RunOptions, ending: Ending, laps: _Laps) ->
 
 def _as_data(options: RunOptions, history: History, game: Game) -> dict[str, Any]:
     """The options as they can be given again. A function can only be named."""
-    data = {declared.name: getattr(options, declared.name) for declared in dataclasses.fields(options)}
+    data = {
+        declared.name: getattr(options, declared.name) for declared in dataclasses.fields(options)
+    }
     for name, value in data.items():
         if callable(value):
             data[name] = f"function {getattr(value, '__qualname__', type(value).__name__)}"

@@ -11,10 +11,10 @@ import sys
 from contextlib import ExitStack
 
 import psutil
+from ray_nodes import kill_node, ray_node
 
 import cachegame
 from cachegame.coordinator.engines.launcher import private_folder
-from ray_nodes import kill_node, ray_node
 
 HEAD_IP, WORKER_IPS = "10.231.0.1", ("10.231.0.2", "10.231.0.3")
 HEAD = f"{HEAD_IP}:6379"
@@ -56,7 +56,9 @@ def main() -> None:
         stack.enter_context(ray_node(folder, HEAD_IP, HEAD, is_head=True))
         workers = [
             stack.enter_context(
-                ray_node(folder, ip, HEAD, is_head=False, prefix=["ip", "netns", "exec", f"worker{k}"])
+                ray_node(
+                    folder, ip, HEAD, is_head=False, prefix=["ip", "netns", "exec", f"worker{k}"]
+                )
             )
             for k, ip in enumerate(WORKER_IPS)
         ]

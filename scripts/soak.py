@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from unittest import mock
 
 import click
-
 import trials
+
 from cachegame.coordinator import detector
 from cachegame.coordinator.engines.launcher import ray_session
 

@@ -8,12 +8,12 @@ from unittest import mock
 import networkx as nx
 import psutil
 import pytest
-
-import cachegame
-from cachegame.coordinator.analysis import enumeration
 from oracle import Oracle
 from random_games import exported, perturbed_case, random_game
 from shuffled_fleet import run_on_hosts
+
+import cachegame
+from cachegame.coordinator.analysis import enumeration
 
 
 def close_to(value):

@@ -18,7 +18,13 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.options import GameOptions, is_demand_file
 from cachegame.topologies.randomness import shuffled
-from cachegame.topologies.routes import Routes, cost_without_caches, flows, nothing_held, unsorted_routes
+from cachegame.topologies.routes import (
+    Routes,
+    cost_without_caches,
+    flows,
+    nothing_held,
+    unsorted_routes,
+)
 from cachegame.topologies.routing import route, spanning_tree_costs
 
 DEFAULT_ITEMS = 10
@@ -61,7 +67,9 @@ def build(base: Base, options: GameOptions) -> Game:
         routes = _reweighted(network, base.game.routes, activity)
     else:
         if base.game and not options.routing:
-            note("the options change the requests or the costs, so all requests take cheapest paths")
+            note(
+                "the options change the requests or the costs, so all requests take cheapest paths"
+            )
         memory.require_game(len(network), len(network.cost) // 2, len(items))
         rates = recorded.rates if recorded else _rates(base, items, options)
         rates *= activity[:, None]

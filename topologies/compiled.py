@@ -50,7 +50,11 @@ def hot_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that allocates nothing and that only compiled code may call."""
     compile_lazily = numba.njit(
-        error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        error_model="numpy",
+        forceinline=True,
+        _nrt=False,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
     )
     return cast(Function, compile_lazily(function))
 

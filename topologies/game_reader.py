@@ -88,7 +88,10 @@ def _network(document: Row) -> tuple[Network, Array]:
         _register("node", nodes, row)
         capacities.append(field(row, "capacity", values.number))
         positions.append(
-            [field(row, k, values.signed) if k in row else np.nan for k in ("longitude", "latitude")]
+            [
+                field(row, k, values.signed) if k in row else np.nan
+                for k in ("longitude", "latitude")
+            ]
         )
 
     def read_link(row: Row) -> None:

@@ -73,7 +73,9 @@ def _base(source: Any, options: GameOptions) -> Base:
         examples = [f"{kind}:{generator.usage}" for kind, generator in GENERATORS.items()]
         if re.search(r"[./\\]", source.partition(":")[0]):
             raise InputError(f"{source}: there is no such file")
-        raise unknown("source (and no such file)", source, [*EXPERIMENTS, *CONSTRUCTIONS, *examples])
+        raise unknown(
+            "source (and no such file)", source, [*EXPERIMENTS, *CONSTRUCTIONS, *examples]
+        )
     with located(source):
         if source.startswith("topohub:"):
             topology = read_topohub(source.removeprefix("topohub:"))

@@ -38,13 +38,19 @@ def _witness(witness: dict[str, Any] | None) -> str:
 def _existence(found: dict[str, Any]) -> list[str]:
     paper, lines = found["paper"], []
     if found["sink_is_certain"]:
-        lines.append("A sink is certain: dependence is acyclic, so one upstream-first pass ends in one.")
+        lines.append(
+            "A sink is certain: dependence is acyclic, so one upstream-first pass ends in one."
+        )
     else:
         lines.append("A sink is not certain: some nodes depend on each other in a circle.")
     if not paper["claims_equilibrium"]:
-        lines.append("The paper's condition for one (equal sizes, no mixed request loop) is not met.")
+        lines.append(
+            "The paper's condition for one (equal sizes, no mixed request loop) is not met."
+        )
     elif not found["sink_is_certain"]:
-        lines.append("The paper promises one here, but its condition is not enough (docs/model.md).")
+        lines.append(
+            "The paper promises one here, but its condition is not enough (docs/model.md)."
+        )
     lines.append(f"The paper's step bound for Algorithm 1 is {paper['algorithm_1_steps']:,}.")
     if tree := found["tree_routing"]:
         change = number(tree["extra_cost"])
@@ -57,9 +63,13 @@ def _existence(found: dict[str, Any]) -> list[str]:
 def _anarchy(found: dict[str, Any]) -> list[str]:
     paper, guaranteed = found["paper"], found["guaranteed_price_of_anarchy"]
     if guaranteed:
-        first = f"Every pure equilibrium has at least {number(guaranteed, 4)} of the optimal welfare."
+        first = (
+            f"Every pure equilibrium has at least {number(guaranteed, 4)} of the optimal welfare."
+        )
     elif found["properties"]["path_overlap"]["holds"]:
-        first = "No share of the optimum is guaranteed: a cache is passed by an item it never requests."
+        first = (
+            "No share of the optimum is guaranteed: a cache is passed by an item it never requests."
+        )
     else:
         first = "No share of the optimum is guaranteed, since paths do not overlap."
     alpha = "infinite" if found["alpha"] is None else number(found["alpha"], 4)
@@ -70,7 +80,9 @@ def _anarchy(found: dict[str, Any]) -> list[str]:
         ("approximate", "1/(1+2 alpha), approximate", "claims_approximate_bound"),
     ):
         remark = "as printed; no guarantee" if paper[claim] else "its conditions are not met"
-        rows.append((formula, number(found["bounds"][key], 4), number(paper["bounds"][key], 4), remark))
+        rows.append(
+            (formula, number(found["bounds"][key], 4), number(paper["bounds"][key], 4), remark)
+        )
     return [first, f"The curvature delta is {number(found['curvature'], 4)}.", *table(rows, "<>><")]
 
 

@@ -58,7 +58,9 @@ def describe_check(found: dict[str, Any]) -> list[str]:
     if found["is_sink"]:
         return [f"A sink: no node would deviate by its {found['response']} response.", facts]
     deviations = found["deviations"]
-    rows = [(d["node"], number(d["gain"]), number(d["improvement"])) for d in deviations[:MOST_ROWS]]
+    rows = [
+        (d["node"], number(d["gain"]), number(d["improvement"])) for d in deviations[:MOST_ROWS]
+    ]
     return [
         f"Not a sink: {plural(len(deviations), 'node')} would deviate.",
         facts,

@@ -40,7 +40,12 @@ def describe_comparison(found: dict[str, Any]) -> list[str]:
 
 def describe_claims(verdicts: list[dict[str, Any]], folder: str) -> list[str]:
     rows = [
-        (v["study"], v["claim"], with_interval(v["difference"], v["low"], v["high"], 3), v["verdict"])
+        (
+            v["study"],
+            v["claim"],
+            with_interval(v["difference"], v["low"], v["high"], 3),
+            v["verdict"],
+        )
         for v in verdicts
     ]
     lines = table([("Study", "The paper finds", "Difference", "Verdict"), *rows], "<<><")

@@ -22,7 +22,9 @@ def write_comparison_files(folder: Path, found: dict[str, Any]) -> None:
     with plotting.new_figure(6.4, 3.4) as figure:
         axes = figure.add_subplot()
         names = [r["policy"] + " (no sink)" * (r["status"] in ("cycle", "unsettled")) for r in rows]
-        errors = [float("nan") if r["gain_high"] is None else r["gain_high"] - r["gain"] for r in rows]
+        errors = [
+            float("nan") if r["gain_high"] is None else r["gain_high"] - r["gain"] for r in rows
+        ]
         colours = [plotting.COLOURS[row["policy"] == "selfish"] for row in rows]
         axes.barh(names, [row["gain"] for row in rows], xerr=errors, color=colours, capsize=2)
         axes.axvline(found["upper_bound"], color="#333333", linestyle="--", label="upper bound")

@@ -47,13 +47,14 @@ def page(title: str, body: Iterable[str], replay: dict[str, Any] | None = None) 
     """A whole page. Its policy lets it run our one script, and fetch nothing."""
     script = _asset("replay.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    )
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
     scripts = ""
     if replay is not None:
         data = json.dumps(replay, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
-        scripts = f'<script type="application/json" id="data">{data}</script><script>{script}</script>'
+        scripts = (
+            f'<script type="application/json" id="data">{data}</script><script>{script}</script>'
+        )
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'

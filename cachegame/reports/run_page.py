@@ -25,8 +25,8 @@ _PLAYER = """<div class="player"><button id="play" type="button">Play</button>
 <input id="slider" type="range" min="0" step="1" aria-label="Move"></div>
 <p id="now" aria-live="polite"></p>"""
 _NETWORK = """<div class="stage"><div><svg id="network" role="img" aria-label="The network"></svg>
-<p class="remark">Squares are servers. Darker nodes gain more, and thicker links carry more. A dashed
-orange ring marks a node that never settled; green, the node that just moved.</p></div>
+<p class="remark">Squares are servers. Darker nodes gain more, and thicker links carry more.
+A dashed orange ring marks a node that never settled; green, the node that just moved.</p></div>
 <div><label>Show where this item is: <select id="item"></select></label>
 <div class="scroll"><table id="nodes"></table></div></div></div>"""
 _CHART = '<svg id="chart" role="img" aria-label="Welfare over time"></svg>'

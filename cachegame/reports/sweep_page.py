@@ -40,6 +40,8 @@ def sweep_page(folder: Path) -> str:
         ),
     ]
     if errors := Counter(row["error"] for row in rows if row["status"] == "failed"):
-        body.append(markup.section("Failures", markup.table(("Error", "Runs"), errors.most_common(50))))
+        body.append(
+            markup.section("Failures", markup.table(("Error", "Runs"), errors.most_common(50)))
+        )
     subject = "networks" if "network" in varied else study["network"]
     return markup.page(f"A sweep of {subject}", body)

@@ -59,7 +59,11 @@ def _draw(figure: Any, summary: list[Row], varied: Sequence[str], measure: str) 
     for number, name in enumerate(names[:MOST_SERIES]):
         points = sorted(series[name], key=lambda point: point[0])
         shift = 0 if axis_name else 0.5 * ((number + 0.5) / min(len(names), MOST_SERIES) - 0.5)
-        xs, rows, style = [x + shift for x, _ in points], [r for _, r in points], series_style(number)
+        xs, rows, style = (
+            [x + shift for x, _ in points],
+            [r for _, r in points],
+            series_style(number),
+        )
         errors = [
             [math.nan if row[end] is None else abs(row[end] - row["mean"]) for row in rows]
             for end in ("low", "high")
@@ -68,7 +72,12 @@ def _draw(figure: Any, summary: list[Row], varied: Sequence[str], measure: str) 
         axes.errorbar(xs, means, errors, label=name, capsize=2, linestyle=line, **style)
         for x, row in zip(xs, rows, strict=True):
             if row["settled"] < row["runs"] and measure != "settled":
-                axes.plot(x, row["mean"], **(style | {"markerfacecolor": "white", "markersize": 7}), zorder=3)
+                axes.plot(
+                    x,
+                    row["mean"],
+                    **(style | {"markerfacecolor": "white", "markersize": 7}),
+                    zorder=3,
+                )
     _finish_axes(axes, position, axis_name, option, [row["mean"] for row in pick(summary, measure)])
     if measure == "settled":
         axes.set_ylim(-0.03, 1.03)

@@ -101,12 +101,16 @@ class EquilibriumProgram:
             return Extreme(nothing_held(self.game.routes), True)
         game, deadline = self.game, time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
-            held, _, is_finished = maximise(game, self._program(1 if best else -1), self.integers, left)
+            held, _, is_finished = maximise(
+                game, self._program(1 if best else -1), self.integers, left
+            )
             if held is None:
                 return Extreme(None, is_finished)
             if not len(certify(game, held, statistics(game, held).gains, "exact").deviators):
                 return Extreme(held, is_finished)
             # An equilibrium only within the solver's tolerance: rule it out, and ask again.
             chosen = held[self.choices].tolist()
-            self.rows.append(([(k, 1 if on else -1) for k, on in enumerate(chosen)], sum(chosen) - 1))
+            self.rows.append(
+                ([(k, 1 if on else -1) for k, on in enumerate(chosen)], sum(chosen) - 1)
+            )
         return Extreme(None, False)

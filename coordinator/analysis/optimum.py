@@ -35,7 +35,9 @@ def fits(game: Game, held: Array) -> bool:
     return bool((used <= game.units.capacity).all())
 
 
-def social_optimum(game: Game, relaxed: Bound, seconds: float, start: Array | None = None) -> Optimum:
+def social_optimum(
+    game: Game, relaxed: Bound, seconds: float, start: Array | None = None
+) -> Optimum:
     """Round the relaxation and improve on it greedily; then ask HiGHS, if the game is small.
 
     The result is never worse than the profile `start`.
@@ -56,5 +58,7 @@ def social_optimum(game: Game, relaxed: Bound, seconds: float, start: Array | No
                 if fits(game, solution.held):
                     scored.append((statistics(game, solution.held).welfare, solution.held, "milp"))
     welfare, held, method = max(scored, key=lambda score: score[0])
-    is_proven = bound - welfare <= _PROOF_GAP * max(bound, 1e-3 * statistics(game, held).cost_before)
+    is_proven = bound - welfare <= _PROOF_GAP * max(
+        bound, 1e-3 * statistics(game, held).cost_before
+    )
     return Optimum(held, welfare, welfare if is_proven else bound, method)

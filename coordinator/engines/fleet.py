@@ -159,7 +159,8 @@ class Fleet(ABC):
 
     def _settle(self) -> None:
         """Wait until every batch between hosts has arrived, asking only the hosts concerned."""
-        waiting_since, waiting_for = time.monotonic(), {}
+        waiting_since = time.monotonic()
+        waiting_for: dict[int, tuple[int, int]] = {}
         while len(self.hosts) > 1 and (behind := self._behind()):
             self.check_for_halt()
             if behind != waiting_for:

@@ -53,7 +53,9 @@ def judge(studies: Mapping[str, list[Row]]) -> list[Row]:
         pairs: dict[tuple[Any, ...], dict[Any, Row]] = defaultdict(dict)
         for row in rows:
             if row[claim.option] in (claim.higher, claim.lower):
-                pairs[row["replication"], *(row[k] for k in sorted(others))][row[claim.option]] = row
+                pairs[row["replication"], *(row[k] for k in sorted(others))][row[claim.option]] = (
+                    row
+                )
         differences, left_out = defaultdict(list), 0
         for key, pair in pairs.items():
             high, low = pair[claim.higher], pair[claim.lower]

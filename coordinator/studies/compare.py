@@ -58,7 +58,9 @@ def compare_policies(
     ]
     for policy in EVICTION_POLICIES:
         progress(f"replaying {policy}")
-        replayed = replay_metrics(Replay(game, policy, options.seed), requests, warm_up, options.seed)
+        replayed = replay_metrics(
+            Replay(game, policy, options.seed), requests, warm_up, options.seed
+        )
         rows.append({"policy": policy, "status": "replayed", **replayed})
     for row in rows:
         row["efficiency"] = efficiency(row["gain"], max(bound.value, optimum.welfare))

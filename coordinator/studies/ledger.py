@@ -54,7 +54,9 @@ def open_ledger(folder: Path, study: Study) -> Iterator[Ledger]:
     """Start a study in `folder`, or resume the same one there."""
     files.make_folder(folder)
     document, is_new = study.document(), not (folder / "study.json").exists()
-    if is_new and any((folder / name).exists() for name in ("rows.csv", "summary.csv", "result.json")):
+    if is_new and any(
+        (folder / name).exists() for name in ("rows.csv", "summary.csv", "result.json")
+    ):
         raise InputError(f"{folder}: holds other results; choose another folder")
     if not is_new and fingerprint(read_study(folder)) != fingerprint(document):
         raise InputError(

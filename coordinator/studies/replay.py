@@ -1,4 +1,4 @@
-"""Request-by-request replay of eviction policies, with a copy left at every node on the way back."""
+"""Request-by-request replay of eviction policies, leaving a copy at every node on the way back."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,8 +21,8 @@ class _Caches(NamedTuple):
     held: Array  # this and the next two are kept on lead entries only
     stamp: Array  # when last used; under FIFO, when stored
     uses: Array  # requests seen, whether or not the item was held
-    slots: Array  # node n holds the entries slots[start[n] : start[n] + count[n]]
-    count: Array
+    slots: Array  # node n holds the entries slots[start[n] : start[n] + filled[n]]
+    filled: Array
     room: Array
     state: Array  # the number of requests so far, and a random state
 
@@ -64,7 +64,7 @@ class Replay:
 
     def serve(self, requests: Array) -> Outcome:
         game = self.game
-        outcome = Outcome(*np.zeros((2, len(requests))), np.zeros(len(requests), np.int8))
+        outcome = Outcome(*(np.zeros(len(requests), kind) for kind in (float, float, np.int8)))
         books = (game.sizes, self.to_server, self.link_volume)
         _serve(game.routes, game.units, self.caches, self.policy, requests, books, outcome)
         return outcome
@@ -109,13 +109,13 @@ def _store(routes: Routes, units: Units, caches: _Caches, policy: int, lead: int
         return
     first = routes.start[node]
     while caches.room[node] < size:
-        slot = first + _victim(caches, policy, caches.slots[first : first + caches.count[node]])
+        slot = first + _victim(caches, policy, caches.slots[first : first + caches.filled[node]])
         caches.held[caches.slots[slot]] = False
         caches.room[node] += units.size[routes.item[caches.slots[slot]]]
-        caches.count[node] -= 1
-        caches.slots[slot] = caches.slots[first + caches.count[node]]
-    caches.slots[first + caches.count[node]] = lead
-    caches.count[node] += 1
+        caches.filled[node] -= 1
+        caches.slots[slot] = caches.slots[first + caches.filled[node]]
+    caches.slots[first + caches.filled[node]] = lead
+    caches.filled[node] += 1
     caches.room[node] -= size
     caches.held[lead], caches.stamp[lead] = True, caches.state[0]
 

@@ -96,6 +96,7 @@ def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
 def _varied(name: str, listed: Any) -> list[Any]:
     if name in ("seed", "address"):
         raise InputError(f"{name} cannot be varied; each replication has a seed of its own")
+    choices: list[Any]
     if name == "network":
         choices = [path(value) for value in values.sequence(listed)]
     else:

@@ -19,7 +19,15 @@ from cachegame.topologies.version import VERSION
 
 MEASURES = (
     *("nodes", "welfare", "upper_bound", "efficiency", "beta", "hit_ratio", "moves", "last_move"),
-    *("rounds", "messages", "bytes", "oscillating", "actors_used", "solve_seconds", "total_seconds"),
+    *(
+        "rounds",
+        "messages",
+        "bytes",
+        "oscillating",
+        "actors_used",
+        "solve_seconds",
+        "total_seconds",
+    ),
 )
 
 

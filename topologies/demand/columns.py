@@ -21,7 +21,9 @@ _ALIASES = {
 
 
 def is_header(header: list[str], given: Mapping[str, str]) -> bool:
-    named = [values.key(c) for listed in given.values() for c in listed.split("+") if not c.isdigit()]
+    named = [
+        values.key(c) for listed in given.values() for c in listed.split("+") if not c.isdigit()
+    ]
     roles = find_roles(header, _ALIASES)
     return "item" in roles or len(roles) > 1 or any(name in header for name in named)
 

@@ -105,7 +105,9 @@ def _count(
     return tally
 
 
-def _read_numbers(tally: _Tally, table: Table, has_rates: bool, decimal: str | None) -> Array | None:
+def _read_numbers(
+    tally: _Tally, table: Table, has_rates: bool, decimal: str | None
+) -> Array | None:
     """Add the rates to the tally, and return each item's size if the file gives any."""
     cells = [(line, "rate", text) for _, line, text in tally.rates]
     cells += [(line, "size", text) for (_, text), line in tally.sizes.items()]
@@ -124,7 +126,9 @@ def _read_numbers(tally: _Tally, table: Table, has_rates: bool, decimal: str | N
     if not tally.sizes:
         return None
     sizes, varied = np.full(len(tally.items), np.nan), set()
-    for ((item, _), line), size in zip(tally.sizes.items(), numbers[len(tally.rates) :], strict=True):
+    for ((item, _), line), size in zip(
+        tally.sizes.items(), numbers[len(tally.rates) :], strict=True
+    ):
         if sizes[item] >= 0 and sizes[item] != size:
             if has_rates:
                 raise InputError(f"line {line}: size {size:g}, but this item had {sizes[item]:g}")

@@ -22,7 +22,10 @@ FORMATS: dict[str, tuple[str, Callable[[str], Topology]]] = {
     "repetita": (r"^NODES [0-9]+\nlabel ", line_formats.read_repetita),
     "ndnsim": (r"^router$", line_formats.read_ndnsim),
     "rocketfuel-cch": (r"\A-?[0-9]+ @\S.* ->", line_formats.read_rocketfuel_map),
-    "caida": (r"\A(?=[\s\S]*\|-1\b)([0-9]+\|[0-9]+\|(-1|0|1)(\|\w+)?\n)+\Z", line_formats.read_caida),
+    "caida": (
+        r"\A(?=[\s\S]*\|-1\b)([0-9]+\|[0-9]+\|(-1|0|1)(\|\w+)?\n)+\Z",
+        line_formats.read_caida,
+    ),
     "rocketfuel": (r"\A(?=[\s\S]*,\+[a-z])(\S+ \S+ [0-9.]+\n)+\Z", line_formats.read_rocketfuel),
 }
 

@@ -80,7 +80,9 @@ def _object(value: Any) -> dict[str, Any]:
 
 def topohub_names() -> list[str]:
     root = Path(str(resources.files("topohub"))) / "data"
-    return sorted(path.relative_to(root).with_suffix("").as_posix() for path in root.rglob("*.json"))
+    return sorted(
+        path.relative_to(root).with_suffix("").as_posix() for path in root.rglob("*.json")
+    )
 
 
 def read_topohub(name: str) -> Topology:

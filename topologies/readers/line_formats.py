@@ -1,7 +1,7 @@
 """The formats with one record a line, in sections or without."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from cachegame.topologies import values
 from cachegame.topologies.errors import InputError, located, quote
@@ -12,7 +12,10 @@ Handler = Callable[[Words, str], None]  # takes a line's words, and the line's p
 
 
 def _scan(
-    text: str, handlers: dict[str, Handler], heading: str = "", split: Callable[..., Words] = str.split
+    text: str,
+    handlers: Mapping[str, Handler],
+    heading: str = "",
+    split: Callable[..., Words] = str.split,
 ) -> None:
     """Give each line to its section's handler. `heading` matches the line that opens a section."""
     section = ""

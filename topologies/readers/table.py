@@ -29,7 +29,7 @@ class Table:
 
 
 def find_roles(header: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """The column for each role, by its likeliest name. Spaces and a unit in brackets don't count."""
+    """The column for each role, by its likeliest name. Spaces and bracketed units don't count."""
     bare = [re.sub(r"[(\[].*|_", "", heading) for heading in header]
     roles: dict[str, int] = {}
     for role, names in aliases.items():

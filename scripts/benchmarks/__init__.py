@@ -1,0 +1,1 @@
+"""All contenders in one run, on the same games."""
