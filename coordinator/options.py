@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from cachegame.topologies import values
-from cachegame.topologies.errors import InputError, quote, unknown
-from cachegame.topologies.options import GameOptions, option, option_names, path
+from cachegame.topologies.errors import InputError, located, quote, unknown
+from cachegame.topologies.options import GameOptions, checked, option, option_names, path
 
 ORDER_NAMES = (
     *("async", "random", "round-robin", "synchronous"),
@@ -119,3 +119,12 @@ def split_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
             raise unknown("option", name, [*of_game, *of_run])
     game, run = ({k: v for k, v in given.items() if k in names} for names in (of_game, of_run))
     return game, run
+
+
+def checked_run_table(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's [run] table."""
+    with located("[run]"):
+        for name in table:
+            if name in option_names(GameOptions):
+                raise InputError(f"{quote(name)} belongs above [run], with the network")
+        return checked(RunOptions, table)

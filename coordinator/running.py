@@ -17,7 +17,7 @@ from cachegame.coordinator.engines.parts import Layout
 from cachegame.coordinator.engines.sim import SimFleet
 from cachegame.coordinator.faults import Faults
 from cachegame.coordinator.history import History
-from cachegame.coordinator.options import RunOptions
+from cachegame.coordinator.options import RunOptions, checked_run_table
 from cachegame.coordinator.orders import choose_order
 from cachegame.coordinator.oscillation import explain
 from cachegame.coordinator.play import Ending, Play
@@ -44,8 +44,8 @@ def default_response(game: Game) -> str:
 
 def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOptions:
     """The given options, over those of the game's scenario, over the defaults."""
-    with located(f"{game.origin.source}: [run]"):
-        inherited = checked(RunOptions, game.origin.run_options)
+    with located(game.origin.source):
+        inherited = checked_run_table(game.origin.run_options)
     own = checked(RunOptions, given)
     if {"order", "sequence"} & own.keys():
         inherited = {k: v for k, v in inherited.items() if k not in ("order", "sequence")}

@@ -7,6 +7,9 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from unittest import mock
+
+import psutil
 
 from cachegame.coordinator.engines.launcher import silent_start
 
@@ -42,8 +45,6 @@ def ray_node(
 
 def kill_node(process: subprocess.Popen[bytes]) -> None:
     """As a power cut would: every process at once, with no goodbye."""
-    import psutil
-
     if process.poll() is None:
         for victim in [process, *psutil.Process(process.pid).children(recursive=True)]:
             with suppress(ProcessLookupError):
@@ -52,7 +53,14 @@ def kill_node(process: subprocess.Popen[bytes]) -> None:
 
 
 if __name__ == "__main__":
+    from ray._private import ray_constants, services
     from ray.scripts.scripts import start
 
-    with silent_start(loopback=sys.argv[2].startswith("127.")):
+    own_ip = sys.argv[2]
+    with (
+        silent_start(loopback=own_ip.startswith("127.")),
+        # Ray joins no cluster in loopback mode, and outside it would look for a network address.
+        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", True),
+        mock.patch.object(services, "get_node_ip_address", return_value=own_ip),
+    ):
         start(sys.argv[1:])

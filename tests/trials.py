@@ -14,6 +14,8 @@ from shuffled_fleet import run_on_hosts
 
 import cachegame
 from cachegame.coordinator.analysis import enumeration
+from cachegame.coordinator.analysis import optimum as module
+from cachegame.coordinator.welfare.bound import upper_bound
 
 
 def close_to(value):
@@ -91,9 +93,6 @@ def analysis_trial(seed):
 
 def _check_each_side_of_the_optimum(game, optimum):
     """`analyze` skips the programme when rounding meets the bound, so try each on its own."""
-    from cachegame.coordinator.analysis import optimum as module
-    from cachegame.coordinator.welfare.bound import upper_bound
-
     bound = upper_bound(game)
     with mock.patch.object(module, "MILP_NONZEROS", -1):
         rounded = module.social_optimum(game, bound, 10)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.topologies import files, values
-from cachegame.topologies.errors import InputError, located, quote
+from cachegame.topologies.errors import InputError, located, quote, unknown
 from cachegame.topologies.options import GameOptions, checked, is_demand_file, option_names
 from cachegame.topologies.options import path as path_text
 
@@ -45,6 +45,9 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
         known = ("format", "run", "sweep", *option_names(GameOptions))
         named = {values.key(label): value for label, value in document.items()}
         files.require_format({"format": SCENARIO_FORMAT, **named}, SCENARIO_FORMAT)
+        for label in named.keys() - {"network", *known}:
+            hint = unknown("key", label, ["network", *known])
+            raise InputError(f"{hint} (options of the run go under [run])")
         document = values.fields(document, ("network",), known)
         document.pop("format", None)
         run, sweep = _table(document, "run"), _table(document, "sweep")

@@ -51,7 +51,7 @@ def flags(kind: Any, section: str, *, without: tuple[str, ...] = (), **helps: st
                     help=helps.get(declared.name, details["help"]),
                     metavar=details["metavar"],
                     multiple=details.get("multiple", False),
-                    is_flag=not details["metavar"],
+                    is_flag=None if details["metavar"] else True,
                 )(command)
         return command
 

@@ -23,16 +23,19 @@ class Claim(NamedTuple):
     measure: str = "efficiency"
 
 
+_BETTER, _WORSE = ("demand", "homogeneous", "uniform"), ("demand", "uniform", "homogeneous")
+DEMAND_CLAIMS = [
+    Claim("abilene-demand", "homogeneous demand is more efficient", *_BETTER),
+    Claim("geant-demand", "homogeneous demand is more efficient", *_BETTER),
+    Claim("grid-demand", "homogeneous demand is less efficient", *_WORSE),
+    Claim("grid-demand", "homogeneous demand has more welfare", *_BETTER, "welfare"),
+    Claim("abilene-unequal-demand", "homogeneous demand is less efficient", *_WORSE),
+    Claim("abilene-units-demand", "homogeneous demand is more efficient", *_BETTER),
+]
+
+
 def _claims(studies: Mapping[str, list[Row]]) -> list[Claim]:
-    better, worse = ("demand", "homogeneous", "uniform"), ("demand", "uniform", "homogeneous")
-    claims = [
-        Claim("abilene-demand", "homogeneous demand is more efficient", *better),
-        Claim("geant-demand", "homogeneous demand is more efficient", *better),
-        Claim("grid-demand", "homogeneous demand is less efficient", *worse),
-        Claim("grid-demand", "homogeneous demand has more welfare", *better, "welfare"),
-        Claim("abilene-unequal-demand", "homogeneous demand is less efficient", *worse),
-        Claim("abilene-units-demand", "homogeneous demand is more efficient", *better),
-    ]
+    claims = list(DEMAND_CLAIMS)
     for name, rows in studies.items():
         if name.endswith("-idle"):
             most_idle = max(row["idle"] for row in rows)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachegame.coordinator.options import RunOptions, split_options
+from cachegame.coordinator.options import RunOptions, checked_run_table, split_options
 from cachegame.topologies import files, values
 from cachegame.topologies.errors import InputError, located, quote
 from cachegame.topologies.options import GameOptions, checked, is_demand_file, path
@@ -117,7 +117,7 @@ def make_study(
         scenario = read_scenario(Path(network), is_file_source)
         with located(network):
             table = values.fields(scenario.sweep, (), ("replications", "vary"))
-            options = scenario.options | checked(RunOptions, scenario.run)
+            options = scenario.options | checked_run_table(scenario.run)
         grid = {name: listed for name, listed in table.get("vary", {}).items() if name not in own}
         replications = table.get("replications") if replications is None else replications
         network = scenario.network

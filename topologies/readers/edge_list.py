@@ -2,8 +2,10 @@
 
 import re
 
+from cachegame.topologies import values
 from cachegame.topologies.errors import InputError, located, quote
-from cachegame.topologies.readers.table import find_roles, open_table
+from cachegame.topologies.readers.numerals import looks_numeric
+from cachegame.topologies.readers.table import Table, find_roles, open_table
 from cachegame.topologies.readers.topology import Topology
 
 _ENDS = {
@@ -18,10 +20,16 @@ _PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
 
 
 def _is_header(header: list[str]) -> bool:
-    # `u v` could as well be a link; it is a header only if no number follows.
-    if header[:2] == ["u", "v"] and (len(header) == 2 or not header[2][:1].isalpha()):
-        return False
-    return len(find_roles(header, _ENDS)) == 2
+    return len(find_roles(header, _ENDS)) == 2 and not any(map(looks_numeric, header))
+
+
+def _open(text: str) -> Table:
+    table = open_table([text], _is_header)
+    names = {values.key(cell) for row in table.sample for cell in row}
+    is_repeated = table.header in ([values.key(cell) for cell in row] for row in table.sample)
+    if table.header and table.width == 2 and names & set(table.header) and not is_repeated:
+        return open_table([text], lambda _: False)  # `u v` above `v w` is a link, not a header
+    return table
 
 
 def read_edge_list(text: str) -> Topology:
@@ -30,7 +38,7 @@ def read_edge_list(text: str) -> Topology:
         # NetworkX writes attributes as a Python dictionary. It is matched, never evaluated.
         if len(line) < 10_000 and (found := _WITH_DICTIONARY.fullmatch(line.strip())):
             lines[number], dictionaries[number + 1] = found[1], dict(_PAIR.findall(found[2]))
-    table = open_table(["\n".join(lines)], _is_header)
+    table = _open("\n".join(lines))
     header = table.header or ["", "", "weight", *(f"column_{k + 1}" for k in range(3, table.width))]
     ends = find_roles(header, _ENDS)
     tail, head = (ends["tail"], ends["head"]) if len(ends) == 2 else (0, 1)

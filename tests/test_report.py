@@ -1,0 +1,143 @@
+"""The HTML report in a real browser, and names that try to be something else."""
+
+import csv
+import json
+import os
+import shutil
+
+import pytest
+from random_games import case
+
+import cachegame
+
+NAMES = ["<script>alert(1)</script>", "$x_{", "[red]", "=1+1", "\x1b[31m__proto__"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    candidates = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    if not (path := next(filter(None, map(shutil.which, candidates)), None)):
+        pytest.skip("no Chromium on PATH; install it, or set CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield playwright.chromium.launch(executable_path=path, args=offline)
+
+
+@pytest.fixture
+def open_report(browser, cli):
+    """Opens a folder's report. It may log nothing, raise nothing and fetch nothing."""
+    page, trouble = browser.new_page(), []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
+    page.on(
+        "request",
+        lambda r: (
+            r.url.endswith("report.html") or r.url.startswith("data:") or trouble.append(r.url)
+        ),
+    )
+
+    def show(folder):
+        assert cli("report", folder).status == 0
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert trouble == []
+
+
+def node_table(page):
+    rows = page.locator("#nodes tr").all()[1:]
+    return [row.locator("td").all_text_contents() for row in rows]
+
+
+@pytest.fixture
+def hostile_game(write):
+    text = json.dumps(case("no-equilibrium"))
+    for old, new in zip(["1", "2", "3", "4", "5", "a", "b"], [*NAMES, *NAMES[:2]], strict=True):
+        text = text.replace(f'"{old}"', json.dumps(new))
+    return write("$x_{.json", text)
+
+
+def test_the_slider_replays_the_moves(open_report, tmp_path):
+    result = cachegame.run("abilene", engine="sim", out=tmp_path, crash="Denver@3")
+    page = open_report(tmp_path)
+    for node, held, gain in node_table(page):
+        assert held == ", ".join(result.profile[node])
+        assert float(gain.replace(",", "")) == pytest.approx(result.gains[node], rel=1e-5)
+    at_the_end = page.inner_html("#network")
+    page.locator("#slider").fill("0")
+    assert {row[2] for row in node_table(page)} == {"0"}
+    assert page.inner_html("#network") != at_the_end
+    for position, move in list(enumerate(result.trace(), start=1))[::5]:
+        page.locator("#slider").fill(str(position))
+        assert move["node"] in page.inner_text("#now")
+        gains = [float(row[2].replace(",", "")) for row in node_table(page)]
+        assert sum(gains) == pytest.approx(move["welfare"], rel=1e-5)
+    page.locator("#slider").fill("0")
+    page.click("#play")
+    page.locator("#now", has_text="Move").wait_for()
+
+
+def test_a_network_with_coordinates_is_drawn_as_on_a_map(open_report, tmp_path):
+    cachegame.run("abilene", engine="sim", out=tmp_path)
+    page = open_report(tmp_path)
+    seattle, houston, new_york = (
+        page.locator("#network .name", has_text=n).bounding_box()
+        for n in ("Seattle", "Houston", "New York")
+    )
+    assert seattle["x"] < houston["x"] < new_york["x"]
+    assert seattle["y"] < new_york["y"] < houston["y"]
+
+
+def test_a_large_network_gets_summaries(open_report, tmp_path):
+    cachegame.run("barabasi-albert:1000", engine="sim", no_bound=True, out=tmp_path)
+    page = open_report(tmp_path)
+    assert (page.locator("#network").count(), page.locator("img").count()) == (0, 2)
+    last = page.inner_text("#now")
+    page.locator("#slider").fill("10")
+    assert page.inner_text("#now") != last
+
+
+def test_names_stay_text_in_the_page_and_oscillation_is_marked(open_report, hostile_game, tmp_path):
+    cachegame.run(hostile_game, engine="sim", out=tmp_path / "out")
+    page = open_report(tmp_path / "out")
+    assert [row[0] for row in node_table(page)] == NAMES
+    assert page.locator("script").count() == 2
+    assert page.locator("#network .ring").count() == 3
+    assert page.locator("tr.oscillating td:first-child").all_text_contents() == NAMES[:3]
+
+
+def test_names_stay_text_in_a_sweep(open_report, hostile_game, tmp_path):
+    vary = {"idle": [[name] for name in NAMES[:2]], "cost": ["hops", *NAMES[:4]]}
+    cachegame.sweep(hostile_game, out=tmp_path / "out", vary=vary, replications=1, serial=True)
+    with (tmp_path / "out" / "rows.csv").open(encoding="utf-8") as stream:
+        costs = [row["cost"] for row in csv.DictReader(stream)]
+    assert costs[:5] == ["hops", *NAMES[:3], "'=1+1"]
+    page = open_report(tmp_path / "out")
+    assert all(name in page.inner_text("body") for name in NAMES[:4])
+    assert (page.locator("script").count(), page.locator("img").count()) == (0, 7)
+
+
+def test_names_stay_text_in_the_terminal(cli, hostile_game):
+    printed = cli("run", hostile_game, "--engine", "sim").out
+    assert all(name in printed for name in NAMES[:4])
+    assert "\\x1b[31m" in printed
+    assert (
+        "\x1b"
+        not in printed
+        + cli("analyze", hostile_game).out
+        + cli("run", hostile_game, "--idle", "x").err
+    )
+
+
+def test_files_that_do_not_belong_together_are_refused(cli, tmp_path):
+    assert "neither a result.json" in cli("report", tmp_path).refusal
+    cachegame.run("abilene", engine="sim", out=tmp_path)
+    assert "not a page" in cli("report", tmp_path, "--out", tmp_path / "result.json").refusal
+    cachegame.export("geant", tmp_path / "game.json")
+    assert "belongs to another" in cli("report", tmp_path).refusal
+    (tmp_path / "result.json").write_text('{"format": "cachegame.result/1", "profile": {}}')
+    assert "'nodes' is missing" in cli("report", tmp_path).refusal
