@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents.state import CRASH, MOVE
+from cachegame.agents.state import CRASH, MOVE, SAME_MOVE
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, lead_of
@@ -55,16 +55,19 @@ class History:
             self.chunks = [Changes(*(np.concatenate(column) for column in columns))]
         return self.chunks[0]
 
-    def changes(self) -> Changes:
-        """In order of time. Nodes that act at once come in node order, whoever reported first."""
+    def changes(self, since: float = -1.0) -> Changes:
+        """Those after a time, in order. Nodes that act at once come in node order."""
         changes = self.reported()
+        changes = changes.take(changes.time > since)
+        if (np.diff(changes.time)[changes.cause[1:] != SAME_MOVE] > 0).all():
+            return changes
         return changes.take(np.lexsort((self.routes.node[changes.entry], changes.time)))
 
-    def profile(self, changes: Changes | None = None) -> Array:
-        """The profile after `changes`, or now."""
-        held = self.start.copy()
-        np.logical_xor.at(held, (self.reported() if changes is None else changes).entry, True)
-        return held[lead_of(self.routes)]
+    def profile(self, time: float = np.inf) -> Array:
+        """The profile at a time, or now."""
+        changes = self.reported()
+        flips = np.bincount(changes.entry[changes.time <= time], minlength=len(self.start))
+        return (self.start ^ (flips.astype(np.uint8) % 2 == 1))[lead_of(self.routes)]
 
     def has_returned_to(self, length: int) -> bool:
         """Is the profile what it was after the first `length` changes?"""

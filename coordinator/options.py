@@ -94,7 +94,7 @@ class RunOptions:
         10_000, values.whole(1, MOST_ROUNDS), "N", "Give up after N rounds (default 10000)."
     )
     patience: int = option(
-        100, values.whole(1, MOST_ROUNDS), "N", "Or after N without progress (default 100)."
+        50, values.whole(1, MOST_ROUNDS), "N", "Or after N without progress (default 50)."
     )
     timeout: float | None = option(
         None, values.positive, "SECONDS", "Or after this much time spent solving."

@@ -19,9 +19,7 @@ def explain(
     game: Game, history: History, ending: Ending, deviators: Array, options: RunOptions
 ) -> tuple[list[str], dict[str, Any]]:
     """The nodes that were still moving or wanting to, and the result's `oscillation`."""
-    routes, changes = game.routes, history.changes()
-    split = int(np.searchsorted(changes.time, ending.since, side="right"))
-    held, late = history.profile(changes.take(slice(split))), changes.take(slice(split, None))
+    routes, held, late = game.routes, history.profile(ending.since), history.changes(ending.since)
     traded = np.unique(late.entry[late.cause != CRASH])
     trades: dict[str, list[str]] = {}
     for node, item in zip(routes.node[traded].tolist(), routes.item[traded].tolist(), strict=True):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegame.agents.state import MOVE
 from cachegame.coordinator.history import History, move_ends, named_moves
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
@@ -76,7 +77,8 @@ class Result:
 
     @property
     def last_move(self) -> float:
-        return float(self._history.reported().time.max(initial=0))
+        changes = self._history.reported()
+        return float(changes.time[changes.cause == MOVE].max(initial=0))
 
     @cached_property
     def profile(self) -> dict[str, list[str]]:

@@ -35,13 +35,17 @@ class CycleFinder:
 
 
 class Patience:
-    """A round makes progress if it has fewer moves than any round before it that had some, or
-    ends with more items cached than ever before. Patience runs out `window` rounds after the last.
+    """Runs out `window` rounds after the last round that made progress.
+
+    A round makes progress if it has some moves, but at least a tenth fewer than the last round
+    that made progress this way; or if it ends with more items cached than ever before.
     """
 
     def __init__(self, history: History, options: RunOptions) -> None:
         self.history = history
         slowness = 1 / options.inertia
+        if options.order == "synchronous" and 0.5 < options.inertia < 1:
+            slowness = 1 / (1 - options.inertia)  # only a skipped turn breaks the rhythm
         if options.is_async:
             slowness *= (1 + options.delay) / (1 - options.loss)
         self.window = options.patience * slowness
@@ -59,8 +63,8 @@ class Patience:
             self.round, self.moves = int(time), self.history.moves
             if moves:
                 self.last_move = time
-            if 0 < moves < self.fewest_moves or growth > self.most_growth:
-                self.last_progress = time
-            self.fewest_moves = min(self.fewest_moves, moves or math.inf)
-            self.most_growth = max(self.most_growth, growth)
+            if 0 < moves <= 0.9 * self.fewest_moves:
+                self.fewest_moves, self.last_progress = moves, time
+            if growth > self.most_growth:
+                self.most_growth, self.last_progress = growth, time
         return time - self.last_progress >= self.window

@@ -130,6 +130,12 @@ def test_an_unsettled_run_stops_by_its_patience_and_explains_itself():
     assert 390 == welfare["least"] < welfare["mean"] < welfare["greatest"] == 450
 
 
+def test_rare_skips_get_the_time_they_need():
+    for seed in range(10):
+        result = play("synchronous-cycle", order="synchronous", inertia=0.99, seed=seed)
+        assert result.status == "sink"
+
+
 def test_patience_does_not_end_a_run_that_is_sure_to_settle():
     assert play("line:300", servers=["0"], patience=1).status == "sink"
 

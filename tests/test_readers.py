@@ -50,7 +50,8 @@ FIXTURES = [  # a format, a file, its nodes in a row, and the costs between them
     ("graphml", GRAPHML, "A B C", (4, 2.5)),
     (
         "gml",
-        'Creator "x"\ngraph [\n Note "a ] here" node [ id 0 label "Zürich" ] node [ id 1 label "B" ]\n'
+        'Creator "x"\ngraph [\n Note "a ] here" node [ id 0 label "Zürich" ] '
+        'node [ id 1 label "B" ]\n'
         'node [ id 2 label "B" ] edge [ source 0 target 1 weight 9 ]\n'
         "edge [ source 1 target 0 weight 4 ] edge [ source 1 target 2 weight 25e-1 ] ]",
         "Zürich B#1 B#2",
@@ -88,7 +89,8 @@ FIXTURES = [  # a format, a file, its nodes in a row, and the costs between them
     ),
     (
         "mini-ndn",
-        "[nodes]\nA: _ radius=1 angle=2\nB: _\nC: _\n[links]\nB:A delay=4ms\nB:C bw=10 delay=2500us\n",
+        "[nodes]\nA: _ radius=1 angle=2\nB: _\nC: _\n[links]\n"
+        "B:A delay=4ms\nB:C bw=10 delay=2500us\n",
         "A B C",
         (4, 2.5),
     ),
@@ -103,7 +105,8 @@ FIXTURES = [  # a format, a file, its nodes in a row, and the costs between them
     (
         "node-link",
         '{"nodes": [{"id": 1, "name": "A"}, {"id": "B"}, {"id": [0, 1]}], "edges": ['
-        '{"source": 1, "target": "B", "delay": 4}, {"source": "B", "target": [0, 1], "delay": 2.5}]}',
+        '{"source": 1, "target": "B", "delay": 4}, '
+        '{"source": "B", "target": [0, 1], "delay": 2.5}]}',
         "A B (0,\u00a01)",
         (4, 2.5),
     ),

@@ -140,7 +140,8 @@ def test_the_examples_run(cli, tmp_path, monkeypatch, path):
 def test_flags_override_a_scenario(cli, write):
     path = write(
         "s.toml",
-        'network = "abilene"\ncapacity = 1\nseed = 5\n[run]\nengine = "sim"\norder = "random"\nno-bound = true',
+        'network = "abilene"\ncapacity = 1\nseed = 5\n'
+        '[run]\nengine = "sim"\norder = "random"\nno-bound = true',
     )
     own, changed = (
         cli("run", path, "--json").json,

@@ -117,6 +117,7 @@ def test_runs_without_a_sink_and_failures_are_counted_apart(cli, tmp_path):
         ("loss=0,2", "loss: must be"),
         ("idle=1,1", "different"),
         ("seed=1,2", "cannot be varied"),
+        ("network=abilen,gaent", "did you mean 'abilene'"),
         ("idle", "with its values"),
     ],
 )

@@ -88,6 +88,7 @@ def test_an_accent_far_into_a_windows_file(write, monkeypatch):
         ("u v\nv w\n", {1}),
         ("u v\na b\nb c\n", {1}),
         ("1 2 5\n2 3 6\n", {5, 6}),
+        ("gateway 1 5\n1 2 6\n", {5, 6}),
         ("1,2\n2,3\n", {1}),
     ],
 )
@@ -102,6 +103,8 @@ def test_tables_that_could_be_misread(write, text, costs):
         ("A;B;1,234\nB;C;2\n", "line 1: weight: the mark in '1,234' could be"),
         ("A;B;1.234\nB;C;2\n", "--decimal"),
         ("A;B;1,5\nB;C;2.5\n", "line 2: weight: '2.5' does not go with the decimal comma"),
+        ("New York Boston 1\nBoston Rome 2\nRome Bern 3\n", "line 1: has 4 columns"),
+        ("source,cost\nA,1\nB,2\n", "name them source and target"),
         ("from,to,cost\nA,B,1,5\n", "line 2: has 4 columns"),
         ("Site 1,Site 2\nSite 2,Site 3\n", "add a header row"),
         ('from,to\nA,"B\nB,C\nC,D"\n', "line 2: a quotation mark is not closed"),
@@ -110,6 +113,10 @@ def test_tables_that_could_be_misread(write, text, costs):
 )
 def test_an_ambiguous_table_is_refused(cli, write, text, cause):
     assert cause in cli("export", write("links", text)).refusal
+
+
+def test_names_that_differ_only_in_spelling_are_pointed_out(cli, write):
+    assert "'Core' and 'CORE' are taken for" in cli("export", write("n", "A Core\nCORE A\n")).err
 
 
 def test_the_decimal_mark_can_be_stated(write):
@@ -126,7 +133,7 @@ def test_the_decimal_mark_can_be_stated(write):
         ("node,item,rate\nDenvr,a,1\n", "line 2: unknown node 'Denvr'; did you mean 'Denver'"),
         ("node,item,rate\nDenver,a,-1\n", "line 2: rate: must not be negative"),
         ("node,item,rate\nDenver,a\n", "line 2: column 3 is empty"),
-        ("node,item,rate\nDenver,,1\n", "line 2: item: must be a name"),
+        ("node,item,rate\nDenver,,1\n", "line 2: item: the name is empty"),
         (
             "node,item,rate,size\nDenver,a,1,1\nHouston,a,1,2\n",
             "line 3: size 2, but this item had 1",

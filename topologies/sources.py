@@ -54,6 +54,8 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
             scenario = read_scenario(Path(source), is_file_source)
             source, run_options = scenario.network, scenario.run
             options = overridden(scenario.options, options)
+    elif isinstance(source, Game):
+        options, run_options = {"seed": source.origin.seed, **options}, source.origin.run_options
     parsed = GameOptions(**options)
     game = build(_base(source, parsed), parsed)
     origin = Origin(label, options, run_options, time.perf_counter() - started)
@@ -98,10 +100,11 @@ def _game_base(game: Game, options: GameOptions) -> Base:
 def _file_base(path: Path, options: GameOptions) -> Base:
     limit = memory.json_limit_bytes(path) if path.suffix == ".json" else files.SIZE_LIMIT_BYTES
     text = files.read_text(path, limit)
-    if re.match(r"\s*\{", text) and options.input_format in (None, "node-link"):
+    is_json = re.match(r"\s*\{", text) or (".json" in path.suffixes[-2:] and text.strip())
+    if is_json and options.input_format in (None, "node-link"):
         document = files.parse_json(text)
         del text
-        if {"format", "requests"} & {values.key(label) for label in document}:
+        if isinstance(document, dict) and {"format", "requests"} & set(map(values.key, document)):
             return _game_base(parse_game(document), options)
         topology = from_node_link(document)
     else:

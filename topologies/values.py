@@ -1,6 +1,7 @@
 """Checks of single values, whether they come from a flag, a file or a Python call."""
 
 import csv
+import functools
 import math
 import numbers
 import re
@@ -86,8 +87,10 @@ def name(value: Any) -> str:
     """An id. Whole numbers are ids too, and an accent is the same however it was typed."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
-    if not isinstance(value, str) or not value.strip():
+    if not isinstance(value, str):
         raise InputError(f"must be a name, not {quote(value)}")
+    if not value.strip():
+        raise InputError("the name is empty")
     if value.isascii():
         return value.strip()
     if any(unicodedata.category(character) == "Cs" for character in value):
@@ -95,6 +98,7 @@ def name(value: Any) -> str:
     return unicodedata.normalize("NFC", value.strip())
 
 
+@functools.lru_cache(maxsize=1024, typed=True)
 def key(text: object) -> str:
     """A heading or a key, without the differences of case and spacing that mean nothing."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text).strip())
@@ -102,10 +106,13 @@ def key(text: object) -> str:
 
 
 def sequence(value: Any) -> list[Any]:
-    """A list, or text with commas between the elements (quoted as in CSV if need be)."""
+    """A list, or text with commas between the elements (quoted as in CSV if need be).
+
+    A comma may end it, which tells the node `7,` from the count `7`.
+    """
     if isinstance(value, str):
         try:
-            return next(csv.reader([value], skipinitialspace=True))
+            return next(csv.reader([value.removesuffix(",")], skipinitialspace=True))
         except csv.Error:
             raise InputError(f"must be a list on one line, not {quote(value)}") from None
     if not isinstance(value, Iterable) or isinstance(value, Mapping | bytes):

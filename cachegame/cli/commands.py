@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is instant."""
 
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,8 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
             result = api.run(source, out=out, progress=progress, **given(options))
         except api.Interrupted as interrupt:
             result = interrupt.result
+            if not out and not as_json:  # it would be lost otherwise
+                result.save(out := tempfile.mkdtemp(prefix="cachegame-"))
     if as_json:
         _print_json(result.to_dict())
     else:

@@ -48,18 +48,13 @@ def require_room(game: Game, actors: int, machines: list[Machine]) -> None:
     )
 
 
-def requested_actors(game: Game, wanted: int | str | None) -> int | None:
-    if wanted is None:
-        return None
-    return len(game.nodes) if isinstance(wanted, str) else min(wanted, len(game.nodes))
-
-
 def choose_actor_count(game: Game, wanted: int | str | None, machines: list[Machine]) -> int:
-    count = requested_actors(game, wanted)
-    if count is None:
+    count = min(wanted, len(game.nodes)) if isinstance(wanted, int) else len(game.nodes)
+    if isinstance(wanted, int) and wanted > count:
+        note(f"there are only {count:,} nodes, so there will be one actor a node")
+    if wanted is None:
         cores = max(1, int(sum(machine.cores for machine in machines)))
         room = 0.8 * sum(machine.memory_bytes for machine in machines) / BYTES_PER_ACTOR
-        count = len(game.nodes)
         if count > (most := int(min(room, cores * ACTORS_PER_CORE))):
             count = max(1, min(cores, most))
             note(

@@ -1,8 +1,10 @@
 """Running a study's cells, serially or as Ray tasks. A row depends only on its cell."""
 
+import os
 import time
 from collections.abc import Generator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, chdir, closing, nullcontext
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -72,15 +74,34 @@ def run_cell(cell: Cell) -> Row:
     return _row(cell, result.status, **_measures(result), bound_method=result.bound_method)
 
 
+def _run_cell_from(folder: str, cell: Cell) -> Row:
+    """A worker may have another working directory, and the study's paths are relative to ours."""
+    with chdir(folder if os.path.isdir(folder) else "."):
+        return run_cell(cell)
+
+
+def _try_out(study: Study) -> None:
+    """Refuse a study none of whose settings makes a game, and let the readers' notes be seen."""
+    errors: list[InputError] = []
+    for cell in islice(study.cells(), len(study.settings())):
+        try:
+            with quiet() if errors else nullcontext():
+                load(cell.network, split_options(cell.options)[0])
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
 def _as_tasks(ray: Any, cells: list[Cell]) -> Generator[Row, None, None]:
     """A few tasks for each core at a time, so that a kill loses little and memory stays flat."""
-    task, waiting = ray.remote(num_cpus=1, max_retries=2)(run_cell), cells[::-1]
+    task, waiting = ray.remote(num_cpus=1, max_retries=2)(_run_cell_from), cells[::-1]
     window = int(3 * sum(machine.cores for machine in live_machines(ray)))
     running: dict[Any, Cell] = {}
     try:
         while waiting or running:
             while waiting and len(running) < window:
-                running[task.remote(waiting[-1])] = waiting[-1]
+                running[task.remote(os.getcwd(), waiting[-1])] = waiting[-1]
                 waiting.pop()
             for reference in ray.wait(list(running), timeout=0.5)[0]:
                 cell = running.pop(reference)
@@ -97,6 +118,7 @@ def run_study(
     study: Study, folder: Path, *, serial: bool, address: str | None, progress: Progress
 ) -> list[Row]:
     """Run the cells that the folder lacks, or that failed before. Return all rows, in order."""
+    _try_out(study)
     with open_ledger(folder, study) as ledger, ExitStack() as stack:
         done = {number for number, row in ledger.rows.items() if row["status"] != "failed"}
         cells = [cell for cell in study.cells() if cell.number not in done]

@@ -77,7 +77,7 @@ def tasks(largest: int, scratch: Path) -> Iterator[tuple[str, Measurement]]:
         "run abilene",
         f"run barabasi-albert:{largest // 1000} --actors per-node --json",
         f"run {middle} --engine sim --json",
-        f"run {' '.join(game_flags(largest, seed=1))} --engine sim --no-bound --json",
+        f"run {' '.join(game_flags(largest, seed=6))} --engine sim --no-bound --json",
         f"run {huge} --engine sim --no-bound --json",
         f"run {huge} --no-bound --json",
         f"analyze {middle}",

@@ -147,7 +147,9 @@ def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) 
         if repeats := tally.rows - len(tally.pairs):
             note(f"added up {plural(repeats, 'row')} that repeat a node and an item")
         return
-    if "node" in columns and table.width > 2 and tally.rows == len(tally.pairs) and not were_chosen:
+    # A table whose rate column has a name we do not know would pass for a trace.
+    others = [heading for heading in table.header or [] if not heading.startswith(("time", "date"))]
+    if "node" in columns and len(others) > 2 and tally.rows == len(tally.pairs) and not were_chosen:
         raise InputError(
             f"no column is named rate (found: {', '.join(table.header or [])}); "
             "add --columns rate=NAME, or --columns item=NAME if this is a trace"

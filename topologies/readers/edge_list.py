@@ -26,7 +26,7 @@ def _is_header(header: list[str]) -> bool:
 def _open(text: str) -> Table:
     table = open_table([text], _is_header)
     names = {values.key(cell) for row in table.sample for cell in row}
-    is_repeated = table.header in ([values.key(cell) for cell in row] for row in table.sample)
+    is_repeated = any(table.header == list(map(values.key, row)) for row in table.sample)
     if table.header and table.width == 2 and names & set(table.header) and not is_repeated:
         return open_table([text], lambda _: False)  # `u v` above `v w` is a link, not a header
     return table
@@ -42,7 +42,8 @@ def read_edge_list(text: str) -> Topology:
     header = table.header or ["", "", "weight", *(f"column_{k + 1}" for k in range(3, table.width))]
     ends = find_roles(header, _ENDS)
     tail, head = (ends["tail"], ends["head"]) if len(ends) == 2 else (0, 1)
-    if table.header and len(ends) < 2 and len(header) > 2 and header[0].endswith(("id", "index")):
+    is_numbered = len(header) > 2 and header[0].endswith(("id", "index"))
+    if table.header and len(ends) < 2 and (ends or is_numbered):
         raise InputError("cannot tell which columns hold the ends; name them source and target")
     topology = Topology(delimiter=table.delimiter)
     for number, cells in table.rows:

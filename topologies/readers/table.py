@@ -163,14 +163,13 @@ def _likeliest_delimiter(head: list[str], delimiters: Sequence[str]) -> str:
 def _is_heading(sample: list[Row], width: int) -> bool:
     """Is the first row words about the table, in a table with no header that we know?"""
     first, others = sample[0][1], [cells for _, cells in sample[1:]]
-    if set(first[:2]) & {cell for cells in others for cell in cells[:2]}:
+    words = {cell for cell in first if not looks_numeric(cell)}
+    if (words | set(first[:2])) & {cell for cells in others for cell in cells[:2]}:
         return False
-    return len(first) != width or any(
-        not looks_numeric(first[column])
-        and sum(column < len(cells) and looks_numeric(cells[column]) for cells in others)
-        > 0.6 * len(others)
-        for column in range(width)
-    )
+    if len(first) != width:
+        return True
+    numeric = Counter(k for cells in others for k, cell in enumerate(cells) if looks_numeric(cell))
+    return words == set(first) and max(numeric.values(), default=0) > 0.6 * len(others)
 
 
 def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator[Row]:

@@ -5,6 +5,7 @@ for each direction is kept. Only the largest component is used.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from typing import Any
 
@@ -84,6 +85,12 @@ def _ids(topology: Topology) -> list[str]:
         uses[labels[key]] = 1
     if repeated:
         note(f"{len(repeated):,} nodes share a label; they stay apart, as {labels[repeated[0]]}")
+    spellings: dict[str, str] = {}
+    for label in labels.values():
+        folded = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+        if spellings.setdefault(folded, label) != label:
+            note(f"{spellings[folded]!r} and {label!r} are taken for different nodes")
+            break
     return list(labels.values())
 
 
