@@ -27,33 +27,49 @@ _NO_CHANGES = Changes(np.empty(0), np.empty(0, np.int64), np.empty(0, bool), np.
 
 
 class History:
+    """Recording does as little as it can, since every actor waits for it."""
+
     def __init__(self, routes: Routes, start: Array) -> None:
         self.routes, self.start = routes, start
-        self.chunks: list[Changes] = []
         self.length = 0
         self.moves = 0
         self.growth = 0  # items cached now, less those cached at the start
-        self.fingerprint = 0  # of the profile; equal profiles have equal fingerprints
+        self._chunks = [_NO_CHANGES]
+        self._unread: list[tuple[Array, Array]] = []
+        self._fingerprint = self._chunks_in_fingerprint = 0
 
-    def record(self, nodes: Array, changes: Array) -> None:
-        entry = self.routes.start[nodes] + changes["route"]
-        chunk = Changes(
-            changes["time"].copy(), entry, changes["added"].copy(), changes["cause"].copy()
-        )
-        self.chunks.append(chunk)
-        self.length += len(entry)
-        self.moves += int(np.count_nonzero(chunk.cause == MOVE))
-        self.growth += 2 * int(np.count_nonzero(chunk.added)) - len(entry)
-        scrambled = (entry.view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        scrambled = (scrambled ^ (scrambled >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-        self.fingerprint ^= int(np.bitwise_xor.reduce(scrambled))
+    def record(self, changes: Array, node_at: Array) -> None:
+        """`node_at` gives the node at each address."""
+        self._unread.append((changes.view(np.uint8).copy().view(changes.dtype), node_at))
+        self.length += len(changes)
+        self.moves += int(np.count_nonzero(changes["cause"] == MOVE))
+        self.growth += 2 * int(np.count_nonzero(changes["added"])) - len(changes)
+
+    def _read(self) -> None:
+        for changes, node_at in self._unread:
+            entry = self.routes.start[node_at[changes["node"]]] + changes["route"]
+            self._chunks.append(Changes(changes["time"], entry, changes["added"], changes["cause"]))
+        self._unread.clear()
+
+    @property
+    def fingerprint(self) -> int:
+        """Of the profile: equal profiles have equal fingerprints."""
+        self._read()
+        for chunk in self._chunks[self._chunks_in_fingerprint :]:
+            bits = (chunk.entry.view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+            self._fingerprint ^= int(np.bitwise_xor.reduce(bits))
+        self._chunks_in_fingerprint = len(self._chunks)
+        return self._fingerprint
 
     def reported(self) -> Changes:
         """In the order of reporting, which is the order of time for any one node."""
-        if len(self.chunks) != 1:
-            columns = zip(_NO_CHANGES, *self.chunks, strict=True)
-            self.chunks = [Changes(*(np.concatenate(column) for column in columns))]
-        return self.chunks[0]
+        self._read()
+        if len(self._chunks) > 1:
+            columns = zip(*self._chunks, strict=True)
+            self._chunks = [Changes(*(np.concatenate(column) for column in columns))]
+            self._fingerprint = self._chunks_in_fingerprint = 0
+        return self._chunks[0]
 
     def changes(self, since: float = -1.0) -> Changes:
         """Those after a time, in order. Nodes that act at once come in node order."""

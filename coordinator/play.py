@@ -33,6 +33,7 @@ class Play:
         self.fleet, self.options, self.faults = fleet, options, faults
         self.clock = Fraction(0)
         self.cycles, self.patience = CycleFinder(fleet.history), Patience(fleet.history, options)
+        self.may_cycle = order is not None  # until a step involves chance
         self.inertia_random = stream(options.seed, "inertia")
         random, node_count = stream(options.seed, "order"), len(fleet.game.nodes)
         stage = Stage(node_count, random, fleet.wishes, lambda: int(self.clock))
@@ -84,7 +85,8 @@ class Play:
             nodes, times = nodes[willing], times[willing]
         self.fleet.give_turns(nodes, times, together=step.together)
         is_pure = self.options.inertia == 1 and not callable(self.options.response)
-        if not (step.is_determined and is_pure and generation == self.fleet.generation):
+        self.may_cycle = step.is_determined and is_pure and generation == self.fleet.generation
+        if not self.may_cycle:
             self.cycles.forget()
 
     def _ending(self) -> Ending | None:
@@ -92,7 +94,7 @@ class Play:
         if not self.faults.times:
             if self._is_sink():
                 return Ending("sink", "no node wants to move and no message is outstanding", now)
-            if self.steps and (first := self.cycles.visit(now)):
+            if self.may_cycle and (first := self.cycles.visit(now)):
                 if first.history_length == self.fleet.history.length:
                     return self._gave_up("unsettled", "the nodes that want to move get no turn")
                 reason = "the profile repeats under a deterministic order"

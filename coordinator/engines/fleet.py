@@ -217,4 +217,4 @@ class Fleet(ABC):
     def _absorb(self, host: int, report: Report) -> None:
         self.latest[host] = report
         if len(report.changes):
-            self.history.record(self.layout.node_at[report.changes["node"]], report.changes)
+            self.history.record(report.changes, self.layout.node_at)

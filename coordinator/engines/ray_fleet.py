@@ -24,10 +24,10 @@ _ROUTES_PER_SECOND = 1e5  # a large part is allowed longer
 
 
 class RayFleet(Fleet):
-    stride = Fraction(1, 4)
-
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        # Between packed actors few messages pass, so their clocks may drift further apart.
+        self.stride = Fraction(1, 4 if len(self.hosts) == len(self.game.nodes) else 2)
         # No cores are reserved: there may be far more actors than cores, and most of them idle.
         self.remote_class = ray.remote(num_cpus=0)(CacheActor)
         self.actors: dict[int, Any] = {}

@@ -19,7 +19,7 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.routes import depth_first, depths, distances, flows, lead_of, nothing_held
 
 WORK = 2e9  # cells of the dynamic programme over all steps: about ten seconds
-FEWEST_STEPS, MOST_STEPS = 20, 1500
+FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 20, 300, 1500
 
 
 class _Forest(NamedTuple):
@@ -44,7 +44,8 @@ def dual_bound(game: Game) -> Relaxation:
     while reach > 8 and np.minimum(forest.depth, reach).sum() * 5 * FEWEST_STEPS > WORK:
         reach //= 2
     cells = np.minimum(forest.depth, reach).sum() + 4 * len(forest.node)
-    steps = int(np.clip(WORK / cells, FEWEST_STEPS, MOST_STEPS))
+    steps = int(np.clip(WORK / cells, FEWEST_STEPS, USUAL_STEPS))
+    steps = max(steps, min(int(WORK / 20 / cells), MOST_STEPS))  # more, where they cost little
     room = np.minimum(game.capacities, game.sizes.sum())
     bound, shares[order] = _descend(forest, room, prices, max(reach, 1), steps)
     return Relaxation(bound, shares)
