@@ -87,5 +87,7 @@ def _draw(folder: Path, wanted: Figure, study: Study, summary: list[Row]) -> Non
         axes.set_ylabel("Welfare / upper bound" if wanted.is_ratio else "Welfare")
         axes.xaxis.get_major_locator().set_params(integer=True)
         plotting.plain_ticks(axes.yaxis)
-        axes.legend()
+        if not wanted.is_ratio:
+            axes.set_ylim(bottom=0)
+        axes.legend(loc="lower left" if across == "extra_nodes" else "lower right")
         plotting.save(figure, folder, wanted.name)
