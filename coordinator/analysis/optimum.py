@@ -46,14 +46,15 @@ def social_optimum(
     starts = [filled_in_order(game, relaxed.shares), *([] if start is None else [start])]
     found = [(greedy_placement(game, held), "rounding") for held in starts]
     scored = [(statistics(game, held).welfare, held, method) for held, method in found]
-    is_open = max(score[0] for score in scored) < bound * (1 - _PROOF_GAP)
-    if is_open and program_size(game) <= MILP_NONZEROS:
+    rounded = max(score[0] for score in scored)
+    if rounded < bound * (1 - _PROOF_GAP) and program_size(game) <= MILP_NONZEROS:
         program = welfare_program(game, whole_items=True)
         if not len(program.choices):
             bound = 0.0
         else:
             solution = maximise(game, program, len(program.choices), seconds)
-            if solution.held is not None:
+            # A ceiling below a placement that we hold in hand would be the solver's mistake.
+            if solution.held is not None and solution.ceiling >= rounded * (1 - 1e-7):
                 bound = min(bound, solution.ceiling)
                 if fits(game, solution.held):
                     scored.append((statistics(game, solution.held).welfare, solution.held, "milp"))
