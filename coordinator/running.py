@@ -30,6 +30,7 @@ from cachegame.topologies.errors import InputError, RunError, listing, located, 
 from cachegame.topologies.game import Game
 from cachegame.topologies.options import checked
 from cachegame.topologies.profiles import named_profile, starting_profile
+from cachegame.topologies.sources import overridden
 
 Progress = Callable[[str], None]
 
@@ -46,11 +47,8 @@ def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOpt
     """The given options, over those of the game's scenario, over the defaults."""
     with located(game.origin.source):
         inherited = checked_run_table(game.origin.run_options)
-    own = checked(RunOptions, given)
-    if {"order", "sequence"} & own.keys():
-        inherited = {k: v for k, v in inherited.items() if k not in ("order", "sequence")}
     defaults |= {"seed": game.origin.seed, "response": default_response(game)}
-    return RunOptions(**(defaults | inherited | own))
+    return RunOptions(**(defaults | overridden(inherited, checked(RunOptions, given))))
 
 
 def host_settings(layout: Layout, options: RunOptions) -> Settings:

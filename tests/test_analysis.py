@@ -206,3 +206,28 @@ def test_extra_nodes_are_idle_and_change_no_cost():
 )
 def test_the_analysis_in_words(cli, name, phrase):
     assert phrase in cli("analyze", CASES / f"{name}.json", "--exact").out
+
+
+@pytest.mark.parametrize("far", [1e9, 1e17, 1e90])
+def test_a_huge_cost_that_cannot_be_saved_swamps_nothing(far):
+    document = {
+        "format": "cachegame.game/1",
+        "nodes": [{"id": n, "capacity": c} for n, c in (("x", 0), ("y", 4), ("s", 0))],
+        "items": [
+            {"id": i, "size": z, "servers": ["s"]} for i, z in (("a", 3), ("b", 2), ("c", 2))
+        ],
+        "links": [{"from": "y", "to": "x", "cost": far}, {"from": "s", "to": "y", "cost": 0.1}],
+        "requests": [
+            {"node": node, "item": item, "rate": rate}
+            for node, item, rate in (
+                ("y", "a", 1.6),
+                ("y", "b", 1),
+                ("y", "c", 1),
+                ("x", "b", 0.05),
+            )
+        ],
+    }
+    game = parse_game(document)
+    found = cachegame.analyze(game, exact=True)
+    assert cachegame.run(game, engine="sim", response="exact").welfare == close_to(0.205)
+    assert found["optimum"] == found["best_equilibrium"]["welfare"] == close_to(0.205)

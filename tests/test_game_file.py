@@ -27,6 +27,7 @@ NAN, INFINITY = float("nan"), float("inf")
         ("items", "servers", [], "one or more nodes"),
         ("items", "servers", ["9"], "unknown node '9'"),
         ("links", "cost", INFINITY, "cost: must be a finite number"),
+        ("links", "cost", 1e-160, "cost: must be 0 or at least"),
         ("links", "to", "nowhere", "unknown node 'nowhere'"),
         ("links", "to", "2", "joins '2' to itself"),
         ("requests", "rate", -0.5, "rate: must not be negative"),

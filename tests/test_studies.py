@@ -240,3 +240,22 @@ def test_compare_sets_the_policies_side_by_side(cli, tmp_path):
     assert [row["policy"] for row in read_csv(tmp_path / "comparison.csv")] == list(gains)
     assert "cooperative (optimal)" in outcome.out
     assert "selfish (no sink)" in cli("compare", "no-equilibrium", "--requests", 100).out
+
+
+def test_a_setting_replaces_only_what_it_should(write):
+    def cells(source, options, vary):
+        return [cell.options for cell in make_study(source, options, vary, 1).cells()]
+
+    varied = cells("line:3", {"columns": "size=bytes"}, {"demand": ["a.csv", "uniform"]})
+    assert [options.get("columns") for options in varied] == [{"size": "bytes"}, None]
+    text = 'network = "line:3"\n[run]\nsequence = [1]\n[sweep.vary]\ntotal_capacity = [1, 2]'
+    (options,) = cells(write("s.toml", text), {"capacity": 0, "order": "random"}, {})
+    assert options.keys() == {"capacity", "order", "engine", "seed"}
+    with pytest.raises(cachegame.InputError, match="both fixed and varied"):
+        cells("line:3", {"capacity": 1}, {"capacity": [2, 3]})
+
+
+def test_intervals_survive_the_largest_numbers(cli):
+    huge = ["--cost", "uniform:1e100:1e100", "--node-weights", "default=1e99", "--requests", 200]
+    lru = cli("compare", "line:3", *huge, "--json").json["policies"][3]
+    assert 1e199 < lru["intervals"]["gain"][0] < lru["gain"]

@@ -187,3 +187,47 @@ def test_memory_for_a_trace_does_not_follow_its_rows(write, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "totals"),
+    [
+        ("0,news,5\n1,news,4\n0,content,3\n", {"news": 9, "content": 3}),
+        ("home\nhome\nnews\ncontent\nnews\n", {"home": 2, "news": 2, "content": 1}),
+        ("Content\nnode,item,rate\n0,a,5\n1,b,4\n", {"a": 5, "b": 4}),
+        ('item,node,rate\n"#1 hit",0,50\nnews,1,4\n', {"#1 hit": 50, "news": 4}),
+    ],
+)
+def test_a_row_with_a_headers_word_is_still_a_row(write, text, totals):
+    game = cachegame.load("line:2", demand=write("d.csv", text))
+    assert dict(zip(game.items, game.rate_table().sum(axis=0), strict=True)) == totals
+
+
+def test_a_link_or_a_comment_with_a_headers_words_is_no_header(write):
+    assert len(cachegame.load(write("a", "s t\nt w\nu v\nw x\nv s\n")).nodes) == 6
+    commented = write("b", "# from Topology to Zoo\n1 2 5 9\n2 3 6 9\n")
+    assert cachegame.load(commented).nodes == ("1", "2", "3")
+
+
+def test_rows_and_columns_that_are_passed_over_are_pointed_out(cli, write):
+    def export(text):
+        return cli("export", "line:2", "--demand", write("d.csv", text))
+
+    assert "1 comment line" in export("item,node,rate\n#1 hit,0,50\nnews,1,4\n").err
+    assert "1 line above the header" in export("Rates\nitem,rate\nnews,4\n").err
+    assert "rate=share" in export("item,share\na,50\nb,7\n").refusal
+    assert "rate=freq" in export("node,item,freq\n0,a,5\n0,a,1\n1,a,7\n").refusal
+
+
+def test_items_keep_their_sizes_servers_and_rates_by_name(write):
+    def catalogue(source, **options):
+        document = exported(cachegame.load(source, **options))
+        return {item["id"]: (item["size"], item["servers"]) for item in document["items"]}
+
+    table = write("d.csv", "item,rate\n10,1\nnew,1\n1,1\n")
+    for source in ("abilene", "abilene-unequal"):
+        assert catalogue(source, demand=table) == {
+            "new": (1, ["Seattle"]),
+            **{item: catalogue(source)[item] for item in ("10", "1")},
+        }
+    assert cachegame.load("paradox-before", items="b,a").rate_table().tolist() == [[4, 5], [0, 0]]

@@ -116,11 +116,11 @@ def _demand(value: Any) -> str:
     if is_demand_file(text.strip().lower()):
         return text
     model, _, exponent = text.strip().lower().partition(":")
-    if model == "zipf" and values.is_numeral(exponent) and 0 <= float(exponent) <= 20:
+    if model == "zipf" and values.is_numeral(exponent) and 0 <= float(exponent) <= 10:
         return f"zipf:{exponent.strip()}"
     if model == "zipf" or exponent:
         raise InputError(
-            f"must be uniform, homogeneous, zipf:A (A from 0 to 20) or a file, not {quote(text)}"
+            f"must be uniform, homogeneous, zipf:A (A from 0 to 10) or a file, not {quote(text)}"
         )
     return model
 

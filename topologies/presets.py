@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cachegame.topologies.build import Base
+from cachegame.topologies.catalogue import Base
 from cachegame.topologies.costs import PAPER_COSTS, with_costs
 from cachegame.topologies.errors import quiet
 from cachegame.topologies.generators import generate

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.topologies import files, memory, values
-from cachegame.topologies.build import DEFAULT_ITEMS, Base, base_of, build
+from cachegame.topologies.build import build
+from cachegame.topologies.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.costs import PAPER_COSTS, with_costs
 from cachegame.topologies.errors import InputError, located, quote, unknown
 from cachegame.topologies.game import Game, Origin
 from cachegame.topologies.game_reader import parse_game
 from cachegame.topologies.generators import GENERATORS, generate
-from cachegame.topologies.options import GameOptions, checked
+from cachegame.topologies.options import GameOptions, checked, is_demand_file
 from cachegame.topologies.options import path as path_text
 from cachegame.topologies.presets import CONSTRUCTIONS, EXPERIMENTS
 from cachegame.topologies.readers.formats import read_topology
@@ -31,17 +32,19 @@ def is_file_source(source: str) -> bool:
     return source not in EXPERIMENTS and source not in CONSTRUCTIONS
 
 
+def displaced_by(overrides: Mapping[str, Any]) -> set[str]:
+    """The options that these replace: themselves, and any that say the same thing another way."""
+    rivals = ({"capacity", "total_capacity"}, {"order", "sequence"})
+    return set(overrides).union(*(pair for pair in rivals if pair & set(overrides)))
+
+
 def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Options with others laid over them. An override also ends what only made sense without it."""
-    kept = dict(options)
-    if {"capacity", "total_capacity"} & set(overrides):
-        kept.pop("capacity", None)
-        kept.pop("total_capacity", None)
-    if overrides.get("demand", kept.get("demand")) != kept.get("demand"):
-        kept.pop("columns", None)
-        if not str(overrides["demand"]).startswith("zipf:"):
-            kept.pop("local_ranking", None)
-    return {**kept, **overrides}
+    ended = displaced_by(overrides)
+    if demand := overrides.get("demand"):
+        ended |= set() if is_demand_file(demand) else {"columns"}
+        ended |= set() if demand.startswith("zipf:") else {"local_ranking"}
+    return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
 
 
 def load(source: Any, given: Mapping[str, Any]) -> Game:

@@ -11,7 +11,7 @@ from typing import Any
 
 from cachegame.topologies.errors import InputError, quote, unknown
 
-LARGEST = 1e100  # so that no product of a rate and a cost, nor any sum of them, overflows
+SMALLEST, LARGEST = 1e-100, 1e100  # so that no product of a rate and a cost leaves the floats
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -36,6 +36,8 @@ def number(value: Any) -> float:
     result = signed(value)
     if result < 0:
         raise InputError(f"must not be negative, but is {quote(value)}")
+    if 0 < result < SMALLEST:
+        raise InputError(f"must be 0 or at least {SMALLEST:g}, not {quote(value)}")
     return result
 
 

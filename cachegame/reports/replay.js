@@ -75,12 +75,12 @@ function holdingsAt(net, position) {
 function evaluate(net, held) {
   const gains = net.nodes.map(() => 0);
   const loads = net.links.map(() => 0);
-  const [whole, paid] = [[], []];
+  const [whole, saved] = [[], []];
   const flow = net.routes.map((route) => route[4]);
   net.routes.forEach(([node, item, parent, , rate, cost], k) => {
     whole[k] = parent < 0 ? 0 : whole[parent] + cost;
-    paid[k] = parent < 0 || held[node].has(net.items[item]) ? 0 : paid[parent] + cost;
-    gains[node] += rate * (whole[k] - paid[k]);
+    saved[k] = parent < 0 || held[node].has(net.items[item]) ? whole[k] : saved[parent];
+    gains[node] += rate * saved[k];
   });
   for (let k = net.routes.length - 1; k >= 0; k--) {
     const [node, item, parent, link] = net.routes[k];

@@ -127,12 +127,11 @@ class _Search:
 
     def _welfare(self) -> float:
         self._spend(len(self.requests))
-        return sum(
-            rate
-            * (
-                sum(cost for cost, _ in hops)
-                - (0 if self.chosen[node] >> item & 1 else self._distance(item, hops))
-            )
-            for node, requests in enumerate(self.requests)
-            for item, rate, hops in requests
-        )
+        total = 0.0
+        for node, requests in enumerate(self.requests):
+            for item, rate, hops in requests:
+                is_served = self.chosen[node] >> item & 1
+                for cost, onward in hops:
+                    total += rate * cost * is_served
+                    is_served |= self.chosen[onward] >> item & 1
+        return total

@@ -53,6 +53,8 @@ def equilibria(game: Game, optimum: Optimum, is_acyclic: bool, seconds: float) -
             answers[key] = _verified(game, extreme)
             if optimum.is_proven:
                 share = answers[key]["welfare"] / optimum.welfare if optimum.welfare else 1.0
+                if share > 1 + 1e-7:
+                    raise RunError("internal error: an equilibrium is better than the optimum")
                 answers[ratio] = min(share, 1.0)
     keys = ["optimum", "equilibrium_exists", "equilibria", "worst_equilibrium", "best_equilibrium"]
     keys += ["price_of_anarchy", "price_of_stability"]

@@ -49,7 +49,7 @@ def social_optimum(
     rounded = max(score[0] for score in scored)
     if rounded < bound * (1 - _PROOF_GAP) and program_size(game) <= MILP_NONZEROS:
         program = welfare_program(game, whole_items=True)
-        if not len(program.choices):
+        if not program.weights.any():
             bound = 0.0
         else:
             solution = maximise(game, program, len(program.choices), seconds)
@@ -59,7 +59,5 @@ def social_optimum(
                 if fits(game, solution.held):
                     scored.append((statistics(game, solution.held).welfare, solution.held, "milp"))
     welfare, held, method = max(scored, key=lambda score: score[0])
-    is_proven = bound - welfare <= _PROOF_GAP * max(
-        bound, 1e-3 * statistics(game, held).cost_before
-    )
+    is_proven = welfare >= bound * (1 - _PROOF_GAP)
     return Optimum(held, welfare, welfare if is_proven else bound, method)

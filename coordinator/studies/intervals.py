@@ -1,10 +1,9 @@
 """95 % intervals."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 
 class Estimate(NamedTuple):
@@ -21,7 +20,7 @@ def estimate(samples: Sequence[float]) -> Estimate:
     mean = math.fsum(samples) / len(samples)
     if len(samples) < 2:
         return Estimate(mean, None, None, None)
-    deviation = float(np.std(samples, ddof=1))
+    deviation = statistics.stdev(samples)
     half = float(stdtrit(len(samples) - 1, 0.975)) * deviation / math.sqrt(len(samples))
     return Estimate(mean, deviation, mean - half, mean + half)
 

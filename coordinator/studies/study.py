@@ -15,7 +15,7 @@ from cachegame.topologies import files, values
 from cachegame.topologies.errors import InputError, located, quote
 from cachegame.topologies.options import GameOptions, checked, is_demand_file, path
 from cachegame.topologies.scenario import is_scenario, read_scenario
-from cachegame.topologies.sources import is_file_source, overridden
+from cachegame.topologies.sources import displaced_by, is_file_source, overridden
 
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6
@@ -118,18 +118,30 @@ def make_study(
         with located(network):
             table = values.fields(scenario.sweep, (), ("replications", "vary"))
             options = scenario.options | checked_run_table(scenario.run)
-        grid = {name: listed for name, listed in table.get("vary", {}).items() if name not in own}
+        grid = {
+            name: listed
+            for name, listed in table.get("vary", {}).items()
+            if name not in displaced_by(own)
+        }
         replications = table.get("replications") if replications is None else replications
         network = scenario.network
     grid |= {values.key(name): listed for name, listed in vary.items()}
     with located("vary"):
         grid = {name: _varied(name, listed) for name, listed in grid.items()}
+        for name in own.keys() & displaced_by(grid):
+            raise InputError(f"{name} is both fixed and varied")
     with located("replications"):
         count = values.whole(1)(DEFAULT_REPLICATIONS if replications is None else replications)
     options = {"engine": "sim", **overridden(options, own)}
     seed = options.pop("seed", 0)
     options.pop("address", None)
-    study = Study(network, {k: v for k, v in options.items() if k not in grid}, grid, count, seed)
+    study = Study(
+        network,
+        {k: v for k, v in options.items() if k not in displaced_by(grid)},
+        grid,
+        count,
+        seed,
+    )
     if math.prod(map(len, grid.values())) * count > MOST_CELLS:
         raise InputError(f"the study has more than {MOST_CELLS:,} runs")
     return study

@@ -55,7 +55,10 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     prefixes = requests[:, None]  # a row for each request that is still on its way
     while len(prefixes):
         terms, copies = np.arange(len(prefixes)), variable[lead[prefixes]]
-        weights.append(routes.rate[prefixes[:, 0]] * routes.link_cost[routes.link[prefixes[:, -1]]])
+        cost = routes.rate[prefixes[:, 0]] * routes.link_cost[routes.link[prefixes[:, -1]]]
+        weights.append(
+            cost * (copies >= 0).any(axis=1)
+        )  # what cannot be saved must not set the scale
         term_of, hop = np.nonzero(copies >= 0)
         rows += [row_count + terms, row_count + term_of]
         columns += [column_count + terms, copies[term_of, hop]]

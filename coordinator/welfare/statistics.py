@@ -49,9 +49,13 @@ def _tally(
     """By node: gain, cost before and after, and the rates served at each of `HIT_PLACES`."""
     by_node = np.zeros((6, len(routes.start) - 1))
     link_load = np.zeros(len(routes.link_cost) - 1)
+    saved = np.zeros(len(held))  # not as a difference, which a long first hop would swamp
+    for entry in routes.order:
+        if routes.parent[entry] >= 0:
+            saved[entry] = empty[entry] if held[entry] else saved[routes.parent[entry]]
     for entry, node in enumerate(routes.node):
         rate, paid = routes.rate[entry], 0.0 if held[entry] else distance[entry]
-        by_node[0, node] += rate * (empty[entry] - paid)
+        by_node[0, node] += rate * saved[entry]
         by_node[1, node] += rate * empty[entry]
         by_node[2, node] += rate * paid
         if routes.parent[entry] < 0:

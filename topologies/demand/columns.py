@@ -15,7 +15,16 @@ _ALIASES = {
         *("item", "itemid", "itemname", "object", "objectid", "objid", "obj"),
         *("content", "contentid", "key", "url", "lbn"),
     ),
-    "rate": ("rate", "requestrate", "lambda", "requests", "count", "demand", "frequency"),
+    "rate": (
+        "rate",
+        "requestrate",
+        "lambda",
+        "requests",
+        "count",
+        "demand",
+        "frequency",
+        "popularity",
+    ),
     "size": ("size", "itemsize"),
 }
 

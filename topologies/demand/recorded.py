@@ -16,7 +16,7 @@ from cachegame.topologies.errors import InputError, located, note, plural
 from cachegame.topologies.network import Network
 from cachegame.topologies.options import GameOptions
 from cachegame.topologies.randomness import stream
-from cachegame.topologies.readers.numerals import plain_numerals
+from cachegame.topologies.readers.numerals import looks_numeric, plain_numerals
 from cachegame.topologies.readers.table import Table, open_table
 
 CATALOGUE_LIMIT = 10_000
@@ -147,12 +147,20 @@ def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) 
         if repeats := tally.rows - len(tally.pairs):
             note(f"added up {plural(repeats, 'row')} that repeat a node and an item")
         return
-    # A table whose rate column has a name we do not know would pass for a trace.
-    others = [heading for heading in table.header or [] if not heading.startswith(("time", "date"))]
-    if "node" in columns and len(others) > 2 and tally.rows == len(tally.pairs) and not were_chosen:
+    used, header = {k for listed in columns.values() for k in listed}, table.header or []
+    unread = [
+        heading
+        for k, heading in enumerate(header)
+        if k not in used
+        and not heading.startswith(("time", "date", "size"))
+        and all(k < len(row) and looks_numeric(row[k]) for row in table.sample)
+    ]
+    # A table whose rate column has a name that we do not know would pass for a trace.
+    distinct = len(tally.pairs if "node" in columns else tally.items)
+    if unread and distinct > tally.rows / 2 and not were_chosen:
         raise InputError(
-            f"no column is named rate (found: {', '.join(table.header or [])}); "
-            "add --columns rate=NAME, or --columns item=NAME if this is a trace"
+            f"no column is named rate; add --columns rate={unread[0]}, "
+            f"or --columns item={header[columns['item'][0]]} if this is a trace"
         )
     rule = "nodes come from the file" if "node" in columns else "each went to a random node"
     if "client" in columns:

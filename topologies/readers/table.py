@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, product
 
 from cachegame.topologies import values
 from cachegame.topologies.errors import InputError, note, plural, quote
@@ -108,23 +108,34 @@ def open_table(chunks: Iterable[str], is_header: Callable[[list[str]], bool]) ->
 def _find_header(
     head: list[str], delimiters: Sequence[str], is_header: Callable[[list[str]], bool]
 ) -> tuple[list[str] | None, int, str]:
-    """The first line that names the columns. It may be a comment, if the rows below agree."""
-    for number, line in enumerate(head[:30], start=1):
-        found = []
-        for delimiter in delimiters:
-            for _, cells in _sample([line.lstrip("#% ")], delimiter):
-                header = [values.key(cell) for cell in cells]
-                if is_header(header):
-                    below = _sample(head[number : number + 50], delimiter)
-                    usual = _usual_width(below) if below else len(header)
-                    is_comment = line.startswith(_COMMENT)
-                    # A title such as "Links from Paris to Rome" also holds the words of a header.
-                    is_loose = not is_comment and delimiter != " " and len(header) > 1
-                    if usual == len(header) or is_loose:
-                        found.append((header, number, delimiter))
-        if found:
-            return max(found, key=lambda option: len(option[0]) > 1 and option[2] != " ")
-    return None, 0, ""
+    """The widest line near the top that names the columns: its cells, number and delimiter."""
+    found: list[tuple[list[str], int, str]] = []
+    for (number, line), delimiter in product(enumerate(head[:30], start=1), delimiters):
+        for _, cells in _sample([line.lstrip("#% ")], delimiter):
+            header = [values.key(cell) for cell in cells]
+            # A comment such as "# from Paris to Rome" also holds the words of a header.
+            is_prose = line.startswith(_COMMENT) and delimiter == " "
+            is_named = not any(map(looks_numeric, cells)) and is_header(
+                header[: 2 if is_prose else None]
+            )
+            if is_named and _heads_the_rows(head, number, delimiter, len(header)):
+                found.append((header, number, delimiter))
+    if not found:
+        return None, 0, ""
+    header, number, delimiter = max(found, key=lambda o: (len(o[0]) > 1, o[2] != " ", len(o[0])))
+    if titles := len(_sample(head[: number - 1], delimiter)):
+        note(f"skipped {plural(titles, 'line')} above the header on line {number}")
+    return header, number, delimiter
+
+
+def _heads_the_rows(head: list[str], number: int, delimiter: str, width: int) -> bool:
+    """Do the rows below fit this line, and are those above no part of the table?"""
+    above, below = _sample(head[: number - 1], delimiter), _sample(head[number:], delimiter)
+    later = {cell for _, cells in below for cell in cells}
+    if any(len(cells) == width and later & set(cells) for _, cells in above):
+        return False
+    is_plain = not head[number - 1].startswith(_COMMENT) and delimiter != " " and width > 1
+    return is_plain or not below or _usual_width(below) == width
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -173,7 +184,7 @@ def _is_heading(sample: list[Row], width: int) -> bool:
 
 
 def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator[Row]:
-    comments, started = 0, False
+    comments, started = 0, header is not None
     first_letter = header[0][:1] + header[0][:1].upper() if header else ""
     for row in rows:
         line, cells = row
@@ -189,7 +200,8 @@ def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator
         if not (header and cells[0][:1] in first_letter and _repeats(cells, header)):
             yield row
     if comments:
-        note(f"skipped {plural(comments, 'comment line')} among the rows")
+        hint = "a name that starts with # or % needs quotation marks"
+        note(f"skipped {plural(comments, 'comment line')} among the rows; {hint}")
 
 
 def _repeats(cells: list[str], header: list[str]) -> bool:
