@@ -61,6 +61,8 @@ def run(
     >>> result.status, result.profile["1"], result.welfare
     ('sink', ['a'], 50.0)
     """
+    if isinstance(options.get("start"), Result):
+        options["start"] = options["start"].profile
     game_options, given = split_options(options)
     game = _game(game, game_options)
     checked = run_options(game, given)

@@ -15,6 +15,7 @@ from cachegame.coordinator.history import History, move_ends, named_moves
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
 from cachegame.topologies import files
+from cachegame.topologies.errors import note
 from cachegame.topologies.game import Game
 from cachegame.topologies.game_writer import write_game
 from cachegame.topologies.profiles import RESULT_FORMAT, named_profile
@@ -127,6 +128,9 @@ class Result:
         """Write `result.json`, `trace.jsonl` and, unless it is large, `game.json`."""
         folder, game = files.make_folder(Path(folder)), self.game
         hops = depths(game.routes)[game.routes.rate > 0].sum()
+        if (folder / "result.json").exists():
+            note(f"replacing the earlier result in {folder}")
+            (folder / "report.html").unlink(missing_ok=True)  # it would show the earlier one
         document = self.to_dict()
         document["files"] = {}
         if hops <= STORED_HOPS_LIMIT or game.origin.source is None:

@@ -141,3 +141,13 @@ def test_files_that_do_not_belong_together_are_refused(cli, tmp_path):
     assert "belongs to another" in cli("report", tmp_path).refusal
     (tmp_path / "result.json").write_text('{"format": "cachegame.result/1", "profile": {}}')
     assert "'nodes' is missing" in cli("report", tmp_path).refusal
+
+
+def test_a_new_run_leaves_no_report_of_the_old_one(cli, tmp_path):
+    cachegame.run("abilene", engine="sim", out=tmp_path)
+    assert cli("report", tmp_path).status == 0
+    assert (
+        "replacing the earlier result"
+        in cli("run", "geant", "--engine", "sim", "--out", tmp_path).err
+    )
+    assert not (tmp_path / "report.html").exists()

@@ -170,3 +170,24 @@ def test_a_bad_scenario_is_refused(cli, write, text, cause):
     line = cli("run", write("s.toml", text)).refusal
     assert "s.toml" in line
     assert cause in line
+
+
+def test_naming_one_node_keeps_a_scenarios_other_capacities(write):
+    path = write("s.toml", 'network = "line:3"\ncapacity = { default = 1, 2 = 0 }')
+    assert cachegame.load(path, capacity="0=5").capacities.tolist() == [5, 1, 0]
+    assert cachegame.load(path, capacity="default=3,0=5").capacities.tolist() == [5, 3, 3]
+
+
+def test_random_servers_and_unused_columns_are_pointed_out(cli, write):
+    demand = write("d.csv", "cache,item,rate,size_mb\nA,x,1,5\n")
+    outcome = cli("export", write("n.txt", "A B\n"), "--demand", demand)
+    assert f"(see --servers): {outcome.json['items'][0]['servers'][0]}" in outcome.err
+    assert "(see --columns): size_mb" in outcome.err
+    assert [request["node"] for request in outcome.json["requests"]] == ["A"]
+
+
+def test_python_objects_serve_where_a_user_would_try_them():
+    game = cachegame.load(nx.grid_2d_graph(2, 2), servers=[(0, 0)])
+    assert exported(game)["items"][0]["servers"] == ["(0, 0)"]
+    assert cachegame.run(game, engine="sim", start=cachegame.run(game, engine="sim")).moves == 0
+    assert {len(servers) for servers in cachegame.load("abilene", replicas=3).servers} == {3}

@@ -100,7 +100,10 @@ def choose_servers(
 ) -> Servers:
     network, replicas = base.network, options.replicas or 1
     wanted = options.servers or base.servers
-    if isinstance(wanted, dict | tuple) and options.replicas:
+    if isinstance(wanted, tuple) and options.replicas:
+        wanted = len(set().union(*wanted))
+        note("replicas go to random servers, not the source's; --servers can name them")
+    if isinstance(wanted, dict) and options.replicas:
         raise InputError("with replicas, give the servers as a count or a list")
     if isinstance(wanted, tuple):
         like, in_turn = (

@@ -12,7 +12,7 @@ from cachegame.topologies import files, memory, values
 from cachegame.topologies.build import build
 from cachegame.topologies.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.costs import PAPER_COSTS, with_costs
-from cachegame.topologies.errors import InputError, located, quote, unknown
+from cachegame.topologies.errors import InputError, listing, located, note, quote, unknown
 from cachegame.topologies.game import Game, Origin
 from cachegame.topologies.game_reader import parse_game
 from cachegame.topologies.generators import GENERATORS, generate
@@ -40,7 +40,11 @@ def displaced_by(overrides: Mapping[str, Any]) -> set[str]:
 
 def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Options with others laid over them. An override also ends what only made sense without it."""
-    ended = displaced_by(overrides)
+    ended, overrides = displaced_by(overrides), dict(overrides)
+    for name in ("capacity", "sizes", "node_weights"):  # those it does not name keep their values
+        old, new = options.get(name), overrides.get(name)
+        if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float):
+            overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
     if demand := overrides.get("demand"):
         ended |= set() if is_demand_file(demand) else {"columns"}
         ended |= set() if demand.startswith("zipf:") else {"local_ranking"}
@@ -60,7 +64,12 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
     elif isinstance(source, Game):
         options, run_options = {"seed": source.origin.seed, **options}, source.origin.run_options
     parsed = GameOptions(**options)
-    game = build(_base(source, parsed), parsed)
+    base = _base(source, parsed)
+    game = build(base, parsed)
+    is_users_own = not isinstance(source, str) or is_file_source(source)
+    if is_users_own and base.game is None and not isinstance(parsed.servers, list | dict):
+        picked = game.node_ids(sorted(set().union(*game.servers)))
+        note(f"picked at random to serve the items (see --servers): {listing(picked)}")
     origin = Origin(label, options, run_options, time.perf_counter() - started)
     return dataclasses.replace(game, origin=origin)
 

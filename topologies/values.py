@@ -86,8 +86,8 @@ def switch(value: Any) -> bool:
 
 
 def name(value: Any) -> str:
-    """An id. Whole numbers are ids too, and an accent is the same however it was typed."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    """An id. So are whole numbers and tuples, as in NetworkX. Accents are made uniform."""
+    if isinstance(value, numbers.Integral | tuple) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, str):
         raise InputError(f"must be a name, not {quote(value)}")

@@ -113,4 +113,7 @@ def _exact(found: dict[str, Any]) -> list[str]:
         "price_of_anarchy": "Price of anarchy",
         "price_of_stability": "Price of stability",
     }
-    return table([(label, answer(key)) for key, label in labels.items()], "<<")
+    lines = table([(label, answer(key)) for key, label in labels.items()], "<<")
+    if set(found["not_decided"]) - {"equilibria"}:
+        lines.append("A longer --time-limit may decide more; docs/analysis.md gives the limits.")
+    return lines

@@ -29,7 +29,8 @@ def with_interval(mean: float, low: float | None, high: float | None, digits: in
 
 def headline(result: dict[str, Any]) -> str:
     """How a run ended."""
-    effort = f"{plural(result['moves'], 'move')} in {number(result['rounds'], 4)} rounds"
+    rounds = number(result["rounds"], 4)
+    effort = f"{plural(result['moves'], 'move')} in {rounds} round{'s' * (rounds != '1')}"
     if result["status"] == "sink":
         kind = "a pure Nash equilibrium"
         if result["beta"] is None:
@@ -59,8 +60,12 @@ def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
     rows.append(("Hit ratio", f"{hits['own'] + hits['on_path']:.1%}", places))
     rows.append(("Messages", f"{result['messages']:,}", f"{result['bytes']:,} bytes"))
     if result["status"] != "sink":
-        beta = "unbounded" if result["beta"] is None else number(result["beta"])
-        rows.append(("Beta", beta, "no node could raise its gain by a larger factor"))
+        if result["beta"] is None:
+            rows.append(("Beta", "unbounded", "a node that gains nothing could gain something"))
+        else:
+            rows.append(
+                ("Beta", number(result["beta"]), "no node could raise its gain by a larger factor")
+            )
     return rows
 
 

@@ -10,7 +10,7 @@ from cachegame.topologies.readers.table import Table, find_roles
 Columns = dict[str, list[int]]  # an item may be named by several columns together
 
 _ALIASES = {
-    "node": ("node", "nodeid", "nodename", "router", "site", "pop"),
+    "node": ("node", "nodeid", "nodename", "router", "site", "pop", "cache"),
     "item": (
         *("item", "itemid", "itemname", "object", "objectid", "objid", "obj"),
         *("content", "contentid", "key", "url", "lbn"),

@@ -12,7 +12,7 @@ import numpy as np
 from cachegame.topologies import files, memory, values
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.demand.columns import Columns, choose_columns, is_header
-from cachegame.topologies.errors import InputError, located, note, plural
+from cachegame.topologies.errors import InputError, listing, located, note, plural
 from cachegame.topologies.network import Network
 from cachegame.topologies.options import GameOptions
 from cachegame.topologies.randomness import stream
@@ -142,12 +142,14 @@ def _read_numbers(
 
 
 def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) -> None:
+    used, header = {k for listed in columns.values() for k in listed}, table.header or []
+    if ignored := [heading for k, heading in enumerate(header) if heading and k not in used]:
+        note(f"columns that are not used (see --columns): {listing(ignored)}")
     if "rate" in columns:
         note(f"read {plural(len(tally.pairs), 'rate')} for {plural(len(tally.items), 'item')}")
         if repeats := tally.rows - len(tally.pairs):
-            note(f"added up {plural(repeats, 'row')} that repeat a node and an item")
+            note(f"added up {plural(repeats, 'row')} with the node and the item of an earlier one")
         return
-    used, header = {k for listed in columns.values() for k in listed}, table.header or []
     unread = [
         heading
         for k, heading in enumerate(header)
