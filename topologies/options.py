@@ -8,12 +8,10 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from cachegame.topologies import values
 from cachegame.topologies.errors import InputError, quote
-
-Options = TypeVar("Options")
 
 INPUT_FORMATS = (
     *("graphml", "gml", "sndlib", "sndlib-xml", "rocketfuel", "rocketfuel-cch", "brite"),
@@ -40,10 +38,6 @@ def checked(kind: Any, given: Mapping[str, Any]) -> dict[str, Any]:
         for label, value in given.items()
         if value is not None
     }
-
-
-def parse_options(kind: type[Options], given: Mapping[str, Any]) -> Options:
-    return kind(**checked(kind, given))
 
 
 def _is_single(value: Any) -> bool:
