@@ -1,6 +1,6 @@
 """The public functions. Their options are the command line's, with `_` for `-`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from cachegame.coordinator.analysis.analyze import analyze_game
 from cachegame.coordinator.checking import check_profile
 from cachegame.coordinator.options import split_options
 from cachegame.coordinator.result import Result
-from cachegame.coordinator.running import run_game, run_options, silent
+from cachegame.coordinator.running import Progress, run_game, run_options, silent
 from cachegame.coordinator.studies.compare import BATCHES, compare_policies
 from cachegame.coordinator.studies.study import make_study
 from cachegame.coordinator.studies.sweep import run_study
@@ -20,7 +20,6 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.game_writer import write_game
 
 Location = str | PathLike[str]
-Progress = Callable[[str], None]
 
 
 class Interrupted(KeyboardInterrupt):

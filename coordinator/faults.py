@@ -7,7 +7,6 @@ import numpy as np
 from cachegame.agents.host import NO_ZONES
 from cachegame.agents.transport import DOWN
 from cachegame.coordinator.options import RunOptions
-from cachegame.topologies import values
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.errors import InputError, located
 from cachegame.topologies.game import Game
@@ -21,7 +20,7 @@ class Faults:
             for fault in faults:
                 start, end = fault["at"], fault["at"] + fault["duration"]
                 with located(kind):
-                    nodes = [values.lookup("node", game.network.index, n) for n in fault["nodes"]]
+                    nodes = game.network.numbers(fault["nodes"])
                     if end >= options.max_rounds:
                         raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
                 self.spells.append((kind, nodes, start, end))

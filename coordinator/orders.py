@@ -122,7 +122,7 @@ class RoundView:
 
 def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Order:
     def numbers(nodes: Iterable[Any]) -> Array:
-        return np.array([values.lookup("node", game.network.index, n) for n in nodes], np.int64)
+        return np.array(game.network.numbers(nodes), np.int64)
 
     def order(stage: Stage) -> Iterator[Step]:
         while True:
@@ -152,8 +152,7 @@ def choose_order(game: Game, options: RunOptions) -> Order | None:
                 raise InputError("is an order in itself; leave out `order`")
             if not options.sequence:
                 raise InputError("names no node")
-            index = game.network.index
-            return _repeating(np.array([values.lookup("node", index, n) for n in options.sequence]))
+            return _repeating(np.array(game.network.numbers(options.sequence)))
     if callable(options.order):
         return _users_own(options.order, game)
     if options.order == "add-swap" and callable(options.response):

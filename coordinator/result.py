@@ -18,7 +18,7 @@ from cachegame.topologies import files
 from cachegame.topologies.errors import note
 from cachegame.topologies.game import Game
 from cachegame.topologies.game_writer import write_game
-from cachegame.topologies.profiles import RESULT_FORMAT, named_profile
+from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
 from cachegame.topologies.routes import depths
 
 TRACE_FORMAT = "cachegame.trace/1"
@@ -103,11 +103,14 @@ class Result:
             for tail, head, amount in zip(*ends, load[used].tolist(), strict=True)
         ]
 
+    @cached_property
+    def _starting_welfare(self) -> float:
+        return statistics(self.game, self._history.start).welfare
+
     def trace(self) -> Iterator[dict[str, Any]]:
         """Every move in order of time, with the true welfare after it."""
         history, changes = self._history, self._history.changes()
-        first = statistics(self.game, history.start).welfare
-        welfare = welfare_after(self.game.routes, history.start, first, changes)
+        welfare = welfare_after(self.game.routes, history.start, self._starting_welfare, changes)
         after = welfare[move_ends(self.game.routes, changes) - 1].tolist()
         for move, value in zip(named_moves(self.game, changes), after, strict=True):
             yield {**move, "welfare": value}
@@ -141,11 +144,10 @@ class Result:
             with files.replacing(folder / name) as stream:
                 write_game(game, stream)
             document["files"]["game"] = _describe(folder / name)
-        start = named_profile(game, self._history.start)
         head = {
             "format": TRACE_FORMAT,
-            "start": {node: items for node, items in start.items() if items},
-            "welfare": statistics(game, self._history.start).welfare,
+            "start": named_holders(game, self._history.start),
+            "welfare": self._starting_welfare,
         }
         with files.replacing(folder / "trace.jsonl") as stream:
             stream.write(json.dumps(head).encode() + b"\n")

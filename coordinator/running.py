@@ -29,7 +29,7 @@ from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.errors import InputError, RunError, listing, located, note, plural
 from cachegame.topologies.game import Game
 from cachegame.topologies.options import checked
-from cachegame.topologies.profiles import named_profile, starting_profile
+from cachegame.topologies.profiles import named_holders, starting_profile
 from cachegame.topologies.sources import overridden
 
 Progress = Callable[[str], None]
@@ -200,5 +200,5 @@ def _as_data(options: RunOptions, history: History, game: Game) -> dict[str, Any
         elif isinstance(value, tuple):
             data[name] = list(value)
     if options.start not in ("empty", "random"):  # the file may change, or be this very result
-        data["start"] = {n: held for n, held in named_profile(game, history.start).items() if held}
+        data["start"] = named_holders(game, history.start)
     return data

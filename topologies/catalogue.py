@@ -50,7 +50,7 @@ def values_by_name(
 
 def pick_nodes(network: Network, wanted: int | list[str], seed: int, purpose: str) -> list[int]:
     if isinstance(wanted, list):
-        return [values.lookup("node", network.index, node) for node in wanted]
+        return network.numbers(wanted)
     if wanted > len(network):
         raise InputError(f"{wanted:,} is more than the network's {len(network):,} nodes")
     return list(shuffled(len(network), seed, purpose)[:wanted].tolist())
@@ -121,7 +121,7 @@ def choose_servers(
         if not all(listed):
             lacking = next(item for item, nodes in zip(items, listed, strict=True) if not nodes)
             raise InputError(f"item {quote(lacking)} has no server; name one, or a default")
-        return tuple(tuple(sorted(set(pick_nodes(network, n or [], 0, "")))) for n in listed)
+        return tuple(tuple(sorted(set(network.numbers(n or [])))) for n in listed)
     if not options.servers:
         wanted = max(wanted, replicas)
     nodes = pick_nodes(network, wanted, options.seed, "servers")

@@ -22,7 +22,7 @@ Row = dict[str, Any]
 
 
 def parse_game(document: dict[str, Any]) -> Game:
-    require_format({values.key(label): value for label, value in document.items()}, GAME_FORMAT)
+    require_format(values.keyed(document), GAME_FORMAT)
     document = values.fields(
         document, ("format", "nodes", "items", "links", "requests"), ("name", "description")
     )
@@ -76,7 +76,7 @@ def _register(kind: str, index: dict[str, int], row: Row) -> None:
 def _nodes(network: Network, listed: Any) -> list[int]:
     if not isinstance(listed, list) or not listed:
         raise InputError(f"must be a list of one or more nodes, not {quote(listed)}")
-    return [lookup("node", network.index, node) for node in listed]
+    return network.numbers(listed)
 
 
 def _network(document: Row) -> tuple[Network, Array]:

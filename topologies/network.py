@@ -1,10 +1,13 @@
 """Nodes and directed links, as arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from cachegame.topologies import values
 from cachegame.topologies.compiled import Array
 
 
@@ -44,6 +47,10 @@ class Network:
     def reverse(self) -> Array:
         """The link that runs the other way."""
         return np.argsort(self.tail, kind="stable").astype(np.int32)
+
+    def numbers(self, ids: Iterable[Any]) -> list[int]:
+        """The numbers of nodes that a user named."""
+        return [values.lookup("node", self.index, node) for node in ids]
 
     def find_links(self, tails: Array, heads: Array) -> Array:
         """The numbers of links that are known to exist."""

@@ -23,6 +23,11 @@ def named_profile(game: Game, held: Array) -> dict[str, list[str]]:
     return {node: items[bounds[k] : bounds[k + 1]] for k, node in enumerate(game.nodes)}
 
 
+def named_holders(game: Game, held: Array) -> dict[str, list[str]]:
+    """The profile without the nodes that hold nothing."""
+    return {node: items for node, items in named_profile(game, held).items() if items}
+
+
 def held_flags(game: Game, profile: Any) -> Array:
     """Check a mapping of node ids to item ids. A node that is left out holds nothing."""
     if not isinstance(profile, Mapping):
@@ -54,7 +59,7 @@ def read_profile_file(path: Path) -> dict[str, Any]:
     with located(path):
         document = files.parse_json(files.read_text(path, memory.json_limit_bytes(path)))
         if isinstance(document, dict):
-            document = {values.key(label): value for label, value in document.items()}
+            document = values.keyed(document)
         if not isinstance(document, dict) or "profile" not in document:
             raise InputError('must be a result, or {"profile": {"NODE": ["ITEM", ...]}}')
         if "format" in document:

@@ -149,5 +149,10 @@ def nothing_held(routes: Routes) -> Array:
     return np.zeros(len(routes.node), bool)
 
 
+def server_distances(routes: Routes) -> Array:
+    """The cost of fetching from the server, for each entry."""
+    return distances(routes, nothing_held(routes))
+
+
 def cost_without_caches(routes: Routes) -> float:
-    return float((routes.rate * distances(routes, nothing_held(routes))).sum())
+    return float((routes.rate * server_distances(routes)).sum())

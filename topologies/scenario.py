@@ -43,7 +43,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
     with located(path):
         document = _parse(files.read_text(path))
         known = ("format", "run", "sweep", *option_names(GameOptions))
-        named = {values.key(label): value for label, value in document.items()}
+        named = values.keyed(document)
         files.require_format({"format": SCENARIO_FORMAT, **named}, SCENARIO_FORMAT)
         for label in named.keys() - {"network", *known}:
             hint = unknown("key", label, ["network", *known])
@@ -77,4 +77,4 @@ def _table(document: dict[str, Any], label: str) -> dict[str, Any]:
     table = document.pop(label, {})
     if not isinstance(table, dict):
         raise InputError(f"{label}: must be a table, such as [{label}], not {quote(table)}")
-    return {values.key(written): value for written, value in table.items()}
+    return values.keyed(table)

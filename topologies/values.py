@@ -107,6 +107,11 @@ def key(text: object) -> str:
     return re.sub(r"[\s_-]+", "_", spaced).casefold()
 
 
+def keyed(mapping: Mapping[Any, Any]) -> dict[str, Any]:
+    """The same mapping, with each key as `key` spells it."""
+    return {key(written): value for written, value in mapping.items()}
+
+
 def sequence(value: Any) -> list[Any]:
     """A list, or text with commas between the elements (quoted as in CSV if need be).
 

@@ -17,7 +17,7 @@ from cachegame.coordinator.welfare.program import Program
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depths, lead_of, nothing_held, path_of
+from cachegame.topologies.routes import depths, lead_of, leads, nothing_held, path_of
 
 MOST_HOPS = 40_000
 _ONE = -1  # stands for the constant 1 among variables
@@ -37,7 +37,7 @@ class EquilibriumProgram:
     def __init__(self, game: Game) -> None:
         self.game, routes, lead = game, game.routes, lead_of(game.routes)
         is_usable = game.can_cache[routes.node] & (routes.parent >= 0)
-        self.choices = np.flatnonzero(is_usable & (lead == np.arange(len(lead))))
+        self.choices = np.flatnonzero(is_usable & leads(routes))
         choice = {entry: variable for variable, entry in enumerate(self.choices.tolist())}
         by_node = defaultdict(list)
         for entry in choice:

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depths, distances, flows, lead_of, nothing_held
+from cachegame.topologies.routes import (
+    depths,
+    distances,
+    flows,
+    lead_of,
+    leads,
+    nothing_held,
+    server_distances,
+)
 
 APPROXIMATION = 2  # the beta of the approximate response
 
@@ -17,11 +25,11 @@ def alpha_and_curvature(game: Game) -> tuple[float, float]:
     """
     routes, empty = game.routes, nothing_held(game.routes)
     full, lead = game.can_cache[routes.node], lead_of(routes)
-    counted = np.flatnonzero(full & (routes.parent >= 0) & (lead == np.arange(len(lead))))
+    counted = np.flatnonzero(full & (routes.parent >= 0) & leads(routes))
     flow = flows(routes, empty)
     with np.errstate(divide="ignore", over="ignore"):
         alpha = (np.bincount(lead, flow)[counted] / routes.rate[counted]).max(initial=1)
-    alone = np.bincount(lead, flow * distances(routes, empty))[counted]
+    alone = np.bincount(lead, flow * server_distances(routes))[counted]
     last = np.bincount(lead, flows(routes, full) * distances(routes, full))[counted]
     return float(alpha), float((1 - last[alone > 0] / alone[alone > 0]).max(initial=0))
 

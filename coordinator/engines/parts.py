@@ -9,7 +9,7 @@ from cachegame.agents.custom import Labels
 from cachegame.agents.state import LISTENER, NODE, ROUTE, UNSURE, Part
 from cachegame.topologies.compiled import Array, kernel
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import Routes, distances, nothing_held
+from cachegame.topologies.routes import Routes, server_distances
 
 
 class _Directory(NamedTuple):
@@ -47,7 +47,7 @@ class Layout:
             self.address,
             local_first - routes.start[:-1],
             *_children(routes.parent),
-            distances(routes, nothing_held(routes)),
+            server_distances(routes),
         )
         parts = []
         for host in hosts:

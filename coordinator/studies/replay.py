@@ -8,7 +8,7 @@ import numpy as np
 from cachegame.topologies.compiled import Array, hot_kernel, inner
 from cachegame.topologies.game import Game, Units
 from cachegame.topologies.randomness import stream
-from cachegame.topologies.routes import Routes, distances, lead_of, nothing_held
+from cachegame.topologies.routes import Routes, lead_of, nothing_held, server_distances
 
 POLICIES = ("lru", "lfu", "fifo", "random", "fixed")
 LRU, LFU, FIFO, RANDOM, FIXED = range(len(POLICIES))
@@ -49,7 +49,7 @@ class Replay:
         """`held` is the profile that the policy `fixed` keeps."""
         routes = game.routes
         self.game, self.policy = game, POLICIES.index(policy)
-        self.to_server = distances(routes, nothing_held(routes))
+        self.to_server = server_distances(routes)
         self.link_volume = np.zeros(len(routes.link_cost))
         self.caches = _Caches(
             lead_of(routes),

@@ -125,7 +125,7 @@ def make_study(
         }
         replications = table.get("replications") if replications is None else replications
         network = scenario.network
-    grid |= {values.key(name): listed for name, listed in vary.items()}
+    grid |= values.keyed(vary)
     with located("vary"):
         grid = {name: _varied(name, listed) for name, listed in grid.items()}
         for name in own.keys() & displaced_by(grid):

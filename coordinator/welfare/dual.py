@@ -16,7 +16,14 @@ import numpy as np
 from cachegame.coordinator.welfare.program import Relaxation
 from cachegame.topologies.compiled import Array, kernel
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depth_first, depths, distances, flows, lead_of, nothing_held
+from cachegame.topologies.routes import (
+    depth_first,
+    depths,
+    flows,
+    lead_of,
+    nothing_held,
+    server_distances,
+)
 
 WORK = 2e9  # cells of the dynamic programme over all steps: about ten seconds
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 20, 300, 1500
@@ -54,7 +61,7 @@ def dual_bound(game: Game) -> Relaxation:
 def _forest(game: Game, order: Array) -> tuple[_Forest, Array]:
     """The forest, and prices to start from."""
     routes, empty = game.routes, nothing_held(game.routes)
-    to_server, flow, lead = distances(routes, empty), flows(routes, empty), lead_of(routes)
+    to_server, flow, lead = server_distances(routes), flows(routes, empty), lead_of(routes)
     space = game.sizes[routes.item] * (flow / np.bincount(lead, flow)[lead])
     space[(game.capacities[routes.node] == 0) | (routes.parent < 0)] = np.inf
     # A copy is worth about its flow over one hop, or over the mean hop where this one is free.

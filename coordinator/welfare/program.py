@@ -9,7 +9,7 @@ import numpy as np
 
 from cachegame.topologies.compiled import Array
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depths, lead_of
+from cachegame.topologies.routes import depths, lead_of, leads
 
 LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
@@ -44,7 +44,7 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     if whole_items:
         size, room = game.units.size[routes.item], game.units.capacity[routes.node]
     is_usable = (routes.parent >= 0) & (room >= size if whole_items else room > 0)
-    choices = np.flatnonzero(is_usable & (lead == np.arange(len(lead))))
+    choices = np.flatnonzero(is_usable & leads(routes))
     variable = np.full(len(lead), -1)
     variable[choices] = np.arange(len(choices))
     rows, columns = [routes.node[choices].astype(np.int64)], [np.arange(len(choices))]

@@ -6,7 +6,13 @@ import numpy as np
 
 from cachegame.topologies.compiled import Array, kernel
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import Routes, distances, flows, leads, nothing_held
+from cachegame.topologies.routes import (
+    Routes,
+    distances,
+    flows,
+    leads,
+    server_distances,
+)
 
 HIT_PLACES = ("own", "on_path", "server")
 
@@ -24,7 +30,7 @@ class Statistics(NamedTuple):
 
 def statistics(game: Game, held: Array) -> Statistics:
     routes = game.routes
-    empty = distances(routes, nothing_held(routes))
+    empty = server_distances(routes)
     by_node, link_load = _tally(
         routes, held, game.sizes, empty, distances(routes, held), flows(routes, held)
     )

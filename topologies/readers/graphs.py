@@ -75,7 +75,7 @@ def from_node_link(document: Any) -> Topology:
 def _object(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"must be an object, not {quote(value)}")
-    return {values.key(label): element for label, element in value.items()}
+    return values.keyed(value)
 
 
 def topohub_names() -> list[str]:
