@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents import custom, events, messages, transport
+from cachegame.agents import event_queue, transport, user_response, wire_format
 from cachegame.agents.responses import weigh
 from cachegame.agents.state import CUSTOM, MESSAGE, UNSURE, Part, new_agent
-from cachegame.topologies.compiled import Array
-from cachegame.topologies.errors import InputError
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError
 
 VERSIONS_PER_LIFE = 2**26
 MOST_LIVES = 31  # versions are 32-bit
@@ -27,7 +27,7 @@ class Settings:
 
     bounds: Array  # host h has the addresses bounds[h]:bounds[h + 1]
     response: int
-    custom_response: custom.Response | None = None
+    custom_response: user_response.Response | None = None
     stepwise: bool = False
     delay: float = 0.0
     loss: float = 0.0
@@ -76,7 +76,7 @@ class Host:
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
         weather["margin"] = fan_out.max() + len(agent.candidates) + 8
         self.net = transport.Transport(
-            weather, events.new_queue(), np.empty(0, MESSAGE), np.zeros(2, MESSAGE), NO_ZONES
+            weather, event_queue.new_queue(), np.empty(0, MESSAGE), np.zeros(2, MESSAGE), NO_ZONES
         )
         self.header, self.weather = agent.header[0], weather[0]
         self.generation, self.wire_bytes = 0, 0
@@ -133,7 +133,7 @@ class Host:
         return self.report()
 
     def deliver(self, data: bytes) -> None:
-        batch = messages.decode(data)
+        batch = wire_format.decode(data)
         if batch.generation == self.generation:
             self.received[batch.sender] += 1
             self._make_room(len(batch.messages))
@@ -183,8 +183,8 @@ class Host:
             exports = self.net.exports[:count]
             hosts = self._hosts_of(exports["receiver"])
             for host in np.unique(hosts).tolist():
-                batch = messages.Batch(self.number, self.generation, exports[hosts == host])
-                data = messages.encode(batch)
+                batch = wire_format.Batch(self.number, self.generation, exports[hosts == host])
+                data = wire_format.encode(batch)
                 self.posted[host] += 1
                 self.wire_bytes += len(data)
                 self.post(host, data)
@@ -206,7 +206,7 @@ class Host:
         if len(later) < len(soon):
             later = _resized(later, counts["later"][0], len(soon))
         self.net = self.net._replace(
-            queue=events.Queue(counts, soon, later),
+            queue=event_queue.Queue(counts, soon, later),
             exports=roomy(self.net.exports, self.weather["export_length"]),
         )
 
@@ -215,7 +215,7 @@ class Host:
         state = self.agent.nodes[node]
         routes = self.agent.routes[state["first_route"] : state["end_route"]]
         own = routes[routes["is_lead"]]
-        offer = custom.Offer(
+        offer = user_response.Offer(
             own["item"],
             own["rate"],
             own["rate"] * (own["heard"] + own["cost"]),
@@ -223,7 +223,7 @@ class Host:
             self.agent.sizes[own["item"]],
             state["capacity"],
         )
-        wanted = custom.ask(self.settings.custom_response, self.labels, node, offer)
+        wanted = user_response.ask(self.settings.custom_response, self.labels, node, offer)
         routes["wanted"][routes["is_lead"]] = wanted
         weigh(self.agent, node)
 

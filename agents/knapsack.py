@@ -1,7 +1,7 @@
 """The exact 0-1 knapsack, for items of unequal size."""
 
 from cachegame.agents.state import Agent
-from cachegame.topologies.compiled import Array, inner
+from cachegame.base.compiled import Array, inner
 
 _ROUNDING = 1e-13
 

@@ -25,7 +25,7 @@ from cachegame.agents.state import (
     UPDATE,
     Agent,
 )
-from cachegame.topologies.compiled import Record, inner, prefetch
+from cachegame.base.compiled import Record, inner, prefetch
 
 
 @inner

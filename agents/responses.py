@@ -18,7 +18,7 @@ from cachegame.agents.state import (
     TOP,
     Agent,
 )
-from cachegame.topologies.compiled import Array, Record, hot_kernel, inner
+from cachegame.base.compiled import Array, Record, hot_kernel, inner
 
 
 @inner

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.topologies.compiled import Array
+from cachegame.base.compiled import Array
 
 TOLERANCE = 1e-9  # a move must raise the value of what a node holds by more than this share
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents import events, protocol
+from cachegame.agents import event_queue, protocol
 from cachegame.agents.responses import consider
 from cachegame.agents.state import CONTENT, CUSTOM, RESEND, TURN, UNSURE, UPDATE, Agent, record
-from cachegame.topologies.compiled import Array, Record, hot_kernel, inner, prefetch
+from cachegame.base.compiled import Array, Record, hot_kernel, inner, prefetch
 
 DONE, NEEDS_ROOM = -1, -2  # any other outcome is a node whose custom response is needed
 DOWN = -1  # the zone of a crashed node
@@ -36,7 +36,7 @@ WEATHER = record(
 
 class Transport(NamedTuple):
     weather: Array  # one record
-    queue: events.Queue
+    queue: event_queue.Queue
     exports: Array
     hand: Array  # two messages: the one being handled, and a new alarm
     zones: Array  # by address; a link works within a zone. Empty while all is well
@@ -83,14 +83,14 @@ def _lacks_room(agent: Agent, net: Transport) -> bool:
     return (
         header.outbox_length + weather.margin > len(agent.outbox)
         or header.journal_length + weather.margin > len(agent.journal)
-        or events.length(net.queue) + weather.margin > len(net.queue.soon)
+        or event_queue.length(net.queue) + weather.margin > len(net.queue.soon)
         or weather.export_length + weather.margin > len(net.exports)
     )
 
 
 @inner
 def _in_transit(net: Transport) -> int:
-    return events.length(net.queue) + net.weather[0].export_length
+    return event_queue.length(net.queue) + net.weather[0].export_length
 
 
 @inner
@@ -104,7 +104,7 @@ def _set_alarm(agent: Agent, net: Transport, node: int) -> None:
     if weather.turn_rate > 0 and state.mood != CONTENT and not state.has_alarm:
         state.has_alarm = True
         net.hand[1].kind, net.hand[1].route = TURN, node
-        events.push(net.queue, net.hand[1], _after(weather, 1 / weather.turn_rate))
+        event_queue.push(net.queue, net.hand[1], _after(weather, 1 / weather.turn_rate))
 
 
 @inner
@@ -117,7 +117,7 @@ def _send(agent: Agent, net: Transport, message: Record) -> bool:
     if weather.loss > 0:
         if message.kind == UPDATE:
             message.kind = RESEND
-            events.push(net.queue, message, weather.clock + weather.resend_after)
+            event_queue.push(net.queue, message, weather.clock + weather.resend_after)
             message.kind = UPDATE
         if _uniform(weather) < weather.loss:
             return False
@@ -128,7 +128,7 @@ def _send(agent: Agent, net: Transport, message: Record) -> bool:
     for _ in range(1 + is_doubled):
         message.time = _after(weather, weather.delay)
         if is_local:
-            events.push(net.queue, message, message.time)
+            event_queue.push(net.queue, message, message.time)
         else:
             net.exports[weather.export_length] = message
             weather.export_length += 1
@@ -144,11 +144,11 @@ def advance(agent: Agent, net: Transport, until: float) -> int:
             header.outbox_length -= 1
             net.hand[0] = agent.outbox[header.outbox_length]
             arrives = _send(agent, net, event)
-        elif events.length(net.queue) > 0 and net.queue.soon[0].time <= until:
+        elif event_queue.length(net.queue) > 0 and net.queue.soon[0].time <= until:
             net.hand[0] = net.queue.soon[0]
             if event.kind == TURN and _needs_asking(agent, event.route):
                 return event.route
-            events.drop_first(net.queue)
+            event_queue.drop_first(net.queue)
             prefetch(agent.routes, net.queue.soon[0].route)
             weather.clock = max(weather.clock, event.time)
             arrives = _play(agent, net, event)
@@ -224,7 +224,9 @@ def survey(agent: Agent, net: Transport, found: Array) -> int:
 def import_messages(net: Transport, messages: Array) -> None:
     """Queue messages from another agent. The caller has made room."""
     for number in range(len(messages)):
-        events.push(net.queue, messages[number], max(messages[number].time, net.weather[0].clock))
+        event_queue.push(
+            net.queue, messages[number], max(messages[number].time, net.weather[0].clock)
+        )
 
 
 @hot_kernel

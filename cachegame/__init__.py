@@ -5,8 +5,8 @@ The public API is `__all__`. It is loaded on first use, so that importing the pa
 
 from typing import TYPE_CHECKING, Any
 
-from cachegame.topologies.errors import InputError, RunError
-from cachegame.topologies.version import VERSION as __version__
+from cachegame.base.errors import InputError, RunError
+from cachegame.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from cachegame.api import Game, Result, analyze, check, compare, export, load, run, sweep

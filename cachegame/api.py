@@ -5,19 +5,21 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cachegame.coordinator.analysis.analyze import analyze_game
-from cachegame.coordinator.checking import check_profile
-from cachegame.coordinator.options import split_options
-from cachegame.coordinator.result import Result
-from cachegame.coordinator.running import Progress, run_game, run_options, silent
-from cachegame.coordinator.studies.compare import BATCHES, compare_policies
-from cachegame.coordinator.studies.study import make_study
-from cachegame.coordinator.studies.sweep import run_study
+from cachegame.analysis.overview import analyze_game
+from cachegame.base import files, values
+from cachegame.base.errors import located
+from cachegame.base.progress import Progress, silent
+from cachegame.coordinator.profile_check import check_profile
+from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.run import run_game, run_options
+from cachegame.coordinator.run_options import split_options
 from cachegame.reports.sweep_files import write_sweep_files
-from cachegame.topologies import files, sources, values
-from cachegame.topologies.errors import located
+from cachegame.studies.comparison import BATCHES, compare_policies
+from cachegame.studies.study import make_study
+from cachegame.studies.sweep import run_study
+from cachegame.topologies.building import sources
+from cachegame.topologies.formats.game_writer import write_game
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_writer import write_game
 
 Location = str | PathLike[str]
 

@@ -1,1 +1,1 @@
-"""All that sees the whole: engines, update orders, sink detection, welfare and studies."""
+"""One run: engines, turns, sink detection, history, the certificate and welfare."""

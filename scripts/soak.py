@@ -11,8 +11,8 @@ from unittest import mock
 import click
 import trials
 
-from cachegame.coordinator import detector
 from cachegame.coordinator.engines.launcher import ray_session
+from cachegame.coordinator.play import sink_detection
 
 KINDS = {
     "faults": (trials.fault_trial, 10_000),
@@ -35,7 +35,9 @@ def main(kind: str, count: int | None, first_seed: int, without_message_check: b
         if kind == "kills":
             stack.enter_context(ray_session())
         if without_message_check:
-            stack.enter_context(mock.patch.object(detector, "nothing_outstanding", lambda _: True))
+            stack.enter_context(
+                mock.patch.object(sink_detection, "nothing_outstanding", lambda _: True)
+            )
         for seed in range(first_seed, first_seed + (count or usual_count)):
             try:
                 outcomes[trial(seed)] += 1

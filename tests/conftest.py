@@ -3,9 +3,9 @@ from typing import NamedTuple
 
 import pytest
 
+from cachegame.base.errors import logger
 from cachegame.cli.main import execute
 from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.topologies.errors import logger
 
 pytest.register_assert_rewrite("trials")
 

@@ -1,1 +1,1 @@
-"""The game, and all that builds one: networks, readers, demand, routing and scenarios."""
+"""The game: a network, its routes and who depends on whom; and below, how one is made."""

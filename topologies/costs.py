@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from cachegame.topologies import values
-from cachegame.topologies.errors import InputError, located, quote
+from cachegame.base import values
+from cachegame.base.errors import InputError, located, quote
+from cachegame.base.randomness import stream
 from cachegame.topologies.network import Network, frozen
-from cachegame.topologies.randomness import stream
 
 PAPER_COSTS = "uniform:1:100"
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.topologies.compiled import Array
-from cachegame.topologies.errors import InputError
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError
+from cachegame.base.version import VERSION
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import Routes
-from cachegame.topologies.version import VERSION
 
 
 class Units(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.topologies import values
-from cachegame.topologies.compiled import Array
+from cachegame.base import values
+from cachegame.base.compiled import Array
 
 
 def frozen(array: Array, dtype: type) -> Array:

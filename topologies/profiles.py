@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.topologies import files, memory, values
-from cachegame.topologies.compiled import Array
-from cachegame.topologies.errors import InputError, located, note, plural, quote
+from cachegame.base import decoding, files, memory, values
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, located, note, plural, quote
+from cachegame.base.randomness import stream
 from cachegame.topologies.game import Game
-from cachegame.topologies.randomness import stream
 from cachegame.topologies.routes import lead_of, leads, nothing_held
 
 RESULT_FORMAT = "cachegame.result/1"
@@ -57,7 +57,7 @@ def read_profile_file(path: Path) -> dict[str, Any]:
     """A stored result, or `{"profile": {...}}`. A folder stands for its result."""
     path = path / "result.json" if path.is_dir() else path
     with located(path):
-        document = files.parse_json(files.read_text(path, memory.json_limit_bytes(path)))
+        document = files.parse_json(decoding.read_text(path, memory.json_limit_bytes(path)))
         if isinstance(document, dict):
             document = values.keyed(document)
         if not isinstance(document, dict) or "profile" not in document:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
-from cachegame.coordinator.analysis.dependence import describe_circle
 from cachegame.reports.wording import BOUND_METHODS, number
-from cachegame.topologies.errors import listing, plural
+from cachegame.topologies.dependence import describe_circle
 
 
 def describe_analysis(found: dict[str, Any]) -> list[str]:

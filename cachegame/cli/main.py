@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import click
 
+from cachegame.base.errors import InputError, RunError, printable
 from cachegame.cli import commands, terminal
-from cachegame.topologies.errors import InputError, RunError, printable
+from cachegame.cli.commands.shared import BAD_INPUT, FAILED, INTERRUPTED
 
 
 def execute(arguments: Sequence[str]) -> int:
@@ -19,22 +20,22 @@ def execute(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
         return int(status)
     except (KeyboardInterrupt, click.Abort):
-        message, status = "interrupted", commands.INTERRUPTED
+        message, status = "interrupted", INTERRUPTED
     except click.ClickException as error:
-        message, status = f"error: {error.format_message()}", commands.BAD_INPUT
+        message, status = f"error: {error.format_message()}", BAD_INPUT
     except InputError as error:
-        message, status = f"error: {error}", commands.BAD_INPUT
+        message, status = f"error: {error}", BAD_INPUT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return commands.FAILED
+        return FAILED
     except (RunError, OSError, MemoryError) as error:
-        message, status = f"error: {str(error) or 'out of memory'}", commands.FAILED
+        message, status = f"error: {str(error) or 'out of memory'}", FAILED
     except Exception as error:
         if os.environ.get("CACHEGAME_TRACEBACK"):
             raise
         hint = "CACHEGAME_TRACEBACK=1 shows where"
         message = f"internal error: {type(error).__name__}: {str(error)[:300]} ({hint})"
-        status = commands.FAILED
+        status = FAILED
     print(printable(message), file=sys.stderr)
     return int(status)
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
-from cachegame.coordinator.analysis.dependence import describe_circle
-from cachegame.coordinator.result import Result
+from cachegame.coordinator.results.result import Result
 from cachegame.reports.wording import figures, headline, number, setting
-from cachegame.topologies.errors import listing, plural
+from cachegame.topologies.dependence import describe_circle
 
 MOST_ROWS = 25
 

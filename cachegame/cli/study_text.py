@@ -1,12 +1,11 @@
-"""The summaries of `sweep`, `compare` and `reproduce`."""
+"""The summaries of `sweep` and `reproduce`."""
 
 from typing import Any
 
+from cachegame.base.errors import plural
 from cachegame.cli.terminal import table
-from cachegame.coordinator.studies.compare import METRICS
 from cachegame.reports.sweep_files import overview, varied_in
-from cachegame.reports.wording import BOUND_METHODS, number, with_interval
-from cachegame.topologies.errors import plural
+from cachegame.reports.wording import with_interval
 
 MOST_ROWS = 60
 
@@ -21,21 +20,6 @@ def describe_sweep(rows: list[dict[str, Any]], folder: str) -> list[str]:
     if failed := [row for row in rows if row["status"] == "failed"]:
         lines.append(f"{plural(len(failed), 'run')} failed, the first with: {failed[0]['error']}")
     return [*lines, f"Rows, summary and plots are in {folder}"]
-
-
-def describe_comparison(found: dict[str, Any]) -> list[str]:
-    rows = [("Policy", "Gain", "Hit ratio", "Mean cost", "Link load", "Busiest link", "Efficiency")]
-    remarks = {"cycle": " (no sink)", "unsettled": " (no sink)", "optimal": " (optimal)"}
-    for policy in found["policies"]:
-        intervals = policy["intervals"] or dict.fromkeys(METRICS, (None, None))
-        gain, hits, cost, load, peak = (with_interval(policy[m], *intervals[m]) for m in METRICS)
-        name = policy["policy"] + remarks.get(policy["status"], "")
-        rows.append((name, gain, hits, cost, load, peak, number(policy["efficiency"], 4)))
-    lines = [*table(rows, "<>>>>>>"), ""]
-    method = BOUND_METHODS[found["bound_method"]]
-    lines.append(f"Upper bound on the gain: {number(found['upper_bound'])} ({method}).")
-    replayed = f"{found['requests']:,} requests after a warm-up of {found['warm_up']:,}"
-    return [*lines, f"The first three are exact; the others replay {replayed} (95 % intervals)."]
 
 
 def describe_claims(verdicts: list[dict[str, Any]], folder: str) -> list[str]:

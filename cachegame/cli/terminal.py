@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from cachegame.topologies.errors import logger, printable
+from cachegame.base.errors import logger, printable
 
 _PLAIN_PROGRESS_SECONDS = 30
 

@@ -3,19 +3,19 @@
 from contextlib import nullcontext
 from pathlib import Path
 
+from cachegame.base import files
+from cachegame.base.errors import RunError
+from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.coordinator.running import Progress
-from cachegame.coordinator.studies.claims import judge
-from cachegame.coordinator.studies.ledger import Row
-from cachegame.coordinator.studies.paper import Figure, experiments
-from cachegame.coordinator.studies.study import Study
-from cachegame.coordinator.studies.summary import label, pick
-from cachegame.coordinator.studies.sweep import run_study
-from cachegame.reports import plotting
+from cachegame.reports.csv_tables import write_csv
+from cachegame.reports.figures import style
 from cachegame.reports.sweep_files import write_sweep_tables
-from cachegame.reports.tables import write_csv
-from cachegame.topologies import files
-from cachegame.topologies.errors import RunError
+from cachegame.studies.ledger import Row
+from cachegame.studies.paper_claims import judge
+from cachegame.studies.paper_experiments import Figure, experiments
+from cachegame.studies.study import Study
+from cachegame.studies.summary import label, pick
+from cachegame.studies.sweep import run_study
 
 _AXES = {
     "capacity": "Capacity of each cache",
@@ -62,23 +62,23 @@ def _draw(folder: Path, wanted: Figure, study: Study, summary: list[Row]) -> Non
     measures = ["efficiency"] if wanted.is_ratio else ["welfare", "upper_bound"]
     data = [row for row in summary if row["measure"] in (*measures, "settled")]
     write_csv(folder / f"{wanted.name}.csv", data)
-    with plotting.new_figure() as figure:
+    with style.new_figure() as figure:
         axes = figure.add_subplot()
         for number, value in enumerate(study.vary[by]):
             name = _SERIES[by].format(label(value).replace("uniform", "heterogeneous"))
-            style = plotting.series_style(number)
+            look = style.series_style(number)
             if len(study.vary[across]) > 20:
-                style["marker"] = ""
+                look["marker"] = ""
             for measure in measures:
                 points = pick(data, measure, **{by: value})
                 xs, means = [row[across] for row in points], [row["mean"] for row in points]
                 if measure == "efficiency":
                     deviations = [row["sd"] or 0 for row in points]
-                    axes.errorbar(xs, means, deviations, label=name, capsize=2, **style)
+                    axes.errorbar(xs, means, deviations, label=name, capsize=2, **look)
                 elif measure == "welfare":
-                    axes.plot(xs, means, label=name, **style)
+                    axes.plot(xs, means, label=name, **look)
                 else:
-                    axes.plot(xs, means, color=style["color"], linestyle="--", linewidth=1)
+                    axes.plot(xs, means, color=look["color"], linestyle="--", linewidth=1)
         unsettled = sum(row["no_sink"] for row in pick(data, "settled"))
         remark = "bars: standard deviation" if wanted.is_ratio else "dashed: upper bound"
         remark += f"; left out: {unsettled} without a sink" if unsettled else ""
@@ -86,8 +86,8 @@ def _draw(folder: Path, wanted: Figure, study: Study, summary: list[Row]) -> Non
         axes.set_xlabel(_AXES[across])
         axes.set_ylabel("Welfare / upper bound" if wanted.is_ratio else "Welfare")
         axes.xaxis.get_major_locator().set_params(integer=True)
-        plotting.plain_ticks(axes.yaxis)
+        style.plain_ticks(axes.yaxis)
         if not wanted.is_ratio:
             axes.set_ylim(bottom=0)
         axes.legend(loc="lower left" if across == "extra_nodes" else "lower right")
-        plotting.save(figure, folder, wanted.name)
+        style.save(figure, folder, wanted.name)

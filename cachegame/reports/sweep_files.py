@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from cachegame.coordinator.studies.ledger import Row
-from cachegame.coordinator.studies.summary import label, pick, summarise
-from cachegame.reports import plotting
-from cachegame.reports.sweep_plots import sweep_figures
-from cachegame.reports.tables import write_csv
+from cachegame.reports.csv_tables import write_csv
+from cachegame.reports.figures import style
+from cachegame.reports.figures.sweep_plots import sweep_figures
 from cachegame.reports.wording import with_interval
+from cachegame.studies.ledger import Row
+from cachegame.studies.summary import label, pick, summarise
 
 _OVERVIEW = {
     "efficiency": "Efficiency",
@@ -33,7 +33,7 @@ def write_sweep_tables(folder: Path, rows: list[Row]) -> list[Row]:
 
 def write_sweep_files(folder: Path, rows: list[Row]) -> None:
     for measure, figure in sweep_figures(write_sweep_tables(folder, rows), varied_in(rows)):
-        plotting.save(figure, folder, measure)
+        style.save(figure, folder, measure)
 
 
 def overview(rows: list[Row]) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cachegame.topologies.errors import plural
+from cachegame.base.errors import plural
 
 BOUND_METHODS = {
     "lp": "exact relaxation",

@@ -10,10 +10,10 @@ import numpy as np
 
 from cachegame.agents.host import NO_ZONES, Report, Settings
 from cachegame.agents.state import Part
-from cachegame.coordinator.engines.parts import Layout
-from cachegame.coordinator.history import History
-from cachegame.coordinator.orders import Wishes
-from cachegame.topologies.compiled import Array
+from cachegame.base.compiled import Array
+from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.play.orders import Wishes
+from cachegame.coordinator.results.history import History
 
 Calls = dict[int, tuple[Any, ...]]  # host -> a method of `Host`, then its arguments
 

@@ -22,7 +22,7 @@ from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
 
-from cachegame.topologies.errors import InputError, RunError
+from cachegame.base.errors import InputError, RunError
 
 CONNECT_SECONDS = 5
 _QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}

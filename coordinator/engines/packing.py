@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachegame.topologies.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import depth_first, parents_first
 

@@ -12,9 +12,9 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cachegame.agents.actor import CacheActor
 from cachegame.agents.host import MOST_LIVES
-from cachegame.coordinator.engines.capacity import Machine, live_machines
+from cachegame.base.errors import InputError, RunError, listing, note
 from cachegame.coordinator.engines.fleet import Calls, Fleet
-from cachegame.topologies.errors import InputError, RunError, listing, note
+from cachegame.coordinator.engines.machines import Machine, live_machines
 
 # An actor is taken for dead when none of those being waited for has answered in this long.
 ANSWER_SECONDS = 90.0

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from cachegame.base.compiled import Array
+from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.dual import dual_bound
-from cachegame.coordinator.welfare.program import program_size, relaxation_bound
-from cachegame.topologies.compiled import Array
-from cachegame.topologies.errors import RunError
+from cachegame.coordinator.welfare.relaxation import program_size, relaxation_bound
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import leads
 

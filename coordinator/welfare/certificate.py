@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents import custom
-from cachegame.topologies.compiled import Array, kernel
+from cachegame.agents import user_response
+from cachegame.base.compiled import Array, kernel
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, distances, leads
 
@@ -27,7 +27,9 @@ class Certificate(NamedTuple):
         return np.flatnonzero(self.improvement)
 
 
-def certify(game: Game, held: Array, gains: Array, response: str | custom.Response) -> Certificate:
+def certify(
+    game: Game, held: Array, gains: Array, response: str | user_response.Response
+) -> Certificate:
     routes, units = game.routes, game.units
     value = distances(routes, held)
     value *= routes.rate
@@ -49,16 +51,16 @@ def certify(game: Game, held: Array, gains: Array, response: str | custom.Respon
     return Certificate(np.where(reached - now > TOLERANCE * now, reached - now, 0.0), beta)
 
 
-def _ask_everyone(game: Game, held: Array, value: Array, response: custom.Response) -> Array:
+def _ask_everyone(game: Game, held: Array, value: Array, response: user_response.Response) -> Array:
     routes, reached = game.routes, np.zeros(len(game.nodes))
-    labels = custom.Labels(game.nodes, game.capacities, game.items, game.sizes)
+    labels = user_response.Labels(game.nodes, game.capacities, game.items, game.sizes)
     entries = np.flatnonzero(leads(routes))
     for node, own in enumerate(np.split(entries, np.searchsorted(entries, routes.start[1:-1]))):
         item, room = routes.item[own], game.units.capacity[node]
-        offer = custom.Offer(
+        offer = user_response.Offer(
             item, routes.rate[own], value[own], held[own], game.units.size[item], room
         )
-        reached[node] = value[own][custom.ask(response, labels, node, offer)].sum()
+        reached[node] = value[own][user_response.ask(response, labels, node, offer)].sum()
     return reached
 
 

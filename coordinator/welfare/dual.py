@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.coordinator.welfare.program import Relaxation
-from cachegame.topologies.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel
+from cachegame.coordinator.welfare.relaxation import Relaxation
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import (
     depth_first,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.coordinator.history import Changes
-from cachegame.topologies.compiled import Array, inner, kernel
+from cachegame.base.compiled import Array, inner, kernel
+from cachegame.coordinator.results.history import Changes
 from cachegame.topologies.routes import Routes, flows
 
 

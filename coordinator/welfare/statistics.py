@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.topologies.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import (
     Routes,

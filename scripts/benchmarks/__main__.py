@@ -16,8 +16,8 @@ import click
 import psutil
 
 from benchmarks.measure import Measurement, measure
-from cachegame.reports import plotting
-from cachegame.topologies import files
+from cachegame.base import files
+from cachegame.reports.figures import style
 
 GAME = {"items": 100, "servers": 10, "capacity": 5, "demand": "zipf:0.8"}
 CONTENDERS = {
@@ -91,8 +91,8 @@ def tasks(largest: int, scratch: Path) -> Iterator[tuple[str, Measurement]]:
 
 def replay_rates() -> Iterator[tuple[str, float]]:
     import cachegame
-    from cachegame.coordinator.studies.compare import EVICTION_POLICIES, replay_metrics
-    from cachegame.coordinator.studies.replay import Replay
+    from cachegame.replay.eviction import Replay
+    from cachegame.studies.comparison import EVICTION_POLICIES, replay_metrics
 
     game, requests = cachegame.load("geant"), 5_000_000
     replay_metrics(Replay(game, "fixed", 0), 100, 0, 0)
@@ -138,7 +138,7 @@ def draw(points: list[Point], path: Path) -> None:
         "Messages (millions)": lambda m: m.result.get("messages", float("nan")) / 1e6,
         "Peak memory (GB)": lambda m: m.peak_bytes / 1e9,
     }
-    with plotting.new_figure(9.5, 7.5) as figure:
+    with style.new_figure(9.5, 7.5) as figure:
         panels = figure.subplots(3, 3, sharex="col")
         for row, (title, value) in zip(panels, measures.items(), strict=True):
             row[0].set_ylabel(title)
@@ -146,18 +146,18 @@ def draw(points: list[Point], path: Path) -> None:
                 for number, contender in enumerate(CONTENDERS):
                     own = [p for p in points if (p.axis, p.contender) == (axis, contender)]
                     line = [p.size for p in own], [value(p.measured) for p in own]
-                    axes.plot(*line, label=contender, **plotting.series_style(number))
+                    axes.plot(*line, label=contender, **style.series_style(number))
                 is_wide = axis != "actors"
                 axes.set(xscale="log", xlabel=axis * (title == list(measures)[-1]))
                 axes.set_yscale("log") if is_wide else axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-                plotting.plain_ticks(axes.xaxis)
-                plotting.plain_ticks(axes.yaxis, logarithmic=is_wide)
+                style.plain_ticks(axes.xaxis)
+                style.plain_ticks(axes.yaxis, logarithmic=is_wide)
                 axes.set_xticks(sorted({p.size for p in points if p.axis == axis}))
         figure.legend(
             *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5
         )
         with files.replacing(path) as stream:
-            stream.write(plotting.as_bytes(figure, "png"))
+            stream.write(style.as_bytes(figure, "png"))
 
 
 @click.command()

@@ -1,0 +1,40 @@
+"""Refuse at once what cannot fit in memory."""
+
+from pathlib import Path
+
+import psutil
+
+from cachegame.base.decoding import SIZE_LIMIT_BYTES
+from cachegame.base.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_bytes() -> int:
+    available = int(psutil.virtual_memory().available)
+    for path in _CONTAINER_LIMITS:
+        try:
+            available = min(available, int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue  # no such container, or no limit
+    return available
+
+
+def require(needed: float, what: str, remedy: str, limit: float | None = None) -> None:
+    if limit is None:
+        if needed < 1e8:
+            return
+        limit = available_bytes()
+    if needed > limit:
+        raise InputError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory, "
+            f"and {limit / 1e9:,.1f} GB is available; {remedy}"
+        )
+
+
+def json_limit_bytes(path: Path) -> int:
+    """Our own JSON files may pass the usual size limit, as far as memory allows."""
+    size = path.stat().st_size if path.is_file() else 0
+    if size > SIZE_LIMIT_BYTES:
+        require(14 * size, "reading this file", "build the game from its source instead")
+    return max(size, SIZE_LIMIT_BYTES)

@@ -1,0 +1,39 @@
+"""`cachegame check`."""
+
+from typing import Any
+
+import click
+
+from cachegame.cli import terminal
+from cachegame.cli.commands.shared import (
+    DONE,
+    NO_SINK,
+    game_flags,
+    json_flag,
+    print_json,
+    source_argument,
+)
+from cachegame.cli.flags import SOURCES, Command, given
+
+
+@click.command(cls=Command, epilog=SOURCES)
+@source_argument
+@click.argument("profile")
+@click.option("--response", metavar="NAME", help="exact or approximate (default: the result's).")
+@json_flag
+@game_flags
+def check(source: str, profile: str, as_json: bool, **options: Any) -> int:
+    """Say who would deviate from a profile, and for how much.
+
+    PROFILE is a stored result, or a file with {"profile": {"NODE": ["ITEM", ...]}}.
+
+    \b
+    Example:
+      cachegame check abilene out/abilene/result.json
+    """
+    from cachegame import api
+    from cachegame.cli.run_text import describe_check
+
+    found = api.check(source, profile, **given(options))
+    print_json(found) if as_json else terminal.show(describe_check(found))
+    return DONE if found["is_sink"] else NO_SINK

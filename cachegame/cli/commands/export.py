@@ -1,0 +1,30 @@
+"""`cachegame export`."""
+
+import sys
+from typing import Any
+
+import click
+
+from cachegame.cli.commands.shared import (
+    DONE,
+    game_flags,
+    source_argument,
+)
+from cachegame.cli.flags import SOURCES, Command, given
+
+
+@click.command(cls=Command, epilog=SOURCES)
+@source_argument
+@game_flags
+def export(source: str, **options: Any) -> int:
+    """Print the game, spelled out, as JSON.
+
+    \b
+    Example:
+      cachegame export abilene --capacity 3 > game.json
+    """
+    from cachegame.topologies.building.sources import load
+    from cachegame.topologies.formats.game_writer import write_game
+
+    write_game(load(source, given(options)), sys.stdout.buffer)
+    return DONE

@@ -1,0 +1,54 @@
+"""`cachegame sweep`."""
+
+from typing import Any
+
+import click
+
+from cachegame.base.errors import InputError
+from cachegame.cli import terminal
+from cachegame.cli.commands.shared import (
+    DONE,
+    FAILED,
+    SIM_FIRST,
+    game_flags,
+    json_flag,
+    print_json,
+    serial_flag,
+    source_argument,
+)
+from cachegame.cli.flags import SOURCES, Command, flags, given
+from cachegame.coordinator.run_options import RunOptions
+
+
+@click.command(cls=Command, epilog=SOURCES)
+@source_argument
+@click.option("--vary", multiple=True, metavar="OPTION=A,B", help="An option, or network, to vary.")
+@click.option("--replications", metavar="N", help="Runs of each setting (default 10).")
+@click.option("--out", required=True, metavar="DIR", help="Write here, or resume here.")
+@serial_flag
+@json_flag
+@flags(RunOptions, "Each run", without=("seed",), engine=SIM_FIRST)
+@game_flags
+def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options: Any) -> int:
+    """Run a grid of settings many times; summarise and plot it.
+
+    \b
+    Examples:
+      cachegame sweep abilene --vary capacity=1,2,4 --vary idle=0,4 --out out/idle
+      cachegame sweep examples/update-orders.toml --out out/orders
+    """
+    grid = {name: listed for name, _, listed in (text.partition("=") for text in vary)}
+    if len(grid) < len(vary) or not all(grid.values()):
+        raise InputError("vary: give each option once, with its values, as in capacity=1,2,4")
+    with terminal.working("preparing") as progress:
+        from cachegame import api
+        from cachegame.cli.study_text import describe_sweep
+        from cachegame.reports.sweep_files import varied_in
+        from cachegame.studies.summary import SUMMARY_FORMAT, summarise
+
+        rows = api.sweep(source, out=out, vary=grid, progress=progress, **given(options))
+    if as_json:
+        print_json({"format": SUMMARY_FORMAT, "summary": summarise(rows, varied_in(rows))})
+    else:
+        terminal.show(describe_sweep(rows, out))
+    return FAILED if any(row["status"] == "failed" for row in rows) else DONE

@@ -1,0 +1,1 @@
+"""Caching policies that act request by request."""

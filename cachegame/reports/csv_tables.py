@@ -1,0 +1,28 @@
+"""CSV in which users' text stays text."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import files
+from cachegame.studies.summary import label
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, int | float):
+        return value
+    text = label(value)
+    # A spreadsheet would run it as a formula; a leading apostrophe says that it is text.
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    """The `format` column goes last, out of the way."""
+    columns = sorted(dict.fromkeys(k for row in rows for k in row), key=lambda k: k == "format")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    files.write_text(path, text.getvalue())

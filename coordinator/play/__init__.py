@@ -1,0 +1,1 @@
+"""Who moves when, and when to stop."""

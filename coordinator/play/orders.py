@@ -1,0 +1,160 @@
+"""Turn-taking orders: each is a generator of steps. (`async` has no turns to give.)"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegame.agents.state import ADD, SWAP
+from cachegame.base import values
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, located
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.dependence import describe_circle, upstream_first
+from cachegame.topologies.game import Game
+
+
+class Wishes(NamedTuple):
+    """The nodes that want to move, in node order."""
+
+    nodes: Array
+    moods: Array
+    gains: Array
+
+
+class Step(NamedTuple):
+    nodes: Array
+    rounds: Fraction = Fraction(1)  # how long it lasts
+    together: bool = False  # the nodes decide at once, on the same state
+    is_determined: bool = True  # by the profile alone, so that a repeated profile proves a cycle
+
+
+class Stage(NamedTuple):
+    """What an order may look at."""
+
+    node_count: int
+    random: np.random.Generator
+    wishes: Callable[[], Wishes]
+    round_number: Callable[[], int]
+
+
+Order = Callable[[Stage], Iterator[Step]]
+
+
+def _repeating(nodes: Array, *, together: bool = False) -> Order:
+    def order(_: Stage) -> Iterator[Step]:
+        while True:
+            yield Step(nodes, together=together)
+
+    return order
+
+
+def _random(stage: Stage) -> Iterator[Step]:
+    while True:
+        yield Step(stage.random.permutation(stage.node_count), is_determined=False)
+
+
+def _max_gain(stage: Stage) -> Iterator[Step]:
+    while True:
+        wishes = stage.wishes()
+        best = [wishes.gains.argmax()] if len(wishes.nodes) else []
+        yield Step(wishes.nodes[best], Fraction(1, stage.node_count))
+
+
+def _add_swap(stage: Stage) -> Iterator[Step]:
+    """Algorithm 1: swaps while there are any, earliest node first; then a random node adds.
+
+    With unequal sizes a node may be left that only a whole new set would help; it goes last.
+    """
+    turn = Fraction(1, stage.node_count)
+    while True:
+        wishes = stage.wishes()
+        swapping, adding = (wishes.nodes[wishes.moods == mood] for mood in (SWAP, ADD))
+        if len(swapping):
+            yield Step(swapping[:1], turn)
+        elif len(adding):
+            yield Step(adding[[int(stage.random.random() * len(adding))]], turn, False, False)
+        else:
+            yield Step(wishes.nodes[:1], turn)
+
+
+def _upstream_first(game: Game) -> Order:
+    nodes, circle = upstream_first(game)
+    if circle:
+        raise InputError(
+            "order: upstream-first needs acyclic dependence, but each of these nodes lies on a "
+            f"path of the one before: {describe_circle(game.node_ids(circle))}; try --order random"
+        )
+    return _repeating(nodes)
+
+
+ORDERS: dict[str, Callable[[Game], Order]] = {
+    "random": lambda _: _random,
+    "round-robin": lambda game: _repeating(np.arange(len(game.nodes))),
+    "synchronous": lambda game: _repeating(np.arange(len(game.nodes)), together=True),
+    "max-gain": lambda _: _max_gain,
+    "upstream-first": _upstream_first,
+    "add-swap": lambda _: _add_swap,
+}
+
+
+@dataclass(frozen=True)
+class RoundView:
+    """What a user's order is shown at the start of each round.
+
+    It returns the round's turns: node ids, or lists of ids for nodes that act at once.
+    """
+
+    number: int
+    nodes: tuple[str, ...]
+    random: np.random.Generator
+    _wishes: Callable[[], Wishes]
+
+    @cached_property
+    def gains(self) -> Mapping[str, float]:
+        """For each node that wants to move, how much it would gain."""
+        nodes, _, gains = self._wishes()
+        return {self.nodes[node]: gain for node, gain in zip(nodes, gains.tolist(), strict=True)}
+
+
+def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Order:
+    def numbers(nodes: Iterable[Any]) -> Array:
+        return np.array(game.network.numbers(nodes), np.int64)
+
+    def order(stage: Stage) -> Iterator[Step]:
+        while True:
+            view = RoundView(stage.round_number(), game.nodes, stage.random, stage.wishes)
+            returned = function(view)
+            with located("order"):
+                turns = values.sequence(returned)
+                groups = [isinstance(turn, list | tuple | set | frozenset) for turn in turns]
+                if not any(groups):
+                    steps = [Step(numbers(turns), is_determined=False)]
+                else:
+                    share = Fraction(1, len(turns))
+                    steps = [
+                        Step(np.unique(numbers(turn if is_group else [turn])), share, True, False)
+                        for turn, is_group in zip(turns, groups, strict=True)
+                    ]
+            yield from steps
+
+    return order
+
+
+def choose_order(game: Game, options: RunOptions) -> Order | None:
+    """The order that the options ask for, checked against the game. None for `async`."""
+    if options.sequence is not None:
+        with located("sequence"):
+            if options.order != "async":
+                raise InputError("is an order in itself; leave out `order`")
+            if not options.sequence:
+                raise InputError("names no node")
+            return _repeating(np.array(game.network.numbers(options.sequence)))
+    if callable(options.order):
+        return _users_own(options.order, game)
+    if options.order == "add-swap" and callable(options.response):
+        raise InputError("order: add-swap has moves of its own, so it cannot use your response")
+    return None if options.is_async else ORDERS[options.order](game)

@@ -1,0 +1,70 @@
+"""When to stop a run that has no sink: a proven cycle, or an end to progress."""
+
+import math
+from typing import NamedTuple
+
+from cachegame.coordinator.results.history import History
+from cachegame.coordinator.run_options import RunOptions
+
+
+class Visit(NamedTuple):
+    step: int
+    time: float
+    history_length: int
+
+
+class CycleFinder:
+    """Remembers the profiles seen since the last step that involved chance."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.visits: dict[int, Visit] = {}
+        self.step = 0
+
+    def forget(self) -> None:
+        self.visits.clear()
+
+    def visit(self, time: float) -> Visit | None:
+        """Note the present profile. If it has been seen before, return that visit."""
+        self.step += 1
+        earlier = self.visits.get(self.history.fingerprint)
+        if earlier and self.history.has_returned_to(earlier.history_length):
+            return earlier
+        self.visits[self.history.fingerprint] = Visit(self.step, time, self.history.length)
+        return None
+
+
+class Patience:
+    """Runs out `window` rounds after the last round that made progress.
+
+    A round makes progress if it has some moves, but at least a tenth fewer than the last round
+    that made progress this way; or if it ends with more items cached than ever before.
+    """
+
+    def __init__(self, history: History, options: RunOptions) -> None:
+        self.history = history
+        slowness = 1 / options.inertia
+        if options.order == "synchronous" and 0.5 < options.inertia < 1:
+            slowness = 1 / (1 - options.inertia)  # only a skipped turn breaks the rhythm
+        if options.is_async:
+            slowness *= (1 + options.delay) / (1 - options.loss)
+        self.window = options.patience * slowness
+        self.round = 0
+        self.moves = 0
+        self.last_move = 0.0
+        self.restart(0.0)
+
+    def restart(self, time: float) -> None:
+        self.fewest_moves, self.most_growth, self.last_progress = math.inf, -math.inf, time
+
+    def has_run_out(self, time: float) -> bool:
+        if int(time) > self.round:
+            moves, growth = self.history.moves - self.moves, self.history.growth
+            self.round, self.moves = int(time), self.history.moves
+            if moves:
+                self.last_move = time
+            if 0 < moves <= 0.9 * self.fewest_moves:
+                self.fewest_moves, self.last_progress = moves, time
+            if growth > self.most_growth:
+                self.most_growth, self.last_progress = growth, time
+        return time - self.last_progress >= self.window

@@ -1,0 +1,1 @@
+"""What a run leaves: its history, its result and an account of any oscillation."""

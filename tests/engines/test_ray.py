@@ -1,0 +1,143 @@
+"""Real actors, in a Ray that the tests have already initialised."""
+
+import os
+import pickle
+import signal
+import struct
+
+import psutil
+import pytest
+from oracle import Oracle
+from random_games import exported
+from trials import actor_processes, kill_trial
+
+import cachegame
+from cachegame.agents import wire_format
+from cachegame.agents.actor import CacheActor
+from cachegame.coordinator.engines import ray_fleet
+
+pytestmark = pytest.mark.usefixtures("ray")
+
+
+def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
+    class Witness(CacheActor):
+        def __init__(self):
+            super().__init__()
+            self.inbox = []
+
+        def deliver(self, data):
+            self.inbox.append(data)
+            super().deliver(data)
+
+        def testimony(self):
+            state = {name: value for name, value in vars(self.host).items() if name != "post"}
+            return pickle.dumps(state), self.inbox, sorted(self.peers)
+
+    testimonies, close = [], ray_fleet.RayFleet.close
+
+    def question_then_close(fleet):
+        testimonies.extend(ray.get([fleet.actors[host].testimony.remote() for host in fleet.hosts]))
+        close(fleet)
+
+    monkeypatch.setattr(ray_fleet, "CacheActor", Witness)
+    monkeypatch.setattr(ray_fleet.RayFleet, "close", question_then_close)
+    game = cachegame.load("abilene")
+    result, document = cachegame.run(game, delay=0.2, duplicate=0.2), exported(game)
+    oracle = Oracle(document)
+    assert (result.status, result.actors, result.machines) == ("sink", 11, {"127.0.0.1": 11})
+    assert oracle.is_sink(result.profile)
+    assert sum(len(data) for _, inbox, _ in testimonies for data in inbox) == result.wire_bytes > 0
+    for node, (state, inbox, peers) in zip(game.nodes, testimonies, strict=True):
+        known = {r["node"] for r in document["requests"] if struct.pack("d", r["rate"]) in state}
+        assert known == {node}
+        assert set(game.node_ids(peers)) == {head for tail, head in oracle.cost if tail == node}
+        for message in (m for data in inbox for m in wire_format.decode(data).messages):
+            sender, receiver = game.node_ids([message["sender"], message["receiver"]])
+            assert receiver == node
+            assert (sender, receiver) in oracle.cost
+
+
+@pytest.mark.parametrize(
+    ("source", "actors", "options"),
+    [
+        ("geant", 3, {"order": "random", "delay": 0.5, "loss": 0.2, "crash": "de1.de@2"}),
+        ("no-equilibrium", "per-node", {"order": "round-robin"}),
+        ("grid", 2, {"order": "synchronous", "inertia": 0.8, "start": "random"}),
+        ("grid", 1, {"order": "max-gain"}),
+        ("abilene-unequal", 2, {"order": "upstream-first", "response": "exact"}),
+        ("abilene", 2, {"order": "add-swap", "partition": "Denver@0.5"}),
+        (
+            "abilene",
+            2,
+            {
+                "order": lambda view: view.random.permutation(view.nodes),
+                "response": lambda view: [max(view.values, key=view.values.get)],
+            },
+        ),
+    ],
+)
+def test_ray_and_sim_make_the_same_moves(source, actors, options):
+    on_ray = cachegame.run(source, actors=actors, seed=3, **options)
+    on_sim = cachegame.run(source, engine="sim", seed=3, **options)
+    assert list(on_ray.trace()) == list(on_sim.trace()) != []
+    assert (on_ray.status, on_ray.profile) == (on_sim.status, on_sim.profile)
+
+
+def test_async_on_a_bad_network_without_an_equilibrium_is_never_a_sink():
+    faults = {"delay": 0.3, "loss": 0.3, "crash": "1@1", "partition": "2,4@2"}
+    result = cachegame.run("no-equilibrium", actors=3, patience=15, **faults)
+    assert (result.status, result.oscillating) == ("unsettled", ["1", "2", "3"])
+
+
+def test_a_killed_actor_is_restarted():
+    assert kill_trial(1) == "sink"
+
+
+def test_an_actor_that_hangs_is_replaced(monkeypatch):
+    stopped, earlier = [], actor_processes()
+
+    def freeze(text):
+        if text.startswith("round") and not stopped:
+            monkeypatch.setattr(ray_fleet, "ANSWER_SECONDS", 3)
+            stopped.append(next(p for p in actor_processes() if p not in earlier))
+            os.kill(stopped[0].pid, signal.SIGSTOP)
+
+    try:
+        result = cachegame.run("abilene", actors=2, progress=freeze)
+    finally:
+        for process in filter(psutil.Process.is_running, stopped):
+            process.kill()
+    assert (result.status, result.restarts >= 1) == ("sink", True)
+
+
+def test_an_actor_that_cannot_come_back_is_an_error(monkeypatch):
+    monkeypatch.setattr(ray_fleet, "MOST_FAILED_STARTS", 1)
+    with pytest.raises(cachegame.RunError, match="the actor of 1, 2 cannot be brought back"):
+        cachegame.run("paradox-before", actors=1, response=lambda view: os._exit(1))
+
+
+def test_an_error_in_an_actor_leaves_no_actor_and_leaves_the_callers_ray_running(ray):
+    with pytest.raises(cachegame.InputError, match="ZeroDivisionError"):
+        cachegame.run("paradox-before", actors=1, response=lambda view: 1 / 0)
+    assert ray.is_initialized()
+    assert psutil.wait_procs(actor_processes(), timeout=30)[1] == []
+
+
+def test_too_many_actors_are_refused():
+    with pytest.raises(cachegame.InputError, match=r"50,000 actors would need about [\d,.]+ GB"):
+        cachegame.run("line:50000", items=1, actors="per-node")
+
+
+def test_a_large_network_is_packed(caplog):
+    result = cachegame.run("barabasi-albert:20000", no_bound=True)
+    assert (result.status, result.actors <= os.cpu_count()) == ("sink", True)
+    assert "20,000 nodes are packed" in caplog.text
+    assert result.profile == cachegame.run(result.game, engine="sim", no_bound=True).profile
+
+
+def test_a_sweep_as_tasks_gives_the_rows_of_a_serial_one(tmp_path):
+    study = {"vary": {"delay": [0, 1], "idle": [0, 99]}, "replications": 3}
+    rows = [cachegame.sweep("abilene", out=tmp_path / f"{s}", serial=s, **study) for s in (0, 1)]
+    untimed = [[row | {"solve_seconds": 0, "total_seconds": 0} for row in found] for found in rows]
+    assert untimed[0] == untimed[1]
+    assert [row["status"] for row in rows[0]] == ["sink", "failed"] * 6

@@ -1,0 +1,138 @@
+"""Messages, faults and sink detection, on one host and on many."""
+
+from types import SimpleNamespace
+
+import msgpack
+import numpy as np
+import pytest
+from oracle import Oracle
+from random_games import exported, random_game
+from shuffled_fleet import run_on_hosts
+from trials import fault_trial
+
+import cachegame
+from cachegame.agents import wire_format
+from cachegame.coordinator.engines import fleet
+from cachegame.coordinator.engines.packing import pack
+from cachegame.coordinator.play import sink_detection
+
+TURN_TAKING = ["random", "round-robin", "synchronous", "max-gain", "add-swap"]
+# Each of these once met a race between hosts: a link retold too early, or a death between waves.
+RACY_SEEDS = [6, 42, 174, 1251, 1683, 3306, 4137, 4188]
+
+
+def test_no_false_sink_on_a_bad_network():
+    outcomes = {fault_trial(seed) for seed in [*range(300), *RACY_SEEDS]}
+    assert outcomes == {"sink", "cycle", "unsettled"}
+
+
+def test_the_trials_fail_without_the_check_for_outstanding_messages(monkeypatch):
+    monkeypatch.setattr(sink_detection, "nothing_outstanding", lambda wave: True)
+    with pytest.raises(cachegame.RunError, match="a sink was detected, but"):
+        for seed in range(300):
+            fault_trial(seed)
+
+
+def test_one_wave_is_not_enough():
+    def wave(*counts):
+        return [SimpleNamespace(is_stable=True, sent=s, applied=a) for s, a in counts]
+
+    # A reports. Then B tells A something, and A answers twice; B hears one answer, and reports.
+    first = wave((0, 0), (1, 1))
+    assert sink_detection.looks_settled(first)
+    assert not sink_detection.is_sink(first, wave((2, 1), (1, 2)))
+    assert sink_detection.is_sink(wave((2, 1), (1, 2)), wave((2, 1), (1, 2)))
+
+
+@pytest.mark.parametrize("order", TURN_TAKING)
+def test_moves_do_not_depend_on_hosts_or_on_the_network(order):
+    for seed in range(25):
+        game, _ = random_game(seed, nodes=9, items=5)
+        options = {"order": order, "seed": seed, "inertia": [1, 0.7][seed % 2], "start": "random"}
+        if seed % 3 == 0:
+            options |= {"crash": "n1@1+2", "partition": "n0,n2@0.5+3"}
+        alone = cachegame.run(game, engine="sim", no_bound=True, **options)
+        apart = run_on_hosts(game, 2 + seed % 8, delay=1, loss=0.3, duplicate=0.3, **options)
+        assert list(apart.trace()) == list(alone.trace())
+        assert (apart.status, apart.rounds) == (alone.status, alone.rounds)
+
+
+def test_every_message_is_msgpack_and_crosses_a_link():
+    game, seen = cachegame.load("geant"), []
+
+    def spy(hosts, destination, data):
+        sender, _, _ = msgpack.unpackb(data)
+        for message in wire_format.decode(data).messages:
+            ends = hosts.layout.node_at[[message["sender"], message["receiver"]]]
+            assert hosts.layout.host_of[ends].tolist() == [sender, destination]
+            seen.append(tuple(game.node_ids(ends)))
+
+    result = run_on_hosts(game, len(game.nodes), spy=spy)
+    assert len(seen) == result.messages > 0
+    assert set(seen) <= Oracle(exported(game)).cost.keys()
+
+
+def test_a_cache_shields_what_is_behind_it():
+    game = cachegame.load("line:50", servers=["0"], items=1, capacity=1)
+    everyone = {node: ["1"] for node in game.nodes[2:]}
+    before = cachegame.run(game, engine="sim", start=everyone, sequence=["0"])
+    after = cachegame.run(game, engine="sim", start=everyone, sequence=["1"])
+    assert after.messages - before.messages == 1
+
+
+def test_batches_that_the_real_network_drops_are_made_good(monkeypatch):
+    monkeypatch.setattr(fleet, "LOST_BATCH_SECONDS", 0.01)
+    to_drop = [True, False, True]
+
+    def drop(hosts, *_):
+        if to_drop and to_drop.pop():
+            hosts.in_flight.pop()
+
+    result = run_on_hosts(cachegame.load("abilene"), 11, spy=drop)
+    assert (result.status, to_drop) == ("sink", [])
+
+
+def test_loss_and_duplication_happen_at_their_rates():
+    game = cachegame.load("line:400", servers=["0"], items=1, capacity={"default": 0, "1": 1})
+    counts = {
+        name: cachegame.run(game, engine="sim", order="round-robin", **options).messages
+        for name, options in {
+            "clean": {},
+            "lossy": {"loss": 0.3},
+            "both": {"loss": 1e-9, "duplicate": 0.5},
+        }.items()
+    }
+    assert counts["clean"] == 398
+    # An update is sent until it and its acknowledgement both get through.
+    assert counts["lossy"] == pytest.approx(398 * (1 + 0.7) / 0.7**2, rel=0.1)
+    assert counts["both"] == pytest.approx(398 * (1 + 1.5), rel=0.05)
+
+
+@pytest.mark.parametrize("order", ["async", "round-robin"])
+def test_a_crash_empties_the_cache_until_the_node_is_back(order):
+    calm = cachegame.run("abilene", engine="sim", order=order)
+    result = cachegame.run("abilene", engine="sim", order=order, crash="Denver@500+7")
+    crash, *later = (move for move in result.trace() if move["time"] >= 500)
+    assert (crash["node"], crash["out"], crash["crash"]) == ("Denver", calm.profile["Denver"], True)
+    assert crash["welfare"] < calm.welfare
+    assert later[0]["time"] > 507
+    assert (result.status, result.profile) == ("sink", calm.profile)
+
+
+def test_a_partition_keeps_views_stale_until_it_heals():
+    east = ["Indianapolis", "Chicago", "New York", "Washington", "Atlanta"]
+    result = cachegame.run(
+        "abilene", engine="sim", partition={"nodes": east, "at": 0, "duration": 50}
+    )
+    healed = {move["node"] for move in result.trace() if move["time"] > 50}
+    assert result.status == "sink"
+    assert set() < healed <= set(east)
+
+
+@pytest.mark.parametrize("hosts", [2, 5])
+def test_packing_is_balanced_and_cuts_few_routes(hosts):
+    game = cachegame.load("grid:40x40", servers=4)
+    host_of, routes = pack(game, hosts), game.routes
+    assert np.bincount(host_of) == pytest.approx([1600 / hosts] * hosts, rel=0.04)
+    crossing = host_of[routes.node] != host_of[routes.node[routes.parent]]
+    assert crossing[routes.parent >= 0].mean() < 0.1  # at random it would be a half or more

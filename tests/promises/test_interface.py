@@ -1,0 +1,156 @@
+"""The two promises: the interface stays, and stored files open. And the manual's examples work."""
+
+import doctest
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cachegame
+from cachegame import api
+from cachegame.base import files
+from cachegame.cli import commands, flags
+from cachegame.topologies.building.generators import GENERATORS
+from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS
+
+ROOT = Path(__file__).parents[2]
+STORED = ROOT / "tests" / "stored" / "1"  # written by a release; never to be edited
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_released_interface_is_still_there():
+    released = json.loads((STORED / "interface.json").read_text())
+    assert all(getattr(cachegame, name) for name in released["python"])
+    for name, options in released["commands"].items():
+        parameters = commands.cachegame.commands[name].params
+        assert set(options) <= {flag for parameter in parameters for flag in parameter.opts}
+
+
+def test_a_stored_run_opens_and_repeats(cli, tmp_path):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    stored = json.loads((folder / "result.json").read_text())
+    assert cli("check", folder / "game.json", folder / "result.json").status == 0
+    assert cli("report", folder).status == 0
+    game = cachegame.load(stored["source"], **stored["game_options"])
+    again = cachegame.run(game, **stored["options"])
+    assert stored.keys() - {"files"} <= again.to_dict().keys()
+    assert (again.profile, again.moves) == (stored["profile"], stored["moves"])
+    assert again.upper_bound == pytest.approx(stored["upper_bound"])
+    assert cachegame.run(folder / "game.json", engine="sim", start=folder).moves == 0
+
+
+def test_a_stored_sweep_and_its_scenario_open_and_resume(cli, tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    assert cli("report", folder).status == 0
+    assert cli("sweep", STORED / "scenario.toml", "--out", folder, "--serial").status == 0
+    assert (folder / "rows.jsonl").read_text() == (STORED / "sweep" / "rows.jsonl").read_text()
+    for name in ("rows.csv", "summary.csv"):
+        old, new = (
+            (place / name).read_text().split("\n")[0] for place in (STORED / "sweep", folder)
+        )
+        assert set(old.split(",")) <= set(new.split(","))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("analysis", ["analyze", "paradox-after", "--exact"]),
+        ("comparison", ["compare", "paradox-after", "--requests", 100]),
+        ("check", ["check", STORED / "run" / "game.json", STORED / "run" / "result.json"]),
+    ],
+)
+def test_documents_keep_their_keys(cli, name, arguments):
+    stored, now = json.loads((STORED / f"{name}.json").read_text()), cli(*arguments, "--json").json
+    assert stored["format"] == now["format"]
+    assert stored.keys() <= now.keys()
+
+
+def test_check_names_who_would_deviate(cli, write):
+    outcome = cli("check", "paradox-before", write("p.json", {"profile": {"1": ["b"]}}))
+    assert outcome.status == 3
+    assert outcome.out.splitlines()[-1].split() == ["1", "40", "10"]
+    assert (
+        "unknown item 'z'"
+        in cli("check", "paradox-before", write("p.json", {"profile": {"1": ["z"]}})).refusal
+    )
+    assert (
+        "unknown format"
+        in cli(
+            "check", "abilene", write("p.json", {"format": "cachegame.result/2", "profile": {}})
+        ).refusal
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run abilen", "did you mean 'abilene'"),
+        ("run missing.graphml", "no such file"),
+        ("run topohub:topozoo/Cogentco", "give the network's GML"),
+        ("run topohub:../x", "unknown network"),
+        ("run grid:8", "grid:8x8"),
+        ("run ring:1", "2 or more"),
+        ("run barabasi-albert:1000000000", "GB is available"),
+        ("run abilene --items 1e12", "GB is available"),
+        ("run line:50000 --items 1 --actors 50000", "50,000 actors would need"),
+        ("run abilene --capacity nan", "capacity: must be"),
+        ("run abilene --loss 1", "loss: must be at least 0 and below 1"),
+        ("run abilene --demand zipf:x", "zipf:A"),
+        ("run abilene --servers 12", "more than the network's 11"),
+        ("run abilene --crash Denver", "NODES@TIME"),
+        ("run abilene --crash Denver@99 --max-rounds 9", "before max_rounds"),
+        ("run abilene --seed -1", "seed: must be"),
+        ("run abilene --out /dev/null/x", "cannot be used as a folder"),
+        ("run abilene --capcity 1", "--capacity"),
+        ("run abilene --capacity", "requires an argument"),
+        ("run", "SOURCE"),
+    ],
+)
+def test_bad_arguments_get_one_line(cli, arguments, cause):
+    assert cause in cli(*arguments.split()).refusal
+
+
+def test_a_failed_write_leaves_the_old_file(write, tmp_path):
+    path = write("kept.json", "old")
+    with pytest.raises(KeyboardInterrupt), files.replacing(path) as stream:
+        stream.write(b"half of the n")
+        raise KeyboardInterrupt
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_result_does_not_replace_the_game_it_was_run_from(tmp_path):
+    cachegame.export("abilene", tmp_path / "game.json")
+    original = (tmp_path / "game.json").read_text()
+    cachegame.run(tmp_path / "game.json", engine="sim", capacity=1, out=tmp_path)
+    assert (tmp_path / "game.json").read_text() == original
+
+
+def test_help_and_version(cli):
+    assert cli("--version").out == f"cachegame {cachegame.__version__}\n"
+    assert all("Example" in cli(name, "--help").out for name in commands.cachegame.commands)
+    assert all(name in flags.SOURCES for name in [*EXPERIMENTS, *CONSTRUCTIONS, *GENERATORS])
+
+
+def test_the_docstring_examples():
+    outcome = doctest.testmod(api)
+    assert outcome.failed == 0 < outcome.attempted
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in p.read_text()], ids=lambda p: p.name)
+def test_the_manuals_examples(page):
+    text = page.read_text(encoding="utf-8").replace("```", "")
+    outcome = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+    )
+    assert outcome.failed == 0 < outcome.attempted
+
+
+def test_the_manual_names_every_flag_and_its_links_lead_somewhere():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    parameters = [p for command in commands.cachegame.commands.values() for p in command.params]
+    assert [f for p in parameters for f in p.opts if f.startswith("--") and f not in manual] == []
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page, target)

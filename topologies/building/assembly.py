@@ -1,0 +1,149 @@
+"""Putting a catalogue, caches, demand and routes on a network."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, located, note
+from cachegame.topologies import footprint
+from cachegame.topologies.building import demand_models
+from cachegame.topologies.building.catalogue import (
+    Base,
+    Servers,
+    choose_items,
+    choose_servers,
+    choose_sizes,
+    pick_nodes,
+    values_by_name,
+)
+from cachegame.topologies.building.extra_nodes import add_idle_nodes
+from cachegame.topologies.cheapest_paths import route, spanning_tree_costs
+from cachegame.topologies.formats.demand.recorded import read_demand
+from cachegame.topologies.game import Game
+from cachegame.topologies.game_options import GameOptions, is_demand_file
+from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.routes import (
+    Routes,
+    cost_without_caches,
+    flows,
+    nothing_held,
+    unsorted_routes,
+)
+
+DEFAULT_CAPACITY = 2.0
+
+
+def build(base: Base, options: GameOptions) -> Game:
+    network = base.network
+    activity = _activity(network, options)
+    recorded = None
+    if options.demand and is_demand_file(options.demand):
+        recorded = read_demand(Path(options.demand), network, activity > 0, options)
+    elif options.columns:
+        raise InputError("columns: these describe a demand file, and none is given")
+    if options.local_ranking is not None and not (options.demand or "").startswith("zipf:"):
+        raise InputError("local_ranking: this needs Zipf demand, such as zipf:0.8")
+    items = recorded.items if recorded else choose_items(base, options)
+    is_subset = base.game is not None and set(items) <= set(base.game.items)
+    by_name = is_subset or recorded is not None or isinstance(options.items, list)
+    with located("sizes"):
+        sizes = choose_sizes(base, items, recorded, options.sizes, by_name)
+    with located("servers"):
+        servers = choose_servers(base, items, options, by_name)
+    if base.game and _keeps_paths(base, items, servers, options):
+        routes = _reweighted(network, base.game.routes, activity)
+    else:
+        if base.game and not options.routing:
+            note(
+                "the options change the requests or the costs, so all requests take cheapest paths"
+            )
+        footprint.require_game(len(network), len(network.cost) // 2, len(items))
+        rates = recorded.rates if recorded else _rates(base, items, options)
+        rates *= activity[:, None]
+        routes = _routes(network, items, servers, rates, options)
+    with located("capacity"):
+        capacities = _capacities(base, options)
+    game = Game(network, capacities, items, sizes, servers, routes)
+    if capacities.any() and not game.can_cache.any():
+        note(f"no cache has room for any item: the smallest has size {sizes.min():g}")
+    return add_idle_nodes(game, options.extra_nodes or 0, float(capacities.max()))
+
+
+def _activity(network: Network, options: GameOptions) -> Array:
+    """The factor on each node's rates; 0 for an idle node."""
+    activity = np.ones(len(network))
+    with located("node_weights"):
+        if isinstance(options.node_weights, dict):
+            activity = values_by_name("node", network.index, options.node_weights, activity)
+        elif options.node_weights:
+            if network.traffic is None or not network.traffic.any():
+                raise InputError("this source has no traffic; SNDlib networks do")
+            activity = network.traffic / network.traffic.mean()
+    if options.idle:
+        with located("idle"):
+            activity[pick_nodes(network, options.idle, options.seed, "idle")] = 0
+    return activity
+
+
+def _capacities(base: Base, options: GameOptions) -> Array:
+    count = len(base.network)
+    if options.total_capacity is not None:
+        if options.capacity is not None:
+            raise InputError("give capacity or total_capacity, not both")
+        each, spare = divmod(options.total_capacity, count)
+        return each + (np.arange(count) < spare).astype(float)
+    own = np.full(count, DEFAULT_CAPACITY) if base.capacities is None else base.capacities
+    if isinstance(options.capacity, dict):
+        return values_by_name("node", base.network.index, options.capacity, own)
+    return own if options.capacity is None else np.full(count, options.capacity)
+
+
+def _keeps_paths(base: Base, items: tuple[str, ...], servers: Servers, given: GameOptions) -> bool:
+    same_catalogue = items == base.items and servers == base.servers
+    return same_catalogue and not (given.demand or given.routing or given.cost)
+
+
+def _reweighted(network: Network, routes: Routes, activity: Array) -> Routes:
+    """The same paths at scaled rates, without the entries that no request uses any more."""
+    if (activity == 1).all():
+        return routes
+    rate = frozen(routes.rate * activity[routes.node], np.float64)
+    used = flows(routes._replace(rate=rate), nothing_held(routes)) > 0
+    parent = np.append(np.cumsum(used) - 1, -1)[routes.parent[used]]
+    return unsorted_routes(network, routes.node[used], routes.item[used], parent, rate[used])
+
+
+def _rates(base: Base, items: tuple[str, ...], options: GameOptions) -> Array:
+    shape, demand = (len(base.network), len(items)), options.demand or ""
+    if demand.startswith("zipf:"):
+        return demand_models.zipf(
+            *shape, float(demand[5:]), options.local_ranking or 0, options.seed
+        )
+    if base.game and set(items) <= set(base.game.items) and demand != "uniform":
+        rates = base.game.rate_table()[:, [base.game.item_index[item] for item in items]]
+    else:
+        if base.game and not demand:
+            note("the catalogue is new, so all rates are drawn afresh")
+        rates = demand_models.uniform(*shape, options.seed)
+    return demand_models.homogeneous(rates) if demand == "homogeneous" else rates
+
+
+def _routes(
+    network: Network, items: tuple[str, ...], servers: Servers, rates: Array, options: GameOptions
+) -> Routes:
+    cheapest = route(network, items, servers, rates)
+    if options.routing != "tree":
+        return cheapest
+    tree = route(network, items, servers, rates, spanning_tree_costs(network, servers, rates))
+    if least := cost_without_caches(cheapest):
+        extra = cost_without_caches(tree) / least - 1
+        note(f"with empty caches, tree routing costs {extra:.1%} more than cheapest paths")
+    return tree
+
+
+def rerouted_along_tree(game: Game) -> Game:
+    network, rates = game.network, game.rate_table()
+    cost = spanning_tree_costs(network, game.servers, rates)
+    return dataclasses.replace(game, routes=route(network, game.items, game.servers, rates, cost))

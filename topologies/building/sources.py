@@ -1,0 +1,129 @@
+"""From a SOURCE and options to a game."""
+
+import dataclasses
+import os
+import re
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import decoding, files, memory, values
+from cachegame.base.declaring import checked
+from cachegame.base.errors import InputError, listing, located, note, quote, unknown
+from cachegame.base.values import path as path_text
+from cachegame.topologies.building.assembly import build
+from cachegame.topologies.building.catalogue import DEFAULT_ITEMS, Base, base_of
+from cachegame.topologies.building.generators import GENERATORS, generate
+from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS
+from cachegame.topologies.costs import PAPER_COSTS, with_costs
+from cachegame.topologies.formats.game_reader import parse_game
+from cachegame.topologies.formats.networks.networkx_graphs import (
+    from_networkx,
+    from_node_link,
+    read_topohub,
+)
+from cachegame.topologies.formats.networks.recognition import read_topology
+from cachegame.topologies.formats.networks.tidy import to_network
+from cachegame.topologies.formats.scenario import is_scenario, read_scenario
+from cachegame.topologies.game import Game, Origin
+from cachegame.topologies.game_options import GameOptions, is_demand_file
+
+
+def is_file_source(source: str) -> bool:
+    kind, colon, _ = source.partition(":")
+    if colon:
+        return kind != "topohub" and kind not in GENERATORS
+    return source not in EXPERIMENTS and source not in CONSTRUCTIONS
+
+
+def displaced_by(overrides: Mapping[str, Any]) -> set[str]:
+    """The options that these replace: themselves, and any that say the same thing another way."""
+    rivals = ({"capacity", "total_capacity"}, {"order", "sequence"})
+    return set(overrides).union(*(pair for pair in rivals if pair & set(overrides)))
+
+
+def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with others laid over them. An override also ends what only made sense without it."""
+    ended, overrides = displaced_by(overrides), dict(overrides)
+    for name in ("capacity", "sizes", "node_weights"):  # those it does not name keep their values
+        old, new = options.get(name), overrides.get(name)
+        if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float):
+            overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
+    if demand := overrides.get("demand"):
+        ended |= set() if is_demand_file(demand) else {"columns"}
+        ended |= set() if demand.startswith("zipf:") else {"local_ranking"}
+    return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
+
+
+def load(source: Any, given: Mapping[str, Any]) -> Game:
+    started = time.perf_counter()
+    options, run_options = checked(GameOptions, given), {}
+    label = None
+    if isinstance(source, str | os.PathLike):
+        source = label = path_text(source)
+        if is_scenario(source):
+            scenario = read_scenario(Path(source), is_file_source)
+            source, run_options = scenario.network, scenario.run
+            options = overridden(scenario.options, options)
+    elif isinstance(source, Game):
+        options, run_options = {"seed": source.origin.seed, **options}, source.origin.run_options
+    parsed = GameOptions(**options)
+    base = _base(source, parsed)
+    game = build(base, parsed)
+    is_users_own = not isinstance(source, str) or is_file_source(source)
+    if is_users_own and base.game is None and not isinstance(parsed.servers, list | dict):
+        picked = game.node_ids(sorted(set().union(*game.servers)))
+        note(f"picked at random to serve the items (see --servers): {listing(picked)}")
+    origin = Origin(label, options, run_options, time.perf_counter() - started)
+    return dataclasses.replace(game, origin=origin)
+
+
+def _base(source: Any, options: GameOptions) -> Base:
+    if isinstance(source, Game):
+        return _game_base(source, options)
+    if hasattr(source, "is_directed") and hasattr(source, "edges"):
+        return Base(to_network(from_networkx(source), options.cost, options.seed))
+    if not isinstance(source, str):
+        raise InputError(f"a source is a name, a path or a NetworkX graph, not {quote(source)}")
+    if source in EXPERIMENTS:
+        return EXPERIMENTS[source](options)
+    if is_file_source(source) and not os.path.exists(source):
+        examples = [f"{kind}:{generator.usage}" for kind, generator in GENERATORS.items()]
+        if re.search(r"[./\\]", source.partition(":")[0]):
+            raise InputError(f"{source}: there is no such file")
+        raise unknown(
+            "source (and no such file)", source, [*EXPERIMENTS, *CONSTRUCTIONS, *examples]
+        )
+    with located(source):
+        if source.startswith("topohub:"):
+            topology = read_topohub(source.removeprefix("topohub:"))
+            return Base(to_network(topology, options.cost, options.seed))
+        if source in CONSTRUCTIONS or is_file_source(source):
+            return _file_base(CONSTRUCTIONS.get(source, Path(source)), options)
+        items = options.items or DEFAULT_ITEMS
+        network = generate(source, items if isinstance(items, int) else len(items), options.seed)
+        return Base(with_costs(network, options.cost or PAPER_COSTS, options.seed))
+
+
+def _game_base(game: Game, options: GameOptions) -> Base:
+    base = base_of(game)
+    if options.cost:
+        network = with_costs(game.network, options.cost, options.seed)
+        return dataclasses.replace(base, network=network)
+    return base
+
+
+def _file_base(path: Path, options: GameOptions) -> Base:
+    limit = memory.json_limit_bytes(path) if path.suffix == ".json" else decoding.SIZE_LIMIT_BYTES
+    text = decoding.read_text(path, limit)
+    is_json = re.match(r"\s*\{", text) or (".json" in path.suffixes[-2:] and text.strip())
+    if is_json and options.input_format in (None, "node-link"):
+        document = files.parse_json(text)
+        del text
+        if isinstance(document, dict) and {"format", "requests"} & set(map(values.key, document)):
+            return _game_base(parse_game(document), options)
+        topology = from_node_link(document)
+    else:
+        topology = read_topology(text, options.input_format, options.decimal)
+    return Base(to_network(topology, options.cost, options.seed))

@@ -1,0 +1,124 @@
+"""Choosing paths: the cheapest, or along one spanning tree."""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachegame.base.compiled import Array, kernel
+from cachegame.base.errors import InputError, quote
+from cachegame.topologies.network import Network, components, frozen
+from cachegame.topologies.routes import Routes, sorted_routes
+
+AT_SERVER = -1
+UNREACHABLE = -2
+
+
+def arrival_links(network: Network, servers: Sequence[int], cost: Array | None = None) -> Array:
+    """For each node, the last link of the cheapest way from any of `servers`.
+
+    Ties go to fewer hops, then to the earlier neighbour. Every node has one next hop, so the
+    paths overlap.
+    """
+    return _dijkstra(
+        network.first_link,
+        network.tail,
+        network.reverse,
+        network.cost if cost is None else frozen(cost, np.float64),
+        np.array(servers, np.int64),
+    )
+
+
+@kernel
+def _dijkstra(first_link: Array, tail: Array, reverse: Array, cost: Array, roots: Array) -> Array:
+    count = len(first_link) - 1
+    distance = np.full(count, np.inf)
+    hops = np.zeros(count, np.int64)
+    arrival = np.full(count, UNREACHABLE, np.int32)
+    frontier = [(0.0, 0, root) for root in roots]
+    heapq.heapify(frontier)
+    for root in roots:
+        distance[root], arrival[root] = 0.0, AT_SERVER
+    while frontier:
+        reached, steps, node = heapq.heappop(frontier)
+        if reached != distance[node] or steps != hops[node]:
+            continue
+        for inward in range(first_link[node], first_link[node + 1]):
+            link, neighbour = reverse[inward], np.int64(tail[inward])
+            offer, known = (reached + cost[link], steps + 1), (distance[neighbour], hops[neighbour])
+            if offer < known:
+                distance[neighbour], hops[neighbour] = offer
+                arrival[neighbour] = link
+                heapq.heappush(frontier, (offer[0], offer[1], neighbour))
+            elif offer == known and link < arrival[neighbour]:
+                arrival[neighbour] = link
+    return arrival
+
+
+def spanning_tree_costs(network: Network, servers: Sequence[Sequence[int]], rates: Array) -> Array:
+    """Link costs that are infinite off the cheapest-path tree of the busiest server."""
+    demand = np.zeros(len(network))
+    for holders, total in zip(servers, rates.sum(axis=0), strict=True):
+        demand[list(holders)] += total / len(holders)
+    busiest = np.argsort(-demand, kind="stable")
+    labels = components(len(network), network.tail, network.head)
+    roots = busiest[np.unique(labels[busiest], return_index=True)[1]]
+    used = arrival_links(network, roots.tolist())
+    used = used[used >= 0]
+    used = np.concatenate([used, network.reverse[used]])
+    cost = np.full(len(network.cost), np.inf)
+    cost[used] = network.cost[used]
+    return cost
+
+
+def unreachable(node: str, item: str) -> InputError:
+    return InputError(f"node {quote(node)} requests item {quote(item)} but cannot reach its server")
+
+
+def route(
+    network: Network,
+    items: Sequence[str],
+    servers: Sequence[tuple[int, ...]],
+    rates: Array,
+    cost: Array | None = None,
+) -> Routes:
+    """Cheapest routes for a nodes-by-items table of rates."""
+    trees = {holders: number for number, holders in enumerate(dict.fromkeys(servers))}
+    arrival = np.column_stack([arrival_links(network, holders, cost) for holders in trees])
+    tree_of = np.array([trees[holders] for holders in servers])
+    if (arrival == UNREACHABLE).any():
+        for node, item in np.argwhere((arrival == UNREACHABLE)[:, tree_of] & (rates > 0))[:1]:
+            raise unreachable(network.ids[node], items[item])
+    rates = np.ascontiguousarray(rates, np.float64)
+    return sorted_routes(network, *_entries(rates, arrival, tree_of, network.tail))
+
+
+@kernel
+def _entries(
+    rates: Array, arrival: Array, tree_of: Array, tail: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    needed = rates > 0
+    for source in range(rates.shape[0]):
+        for wanted in range(rates.shape[1]):
+            at = source
+            while needed[at, wanted] and arrival[at, tree_of[wanted]] >= 0:
+                at = tail[arrival[at, tree_of[wanted]]]
+                if needed[at, wanted]:
+                    break
+                needed[at, wanted] = True
+    number = np.empty(rates.shape, np.int32)
+    count = 0
+    for at in range(rates.shape[0]):
+        for wanted in range(rates.shape[1]):
+            number[at, wanted] = count
+            count += needed[at, wanted]
+    node, item = np.empty(count, np.int32), np.empty(count, np.int32)
+    parent, link, rate = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+    for at in range(rates.shape[0]):
+        for wanted in range(rates.shape[1]):
+            if needed[at, wanted]:
+                entry, last = number[at, wanted], arrival[at, tree_of[wanted]]
+                node[entry], item[entry], link[entry] = at, wanted, last
+                parent[entry] = number[tail[last], wanted] if last >= 0 else -1
+                rate[entry] = rates[at, wanted]
+    return node, item, parent, link, rate

@@ -1,1 +1,0 @@
-"""Who requests what, how often."""

@@ -1,0 +1,1 @@
+"""Readers of rate tables and request traces."""

@@ -1,0 +1,67 @@
+"""What a reader hands over: nodes and link records, exactly as the file has them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cachegame.base import values
+from cachegame.base.errors import InputError, located, quote, unknown
+
+Attributes = dict[str, Any]
+
+
+class Link(NamedTuple):
+    tail: str
+    head: str
+    attributes: Attributes
+    place: str
+
+
+@dataclass
+class Topology:
+    nodes: dict[str, Attributes] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    traffic: dict[str, float] = field(default_factory=dict)  # by the node that sends it
+    directed: bool = True  # may the two directions of a link have different costs?
+    format: str = ""
+    delimiter: str = " "  # of a table, which bears on how its numbers are read
+    decimal: str | None = None
+
+    def add_node(self, key: Any, attributes: Mapping[Any, Any] | None = None) -> None:
+        if (key := values.name(key)) in self.nodes:
+            raise InputError(f"the node {quote(key)} is declared twice")
+        self.nodes[key] = _tidy(attributes)
+
+    def add_link(
+        self, tail: Any, head: Any, attributes: Mapping[Any, Any] | None = None, place: str = ""
+    ) -> None:
+        """A link between declared nodes."""
+        tail, head = self._declared(tail), self._declared(head)
+        place = place or f"the link {quote(tail)} to {quote(head)}"
+        self.links.append(Link(tail, head, _tidy(attributes), place))
+
+    def add_listed_link(
+        self, tail: str, head: str, attributes: Mapping[Any, Any] | None = None, place: str = ""
+    ) -> None:
+        """A link in a format that does not declare its nodes."""
+        with located("a node"):
+            self.nodes.setdefault(values.name(tail), {})
+            self.nodes.setdefault(values.name(head), {})
+        self.add_link(tail, head, attributes, place)
+
+    def add_traffic(self, sender: Any, amount: Any) -> None:
+        sender = self._declared(sender)
+        self.traffic[sender] = self.traffic.get(sender, 0.0) + values.number(amount)
+
+    def _declared(self, key: Any) -> str:
+        if (name := values.name(key)) not in self.nodes:
+            raise unknown("node", key, self.nodes)
+        return name
+
+
+def _tidy(attributes: Mapping[Any, Any] | None) -> Attributes:
+    return {
+        values.key(label): value
+        for label, value in (attributes or {}).items()
+        if value is not None and not (isinstance(value, str) and not value.strip())
+    }

@@ -1,0 +1,77 @@
+"""The XML formats: GraphML and SNDlib."""
+
+import io
+from xml.etree.ElementTree import Element, ParseError
+
+from cachegame.base.decoding import NESTING_LIMIT
+from cachegame.base.errors import InputError, located, quote
+from cachegame.topologies.formats.networks.topology import Topology
+
+
+def _parse(text: str) -> Element:
+    """The document without namespaces. Entities are refused, and nothing is fetched."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    depth = 0
+    try:
+        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+            depth += 1 if event == "start" else -1
+            if depth > NESTING_LIMIT:
+                raise InputError(f"is nested more than {NESTING_LIMIT} levels deep")
+            element.tag = element.tag.rpartition("}")[2]
+    except DefusedXmlException:
+        raise InputError("declares XML entities, which are not expanded; remove them") from None
+    except ParseError as error:
+        raise InputError(f"not valid XML: {error}") from None
+    return element
+
+
+def read_graphml(text: str) -> Topology:
+    """NetworkX's parser is not used: it merges parallel links that share an id or a key."""
+    root = _parse(text)
+    graphs = root.findall("graph")
+    if len(graphs) != 1 or root.find(".//hyperedge") is not None:
+        raise InputError("must hold exactly one <graph>, with no <hyperedge>")
+    keys = root.findall("key")
+    names = {key.get("id"): key.get("attr.name", key.get("id")) for key in keys}
+    defaults = {
+        kind: {
+            names[key.get("id")]: key.findtext("default")
+            for key in keys
+            if key.get("for", "all") in (kind, "all")
+        }
+        for kind in ("node", "edge")
+    }
+
+    def attributes(element: Element) -> dict[str | None, str | None]:
+        own = {names.get(d.get("key"), d.get("key")): d.text for d in element.findall("data")}
+        return defaults[element.tag] | own
+
+    edges = list(root.iter("edge"))
+    topology = Topology(directed=graphs[0].get("edgedefault") == "directed")
+    topology.directed |= any(edge.get("directed") == "true" for edge in edges)
+    for position, node in enumerate(root.iter("node"), start=1):
+        with located(f"<node> number {position}"):
+            topology.add_node(node.get("id"), attributes(node))
+    for position, edge in enumerate(edges, start=1):
+        with located(f"<edge> number {position}"):
+            topology.add_link(edge.get("source"), edge.get("target"), attributes(edge))
+    return topology
+
+
+def read_sndlib_xml(text: str) -> Topology:
+    root, topology = _parse(text), Topology()
+    for node in root.iterfind("networkStructure/nodes/node"):
+        position = {"longitude": node.findtext(".//x"), "latitude": node.findtext(".//y")}
+        topology.add_node(node.get("id"), position)
+    for link in root.iterfind("networkStructure/links/link"):
+        attributes = {
+            "routing_cost": link.findtext("routingCost"),
+            "capacity": link.findtext("preInstalledModule/capacity"),
+        }
+        with located(f"link {quote(link.get('id'))}"):
+            topology.add_link(link.findtext("source"), link.findtext("target"), attributes)
+    for demand in root.iterfind("demands/demand"):
+        with located(f"demand {quote(demand.get('id'))}"):
+            topology.add_traffic(demand.findtext("source"), demand.findtext("demandValue"))
+    return topology

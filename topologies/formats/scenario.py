@@ -1,0 +1,81 @@
+"""Scenario files: a network and options, in TOML."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import decoding, files, values
+from cachegame.base.declaring import checked, option_names
+from cachegame.base.errors import InputError, located, quote, unknown
+from cachegame.base.values import path as path_text
+from cachegame.topologies.game_options import GameOptions, is_demand_file
+
+SCENARIO_FORMAT = "cachegame.scenario/1"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Paths in it are already relative to the working directory."""
+
+    network: str
+    options: dict[str, Any]
+    run: dict[str, Any]  # checked by whoever runs the game
+    sweep: dict[str, Any]  # checked by whoever sweeps it
+
+
+def is_scenario(source: str) -> bool:
+    return source.lower().endswith((".toml", ".toml.gz", ".toml.bz2"))
+
+
+def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario:
+    def resolved(label: str, value: Any) -> Any:
+        is_path = isinstance(value, str) and (
+            (label == "network" and is_file_source(value))
+            or (label == "demand" and is_demand_file(value.strip().lower()))
+            or (label == "start" and value not in ("empty", "random"))
+        )
+        if not is_path:
+            return value
+        return os.path.join(path.parent, os.path.expanduser(value.replace("\\", "/")))
+
+    with located(path):
+        document = _parse(decoding.read_text(path))
+        known = ("format", "run", "sweep", *option_names(GameOptions))
+        named = values.keyed(document)
+        files.require_format({"format": SCENARIO_FORMAT, **named}, SCENARIO_FORMAT)
+        for label in named.keys() - {"network", *known}:
+            hint = unknown("key", label, ["network", *known])
+            raise InputError(f"{hint} (options of the run go under [run])")
+        document = values.fields(document, ("network",), known)
+        document.pop("format", None)
+        run, sweep = _table(document, "run"), _table(document, "sweep")
+        if "vary" in sweep:
+            sweep["vary"] = {
+                label: [resolved(label, v) for v in listed] if isinstance(listed, list) else listed
+                for label, listed in _table(sweep, "vary").items()
+            }
+        network = resolved("network", values.field(document, "network", path_text))
+        if is_scenario(network):
+            raise InputError("network: must not be another scenario")
+        del document["network"]
+        options = checked(GameOptions, {k: resolved(k, v) for k, v in document.items()})
+    return Scenario(network, options, {k: resolved(k, v) for k, v in run.items()}, sweep)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def _table(document: dict[str, Any], label: str) -> dict[str, Any]:
+    table = document.pop(label, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{label}: must be a table, such as [{label}], not {quote(table)}")
+    return values.keyed(table)
