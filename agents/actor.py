@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from cachegame.agents.calls import Call
 from cachegame.agents.host import Host, Report, Settings
 from cachegame.agents.state import Part
 
@@ -17,19 +18,18 @@ class CacheActor:
         self.failure: Exception | None = None
         _start_numba()
 
-    def load(self, part: Part, settings: Settings, number: int, life: int) -> None:
+    def load(self, part: Part, settings: Settings, number: int, incarnation: int) -> None:
         """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
-        self.host = Host(part, settings, number, life, self._post)
+        self.host = Host(part, settings, number, incarnation, self._post)
 
     def meet(self, peers: dict[int, Any]) -> None:
         self.peers = peers
 
-    def call(self, method: str, *arguments: Any) -> Report:
-        """The coordinator's way in: any method of `Host` that returns a report."""
+    def call(self, call: Call) -> Report:
+        """The coordinator's way in."""
         if self.failure:
             raise self.failure
-        report: Report = getattr(self.host, method)(*arguments)
-        return report
+        return call.on(self.host)
 
     def deliver(self, data: bytes) -> None:
         """The neighbours' way in. Nobody waits for it, so an error is kept for the next call."""

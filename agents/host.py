@@ -12,13 +12,13 @@ import numpy as np
 
 from cachegame.agents import event_queue, transport, user_response, wire_format
 from cachegame.agents.responses import weigh
-from cachegame.agents.state import CUSTOM, MESSAGE, UNSURE, Part, new_agent
+from cachegame.agents.state import CUSTOM, MESSAGE, UNDECIDED, Part, new_agent
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 
-VERSIONS_PER_LIFE = 2**26
-MOST_LIVES = 31  # versions are 32-bit
-NO_ZONES = np.empty(0, np.int32)
+VERSIONS_PER_INCARNATION = 2**26
+MOST_INCARNATIONS = 31  # versions are 32-bit
+NO_PARTITION = np.empty(0, np.int32)
 
 
 @dataclass(frozen=True)
@@ -53,82 +53,95 @@ class Report(NamedTuple):
     wire_bytes: int
     posted: dict[int, int]  # batches, by the other host
     received: dict[int, int]
-    wishes: tuple[Array, Array, Array] | None = None  # addresses, moods and gains, if asked for
+    pending_moves: tuple[Array, Array, Array] | None = (
+        None  # addresses, kinds and gains, if asked for
+    )
 
 
 class Host:
     def __init__(
-        self, part: Part, settings: Settings, number: int, life: int, post: Callable[..., Any]
+        self,
+        part: Part,
+        settings: Settings,
+        number: int,
+        incarnation: int,
+        post: Callable[..., Any],
     ) -> None:
-        """`life` counts restarts. `post(host, batch)` sends bytes to another host."""
+        """`incarnation` counts restarts. `post(host, batch)` sends bytes to another host."""
         self.settings, self.number, self.post, self.labels = settings, number, post, part.labels
         self.agent = agent = new_agent(
             part, settings.response, stepwise=settings.stepwise, acknowledges=settings.loss > 0
         )
-        weather = np.zeros(1, transport.WEATHER)
+        conditions = np.zeros(1, transport.CONDITIONS)
         for name in ("delay", "loss", "duplicate", "resend_after"):
-            weather[name] = getattr(settings, name)
-        weather["is_alone"] = len(settings.bounds) == 2
-        weather["random"] = np.random.SeedSequence([number, life, settings.seed]).generate_state(
-            1, np.uint64
-        )
+            conditions[name] = getattr(settings, name)
+        conditions["is_alone"] = len(settings.bounds) == 2
+        conditions["random"] = np.random.SeedSequence(
+            [number, incarnation, settings.seed]
+        ).generate_state(1, np.uint64)
         firsts = np.append(agent.routes["first_listener"], len(agent.listeners))
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
-        weather["margin"] = fan_out.max() + len(agent.candidates) + 8
+        conditions["margin"] = fan_out.max() + len(agent.candidates) + 8
         self.net = transport.Transport(
-            weather, event_queue.new_queue(), np.empty(0, MESSAGE), np.zeros(2, MESSAGE), NO_ZONES
+            conditions,
+            event_queue.new_queue(),
+            np.empty(0, MESSAGE),
+            np.zeros(2, MESSAGE),
+            NO_PARTITION,
         )
-        self.header, self.weather = agent.header[0], weather[0]
+        self.header, self.conditions = agent.header[0], conditions[0]
         self.generation, self.wire_bytes = 0, 0
         self.posted: Counter[int] = Counter()
         self.received: Counter[int] = Counter()
-        if life:  # what this host tells the others must outrank all that its former lives did
+        if (
+            incarnation
+        ):  # what this host tells the others must outrank all that its former incarnations did
             remote = self._hosts_of(agent.listeners["address"]) != number
-            agent.listeners["version"][remote] = life * VERSIONS_PER_LIFE
-            self.header["sent"] = life * VERSIONS_PER_LIFE * int(remote.sum())
+            agent.listeners["version"][remote] = incarnation * VERSIONS_PER_INCARNATION
+            self.header["sent"] = incarnation * VERSIONS_PER_INCARNATION * int(remote.sum())
         self._load_kernels()
 
     def _load_kernels(self) -> None:
         """Calls with nothing to do, so that no run is timed while code compiles."""
         self._run(transport.advance, 0.0)
         self._run(transport.take_turns, np.empty(0, np.int64), np.empty(0), False)
-        self._run(transport.refresh, NO_ZONES, False, 0.0)
+        self._run(transport.refresh, NO_PARTITION, False, 0.0)
         transport.survey(self.agent, self.net, np.empty(0, np.int64))
-        if not self.weather["is_alone"]:
+        if not self.conditions["is_alone"]:
             transport.import_messages(self.net, np.empty(0, MESSAGE))
 
-    def join(self, generation: int, zones: Array, clock: float) -> Report:
+    def join(self, generation: int, partition: Array, clock: float) -> Report:
         """Start counting batches afresh. Every host joins before any of them resumes."""
         self.generation, self.posted, self.received = generation, Counter(), Counter()
-        self.weather["clock"] = max(clock, self.weather["clock"])
-        return self.enter_zones(zones)
+        self.conditions["clock"] = max(clock, self.conditions["clock"])
+        return self.enter_partition(partition)
 
-    def enter_zones(self, zones: Array) -> Report:
-        self.net = self.net._replace(zones=zones.copy())
+    def enter_partition(self, partition: Array) -> Report:
+        self.net = self.net._replace(partition=partition.copy())
         return self.report()
 
     def resume(self) -> Report:
         """Tell the neighbours whatever they may have missed."""
-        self._run(transport.refresh, self.net.zones, True, 0.0)
-        return self.advance(self.weather["clock"])
+        self._run(transport.refresh, self.net.partition, True, 0.0)
+        return self.advance(self.conditions["clock"])
 
     def start_clocks(self, turn_rate: float, clock: float) -> Report:
         """From `clock` on, each node takes turns at random times of its own."""
-        self.weather["turn_rate"], self.weather["clock"] = turn_rate, clock
-        self._run(transport.refresh, self.net.zones, False, clock)
+        self.conditions["turn_rate"], self.conditions["clock"] = turn_rate, clock
+        self._run(transport.refresh, self.net.partition, False, clock)
         return self.report()
 
-    def leave_zones(self, old_zones: Array, time: float) -> Report:
-        """Act on a change of zones: crash nodes, and retell on links that came back."""
-        self._run(transport.refresh, old_zones.copy(), False, float(time))
-        return self.advance(self.weather["clock"])
+    def leave_partition(self, old_partition: Array, time: float) -> Report:
+        """Act on a change of partition: crash nodes, and retell on links that came back."""
+        self._run(transport.refresh, old_partition.copy(), False, float(time))
+        return self.advance(self.conditions["clock"])
 
     def advance(self, until: float) -> Report:
         self._run(transport.advance, float(until))
         return self.report()
 
     def take_turns(self, addresses: Array, times: Array, together: bool, clock: float) -> Report:
-        self.weather["clock"] = max(clock, self.weather["clock"])
+        self.conditions["clock"] = max(clock, self.conditions["clock"])
         self._run(transport.take_turns, addresses.copy(), times.copy(), together)
         return self.report()
 
@@ -138,14 +151,14 @@ class Host:
             self.received[batch.sender] += 1
             self._make_room(len(batch.messages))
             transport.import_messages(self.net, batch.messages)
-            self._run(transport.advance, float(self.weather["clock"]))
+            self._run(transport.advance, float(self.conditions["clock"]))
 
-    def report(self, with_wishes: bool = False) -> Report:
+    def report(self, with_pending_moves: bool = False) -> Report:
         nodes = self.agent.nodes
         if self.settings.response == CUSTOM:
-            for node in np.flatnonzero(nodes["mood"] == UNSURE).tolist():
+            for node in np.flatnonzero(nodes["pending"] == UNDECIDED).tolist():
                 self._ask(node)
-        found = np.empty(len(nodes) if with_wishes else 1, np.int64)
+        found = np.empty(len(nodes) if with_pending_moves else 1, np.int64)
         found = found[: transport.survey(self.agent, self.net, found)]
         if self.header["overwhelmed"]:
             raise InputError(
@@ -161,25 +174,25 @@ class Host:
             int(self.header["applied"]),
             changes,
             float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf,
-            int(self.weather["cursor"]),
-            int(self.weather["messages"]),
+            int(self.conditions["cursor"]),
+            int(self.conditions["messages"]),
             self.wire_bytes,
             dict(self.posted),
             dict(self.received),
-            (found + first_address, nodes["mood"][found], nodes["gain"][found])
-            if with_wishes
+            (found + first_address, nodes["pending"][found], nodes["gain"][found])
+            if with_pending_moves
             else None,
         )
 
     def _run(self, loop: Callable[..., int], *arguments: Any) -> None:
-        self.weather["cursor"] = 0
+        self.conditions["cursor"] = 0
         while (outcome := loop(self.agent, self.net, *arguments)) != transport.DONE:
             if outcome == transport.NEEDS_ROOM:
                 self._make_room()
             else:
                 self._ask(outcome)
-        if count := self.weather["export_length"]:
-            self.weather["export_length"] = 0
+        if count := self.conditions["export_length"]:
+            self.conditions["export_length"] = 0
             exports = self.net.exports[:count]
             hosts = self._hosts_of(exports["receiver"])
             for host in np.unique(hosts).tolist():
@@ -194,7 +207,7 @@ class Host:
 
     def _make_room(self, extra: int = 0) -> None:
         def roomy(buffer: Array, used: int) -> Array:
-            needed = used + self.weather["margin"] + extra
+            needed = used + self.conditions["margin"] + extra
             return buffer if needed <= len(buffer) else _resized(buffer, used, 2 * needed + 256)
 
         self.agent = self.agent._replace(
@@ -207,7 +220,7 @@ class Host:
             later = _resized(later, counts["later"][0], len(soon))
         self.net = self.net._replace(
             queue=event_queue.Queue(counts, soon, later),
-            exports=roomy(self.net.exports, self.weather["export_length"]),
+            exports=roomy(self.net.exports, self.conditions["export_length"]),
         )
 
     def _ask(self, node: int) -> None:

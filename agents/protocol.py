@@ -15,13 +15,13 @@ There is no clock, network or randomness here; `transport` supplies those.
 from cachegame.agents.responses import consider
 from cachegame.agents.state import (
     ACKNOWLEDGE,
-    CONTENT,
     CRASH,
     EXACT,
     MOVE,
+    NO_MOVE,
     SAME_MOVE,
     TOP,
-    UNSURE,
+    UNDECIDED,
     UPDATE,
     Agent,
 )
@@ -75,10 +75,10 @@ def receive(agent: Agent, message: Record) -> bool:
     if not route.held:
         _tell_all(agent, route)
     state = agent.nodes[route.node]
-    is_best = state.mood == CONTENT and (header.response == TOP or header.response == EXACT)
+    is_best = state.pending == NO_MOVE and (header.response == TOP or header.response == EXACT)
     if route.rate == 0 or state.capacity == 0 or (is_best and reassures):
         return False
-    state.mood = UNSURE
+    state.pending = UNDECIDED
     return True
 
 
@@ -92,9 +92,9 @@ def is_unanswered(agent: Agent, update: Record) -> bool:
 @inner
 def take_turn(agent: Agent, node: int, time: float) -> None:
     state, header = agent.nodes[node], agent.header[0]
-    if state.mood == UNSURE:
+    if state.pending == UNDECIDED:
         consider(agent, node)
-    if state.mood == CONTENT:
+    if state.pending == NO_MOVE:
         return
     cause, wanted = MOVE, False
     for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
@@ -107,14 +107,14 @@ def take_turn(agent: Agent, node: int, time: float) -> None:
             if route.heard + route.cost > 0:
                 _tell_all(agent, route)
     is_best = (header.response == TOP or header.response == EXACT) and not header.stepwise
-    state.mood = CONTENT if is_best else UNSURE
+    state.pending = NO_MOVE if is_best else UNDECIDED
 
 
 @inner
 def crash(agent: Agent, node: int, time: float) -> None:
     """Lose all but the version counters, which a real node would keep on disk."""
     state = agent.nodes[node]
-    state.mood = UNSURE
+    state.pending = UNDECIDED
     for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
         if route.held and route.is_lead:
             _record(agent, node, offset, False, time, CRASH)

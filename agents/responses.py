@@ -10,8 +10,8 @@ import numpy as np
 from cachegame.agents.knapsack import pack_exactly
 from cachegame.agents.state import (
     ADD,
-    CONTENT,
     EXACT,
+    NO_MOVE,
     RESPOND,
     SWAP,
     TOLERANCE,
@@ -28,7 +28,7 @@ def value_of(route: Record) -> float:
 
 @hot_kernel
 def consider(agent: Agent, node: int) -> None:
-    """Set the node's mood and, unless it is content, the routes that it wants."""
+    """Set the node's pending move and, if it has one, the routes that it wants."""
     state, header = agent.nodes[node], agent.header[0]
     if header.stepwise and _choose_one_step(agent, state):
         return
@@ -53,7 +53,7 @@ def weigh(agent: Agent, node: int) -> None:
             held_value += value_of(route)
             has_worthless |= value_of(route) == 0
     state.gain = wanted_value - held_value
-    state.mood = RESPOND if state.gain > TOLERANCE * held_value else CONTENT
+    state.pending = RESPOND if state.gain > TOLERANCE * held_value else NO_MOVE
     if has_worthless:  # dropping it would gain nothing, so it stays while there is room
         for number in range(state.first_route, state.end_route):
             route = agent.routes[number]
@@ -88,7 +88,7 @@ def _choose_top(agent: Agent, state: Record) -> None:
                 _admit(best, 0, count, value, offset, False)
             floor = 0.0 if count < state.capacity else best[0].value
     state.gain = gain
-    state.mood = RESPOND if gain > TOLERANCE * held_value else CONTENT
+    state.pending = RESPOND if gain > TOLERANCE * held_value else NO_MOVE
 
 
 @inner
@@ -218,7 +218,7 @@ def _choose_one_step(agent: Agent, state: Record) -> bool:
             return False
         gain = value_of(routes[entering])
     routes[entering].wanted = True
-    state.mood, state.gain = SWAP if leaving >= 0 else ADD, gain
+    state.pending, state.gain = SWAP if leaving >= 0 else ADD, gain
     return True
 
 

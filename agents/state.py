@@ -14,9 +14,9 @@ TOLERANCE = 1e-9  # a move must raise the value of what a node holds by more tha
 
 # How a node chooses. With equal sizes the exact and the approximate response are both TOP.
 TOP, EXACT, APPROXIMATE, CUSTOM = range(4)
-# A node's mood. The last three mean that `wanted` is better than `held`; ADD and SWAP are the
+# A node's pending move. The last three mean that `wanted` is better than `held`; ADD and SWAP are the
 # single steps of the paper's Algorithm 1.
-CONTENT, UNSURE, RESPOND, ADD, SWAP = range(5)
+NO_MOVE, UNDECIDED, RESPOND, ADD, SWAP = range(5)
 # Messages are UPDATE or ACKNOWLEDGE. The other two are a node's own alarms.
 UPDATE, ACKNOWLEDGE, RESEND, TURN = range(4)
 # Why a cache changed: as the first item of a move, as a further one, or in a crash.
@@ -27,7 +27,9 @@ def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-NODE = record(capacity="i8", gain="f8", first_route="i4", end_route="i4", mood="u1", has_alarm="?")
+NODE = record(
+    capacity="i8", gain="f8", first_route="i4", end_route="i4", pending="u1", has_alarm="?"
+)
 ROUTE = record(
     heard="f8",  # from the next hop to the nearest copy, as last told
     cost="f8",  # of the link from the next hop

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from cachegame.coordinator.engines.fleet import Halt
 
 
-class Watch:
+class Interrupts:
     def __init__(self) -> None:
         self.is_interrupted = False
         self.limit_seconds = self.deadline = math.inf

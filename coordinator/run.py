@@ -18,7 +18,7 @@ from cachegame.coordinator.engines.launcher import ray_session
 from cachegame.coordinator.engines.layout import Layout
 from cachegame.coordinator.engines.packing import pack
 from cachegame.coordinator.engines.sim_fleet import SimFleet
-from cachegame.coordinator.interrupts import Watch
+from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play.faults import Faults
 from cachegame.coordinator.play.loop import Ending, Play
 from cachegame.coordinator.play.orders import choose_order
@@ -62,7 +62,9 @@ def host_settings(layout: Layout, options: RunOptions) -> Settings:
 
 
 @contextmanager
-def _fleet(game: Game, options: RunOptions, history: History, watch: Watch) -> Iterator[Fleet]:
+def _fleet(
+    game: Game, options: RunOptions, history: History, interrupts: Interrupts
+) -> Iterator[Fleet]:
     with ExitStack() as stack:
         kind: type[Fleet] = SimFleet
         host_count = 1
@@ -84,7 +86,7 @@ def _fleet(game: Game, options: RunOptions, history: History, watch: Watch) -> I
             note("the sim engine has no actors, so --actors and --address do nothing")
         layout = Layout(game, pack(game, host_count))
         settings = host_settings(layout, options)
-        yield stack.enter_context(closing(kind(layout, settings, history, watch.check)))
+        yield stack.enter_context(closing(kind(layout, settings, history, interrupts.check)))
 
 
 def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Result:
@@ -92,15 +94,15 @@ def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Re
     order, faults = choose_order(game, options), Faults(game, options)
     with located("start"):
         history = History(game.routes, starting_profile(game, options.start, options.seed))
-    watch, laps = Watch(), _Laps(game.origin.build_seconds)
+    interrupts, laps = Interrupts(), _Laps(game.origin.build_seconds)
     progress("starting Ray" if options.engine == "ray" else "starting")
-    with watch.catching_interrupts(), _fleet(game, options, history, watch) as fleet:
+    with interrupts.catching_interrupts(), _fleet(game, options, history, interrupts) as fleet:
         if options.engine == "ray":
             progress(f"starting {plural(len(fleet.hosts), 'actor')}")
         try:
             fleet.start()
             laps.end("start")
-            watch.start_timer(options.timeout)
+            interrupts.start_timer(options.timeout)
             ending = Play(fleet, options, order, faults).run(
                 lambda rounds, moves: progress(f"round {rounds:,.0f}: {plural(moves, 'move')}")
             )
@@ -109,11 +111,11 @@ def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Re
             ending = Ending(halt.args[0], halt.args[1], 0.0)
         progress("stopping")
     laps.end("stop")
-    with watch.catching_interrupts():
+    with interrupts.catching_interrupts():
         progress("certifying")
         result = _conclude(fleet, options, ending, laps)
-    if watch.is_interrupted or options.no_bound:
-        return _interrupted(result) if watch.is_interrupted else result
+    if interrupts.is_interrupted or options.no_bound:
+        return _interrupted(result) if interrupts.is_interrupted else result
     progress("computing the upper bound")
     try:
         bound = upper_bound(game, result.welfare)
@@ -177,7 +179,7 @@ def _conclude(fleet: Fleet, options: RunOptions, ending: Ending, laps: _Laps) ->
         wire_bytes=fleet.wire_bytes,
         actors=len(fleet.hosts) if options.engine == "ray" else 0,
         machines=fleet.machines,
-        restarts=sum(fleet.lives),
+        restarts=sum(fleet.incarnations),
         seconds=laps.seconds,
         _history=history,
         _statistics=numbers,

@@ -4,18 +4,18 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from cachegame.agents.host import NO_ZONES, Report, Settings
+from cachegame.agents.calls import Call
+from cachegame.agents.host import NO_PARTITION, Host, Report, Settings
 from cachegame.agents.state import Part
 from cachegame.base.compiled import Array
 from cachegame.coordinator.engines.layout import Layout
-from cachegame.coordinator.play.orders import Wishes
+from cachegame.coordinator.play.orders import PendingMoves
 from cachegame.coordinator.results.history import History
 
-Calls = dict[int, tuple[Any, ...]]  # host -> a method of `Host`, then its arguments
+Calls = dict[int, Call]  # by host
 
 LOST_BATCH_SECONDS = 10.0
 
@@ -39,9 +39,9 @@ class Fleet(ABC):
         self.game, self.check_for_halt = layout.game, check_for_halt
         self.hosts = list(range(layout.host_count))
         self.latest: dict[int, Report] = {}
-        self.lives = [0] * layout.host_count
+        self.incarnations = [0] * layout.host_count
         self.generation = 0
-        self.zones, self.clock, self.turn_rate = NO_ZONES, 0.0, 0.0
+        self.partition, self.clock, self.turn_rate = NO_PARTITION, 0.0, 0.0
         self._messages_of_the_dead = self._wire_bytes_of_the_dead = 0
 
     @abstractmethod
@@ -79,47 +79,52 @@ class Fleet(ABC):
 
     def begin(self, turn_rate: float) -> None:
         """Spread word of the starting profile; then, if nodes have clocks, start them at 0."""
-        self._call_all("resume")
+        self._call_all(Call(Host.resume))
         self.drain()
         if turn_rate:
             self.turn_rate, self.clock = turn_rate, 0.0
-            self._call_all("start_clocks", turn_rate, 0.0)
+            self._call_all(Call(Host.start_clocks, turn_rate, 0.0))
 
     def advance(self, until: float) -> None:
-        self._call_all("advance", until)
+        self._call_all(Call(Host.advance, until))
         self.clock = until
 
-    def set_zones(self, zones: Array, time: float) -> None:
+    def set_partition(self, partition: Array, time: float) -> None:
         """In two waves, or a host could retell on a link that its neighbour still takes for cut."""
-        old_zones, self.zones = self.zones, zones[self.layout.node_at] if len(zones) else zones
-        self._call_all("enter_zones", self.zones)
-        self._call_all("leave_zones", old_zones, time)
+        old_partition, self.partition = (
+            self.partition,
+            partition[self.layout.node_at] if len(partition) else partition,
+        )
+        self._call_all(Call(Host.enter_partition, self.partition))
+        self._call_all(Call(Host.leave_partition, old_partition, time))
 
     def wave(self) -> list[Report]:
-        self._call_all("report")
+        self._call_all(Call(Host.report))
         return self.reports
 
-    def wishes(self) -> Wishes:
-        while stale := [host for host in self.hosts if self.latest[host].wishes is None]:
-            if not self._call(dict.fromkeys(stale, ("report", True))):
+    def pending_moves(self) -> PendingMoves:
+        while stale := [host for host in self.hosts if self.latest[host].pending_moves is None]:
+            if not self._call(dict.fromkeys(stale, Call(Host.report, True))):
                 self.drain()
-        parts = [report.wishes for report in self.reports if report.wishes is not None]
-        addresses, moods, gains = (np.concatenate(column) for column in zip(*parts, strict=True))
+        parts = [
+            report.pending_moves for report in self.reports if report.pending_moves is not None
+        ]
+        addresses, kinds, gains = (np.concatenate(column) for column in zip(*parts, strict=True))
         nodes = self.layout.node_at[addresses]
         order = np.argsort(nodes) if len(parts) > 1 else slice(None)
-        return Wishes(nodes[order], moods[order], gains[order])
+        return PendingMoves(nodes[order], kinds[order], gains[order])
 
     def give_turns(self, nodes: Array, times: Array, *, together: bool) -> None:
         """Every turn is taken on a quiet network, so the moves do not depend on the layout."""
         addresses, hosts = self.layout.address[nodes], self.layout.host_of[nodes]
         if together:
             calls: Calls = {
-                host: ("take_turns", addresses[own], times[own], True, self.clock)
+                host: Call(Host.take_turns, addresses[own], times[own], True, self.clock)
                 for host in np.unique(hosts).tolist()
                 if not self.latest[host].is_stable and (own := hosts == host).any()
             }
             if self._call(calls):  # a recovery sends what is waiting anyway
-                self._call(dict.fromkeys(calls, ("advance", self.clock)))
+                self._call(dict.fromkeys(calls, Call(Host.advance, self.clock)))
             self.drain()
             return
         piece = max(1024, len(nodes) // 64)  # so that Ctrl-C is noticed within a long round
@@ -128,7 +133,7 @@ class Fleet(ABC):
             while at < end and not self.latest[host := int(hosts[at])].is_stable:
                 self.check_for_halt()
                 own = slice(at, min(end, at + piece))
-                call = ("take_turns", addresses[own], times[own], False, self.clock)
+                call = Call(Host.take_turns, addresses[own], times[own], False, self.clock)
                 if self._call({host: call}):
                     at += self.latest[host].turns_taken
                 self.drain()
@@ -155,7 +160,7 @@ class Fleet(ABC):
             # Short of a resend alarm, so that an acknowledgement has its chance to come first.
             self.clock = max(self.clock, soonest + self.settings.resend_after / 4)
             due = [host for host, report in self.latest.items() if report.next_event <= self.clock]
-            self._call(dict.fromkeys(due, ("advance", self.clock)))
+            self._call(dict.fromkeys(due, Call(Host.advance, self.clock)))
 
     def _settle(self) -> None:
         """Wait until every batch between hosts has arrived, asking only the hosts concerned."""
@@ -168,7 +173,7 @@ class Fleet(ABC):
             elif time.monotonic() - waiting_since > LOST_BATCH_SECONDS:
                 self._recover(set())
                 waiting_for = {}
-            self._call(dict.fromkeys(behind, ("report",)))
+            self._call(dict.fromkeys(behind, Call(Host.report)))
 
     def _behind(self) -> dict[int, tuple[int, int]]:
         """The hosts whose count of batches on some channel is lower than the other end's."""
@@ -188,7 +193,7 @@ class Fleet(ABC):
             self._recover(dead)
         return not dead
 
-    def _call_all(self, *call: Any) -> None:
+    def _call_all(self, call: Call) -> None:
         while not self._call(dict.fromkeys(self.hosts, call)):
             if not self.turn_rate:  # between turns the network must be quiet again
                 self.drain()
@@ -197,13 +202,16 @@ class Fleet(ABC):
         """Restart the dead with the caches they last reported, and resynchronise all links."""
         while True:
             for host in dead:
-                self.lives[host] += 1
+                self.incarnations[host] += 1
                 if last := self.latest.pop(host, None):
                     self._messages_of_the_dead += last.messages
                     self._wire_bytes_of_the_dead += last.wire_bytes
             self.generation += 1
-            calls = [("join", self.generation, self.zones, self.clock), ("resume",)]
-            calls += [("start_clocks", self.turn_rate, self.clock)] * (self.turn_rate > 0)
+            calls = [
+                Call(Host.join, self.generation, self.partition, self.clock),
+                Call(Host.resume),
+            ]
+            calls += [Call(Host.start_clocks, self.turn_rate, self.clock)] * (self.turn_rate > 0)
             dead = self._spawn(sorted(dead)) if dead else set()
             for call in calls:
                 dead = dead or self._attempt(dict.fromkeys(self.hosts, call))

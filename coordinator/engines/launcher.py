@@ -109,7 +109,7 @@ def _restore(before: dict[str, str | None]) -> None:
 
 @contextmanager
 def _private_token() -> Iterator[None]:
-    """Authenticate with a token that lives only in memory, unless the user has one."""
+    """Authenticate with a token that incarnations only in memory, unless the user has one."""
     from ray._private.authentication.authentication_token_setup import AuthenticationTokenLoader
 
     has_own = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys()

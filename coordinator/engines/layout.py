@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.state import LISTENER, NODE, ROUTE, UNSURE, Part
+from cachegame.agents.state import LISTENER, NODE, ROUTE, UNDECIDED, Part
 from cachegame.agents.user_response import Labels
 from cachegame.base.compiled import Array, kernel
 from cachegame.topologies.game import Game
@@ -53,7 +53,7 @@ class Layout:
         for host in hosts:
             own = self.node_at[self.bounds[host] : self.bounds[host + 1]]
             nodes = np.zeros(len(own), NODE)
-            nodes["capacity"], nodes["mood"] = game.units.capacity[own], UNSURE
+            nodes["capacity"], nodes["pending"] = game.units.capacity[own], UNDECIDED
             nodes["first_route"] = local_first[own]
             nodes["end_route"] = local_first[own] + np.diff(routes.start)[own]
             firsts = directory.first_child

@@ -11,7 +11,7 @@ from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cachegame.agents.actor import CacheActor
-from cachegame.agents.host import MOST_LIVES
+from cachegame.agents.host import MOST_INCARNATIONS
 from cachegame.base.errors import InputError, RunError, listing, note
 from cachegame.coordinator.engines.fleet import Calls, Fleet
 from cachegame.coordinator.engines.machines import Machine, live_machines
@@ -52,7 +52,7 @@ class RayFleet(Fleet):
         self.actors.clear()
 
     def _attempt(self, calls: Calls) -> set[int]:
-        pending = {host: self.actors[host].call.remote(*call) for host, call in calls.items()}
+        pending = {host: self.actors[host].call.remote(call) for host, call in calls.items()}
         answers = self._gather(pending, ANSWER_SECONDS)
         for host in sorted(answers):
             self._absorb(host, answers[host])
@@ -70,7 +70,7 @@ class RayFleet(Fleet):
         for group in (first, sorted(set(hosts) - set(first))):
             loading = {
                 host: self.actors[host].load.remote(
-                    parts.pop(host), self.settings, host, self.lives[host]
+                    parts.pop(host), self.settings, host, self.incarnations[host]
                 )
                 for host in group
             }
@@ -102,9 +102,9 @@ class RayFleet(Fleet):
         who = f"the actor of {listing(self.game.node_ids(own), 3)}"
         self.failures[host, self.history.length] += 1
         is_hopeless = self.failures[host, self.history.length] > MOST_FAILED_STARTS
-        if is_hopeless or self.lives[host] >= MOST_LIVES:
+        if is_hopeless or self.incarnations[host] >= MOST_INCARNATIONS:
             raise RunError(
-                f"{who} cannot be brought back; it failed {self.lives[host]} times: "
+                f"{who} cannot be brought back; it failed {self.incarnations[host]} times: "
                 f"{self.causes[host]}"
             )
         note(f"{who} was lost; restarting it")

@@ -17,8 +17,8 @@ class SimFleet(Fleet):
         return set()
 
     def _attempt(self, calls: Calls) -> set[int]:
-        for method, *arguments in calls.values():
-            self._absorb(0, getattr(self.host, method)(*arguments))
+        for call in calls.values():
+            self._absorb(0, call.on(self.host))
         return set()
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from cachegame.base.randomness import stream
 from cachegame.coordinator.engines.fleet import Fleet, Halt
 from cachegame.coordinator.play import sink_detection
 from cachegame.coordinator.play.faults import Faults
-from cachegame.coordinator.play.orders import Order, Stage, Step
+from cachegame.coordinator.play.orders import Order, OrderContext, Step
 from cachegame.coordinator.play.stopping import CycleFinder, Patience
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.dependence import upstream_first
@@ -36,8 +36,8 @@ class Play:
         self.may_cycle = order is not None  # until a step involves chance
         self.inertia_random = stream(options.seed, "inertia")
         random, node_count = stream(options.seed, "order"), len(fleet.game.nodes)
-        stage = Stage(node_count, random, fleet.wishes, lambda: int(self.clock))
-        self.steps = order(stage) if order else None
+        context = OrderContext(node_count, random, fleet.pending_moves, lambda: int(self.clock))
+        self.steps = order(context) if order else None
 
     def run(self, on_step: Callable[[float, int], None]) -> Ending:
         try:
@@ -62,7 +62,7 @@ class Play:
             if not self.steps:
                 self.fleet.advance(start)
         while self.faults.next_time <= self.clock:
-            self.fleet.set_zones(self.faults.next_zones(), float(self.clock))
+            self.fleet.set_partition(self.faults.next_partition(), float(self.clock))
             if self.steps:
                 self.fleet.drain()
             self.patience.restart(float(self.clock))

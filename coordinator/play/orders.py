@@ -17,11 +17,11 @@ from cachegame.topologies.dependence import describe_circle, upstream_first
 from cachegame.topologies.game import Game
 
 
-class Wishes(NamedTuple):
+class PendingMoves(NamedTuple):
     """The nodes that want to move, in node order."""
 
     nodes: Array
-    moods: Array
+    kinds: Array
     gains: Array
 
 
@@ -32,53 +32,55 @@ class Step(NamedTuple):
     is_determined: bool = True  # by the profile alone, so that a repeated profile proves a cycle
 
 
-class Stage(NamedTuple):
+class OrderContext(NamedTuple):
     """What an order may look at."""
 
     node_count: int
     random: np.random.Generator
-    wishes: Callable[[], Wishes]
+    pending_moves: Callable[[], PendingMoves]
     round_number: Callable[[], int]
 
 
-Order = Callable[[Stage], Iterator[Step]]
+Order = Callable[[OrderContext], Iterator[Step]]
 
 
 def _repeating(nodes: Array, *, together: bool = False) -> Order:
-    def order(_: Stage) -> Iterator[Step]:
+    def order(_: OrderContext) -> Iterator[Step]:
         while True:
             yield Step(nodes, together=together)
 
     return order
 
 
-def _random(stage: Stage) -> Iterator[Step]:
+def _random(context: OrderContext) -> Iterator[Step]:
     while True:
-        yield Step(stage.random.permutation(stage.node_count), is_determined=False)
+        yield Step(context.random.permutation(context.node_count), is_determined=False)
 
 
-def _max_gain(stage: Stage) -> Iterator[Step]:
+def _max_gain(context: OrderContext) -> Iterator[Step]:
     while True:
-        wishes = stage.wishes()
-        best = [wishes.gains.argmax()] if len(wishes.nodes) else []
-        yield Step(wishes.nodes[best], Fraction(1, stage.node_count))
+        pending_moves = context.pending_moves()
+        best = [pending_moves.gains.argmax()] if len(pending_moves.nodes) else []
+        yield Step(pending_moves.nodes[best], Fraction(1, context.node_count))
 
 
-def _add_swap(stage: Stage) -> Iterator[Step]:
+def _add_swap(context: OrderContext) -> Iterator[Step]:
     """Algorithm 1: swaps while there are any, earliest node first; then a random node adds.
 
     With unequal sizes a node may be left that only a whole new set would help; it goes last.
     """
-    turn = Fraction(1, stage.node_count)
+    turn = Fraction(1, context.node_count)
     while True:
-        wishes = stage.wishes()
-        swapping, adding = (wishes.nodes[wishes.moods == mood] for mood in (SWAP, ADD))
+        pending_moves = context.pending_moves()
+        swapping, adding = (
+            pending_moves.nodes[pending_moves.kinds == pending] for pending in (SWAP, ADD)
+        )
         if len(swapping):
             yield Step(swapping[:1], turn)
         elif len(adding):
-            yield Step(adding[[int(stage.random.random() * len(adding))]], turn, False, False)
+            yield Step(adding[[int(context.random.random() * len(adding))]], turn, False, False)
         else:
-            yield Step(wishes.nodes[:1], turn)
+            yield Step(pending_moves.nodes[:1], turn)
 
 
 def _upstream_first(game: Game) -> Order:
@@ -111,12 +113,12 @@ class RoundView:
     number: int
     nodes: tuple[str, ...]
     random: np.random.Generator
-    _wishes: Callable[[], Wishes]
+    _pending_moves: Callable[[], PendingMoves]
 
     @cached_property
     def gains(self) -> Mapping[str, float]:
         """For each node that wants to move, how much it would gain."""
-        nodes, _, gains = self._wishes()
+        nodes, _, gains = self._pending_moves()
         return {self.nodes[node]: gain for node, gain in zip(nodes, gains.tolist(), strict=True)}
 
 
@@ -124,9 +126,11 @@ def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Or
     def numbers(nodes: Iterable[Any]) -> Array:
         return np.array(game.network.numbers(nodes), np.int64)
 
-    def order(stage: Stage) -> Iterator[Step]:
+    def order(context: OrderContext) -> Iterator[Step]:
         while True:
-            view = RoundView(stage.round_number(), game.nodes, stage.random, stage.wishes)
+            view = RoundView(
+                context.round_number(), game.nodes, context.random, context.pending_moves
+            )
             returned = function(view)
             with located("order"):
                 turns = values.sequence(returned)

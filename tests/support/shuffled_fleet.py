@@ -27,7 +27,9 @@ def run_on_hosts(game, host_count, *, deaths=0, spy=None, **options):
 
         def _spawn(self, hosts):
             for host, part in zip(hosts, self._parts(hosts), strict=True):
-                self.live[host] = Host(part, self.settings, host, self.lives[host], self._post)
+                self.live[host] = Host(
+                    part, self.settings, host, self.incarnations[host], self._post
+                )
             return set()
 
         def _post(self, host, data):
@@ -42,8 +44,7 @@ def run_on_hosts(game, host_count, *, deaths=0, spy=None, **options):
                     target, data = self.in_flight.pop(draw.randrange(len(self.in_flight)))
                     if target in self.live.values():
                         target.deliver(data)
-                method, *arguments = calls[host]
-                report = getattr(self.live[host], method)(*arguments)
+                report = calls[host].on(self.live[host])
                 if self.deaths_left and draw.random() < 0.05:  # it acted, but never reported
                     self.deaths_left -= 1
                     dead.add(host)
