@@ -14,8 +14,8 @@ TOLERANCE = 1e-9  # a move must raise the value of what a node holds by more tha
 
 # How a node chooses. With equal sizes the exact and the approximate response are both TOP.
 TOP, EXACT, APPROXIMATE, CUSTOM = range(4)
-# A node's pending move. The last three mean that `wanted` is better than `held`; ADD and SWAP are the
-# single steps of the paper's Algorithm 1.
+# A node's pending move. The last three mean that `wanted` is better than `held`; ADD and SWAP are
+# the single steps of the paper's Algorithm 1.
 NO_MOVE, UNDECIDED, RESPOND, ADD, SWAP = range(5)
 # Messages are UPDATE or ACKNOWLEDGE. The other two are a node's own alarms.
 UPDATE, ACKNOWLEDGE, RESEND, TURN = range(4)

@@ -7,11 +7,11 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from unittest import mock
 
 import psutil
 
 from cachegame.coordinator.engines.launcher import silent_start
+from cachegame.coordinator.engines.ray_internals import fixed_address
 
 START_SECONDS = 120
 
@@ -53,14 +53,8 @@ def kill_node(process: subprocess.Popen[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    from ray._private import ray_constants, services
     from ray.scripts.scripts import start
 
     own_ip = sys.argv[2]
-    with (
-        silent_start(loopback=own_ip.startswith("127.")),
-        # Ray joins no cluster in loopback mode, and outside it would look for a network address.
-        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", True),
-        mock.patch.object(services, "get_node_ip_address", return_value=own_ip),
-    ):
+    with silent_start(loopback=own_ip.startswith("127.")), fixed_address(own_ip):
         start(sys.argv[1:])

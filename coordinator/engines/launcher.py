@@ -19,10 +19,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
-from unittest import mock
 from urllib.parse import urlsplit
 
 from cachegame.base.errors import InputError, RunError
+from cachegame.coordinator.engines import ray_internals
 
 CONNECT_SECONDS = 5
 _QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}
@@ -47,8 +47,7 @@ def ray_session(address: str | None = None) -> Iterator[Any]:
         return
     with ExitStack() as stack:
         stack.enter_context(_process_restored())
-        # Ray prints its warnings (many actors, a dead one) on standard output whatever it is told.
-        stack.enter_context(mock.patch.object(ray._private.worker, "print_to_stdstream"))
+        stack.enter_context(ray_internals.without_printing())
         if address:
             _check_reachable(address)
             stack.callback(ray.shutdown)
@@ -65,16 +64,12 @@ def ray_session(address: str | None = None) -> Iterator[Any]:
 @contextmanager
 def silent_start(*, loopback: bool = True) -> Iterator[None]:
     """While this is open, a Ray node that this process starts contacts nothing outside."""
-    from ray._private import node, ray_constants
-
-    with ExitStack() as stack:
-        stack.enter_context(_environment(_NO_REPORTS | (_PRIVATE if loopback else {})))
-        # The API server is the helper that asks the metadata addresses, and nothing here needs it.
-        # Nor do we need the autoscaler or the relay of logs, which only make the start slower.
-        for helper in ("start_api_server", "start_monitor", "start_log_monitor"):
-            stack.enter_context(mock.patch.object(node.Node, helper))
-        stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", not loopback))
-        stack.enter_context(warnings.catch_warnings(action="ignore"))
+    with (
+        _environment(_NO_REPORTS | (_PRIVATE if loopback else {})),
+        ray_internals.without_helpers(),
+        ray_internals.network_address(is_used=not loopback),
+        warnings.catch_warnings(action="ignore"),
+    ):
         yield
 
 
@@ -109,19 +104,17 @@ def _restore(before: dict[str, str | None]) -> None:
 
 @contextmanager
 def _private_token() -> Iterator[None]:
-    """Authenticate with a token that incarnations only in memory, unless the user has one."""
-    from ray._private.authentication.authentication_token_setup import AuthenticationTokenLoader
-
+    """Authenticate with a token that lives only in memory, unless the user has one."""
     has_own = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys()
     if has_own or (Path.home() / ".ray" / "auth_token").exists():
         yield
         return
     with _environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
-        AuthenticationTokenLoader.instance().reset_cache()
+        ray_internals.forget_token()
         try:
             yield
         finally:
-            AuthenticationTokenLoader.instance().reset_cache()
+            ray_internals.forget_token()
 
 
 @contextmanager
@@ -158,14 +151,13 @@ def _check_reachable(address: str) -> None:
 
 
 def _join(ray: Any, address: str) -> None:
-    from ray._private import ray_constants
-
-    # Given a loopback address, Ray would otherwise swap it for the machine's network address.
-    is_remote = not address.startswith(("127.", "localhost:")) and ray_constants.ENABLE_RAY_CLUSTER
+    is_remote = (
+        not address.startswith(("127.", "localhost:")) and ray_internals.may_use_network_address()
+    )
     try:
         with (
             _environment(_NO_REPORTS),
-            mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", is_remote),
+            ray_internals.network_address(is_used=is_remote),
             warnings.catch_warnings(action="ignore"),
         ):
             ray.init(address=address, **_QUIET)

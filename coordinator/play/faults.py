@@ -1,4 +1,4 @@
-"""Crashes and partitions at stated times, as changes to a partition of the nodes."""
+"""Crashes and partitions at stated times. Both split the nodes into sides that cannot talk."""
 
 from collections import deque
 

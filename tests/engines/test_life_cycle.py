@@ -127,6 +127,14 @@ def test_ctrl_c_in_python_raises_and_carries_the_state():
     assert (caught.value.result.status, caught.value.result.rounds) == ("interrupted", 3)
 
 
+@pytest.mark.parametrize("part", ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER"])
+def test_a_ray_that_cannot_be_silenced_is_not_started(part, monkeypatch):
+    monkeypatch.delattr(f"ray._private.{part}")
+    monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    with pytest.raises(cachegame.RunError, match=f"has no ray._private.{part}"):
+        cachegame.run("paradox-before")
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
