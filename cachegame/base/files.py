@@ -1,16 +1,26 @@
 """Our own files: strict JSON, format versions, and writing whole or not at all."""
 
+import errno
 import hashlib
 import json
 import os
+import re
 import secrets
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from cachegame.base.errors import InputError, quote
+from cachegame.base.errors import InputError, RunError, quote
+
+_MARK_WITHIN_BYTES = 8192
+
+
+class SaveError(RunError, OSError):
+    """A file could not be written, and what was there before is unchanged."""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -54,18 +64,128 @@ def make_folder(path: Path) -> Path:
     return path
 
 
+def bears_format(path: Path, *kinds: str) -> bool:
+    """Does this JSON, CSV or HTML file open by naming one of our formats, such as `report`?"""
+    kind = "|".join(kinds) or "[a-z-]+"
+    mark = rf'("format": "|name="format" content="|,)cachegame\.({kind})/\d'
+    try:
+        with path.open("rb") as stream:
+            return re.search(mark.encode(), stream.read(_MARK_WITHIN_BYTES)) is not None
+    except OSError:
+        return False
+
+
+def is_replaceable(path: Path, is_ours: Callable[[Path], bool] = bears_format) -> bool:
+    """Would writing here lose nothing of the user's?"""
+    if not os.path.lexists(path):
+        return True
+    return path.is_file() and (path.stat().st_size == 0 or is_ours(path))
+
+
+def require_replaceable(
+    paths: Iterable[Path], is_ours: Callable[[Path], bool] = bears_format
+) -> None:
+    for path in paths:
+        if not is_replaceable(path, is_ours):
+            raise InputError(
+                f"{path}: exists and is not as cachegame wrote it, so it is not replaced; "
+                "move it, or choose another --out"
+            )
+
+
+@contextmanager
+def carrying(result: Any) -> Iterator[None]:
+    """A failure to save, inside, has the finished work as its attribute `result`."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        error.result = result  # type: ignore[union-attr]
+        raise
+
+
+@dataclass
+class _Batch:
+    drafts: dict[Path, Path | None] = field(default_factory=dict)  # None: to be removed
+
+    def digest(self, path: Path) -> str:
+        """Of what is about to become this file."""
+        return digest(self.drafts[path] or path)
+
+    def commit(self) -> None:
+        """Earlier files are set aside until the last new one is in place, so they can return."""
+        set_aside: dict[Path, Path] = {}
+        try:
+            for position, (path, draft) in enumerate(self.drafts.items(), start=1):
+                with _naming(path):
+                    if position < len(self.drafts) or draft is None:
+                        set_aside[path] = _hidden_beside(path)
+                        with suppress(FileNotFoundError):
+                            path.replace(set_aside[path])
+                    if draft is not None:
+                        draft.replace(path)
+        except BaseException:
+            for path, earlier in set_aside.items():
+                if os.path.lexists(earlier):
+                    earlier.replace(path)
+                elif (draft := self.drafts[path]) is not None and not draft.exists():
+                    path.unlink(missing_ok=True)
+            raise
+        for earlier in set_aside.values():
+            earlier.unlink(missing_ok=True)
+
+
+_open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[_Batch]:
+    """The files written and removed inside change together at the end, or not at all."""
+    if (outer := _open_batch.get()) is not None:
+        yield outer
+        return
+    token = _open_batch.set(batch := _Batch())
+    try:
+        yield batch
+        batch.commit()
+    finally:
+        _open_batch.reset(token)
+        for draft in filter(None, batch.drafts.values()):
+            with suppress(OSError):
+                draft.unlink()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Write a file that appears whole or not at all."""
-    draft = path.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        with draft.open("xb") as stream:
+    with all_or_nothing() as batch, _naming(path):
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        draft = batch.drafts[path] = batch.drafts.get(path) or _hidden_beside(path)
+        with draft.open("wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+def remove(path: Path) -> None:
+    with all_or_nothing() as batch:
+        batch.drafts.setdefault(path, None)
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}.part")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except SaveError:
+        raise
+    except OSError as error:
+        failure = SaveError(f"{path}: could not be written: {error.strerror or error}")
+        failure.errno = error.errno
+        raise failure from None
 
 
 def to_json(document: dict[str, Any]) -> str:

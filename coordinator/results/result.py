@@ -1,6 +1,9 @@
-"""The outcome of a run, and the folder that keeps it."""
+"""The outcome of a run.
 
-import json
+To add a key, give `Result` a field or a cached property and list it in `KEYS`. A result read from
+an older folder has the field's default for it, or None.
+"""
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,24 +15,25 @@ import numpy as np
 
 from cachegame.agents.state import MOVE
 from cachegame.base import files
-from cachegame.base.errors import note
-from cachegame.coordinator.results.history import History, move_ends, named_moves
+from cachegame.base.compiled import Array
+from cachegame.coordinator.results import saving, tables
+from cachegame.coordinator.results.history import Changes, History, move_ends, named_moves
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
-from cachegame.topologies.formats.game_writer import write_game
+from cachegame.topologies.fingerprint import fingerprint
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
 from cachegame.topologies.routes import depths
 
-TRACE_FORMAT = "cachegame.trace/1"
+TRACE_FORMAT = saving.TRACE_FORMAT
 STORED_HOPS_LIMIT = 2_000_000  # a larger game is not stored, since its source rebuilds it
 
-_KEYS = (
+KEYS = (
     *("status", "reason", "welfare", "upper_bound", "bound_method", "efficiency", "beta"),
     *("cost", "hit_ratio", "moves", "rounds", "last_move", "messages", "bytes", "wire_bytes"),
     *("actors", "machines", "restarts", "seconds", "oscillating", "oscillation"),
 )
-_LARGE_KEYS = ("profile", "gains", "copies", "link_load")
+LARGE_KEYS = ("fingerprint", "profile", "gains", "copies", "link_load")  # each a pass over the game
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,30 +64,24 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.status}, welfare {self.welfare:g}>"
 
-    @property
+    def _repr_html_(self) -> str:
+        return tables.as_html(self)
+
+    @cached_property
     def welfare(self) -> float:
         return self._statistics.welfare
 
-    @property
+    @cached_property
     def cost(self) -> dict[str, float]:
         return {"before": self._statistics.cost_before, "after": self._statistics.cost_after}
 
-    @property
+    @cached_property
     def hit_ratio(self) -> dict[str, float]:
         return self._statistics.hit_ratio
 
-    @property
-    def moves(self) -> int:
-        return self._history.moves
-
-    @property
-    def last_move(self) -> float:
-        changes = self._history.reported()
-        return float(changes.time[changes.cause == MOVE].max(initial=0))
-
     @cached_property
-    def profile(self) -> dict[str, list[str]]:
-        return named_profile(self.game, self._history.profile())
+    def fingerprint(self) -> str | None:
+        return fingerprint(self.game)
 
     @cached_property
     def gains(self) -> dict[str, float]:
@@ -103,59 +101,70 @@ class Result:
             for tail, head, amount in zip(*ends, load[used].tolist(), strict=True)
         ]
 
-    @cached_property
-    def _starting_welfare(self) -> float:
-        return statistics(self.game, self._history.start).welfare
-
-    def trace(self) -> Iterator[dict[str, Any]]:
-        """Every move in order of time, with the true welfare after it."""
-        history, changes = self._history, self._history.changes()
-        welfare = welfare_after(self.game.routes, history.start, self._starting_welfare, changes)
-        after = welfare[move_ends(self.game.routes, changes) - 1].tolist()
-        for move, value in zip(named_moves(self.game, changes), after, strict=True):
-            yield {**move, "welfare": value}
+    def table(self, name: str) -> dict[str, list[Any]]:
+        """`nodes`, `items`, `links`, `moves` or `welfare`, as `pandas.DataFrame` takes them."""
+        return tables.table(self, name)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data: what `--json` prints."""
-        return self._overview() | {key: getattr(self, key) for key in _LARGE_KEYS}
+        return self._overview() | {key: getattr(self, key) for key in LARGE_KEYS}
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `result.json`, `trace.jsonl` and, unless it is large, `game.json`: all or none.
+
+        If that fails, the exception has this result as its attribute `result`.
+        """
+        with files.carrying(self):
+            saving.save(self, Path(folder))
 
     def _overview(self) -> dict[str, Any]:
         return {
             **self.game.heading(RESULT_FORMAT),
             "seed": self.options["seed"],
             "options": self.options,
-            **{key: getattr(self, key) for key in _KEYS},
+            **{key: getattr(self, key) for key in KEYS},
         }
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write `result.json`, `trace.jsonl` and, unless it is large, `game.json`."""
-        folder, game = files.make_folder(Path(folder)), self.game
-        hops = depths(game.routes)[game.routes.rate > 0].sum()
-        if (folder / "result.json").exists():
-            note(f"replacing the earlier result in {folder}")
-            (folder / "report.html").unlink(missing_ok=True)  # it would show the earlier one
-        document = self.to_dict()
-        document["files"] = {}
-        if hops <= STORED_HOPS_LIMIT or game.origin.source is None:
-            # The source itself may be this very file, and then options have changed the game.
-            name = "game.json"
-            if game.origin.source and Path(game.origin.source).resolve() == folder.resolve() / name:
-                name = "game-as-run.json"
-            with files.replacing(folder / name) as stream:
-                write_game(game, stream)
-            document["files"]["game"] = _describe(folder / name)
-        head = {
-            "format": TRACE_FORMAT,
-            "start": named_holders(game, self._history.start),
-            "welfare": self._starting_welfare,
-        }
-        with files.replacing(folder / "trace.jsonl") as stream:
-            stream.write(json.dumps(head).encode() + b"\n")
-            stream.writelines(json.dumps(move).encode() + b"\n" for move in self.trace())
-        document["files"]["trace"] = _describe(folder / "trace.jsonl")
-        files.write_text(folder / "result.json", files.to_json(document))
+    # Only what follows reads the history or the game's routes.
 
+    @cached_property
+    def moves(self) -> int:
+        return self._history.moves
 
-def _describe(path: Path) -> dict[str, str]:
-    """With a digest, so that files from different runs in one folder are never read as one."""
-    return {"name": path.name, "sha256": files.digest(path)}
+    @cached_property
+    def last_move(self) -> float:
+        changes = self._history.reported()
+        return float(changes.time[changes.cause == MOVE].max(initial=0))
+
+    @cached_property
+    def profile(self) -> dict[str, list[str]]:
+        return named_profile(self.game, self._history.profile())
+
+    @cached_property
+    def _beginning(self) -> dict[str, Any]:
+        """The profile before the first move, and its welfare."""
+        start = self._history.start
+        welfare = statistics(self.game, start).welfare
+        return {"start": named_holders(self.game, start), "welfare": welfare}
+
+    def trace(self) -> Iterator[dict[str, Any]]:
+        """Every move in order of time, with the true welfare after it."""
+        for changes, after in self._blocks_of_moves():
+            for move, value in zip(named_moves(self.game, changes), after.tolist(), strict=True):
+                yield {**move, "welfare": value}
+
+    def _welfare_by_move(self) -> Iterator[tuple[Array, Array]]:
+        """The trace's times and welfare alone, in blocks."""
+        for changes, after in self._blocks_of_moves():
+            yield changes.time[move_ends(self.game.routes, changes) - 1], after
+
+    def _blocks_of_moves(self) -> Iterator[tuple[Changes, Array]]:
+        """Whole moves in order of time, and the welfare after each."""
+        routes, changes = self.game.routes, self._history.changes()
+        welfare = welfare_after(routes, self._history.start, self._beginning["welfare"], changes)
+        yield changes, welfare[move_ends(routes, changes) - 1]
+
+    def _game_to_store(self) -> Game | None:
+        routes = self.game.routes
+        is_small = depths(routes)[routes.rate > 0].sum() <= STORED_HOPS_LIMIT
+        return self.game if is_small or self.game.origin.source is None else None

@@ -1,0 +1,103 @@
+"""Writing a result's folder: all of it or nothing, and over no file of the user's.
+
+`result.json` lists the other files with their digests. That is how they are known for ours, and
+how files from different runs in one folder are never read as one.
+"""
+
+import itertools
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cachegame.base import files
+from cachegame.base.errors import InputError, note, quiet
+from cachegame.topologies.building.sources import is_file_source
+from cachegame.topologies.formats.game_writer import write_game
+from cachegame.topologies.formats.scenario import is_scenario, read_scenario
+
+if TYPE_CHECKING:
+    from cachegame.coordinator.results.result import Result
+
+TRACE_FORMAT = "cachegame.trace/1"
+_FILES_KEY = b'\n "files": '  # the last key of result.json, on a line of its own
+_FILES_WITHIN_BYTES = 4096
+
+
+def prepare_folder(folder: Path) -> None:
+    """Before a run: refuse a folder that its result could not be saved in."""
+    _earlier_files(files.make_folder(folder))
+
+
+def save(result: "Result", folder: Path) -> None:
+    earlier, document = _earlier_files(files.make_folder(folder)), result.to_dict()
+    sources = set(_files_read(document["source"]))
+    earlier = {path for path in earlier if path.resolve() not in sources}
+    written = {}
+    with files.all_or_nothing() as batch:
+        if (game := result._game_to_store()) is not None:
+            written["game"] = _place_for_game(folder, earlier)
+            with files.replacing(written["game"]) as stream:
+                write_game(game, stream)
+        written["trace"] = folder / "trace.jsonl"
+        lines = itertools.chain([{"format": TRACE_FORMAT, **result._beginning}], result.trace())
+        with files.replacing(written["trace"]) as stream:
+            stream.writelines(json.dumps(line).encode() + b"\n" for line in lines)
+        for path in earlier - {folder / "result.json", *written.values()}:
+            files.remove(path)
+        document["files"] = {
+            kind: {"name": path.name, "sha256": batch.digest(path)}
+            for kind, path in written.items()
+        }
+        files.write_text(folder / "result.json", files.to_json(document))
+    if folder / "result.json" in earlier:
+        note(f"replacing the earlier result in {folder}")
+    if "game" in written and written["game"].name != "game.json":
+        note(f"{folder / 'game.json'} is left as it is; this run's game is {written['game'].name}")
+
+
+def _earlier_files(folder: Path) -> set[Path]:
+    """What is still as an earlier run left it. A file of the user's in our way is a refusal."""
+    result, trace = folder / "result.json", folder / "trace.jsonl"
+    digests = _listed_digests(result)
+    found = {
+        path for path, kept in digests.items() if path.is_file() and files.digest(path) == kept
+    }
+    files.require_replaceable([result], lambda _: bool(digests))
+    files.require_replaceable(
+        [trace], lambda path: path in found if digests else files.bears_format(path, "trace")
+    )
+    if digests:
+        found.add(result)
+        if files.bears_format(folder / "report.html", "report"):  # it shows the earlier result
+            found.add(folder / "report.html")
+    return found
+
+
+def _listed_digests(path: Path) -> dict[Path, Any]:
+    """From the end of the file alone, since a result can be larger than the memory to spare."""
+    if not (path.is_file() and files.bears_format(path, "result")):
+        return {}
+    try:
+        with path.open("rb") as stream:
+            stream.seek(max(0, path.stat().st_size - _FILES_WITHIN_BYTES))
+            listed = json.loads(b'{"files": ' + stream.read().rpartition(_FILES_KEY)[2])["files"]
+        return {path.with_name(entry["name"]): entry["sha256"] for entry in listed.values()}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return {}
+
+
+def _files_read(source: str | None) -> Iterator[Path]:
+    """A game that we stored is the user's from the moment that a run is made from it."""
+    if source is not None:
+        yield Path(source).resolve()
+        with suppress(InputError), quiet():
+            if is_scenario(source):
+                yield Path(read_scenario(Path(source), is_file_source).network).resolve()
+
+
+def _place_for_game(folder: Path, earlier: set[Path]) -> Path:
+    numbered = (f"game-as-run-{number}.json" for number in itertools.count(2))
+    paths = (folder / name for name in itertools.chain(["game.json", "game-as-run.json"], numbered))
+    return next(path for path in paths if files.is_replaceable(path, earlier.__contains__))

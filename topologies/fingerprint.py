@@ -1,0 +1,84 @@
+"""A short digest of a game, by which a result knows the game that it was run on.
+
+It is a sum, modulo 2**64, of one term for each request and one for all the rest, so blocks of
+requests can be digested apart and added up. Rates and costs count to 24 bits (seven digits), since
+the last bits of a power or a cosine differ between platforms. Results store it: it never changes.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cachegame.base.compiled import Array, inner, kernel
+from cachegame.topologies.network import Network
+from cachegame.topologies.routes import Routes
+
+if TYPE_CHECKING:
+    from cachegame.topologies.game import Game
+
+_DROPPED_BITS = 29  # of a float's 53
+
+
+def fingerprint(game: "Game") -> str:
+    rest = setting_term(game.network, game.capacities, game.items, game.sizes, game.servers)
+    return added_up([rest, requests_term(game.routes, np.arange(len(game.items)))])
+
+
+def added_up(terms: Iterable[int]) -> str:
+    return f"{sum(terms) % 2**64:016x}"
+
+
+def setting_term(
+    network: Network,
+    capacities: Array,
+    items: Sequence[str],
+    sizes: Array,
+    servers: Sequence[Sequence[int]],
+) -> int:
+    """All of a game but its requests. Where nodes are drawn on a map is no part of it."""
+    holders = [sorted(map(int, nodes)) for nodes in servers]
+    digest = hashlib.sha256(json.dumps([network.ids, items, holders]).encode())
+    for numbers in (network.tail, network.head, _rounded(network.cost.view(np.uint64))):
+        digest.update(numbers.astype("<u8").data)
+    for amounts in (capacities, sizes):
+        digest.update((amounts + 0.0).astype("<f8").data)  # the sum makes -0.0 into 0.0
+    return int.from_bytes(digest.digest()[:8], "little")
+
+
+def requests_term(routes: Routes, item_numbers: Array) -> int:
+    """The requests of a game or of a block; `item_numbers` are its items' in the whole game."""
+    return int(_sum_of_requests(routes, routes.rate.view(np.uint64), item_numbers.astype(np.int64)))
+
+
+def _rounded(bits: Array) -> Array:
+    return (bits + np.uint64(1 << _DROPPED_BITS - 1)) >> np.uint64(_DROPPED_BITS)
+
+
+_rounded_inside = inner(_rounded)
+
+
+@inner
+def _mixed(state: np.uint64, word: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64, over a state and one more word."""
+    bits = state + (word + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _sum_of_requests(routes: Routes, rate_bits: Array, item_numbers: Array) -> np.uint64:
+    of_path = np.empty(len(routes.node), np.uint64)  # the item, then the nodes from its server down
+    total = np.uint64(0)
+    for entry in routes.order:
+        if routes.parent[entry] < 0:
+            above = _mixed(np.uint64(0), np.uint64(item_numbers[routes.item[entry]]))
+        else:
+            above = of_path[routes.parent[entry]]
+        of_path[entry] = _mixed(above, np.uint64(routes.node[entry]))
+        if routes.rate[entry] > 0:
+            total += _mixed(of_path[entry], np.uint64(_rounded_inside(rate_bits[entry])))
+    return total
