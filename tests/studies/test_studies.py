@@ -1,29 +1,20 @@
-"""Sweeps, the paper's experiments, and policy comparison."""
+"""Sweeps and the paper's experiments."""
 
 import csv
 import fcntl
-import functools
-import json
-import random
 import subprocess
 import sys
-from collections import Counter, OrderedDict
+from collections import Counter
 
 import numpy as np
 import pytest
-from oracle import Oracle
-from random_games import exported, random_game
 from scipy import stats
 
 import cachegame
-from cachegame.replay.eviction import OWN, Replay, draw_requests
 from cachegame.reports import reproduction
 from cachegame.reports.figures import sweep_plots
 from cachegame.studies import paper_claims, paper_experiments
-from cachegame.studies.comparison import replay_metrics
 from cachegame.studies.study import make_study
-from cachegame.topologies.profiles import held_flags
-from cachegame.topologies.routes import path_of
 
 
 @pytest.fixture(autouse=True)
@@ -157,92 +148,6 @@ def test_reproduce_writes_figures_and_judges_claims(cli, tmp_path, monkeypatch):
     }
 
 
-def test_lru_on_one_cache_agrees_with_the_standard_library():
-    game = cachegame.load(
-        "line:2", servers=["0"], idle=["0"], items=40, capacity=6, demand="zipf:0.8"
-    )
-    (requests,) = draw_requests(game, 20_000, np.random.default_rng(0))
-    misses, expected = [], []
-    fetch = functools.lru_cache(maxsize=6)(misses.append)
-    for request in requests.tolist():
-        before = len(misses)
-        fetch(request)
-        expected.append(len(misses) == before)
-    assert (Replay(game, "lru", 0).serve(requests).place == OWN).tolist() == expected
-
-
-@pytest.mark.parametrize("policy", ["lru", "lfu", "fifo"])
-def test_a_network_of_caches_agrees_with_a_plain_implementation(policy):
-    for seed in range(25):
-        game, document = random_game(seed, items=6)
-        oracle, routes = Oracle(document), game.routes
-        if not len(entries := np.flatnonzero(routes.rate)):
-            continue
-        requests = np.array(random.Random(seed).choices(entries, k=300))
-        caches, uses, expected = {node: OrderedDict() for node in game.nodes}, Counter(), []
-        for entry in requests:
-            item, path = (
-                game.items[routes.item[entry]],
-                game.node_ids(routes.node[path_of(routes, entry)]),
-            )
-            hit = next(k for k, node in enumerate(path) if item in caches[node] or node == path[-1])
-            uses.update((node, item) for node in path[:-1][: hit + 1])
-            if policy != "fifo" and item in caches[path[hit]]:
-                caches[path[hit]].move_to_end(item)
-            for node in (node for node in reversed(path[:hit]) if oracle.fits(node, [item])):
-                while not oracle.fits(node, [*caches[node], item]):
-                    del caches[node][
-                        min(caches[node], key=lambda i: uses[node, i] * (policy == "lfu"))
-                    ]
-                caches[node][item] = True
-            expected.append(sum(oracle.cost[path[k + 1], path[k]] for k in range(hit)))
-        assert Replay(game, policy, 0).serve(requests).cost.tolist() == expected
-
-
-def test_random_eviction_has_the_hit_ratio_of_fifo_under_independent_requests():
-    game = cachegame.load(
-        "line:2", servers=["0"], idle=["0"], items=40, capacity=6, demand="zipf:1"
-    )
-    found = [
-        replay_metrics(Replay(game, p, 0), 400_000, 1000, 0)["hit_ratio"]
-        for p in ("random", "fifo", "lru")
-    ]
-    assert found[0] == pytest.approx(found[1], abs=0.004)
-    assert found[0] < found[2] - 0.02
-
-
-def test_replaying_a_fixed_profile_gives_its_computed_figures():
-    result = cachegame.run("abilene-unequal", engine="sim")
-    replay = Replay(result.game, "fixed", 0, held_flags(result.game, result.profile))
-    found = replay_metrics(replay, 400_000, 0, 0)
-    for metric, exact in {
-        "gain": result.welfare,
-        "hit_ratio": 1 - result.hit_ratio["server"],
-        "mean_cost": result.cost["after"] / result.game.rate_table().sum(),
-        "link_load": sum(link["load"] for link in result.link_load),
-        "peak_link_load": max(link["load"] for link in result.link_load),
-    }.items():
-        low, high = found["intervals"][metric]
-        assert abs(found[metric] - exact) < high - low < 0.03 * exact
-
-
-def test_compare_sets_the_policies_side_by_side(cli, tmp_path):
-    outcome = cli("compare", "abilene", "--idle", 3, "--requests", 20_000, "--out", tmp_path)
-    found = json.loads((tmp_path / "comparison.json").read_text())
-    gains = {row["policy"]: row["gain"] for row in found["policies"]}
-    assert list(gains) == ["selfish", "cooperative", "most-popular", "lru", "lfu", "fifo", "random"]
-    assert found["upper_bound"] >= gains["cooperative"] == max(gains.values()) > gains["selfish"]
-    oracle = Oracle(exported(cachegame.load("abilene", idle=3)))
-    popular = {
-        n: [r[0] for r in sorted(own, key=lambda r: -r[1] * (len(r[2]) > 1))[:2]]
-        for n, own in oracle.requests.items()
-    }
-    assert gains["most-popular"] == pytest.approx(float(oracle.welfare(popular)))
-    assert [row["policy"] for row in read_csv(tmp_path / "comparison.csv")] == list(gains)
-    assert "cooperative (optimal)" in outcome.out
-    assert "selfish (no sink)" in cli("compare", "no-equilibrium", "--requests", 100).out
-
-
 def test_a_setting_replaces_only_what_it_should(write):
     def cells(source, options, vary):
         return [cell.options for cell in make_study(source, options, vary, 1).cells()]
@@ -254,9 +159,3 @@ def test_a_setting_replaces_only_what_it_should(write):
     assert options.keys() == {"capacity", "order", "engine", "seed"}
     with pytest.raises(cachegame.InputError, match="both fixed and varied"):
         cells("line:3", {"capacity": 1}, {"capacity": [2, 3]})
-
-
-def test_intervals_survive_the_largest_numbers(cli):
-    huge = ["--cost", "uniform:1e100:1e100", "--node-weights", "default=1e99", "--requests", 200]
-    lru = cli("compare", "line:3", *huge, "--json").json["policies"][3]
-    assert 1e199 < lru["intervals"]["gain"][0] < lru["gain"]
