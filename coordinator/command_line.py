@@ -1,0 +1,77 @@
+"""A command that repeats a game with other options, for advice that can be pasted and run."""
+
+import csv
+import io
+import shlex
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cachegame.base.declaring import checked, option_names
+from cachegame.base.errors import InputError
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.building.sources import is_file_source
+from cachegame.topologies.formats.scenario import is_scenario, read_scenario
+from cachegame.topologies.game import Game
+from cachegame.topologies.game_options import GameOptions
+
+
+def command_for(verb: str, game: Game, options: Mapping[str, Any], *switches: str) -> str:
+    """`cachegame VERB SOURCE ...` for this very game, with `options` and switches like `--exact`.
+
+    Where the game or an option exists only in Python, it is the Python call instead.
+    """
+    options = {name: value for name, value in options.items() if value not in (None, [], ())}
+    source = game.origin.source
+    if source is not None:
+        with suppress(InputError):
+            given = _game_options(game, source) | options
+            if given.get("seed", game.origin.seed) != game.origin.seed:
+                given.setdefault("game_seed", game.origin.seed)
+            flags = [word for name, value in given.items() for word in _flag(name, value)]
+            return shlex.join(["cachegame", verb, source, *flags, *switches])
+    options |= {switch.lstrip("-").replace("-", "_"): True for switch in switches}
+    arguments = (f"{name}={_literal(value)}" for name, value in options.items())
+    return f"cachegame.{verb}({', '.join(['game', *arguments])})"
+
+
+def _game_options(game: Game, source: str) -> dict[str, Any]:
+    implied = read_scenario(Path(source), is_file_source).options if is_scenario(source) else {}
+    return {k: value for k, value in game.origin.options.items() if implied.get(k) != value}
+
+
+def _literal(value: Any) -> str:
+    return getattr(value, "__name__", "function") if callable(value) else repr(value)
+
+
+def _flag(name: str, value: Any) -> list[str]:
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, bool):
+        return [flag] * value
+    if name in ("crash", "partition"):
+        outages = (f"{_listed(f['nodes'])}@{_text(f['at'])}+{_text(f['duration'])}" for f in value)
+        return [word for outage in outages for word in (flag, outage)]
+    for kind in (GameOptions, RunOptions):
+        if name in option_names(kind):
+            wanted = checked(kind, {name: value})
+            for text in (_text(value), _text(value) + ","):  # `7,` is a name, and `7` a count
+                with suppress(InputError):
+                    if checked(kind, {name: text}) == wanted:
+                        return [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+            raise InputError(f"{name} cannot be given as a flag")
+    return [flag, _text(value)]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return _listed(f"{name}={_text(element)}" for name, element in value.items())
+    if isinstance(value, list | tuple):
+        return _listed(map(_text, value))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _listed(elements: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(elements)
+    return line.getvalue()
