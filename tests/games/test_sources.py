@@ -50,6 +50,21 @@ def test_random_generators_are_connected_and_have_their_signatures():
     assert nx.average_clustering(small_world) == pytest.approx(0.5 * 0.9**3, abs=0.03)
 
 
+@pytest.mark.parametrize(
+    ("source", "links"),
+    [
+        ("watts-strogatz:20:10:0.5", 100),
+        ("watts-strogatz:9:8:1", 36),
+        ("watts-strogatz:10:8:0.7", 40),
+        ("watts-strogatz:200:6:0.2", 600),
+        ("erdos-renyi:20:15", 150),
+        ("barabasi-albert:20:10", 100),
+    ],
+)
+def test_random_generators_lose_no_link(source, links):
+    assert {graph_of(source, seed=seed).number_of_edges() for seed in range(5)} == {links}
+
+
 def test_the_seed_decides_the_game_and_other_options_leave_it_alone():
     source = "barabasi-albert:30"
     first, again, other = (exported(cachegame.load(source, seed=seed)) for seed in (1, 1, 2))

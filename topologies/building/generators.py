@@ -49,6 +49,8 @@ def _attach(count: int, links_per_node: int, random: Random) -> Array:
 def _erdos_renyi(random: Random, count: int, mean_degree: float) -> Links:
     """G(n, m): distinct pairs, drawn until there are enough."""
     wanted = min(round(count * mean_degree / 2), count * (count - 1) // 2)
+    if mean_degree > count - 1:
+        note(f"{count:,} nodes allow a mean degree of {count - 1:,} at most, not {mean_degree:g}")
     pairs = np.empty(0, np.int64)
     while len(pairs) < wanted:
         one, other = _pick(random, wanted + 9, count), _pick(random, wanted + 9, count)
@@ -64,8 +66,32 @@ def _watts_strogatz(random: Random, count: int, degree: int, rewiring: float) ->
     tails = np.repeat(np.arange(count), degree // 2)
     heads = (tails + np.tile(np.arange(1, degree // 2 + 1), count)) % count
     elsewhere = (tails + 1 + _pick(random, len(tails), count - 1)) % count
-    heads = np.where(random.random(len(tails)) < rewiring, elsewhere, heads)
+    rewired = np.flatnonzero(random.random(len(tails)) < rewiring)
+    _rewire(count, tails, heads, rewired, elsewhere, random)
     return _joined(random, count, tails, heads)
+
+
+def _rewire(
+    count: int, tails: Array, heads: Array, rewired: Array, elsewhere: Array, random: Random
+) -> None:
+    """Move these links' heads. One that would land on another link draws again, so none is lost."""
+
+    def pair(one: int, other: int) -> int:
+        return min(one, other) * count + max(one, other)
+
+    pairs = np.minimum(tails, heads) * count + np.maximum(tails, heads)
+    taken = set(np.delete(pairs, rewired).tolist())
+    degrees = np.bincount(np.delete([tails, heads], rewired, axis=1).ravel(), minlength=count)
+    for link in rewired.tolist():
+        tail, head = int(tails[link]), int(elsewhere[link])
+        while head == tail or pair(tail, head) in taken:
+            if degrees[tail] == count - 1:  # joined to every node already
+                tail = int(random.random() * count)
+            head = int(random.random() * count)
+        taken.add(pair(tail, head))
+        tails[link], heads[link] = tail, head
+        degrees[tail] += 1
+        degrees[head] += 1
 
 
 def _joined(random: Random, count: int, tails: Array, heads: Array) -> Links:
@@ -89,28 +115,42 @@ def _tree(_: Random, count: int, children: int) -> Links:
     return np.arange(1, count), np.arange(count - 1) // children
 
 
+def _ring(_: Random, count: int) -> Links:
+    if count == 2:
+        note("a ring of 2 nodes has one link, not two")
+    return np.arange(count), np.arange(1, count + 1) % count
+
+
 class Generator(NamedTuple):
     usage: str
     links: Callable[..., Links]
     parameters: tuple[tuple[Callable[[Any], Any], Any], ...] = ()  # each a check and a default
     links_per_node: Callable[..., float] = lambda *_: 2.0
+    is_random: bool = False
 
 
 GENERATORS = {
-    "barabasi-albert": Generator("N[:LINKS]", _barabasi_albert, ((values.whole(1), 2),), float),
+    "barabasi-albert": Generator(
+        "N[:LINKS]", _barabasi_albert, ((values.whole(1), 2),), float, is_random=True
+    ),
     "erdos-renyi": Generator(
-        "N[:DEGREE]", _erdos_renyi, ((values.positive, 6),), lambda degree: degree / 2
+        "N[:DEGREE]",
+        _erdos_renyi,
+        ((values.positive, 6),),
+        lambda degree: degree / 2,
+        is_random=True,
     ),
     "watts-strogatz": Generator(
         "N[:DEGREE[:REWIRING]]",
         _watts_strogatz,
         ((values.whole(2), 4), (values.probability(), 0.1)),
         lambda degree, _: degree / 2,
+        is_random=True,
     ),
     "grid": Generator("ROWSxCOLUMNS", _grid),
     "tree": Generator("N[:CHILDREN]", _tree, ((values.whole(1), 2),)),
     "line": Generator("N", lambda random, count: _tree(random, count, 1)),
-    "ring": Generator("N", lambda _, count: (np.arange(count), np.arange(1, count + 1) % count)),
+    "ring": Generator("N", _ring),
     "star": Generator("N", lambda random, count: _tree(random, count, count)),
 }
 
