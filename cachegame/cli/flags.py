@@ -1,10 +1,17 @@
 """Flags made from the option declarations, and help that lists them in sections."""
 
+import csv
 import dataclasses
+import io
 from collections.abc import Callable
 from typing import Any
 
 import click
+
+from cachegame.base import values
+from cachegame.base.declaring import BY_NAME
+from cachegame.base.errors import InputError, note
+from cachegame.base.synonyms import our_word
 
 Decorator = Callable[[Any], Any]
 
@@ -21,12 +28,98 @@ SOURCE is one of:
 
 
 class _Flag(click.Option):
-    def __init__(self, *arguments: Any, section: str, **settings: Any) -> None:
+    def __init__(
+        self, *arguments: Any, section: str, parse: Callable[[Any], Any], **settings: Any
+    ) -> None:
         super().__init__(*arguments, **settings)
         self.section = section
+        self.parse = parse
+
+    def accepts(self, text: str) -> bool:
+        try:
+            self.parse(text)
+        except InputError:
+            return False
+        return True
+
+
+def _merged(name: str, earlier: str, later: str) -> str | None:
+    """Two values of one flag as one, if the later names only some nodes, items or columns."""
+    if name in BY_NAME and values.is_numeral(earlier):
+        earlier = f"default={earlier}"
+    if name not in (*BY_NAME, "servers", "columns", "topology_columns"):
+        return None
+    try:
+        old, new = values.mapping(earlier), values.mapping(later)
+    except InputError:
+        return None
+    if "default" in new:
+        return None
+    for label in old.keys() & new.keys():
+        if old[label] != new[label] and label != "default":
+            note(f"{label} is named twice; {label}={new[label]} is used, not {old[label]}")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(f"{k}={v}" for k, v in (old | new).items())
+    return text.getvalue()
+
+
+def _combined(flag: click.Parameter, texts: list[str]) -> str:
+    """The one rule for a repeated flag: merge by name, or else say that the last is used."""
+    result = texts[0]
+    for text in texts[1:]:
+        merged = _merged(str(flag.name), result, text)
+        if merged is None and text != result:
+            note(f"{flag.opts[0]} is given more than once; {text} is used, not {result}")
+        result = merged or text
+    return result
 
 
 class Command(click.Command):
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        words = list(arguments)
+        try:
+            rest = super().parse_args(context, arguments)
+        except click.NoSuchOption as error:
+            known = {values.key(o[2:]): o for p in self.params for o in p.opts if o[:2] == "--"}
+            if ours := our_word(error.option_name, known):
+                raise click.NoSuchOption(error.option_name, None, [known[ours]]) from None
+            raise
+        for flag, texts in self._occurrences(context, words):
+            text = _combined(flag, texts)
+            if text != texts[-1]:
+                context.params[str(flag.name)] = text
+            if isinstance(flag, _Flag):
+                self._point_to_vary(flag, text)
+        return rest
+
+    def _occurrences(
+        self, context: click.Context, words: list[str]
+    ) -> list[tuple[click.Parameter, list[str]]]:
+        """Every value of the flags that take one. Click itself keeps only the last."""
+        single: dict[click.Parameter, click.Parameter] = {
+            flag: click.Option([*flag.opts, str(flag.name)], multiple=True)
+            for flag in self.params
+            if isinstance(flag, click.Option) and not (flag.is_flag or flag.multiple or flag.count)
+        }
+        collecting = click.Command(None, params=[single.get(flag, flag) for flag in self.params])
+        found = collecting.make_parser(context).parse_args(words)[0]
+        return [(flag, found[flag.name]) for flag in single if flag.name in found]
+
+    def _point_to_vary(self, flag: _Flag, text: str) -> None:
+        """Several values where one belongs are most likely meant for a sweep."""
+        parts, name = text.split(","), flag.opts[0]
+        if len(parts) < 2 or not all(map(flag.accepts, parts)):
+            return
+        is_sweep = any(parameter.name == "vary" for parameter in self.params)
+        advice = f"{'' if is_sweep else 'cachegame sweep with '}--vary {name[2:]}={text}"
+        if flag.name == "seed":
+            advice = f"{'' if is_sweep else 'cachegame sweep with '}--replications {len(parts)}"
+        if not flag.accepts(text):
+            comma = "; a decimal takes a point" if len(parts) == 2 and text[0].isdigit() else ""
+            raise InputError(f"{name} takes one value; to try each of {text}, use {advice}{comma}")
+        if is_sweep and flag.metavar == "N" and all(map(values.is_numeral, parts)):
+            note(f"{name} {text} is a list of names; to try each as a count, use {advice}")
+
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(context):
@@ -48,6 +141,7 @@ def flags(kind: Any, section: str, *, without: tuple[str, ...] = (), **helps: st
                     "--" + declared.name.replace("_", "-"),
                     cls=_Flag,
                     section=section,
+                    parse=details["parse"],
                     help=helps.get(declared.name, details["help"]),
                     metavar=details["metavar"],
                     multiple=details.get("multiple", False),
