@@ -11,8 +11,10 @@ import numpy as np
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 from cachegame.base.version import VERSION
+from cachegame.topologies import game_views
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import Routes
+from cachegame.topologies.trace import Trace
 
 
 class Units(NamedTuple):
@@ -30,9 +32,11 @@ class Origin:
     options: dict[str, Any] = field(default_factory=dict)
     run_options: dict[str, Any] = field(default_factory=dict)  # those its scenario names
     build_seconds: float = 0.0
+    compare_options: dict[str, Any] = field(default_factory=dict)  # likewise from its scenario
 
     @property
     def seed(self) -> int:
+        """The seed of the play. It built the game too, unless there is a `game_seed`."""
         return int(self.options.get("seed", 0))
 
 
@@ -40,7 +44,8 @@ class Origin:
 class Game:
     """A validated, immutable caching game. Make one with `cachegame.load`.
 
-    `nodes` and `items` are public: the ids, in order. The other attributes are internal.
+    `nodes` and `items` (the ids, in order), `table` and `to_networkx` are public. The rest is
+    internal.
     """
 
     network: Network
@@ -50,6 +55,7 @@ class Game:
     servers: tuple[tuple[int, ...], ...]  # for each item, its servers' node numbers
     routes: Routes
     origin: Origin = field(default_factory=Origin)
+    trace: Trace | None = None  # if the rates are the counts of one
     units: Units = field(init=False)
 
     def __post_init__(self) -> None:
@@ -59,6 +65,22 @@ class Game:
 
     def __repr__(self) -> str:
         return f"<Game: {len(self.nodes)} nodes, {len(self.items)} items>"
+
+    def _repr_html_(self) -> str:
+        return game_views.summary_html(self)
+
+    def table(self, name: str) -> dict[str, list[Any]]:
+        """The `nodes`, `links`, `items` or `requests`, as columns that `pandas.DataFrame` takes.
+
+        >>> import cachegame
+        >>> cachegame.load("paradox-before").table("requests")["rate"]
+        [5.0, 4.0]
+        """
+        return game_views.table(self, name)
+
+    def to_networkx(self) -> Any:
+        """A `DiGraph` with each node's `capacity`, and the `cost` of an item on each edge."""
+        return game_views.graph(self)
 
     @property
     def nodes(self) -> tuple[str, ...]:

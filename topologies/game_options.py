@@ -1,18 +1,20 @@
 """The options that shape a game."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from cachegame.base import values
 from cachegame.base.declaring import option
 from cachegame.base.errors import InputError, quote
+from cachegame.topologies import given_data
 
 INPUT_FORMATS = (
     *("graphml", "gml", "sndlib", "sndlib-xml", "rocketfuel", "rocketfuel-cch", "brite"),
     *("ndnsim", "mini-ndn", "repetita", "caida", "node-link", "edge-list"),
 )
-COLUMN_ROLES = ("node", "client", "item", "rate", "size")
+COLUMN_ROLES = ("node", "client", "item", "rate", "size", "repeats")
 
 
 def _is_single(value: Any) -> bool:
@@ -20,7 +22,7 @@ def _is_single(value: Any) -> bool:
 
 
 def _is_mapping(value: Any) -> bool:
-    return isinstance(value, Mapping) or (isinstance(value, str) and "=" in value)
+    return given_data.is_labelled(value) or (isinstance(value, str) and "=" in value)
 
 
 def _count_or_names(least: int) -> Callable[[Any], int | list[str]]:
@@ -35,56 +37,77 @@ def _count_or_names(least: int) -> Callable[[Any], int | list[str]]:
     return parse
 
 
-def _by_name(value: Any, parse: Callable[[Any], Any]) -> dict[str, Any]:
-    given = values.mapping(value)
-    return {label: values.field(given, label, parse) for label in given}
-
-
 def _servers(value: Any) -> Any:
     def nodes(listed: Any) -> list[str]:
-        return [values.name(listed)] if isinstance(listed, str | int) else values.names(listed)
+        is_one = isinstance(listed, str) or _is_single(listed)
+        return [values.name(listed)] if is_one else values.names(listed)
 
-    return _by_name(value, nodes) if _is_mapping(value) else _count_or_names(1)(value)
+    if _is_mapping(value):
+        return given_data.by_name(value, nodes, "item", "servers")
+    return _count_or_names(1)(value)
 
 
 def _capacity(value: Any) -> Any:
-    return _by_name(value, values.number) if _is_mapping(value) else values.number(value)
+    if _is_mapping(value):
+        return given_data.by_name(value, values.number, "node", "capacity")
+    if isinstance(value, str) or _is_single(value):
+        return values.number(value)
+    return given_data.in_order(value, values.number)
 
 
 def _sizes(value: Any) -> Any:
     if _is_mapping(value):
-        return _by_name(value, values.positive)
+        return given_data.by_name(value, values.positive, "item", "size")
     if _is_single(value):
         return values.positive(value)
-    return [values.positive(size) for size in values.sequence(value)]
+    return given_data.in_order(value, values.positive)
 
 
 def _node_weights(value: Any) -> Any:
     if _is_mapping(value):
-        return _by_name(value, values.number)
-    return values.choice("weighting", ["traffic"])(value)
+        return given_data.by_name(value, values.number, "node", "weight")
+    if isinstance(value, str) or _is_single(value):
+        return values.choice("weighting", ["traffic"])(value)
+    return given_data.in_order(value, values.number)
 
 
 def _columns(value: Any) -> dict[str, str]:
-    return _by_name(values.fields(values.mapping(value), (), COLUMN_ROLES), values.name)
+    return given_data.by_name(values.fields(values.mapping(value), (), COLUMN_ROLES), values.name)
 
 
-def is_demand_file(demand: str) -> bool:
-    return demand.partition(":")[0] not in ("uniform", "homogeneous", "zipf")
+def is_demand_file(demand: Any) -> bool:
+    models = ("uniform", "homogeneous", "zipf")
+    return isinstance(demand, str) and demand.partition(":")[0] not in models
 
 
-def _demand(value: Any) -> str:
+def zipf_exponents(demand: Any) -> float | dict[str, float] | None:
+    """The exponent of `zipf:A`, or those by node of `zipf:default=A,X=B`. None for other demand."""
+
+    def exponent(text: str) -> float:
+        if not values.is_numeral(text) or not 0 <= float(text) <= 10:
+            raise InputError(f"zipf:A needs an exponent A from 0 to 10, not {quote(text)}")
+        return float(text)
+
+    if not isinstance(demand, str) or not demand.startswith("zipf:"):
+        return None
+    text = demand.removeprefix("zipf:")
+    return given_data.by_name(text, exponent) if "=" in text else exponent(text)
+
+
+def _demand(value: Any) -> str | given_data.Rates:
+    if not isinstance(value, str | bytes | os.PathLike) and not _is_single(value):
+        return given_data.rates(value)
     text = values.path(value)
     if is_demand_file(text.strip().lower()):
         return text
-    model, _, exponent = text.strip().lower().partition(":")
-    if model == "zipf" and values.is_numeral(exponent) and 0 <= float(exponent) <= 10:
-        return f"zipf:{exponent.strip()}"
-    if model == "zipf" or exponent:
-        raise InputError(
-            f"must be uniform, homogeneous, zipf:A (A from 0 to 10) or a file, not {quote(text)}"
-        )
-    return model
+    model, _, parameter = text.strip().partition(":")
+    if model.lower() == "zipf":
+        parameter = parameter.strip() if "=" in parameter else parameter.strip().lower()
+        zipf_exponents(demand := f"zipf:{parameter}")
+        return demand
+    if parameter:
+        raise InputError(f"must be uniform, homogeneous, zipf:A or a file, not {quote(text)}")
+    return model.lower()
 
 
 @dataclass(frozen=True)
@@ -101,8 +124,11 @@ class GameOptions:
         None, values.whole(0), "N", "Deal N units of capacity to the nodes in turn."
     )
     sizes: Any = option(None, _sizes, "LIST", "Item sizes: one for all, or one each (0.5,1,2).")
-    demand: str | None = option(
-        None, _demand, "MODEL", "uniform, homogeneous, zipf:A, or a rate table or trace file."
+    demand: Any = option(
+        None,
+        _demand,
+        "MODEL",
+        "uniform, homogeneous, zipf:A, zipf:default=A,NODE=B, or a file of rates or requests.",
     )
     local_ranking: float | None = option(
         None, values.probability(), "P", "Share of nodes with a Zipf ranking of their own."
@@ -136,3 +162,10 @@ class GameOptions:
         "point or comma, for a table whose numbers could be read either way.",
     )
     seed: int = option(0, values.whole(0), "N", "Seed of every random choice.")
+    game_seed: int | None = option(
+        None, values.whole(0), "N", "Seed of the game alone, so that --seed varies only the play."
+    )
+
+    def __post_init__(self) -> None:
+        if self.game_seed is not None:  # whatever builds a game draws from `seed`
+            object.__setattr__(self, "seed", self.game_seed)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, located, note
+from cachegame.base.errors import InputError, located, note, quote
 from cachegame.topologies import footprint
-from cachegame.topologies.building import demand_models
+from cachegame.topologies.building import demand_models, given_rates
 from cachegame.topologies.building.catalogue import (
     Base,
     Servers,
@@ -16,13 +16,13 @@ from cachegame.topologies.building.catalogue import (
     choose_servers,
     choose_sizes,
     pick_nodes,
-    values_by_name,
+    values_by_node,
 )
 from cachegame.topologies.building.extra_nodes import add_idle_nodes
 from cachegame.topologies.cheapest_paths import route, spanning_tree_costs
-from cachegame.topologies.formats.demand.recorded import read_demand
+from cachegame.topologies.formats.demand.recorded import Recorded, read_demand
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions, is_demand_file
+from cachegame.topologies.game_options import GameOptions, is_demand_file, zipf_exponents
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import (
     Routes,
@@ -31,6 +31,7 @@ from cachegame.topologies.routes import (
     nothing_held,
     unsorted_routes,
 )
+from cachegame.topologies.trace import Trace
 
 DEFAULT_CAPACITY = 2.0
 
@@ -38,14 +39,16 @@ DEFAULT_CAPACITY = 2.0
 def build(base: Base, options: GameOptions) -> Game:
     network = base.network
     activity = _activity(network, options)
-    recorded = None
-    if options.demand and is_demand_file(options.demand):
-        recorded = read_demand(Path(options.demand), network, activity > 0, options)
-    elif options.columns:
+    if options.columns and not is_demand_file(options.demand):
         raise InputError("columns: these describe a demand file, and none is given")
-    if options.local_ranking is not None and not (options.demand or "").startswith("zipf:"):
+    if options.local_ranking is not None and zipf_exponents(options.demand) is None:
         raise InputError("local_ranking: this needs Zipf demand, such as zipf:0.8")
-    items = recorded.items if recorded else choose_items(base, options)
+    recorded = _recorded(base, activity, options)
+    if isinstance(options.demand, list):
+        with located("demand"):
+            items = given_rates.array_items(base, options)
+    else:
+        items = recorded.items if recorded else choose_items(base, options)
     is_subset = base.game is not None and set(items) <= set(base.game.items)
     by_name = is_subset or recorded is not None or isinstance(options.items, list)
     with located("sizes"):
@@ -65,18 +68,35 @@ def build(base: Base, options: GameOptions) -> Game:
         routes = _routes(network, items, servers, rates, options)
     with located("capacity"):
         capacities = _capacities(base, options)
-    game = Game(network, capacities, items, sizes, servers, routes)
+    trace = recorded.trace if recorded else _inherited_trace(base, items, options)
+    trace = trace and trace.narrowed(items, activity)
+    game = Game(network, capacities, items, sizes, servers, routes, trace=trace)
     if capacities.any() and not game.can_cache.any():
         note(f"no cache has room for any item: the smallest has size {sizes.min():g}")
     return add_idle_nodes(game, options.extra_nodes or 0, float(capacities.max()))
+
+
+def _recorded(base: Base, activity: Array, options: GameOptions) -> Recorded | None:
+    """Demand that names its own items: from a file, a mapping or a DataFrame."""
+    if is_demand_file(options.demand):
+        return read_demand(Path(options.demand), base.network, activity > 0, options)
+    if isinstance(options.demand, dict):
+        with located("demand"):
+            return given_rates.labelled_rates(base, options)
+    return None
+
+
+def _inherited_trace(base: Base, items: tuple[str, ...], options: GameOptions) -> Trace | None:
+    keeps_rates = base.game and not options.demand and set(items) <= set(base.game.items)
+    return base.game.trace if base.game and keeps_rates else None
 
 
 def _activity(network: Network, options: GameOptions) -> Array:
     """The factor on each node's rates; 0 for an idle node."""
     activity = np.ones(len(network))
     with located("node_weights"):
-        if isinstance(options.node_weights, dict):
-            activity = values_by_name("node", network.index, options.node_weights, activity)
+        if isinstance(options.node_weights, dict | list):
+            activity = values_by_node(network, options.node_weights, activity)
         elif options.node_weights:
             if network.traffic is None or not network.traffic.any():
                 raise InputError("this source has no traffic; SNDlib networks do")
@@ -95,9 +115,7 @@ def _capacities(base: Base, options: GameOptions) -> Array:
         each, spare = divmod(options.total_capacity, count)
         return each + (np.arange(count) < spare).astype(float)
     own = np.full(count, DEFAULT_CAPACITY) if base.capacities is None else base.capacities
-    if isinstance(options.capacity, dict):
-        return values_by_name("node", base.network.index, options.capacity, own)
-    return own if options.capacity is None else np.full(count, options.capacity)
+    return own if options.capacity is None else values_by_node(base.network, options.capacity, own)
 
 
 def _keeps_paths(base: Base, items: tuple[str, ...], servers: Servers, given: GameOptions) -> bool:
@@ -117,10 +135,11 @@ def _reweighted(network: Network, routes: Routes, activity: Array) -> Routes:
 
 def _rates(base: Base, items: tuple[str, ...], options: GameOptions) -> Array:
     shape, demand = (len(base.network), len(items)), options.demand or ""
-    if demand.startswith("zipf:"):
-        return demand_models.zipf(
-            *shape, float(demand[5:]), options.local_ranking or 0, options.seed
-        )
+    if isinstance(demand, list):
+        return given_rates.array_rates(demand, shape)
+    if (given := zipf_exponents(demand)) is not None:
+        exponents = _exponents(base.network, given)
+        return demand_models.zipf(exponents, len(items), options.local_ranking or 0, options.seed)
     if base.game and set(items) <= set(base.game.items) and demand != "uniform":
         rates = base.game.rate_table()[:, [base.game.item_index[item] for item in items]]
     else:
@@ -128,6 +147,15 @@ def _rates(base: Base, items: tuple[str, ...], options: GameOptions) -> Array:
             note("the catalogue is new, so all rates are drawn afresh")
         rates = demand_models.uniform(*shape, options.seed)
     return demand_models.homogeneous(rates) if demand == "homogeneous" else rates
+
+
+def _exponents(network: Network, given: float | dict[str, float]) -> Array:
+    with located("demand"):
+        exponents = values_by_node(network, given, np.full(len(network), np.nan))
+        if np.isnan(exponents).any():
+            lacking = network.ids[np.isnan(exponents).argmax()]
+            raise InputError(f"node {quote(lacking)} has no Zipf exponent; add default=A")
+    return exponents
 
 
 def _routes(

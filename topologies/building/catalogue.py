@@ -49,6 +49,18 @@ def values_by_name(
     return result
 
 
+def values_by_node(network: Network, given: Any, others: Array) -> Array:
+    """From one value for all, a list in the nodes' order, or values by name."""
+    if isinstance(given, dict):
+        return values_by_name("node", network.index, given, others)
+    if isinstance(given, list) and len(given) != len(network):
+        raise InputError(
+            f"a list needs a value for each of the {len(network):,} nodes, not {len(given):,}; "
+            "to try several values, vary them in a sweep"
+        )
+    return np.full(len(network), given, float)
+
+
 def pick_nodes(network: Network, wanted: int | list[str], seed: int, purpose: str) -> list[int]:
     if isinstance(wanted, list):
         return network.numbers(wanted)

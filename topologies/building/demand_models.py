@@ -20,16 +20,18 @@ def homogeneous(rates: Array) -> Array:
     return np.tile(rates.mean(axis=0), (len(rates), 1))
 
 
-def zipf(node_count: int, item_count: int, exponent: float, local_share: float, seed: int) -> Array:
-    """Rates in proportion to rank ** -exponent, summing to 1 at each node.
+def zipf(exponents: Array, item_count: int, local_share: float, seed: int) -> Array:
+    """Rates in proportion to rank ** -exponent, summing to 1 at each node, by its own exponent.
 
     Items rank in catalogue order, except at a share of the nodes, each of which shuffles them.
     """
-    popularity = np.arange(1.0, item_count + 1) ** -exponent
-    popularity /= popularity.sum()
-    rates = np.tile(popularity, (node_count, 1))
+    distinct, class_of = np.unique(exponents, return_inverse=True)
+    ranks = np.arange(1.0, item_count + 1)
+    popularity = np.array([ranks**-exponent for exponent in distinct.tolist()])
+    popularity /= popularity.sum(axis=1, keepdims=True)
+    rates: Array = popularity[class_of]
     if local_share > 0:
-        local = shuffled(node_count, seed, "local nodes")[: round(local_share * node_count)]
+        local = shuffled(len(rates), seed, "local nodes")[: round(local_share * len(rates))]
         draws = stream(seed, "rankings").random((len(local), item_count))
-        rates[local] = popularity[np.argsort(draws, axis=1, kind="stable")]
+        rates[local] = popularity[class_of[local, None], np.argsort(draws, axis=1, kind="stable")]
     return rates

@@ -70,6 +70,7 @@ def _grid(options: GameOptions) -> Base:
     return Base(with_costs(network, options.cost or PAPER_COSTS, options.seed), 16, 2)
 
 
+WITH_PAPER_COSTS = ("geant", "grid")
 EXPERIMENTS: dict[str, Callable[[GameOptions], Base]] = {
     "abilene": lambda options: Base(_abilene(options), 10, (_SEATTLE,) * 6 + (_SUNNYVALE,) * 4),
     "abilene-unequal": lambda options: Base(

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base import decoding, files, memory, values
-from cachegame.base.declaring import checked
+from cachegame.base.declaring import BY_NAME, checked
 from cachegame.base.errors import InputError, listing, located, note, quote, unknown
 from cachegame.base.values import path as path_text
 from cachegame.topologies.building.assembly import build
 from cachegame.topologies.building.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.building.generators import GENERATORS, generate
-from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS
+from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS, WITH_PAPER_COSTS
 from cachegame.topologies.costs import PAPER_COSTS, with_costs
 from cachegame.topologies.formats.game_reader import parse_game
 from cachegame.topologies.formats.networks.networkx_graphs import (
@@ -27,7 +27,10 @@ from cachegame.topologies.formats.networks.recognition import read_topology
 from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.game import Game, Origin
-from cachegame.topologies.game_options import GameOptions, is_demand_file
+from cachegame.topologies.game_options import GameOptions, is_demand_file, zipf_exponents
+from cachegame.topologies.given_data import count_numbers
+
+MOST_RECORDED_NUMBERS = 10_000  # more data than this is stored as a game, not among its options
 
 
 def is_file_source(source: str) -> bool:
@@ -46,28 +49,30 @@ def displaced_by(overrides: Mapping[str, Any]) -> set[str]:
 def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Options with others laid over them. An override also ends what only made sense without it."""
     ended, overrides = displaced_by(overrides), dict(overrides)
-    for name in ("capacity", "sizes", "node_weights"):  # those it does not name keep their values
+    for name in BY_NAME:
         old, new = options.get(name), overrides.get(name)
         if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float):
             overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
     if demand := overrides.get("demand"):
         ended |= set() if is_demand_file(demand) else {"columns"}
-        ended |= set() if demand.startswith("zipf:") else {"local_ranking"}
+        ended |= {"local_ranking"} if zipf_exponents(demand) is None else set()
     return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
 
 
 def load(source: Any, given: Mapping[str, Any]) -> Game:
     started = time.perf_counter()
-    options, run_options = checked(GameOptions, given), {}
-    label = None
+    options, origin = checked(GameOptions, given), Origin()
     if isinstance(source, str | os.PathLike):
-        source = label = path_text(source)
+        origin = Origin(source := path_text(source))
         if is_scenario(source):
             scenario = read_scenario(Path(source), is_file_source)
-            source, run_options = scenario.network, scenario.run
-            options = overridden(scenario.options, options)
-    elif isinstance(source, Game):
-        options, run_options = {"seed": source.origin.seed, **options}, source.origin.run_options
+            origin = Origin(source, run_options=scenario.run, compare_options=scenario.compare)
+            source, options = scenario.network, overridden(scenario.options, options)
+    has_game_seed = "game_seed" in options
+    if isinstance(source, Game):
+        seeds = {k: v for k, v in source.origin.options.items() if k == "game_seed"}
+        options = {"seed": source.origin.seed, **seeds, **options}
+        origin = dataclasses.replace(source.origin, source=None)
     parsed = GameOptions(**options)
     base = _base(source, parsed)
     game = build(base, parsed)
@@ -75,8 +80,39 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
     if is_users_own and base.game is None and not isinstance(parsed.servers, list | dict):
         picked = game.node_ids(sorted(set().union(*game.servers)))
         note(f"picked at random to serve the items (see --servers): {listing(picked)}")
-    origin = Origin(label, options, run_options, time.perf_counter() - started)
+    if has_game_seed and not (_is_network_drawn(source, parsed) or _is_drawn(base, game, parsed)):
+        why = (
+            "the game is already built" if base.game else "nothing in this game is drawn at random"
+        )
+        note(f"game_seed has no effect: {why}")
+    if bulky := [k for k, v in options.items() if count_numbers(v) > MOST_RECORDED_NUMBERS]:
+        options = {k: v for k, v in options.items() if k not in bulky}
+        origin = dataclasses.replace(origin, source=None)
+    seconds = time.perf_counter() - started
+    origin = dataclasses.replace(origin, options=options, build_seconds=seconds)
     return dataclasses.replace(game, origin=origin)
+
+
+def _is_network_drawn(source: Any, options: GameOptions) -> bool:
+    kind = source.partition(":")[0] if isinstance(source, str) else ""
+    cost = options.cost or (PAPER_COSTS if kind in (*GENERATORS, *WITH_PAPER_COSTS) else "")
+    has_drawn_links = kind in GENERATORS and ":" in source and GENERATORS[kind].is_random
+    return has_drawn_links or cost.lower().startswith("uniform:")
+
+
+def _is_drawn(base: Base, game: Game, options: GameOptions) -> bool:
+    """Did the seed choose any server, idle node or rate?"""
+    is_own_catalogue = base.game is not None and set(game.items) <= set(base.game.items)
+    return bool(
+        isinstance(options.servers or base.servers, int)
+        or (options.replicas and not options.servers)
+        or (isinstance(options.idle, int) and options.idle)
+        or options.local_ranking
+        or options.demand == "uniform"
+        or (options.demand in (None, "homogeneous") and not is_own_catalogue)
+        or "client" in (options.columns or ())
+        or (options.demand and game.trace and game.trace.is_placed_by_seed)
+    )
 
 
 def _base(source: Any, options: GameOptions) -> Base:

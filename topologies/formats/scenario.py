@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base import decoding, files, values
-from cachegame.base.declaring import checked, option_names
-from cachegame.base.errors import InputError, located, quote, unknown
+from cachegame.base.declaring import checked, option_names, unknown_option
+from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path as path_text
 from cachegame.topologies.game_options import GameOptions, is_demand_file
 
@@ -24,6 +24,7 @@ class Scenario:
     options: dict[str, Any]
     run: dict[str, Any]  # checked by whoever runs the game
     sweep: dict[str, Any]  # checked by whoever sweeps it
+    compare: dict[str, Any]  # checked by whoever compares policies on it
 
 
 def is_scenario(source: str) -> bool:
@@ -43,15 +44,15 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
 
     with located(path):
         document = _parse(decoding.read_text(path))
-        known = ("format", "run", "sweep", *option_names(GameOptions))
+        known = ("format", "run", "sweep", "compare", *option_names(GameOptions))
         named = values.keyed(document)
         files.require_format({"format": SCENARIO_FORMAT, **named}, SCENARIO_FORMAT)
         for label in named.keys() - {"network", *known}:
-            hint = unknown("key", label, ["network", *known])
+            hint = unknown_option(label, ["network", *known], "key")
             raise InputError(f"{hint} (options of the run go under [run])")
         document = values.fields(document, ("network",), known)
         document.pop("format", None)
-        run, sweep = _table(document, "run"), _table(document, "sweep")
+        run, sweep, compare = (_table(document, label) for label in ("run", "sweep", "compare"))
         if "vary" in sweep:
             sweep["vary"] = {
                 label: [resolved(label, v) for v in listed] if isinstance(listed, list) else listed
@@ -62,7 +63,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
             raise InputError("network: must not be another scenario")
         del document["network"]
         options = checked(GameOptions, {k: resolved(k, v) for k, v in document.items()})
-    return Scenario(network, options, {k: resolved(k, v) for k, v in run.items()}, sweep)
+    return Scenario(network, options, {k: resolved(k, v) for k, v in run.items()}, sweep, compare)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -1,24 +1,30 @@
 """Demand from a file: a table of rates, or a trace with one request a row."""
 
-import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import decoding, values
+from cachegame.base import decoding, files, values
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, listing, located, note, plural
-from cachegame.base.randomness import stream
+from cachegame.base.errors import InputError, listing, located, note, plural, quiet
 from cachegame.topologies import footprint
 from cachegame.topologies.formats.demand.columns import Columns, choose_columns, is_header
+from cachegame.topologies.formats.demand.row_batches import (
+    Batch,
+    ItemNumbers,
+    Placement,
+    batches,
+    one_by_one,
+)
 from cachegame.topologies.formats.numerals import looks_numeric, plain_numerals
 from cachegame.topologies.formats.table import Table, open_table
 from cachegame.topologies.game_options import GameOptions
 from cachegame.topologies.network import Network
+from cachegame.topologies.trace import Requests, Trace
 
 CATALOGUE_LIMIT = 10_000
 EXPANSION_LIMIT = 100  # a streamed file may pass the size limit, up to this many times its own size
@@ -28,6 +34,7 @@ class Recorded(NamedTuple):
     items: tuple[str, ...]
     sizes: Array | None
     rates: Array  # nodes by items
+    trace: Trace | None = None
 
 
 @dataclass
@@ -35,75 +42,100 @@ class _Tally:
     """Grows with the distinct items and (node, item) pairs of a trace, not with its rows."""
 
     rows: int = 0
-    items: dict[str, int] = field(default_factory=dict)
+    items: ItemNumbers = field(default_factory=ItemNumbers)
     pairs: dict[int, float] = field(default_factory=dict)  # item * nodes + node -> rate
     rates: list[tuple[int, int, str]] = field(default_factory=list)  # pair, line, text
     sizes: dict[tuple[int, str], int] = field(default_factory=dict)  # (item, text) -> line
 
 
-def read_demand(path: Path, network: Network, active: Array, options: GameOptions) -> Recorded:
+def _open(path: Path, nodes: Mapping[str, int], options: GameOptions) -> tuple[Table, Columns]:
     given = options.columns or {}
     size = path.stat().st_size if path.is_file() else 0
+    chunks = decoding.text_chunks(path, max(decoding.SIZE_LIMIT_BYTES, EXPANSION_LIMIT * size))
+    table = open_table(chunks, lambda header: is_header(header, given))
+    return table, choose_columns(table, given, nodes)
+
+
+@dataclass(frozen=True)
+class _TraceFile:
+    """Reads a trace again, as it was read when its game was built."""
+
+    path: Path
+    digest: str | None
+    placement: Placement
+    options: GameOptions
+
+    def __call__(self, catalogue: tuple[str, ...]) -> Iterator[Requests]:
+        with located(self.path):
+            self._require_unchanged()
+            with quiet():
+                table, columns = _open(self.path, self.placement.nodes, self.options)
+            rows = batches(table, columns, self.placement, ItemNumbers(catalogue))
+            while True:
+                with quiet():
+                    batch = next(rows, None)
+                if batch is None:
+                    break
+                yield from one_by_one(batch)
+            self._require_unchanged()
+
+    def _require_unchanged(self) -> None:
+        if _digest(self.path) != self.digest:
+            raise InputError("has changed or gone since the game was built; load the game again")
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return files.digest(path) if path.is_file() else None
+    except OSError:
+        return None
+
+
+def read_demand(path: Path, network: Network, active: Array, options: GameOptions) -> Recorded:
+    placement = Placement(network.index, np.flatnonzero(active), options.seed)
+    again = _TraceFile(path.absolute(), _digest(path), placement, options)
     with located(path):
-        chunks = decoding.text_chunks(path, max(decoding.SIZE_LIMIT_BYTES, EXPANSION_LIMIT * size))
-        table = open_table(chunks, lambda header: is_header(header, given))
-        columns = choose_columns(table, given, network.index)
+        table, columns = _open(path, network.index, options)
         if not active.any():
             raise InputError("every node is idle, so none can make these requests")
-        tally = _count(table, columns, network, np.flatnonzero(active).tolist(), options.seed)
+        tally = _Tally()
+        _count(tally, batches(table, columns, placement, tally.items), columns, len(network))
         sizes = _read_numbers(tally, table, "rate" in columns, options.decimal)
-        _describe(tally, table, columns, bool(given))
-        recorded = _most_requested(tally, sizes, network, options.items)
-    if list(columns.keys() & {"node", "client", "rate"}) == ["rate"]:
-        note("the table names no nodes, so every node has these rates")
-        recorded.rates[:] = recorded.rates.sum(axis=0)
-    return recorded
+        _describe(tally, table, columns, bool(options.columns))
+        recorded = most_requested(tally.pairs, tally.items, sizes, network, options.items)
+    if "rate" in columns:
+        if not columns.keys() & {"node", "client"}:
+            note("the table names no nodes, so every node has these rates")
+            recorded.rates[:] = recorded.rates.sum(axis=0)
+        return recorded
+    nodes = np.fromiter(tally.pairs, np.int64) % len(network)
+    counts = np.bincount(nodes, np.fromiter(tally.pairs.values(), float), len(network))
+    obstacle = None if again.digest else f"{path} can be read only once; save it as a file"
+    trace = Trace(again, recorded.items, counts.astype(np.int64), "node" not in columns, obstacle)
+    return recorded._replace(trace=trace)
 
 
-def _at_random(nodes: list[int], seed: int) -> Iterator[int]:
-    random, choices = stream(seed, "trace"), np.array(nodes)
-    while True:
-        yield from choices[(random.random(8192) * len(nodes)).astype(int)].tolist()
-
-
-def _count(
-    table: Table, columns: Columns, network: Network, active: list[int], seed: int
-) -> _Tally:
-    tally, node_count = _Tally(), len(network)
-    node_at, client_at, rate_at, size_at = (
-        columns.get(role, [-1])[0] for role in ("node", "client", "rate", "size")
-    )
-    item_at, index, pairs = columns["item"], network.index, tally.pairs
-    needed = max(*item_at, node_at, client_at, rate_at) + 1
-    unnamed = _at_random(active, seed) if rate_at < 0 else repeat(0)
-    for line, cells in table.rows:
-        try:
-            if len(cells) < needed:
-                raise InputError(f"column {needed} is empty")
-            label = cells[item_at[0]] if len(item_at) == 1 else "/".join(cells[k] for k in item_at)
-            if (item := tally.items.get(label)) is None:
-                with located("item"):
-                    item = tally.items.setdefault(values.name(label), len(tally.items))
-            if node_at >= 0:
-                if (node := index.get(cells[node_at])) is None:
-                    node = values.lookup("node", index, cells[node_at])
-            elif client_at >= 0:
-                node = active[zlib.crc32(cells[client_at].encode(), seed % 2**32) % len(active)]
-            else:
-                node = next(unnamed)
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-        pair = item * node_count + node
-        if rate_at < 0:
-            pairs[pair] = pairs.get(pair, 0) + 1
+def _count(tally: _Tally, read: Iterable[Batch], columns: Columns, node_count: int) -> None:
+    rate_at, size_at = (columns.get(role, [-1])[0] for role in ("rate", "size"))
+    counts: Counter[int] = Counter()
+    for rows, node, item, repeats in read:
+        pairs = (item * node_count + node).tolist()
+        if rate_at >= 0:
+            for pair, (line, cells) in zip(pairs, rows, strict=True):
+                tally.rates.append((pair, line, cells[rate_at]))
+        elif repeats is None:
+            counts.update(pairs)
         else:
-            tally.rates.append((pair, line, cells[rate_at]))
-        if 0 <= size_at < len(cells) and cells[size_at]:
-            tally.sizes.setdefault((item, cells[size_at]), line)
-        tally.rows += 1
+            for pair, times in zip(pairs, repeats.tolist(), strict=True):
+                counts[pair] += times
+        if size_at >= 0:
+            for number, (line, cells) in zip(item.tolist(), rows, strict=True):
+                if size_at < len(cells) and cells[size_at]:
+                    tally.sizes.setdefault((number, cells[size_at]), line)
+        tally.rows += len(rows)
     if not tally.rows:
         raise InputError("has no rows of data")
-    return tally
+    tally.pairs.update(counts)
 
 
 def _read_numbers(
@@ -172,14 +204,19 @@ def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) 
     note(f"read a trace of {counts}; {rule}")
 
 
-def _most_requested(
-    tally: _Tally, sizes: Array | None, network: Network, wanted: int | list[str] | None
+def most_requested(
+    pairs: Mapping[int, float],
+    items: Mapping[str, int],
+    sizes: Array | None,
+    network: Network,
+    wanted: int | list[str] | None,
 ) -> Recorded:
-    item, node = np.divmod(np.fromiter(tally.pairs, np.int64), len(network))
-    rate = np.fromiter(tally.pairs.values(), float)
-    totals = np.bincount(item, rate, len(tally.items))
+    """The catalogue and its rates, from the rate of each pair `item * nodes + node`."""
+    item, node = np.divmod(np.fromiter(pairs, np.int64), len(network))
+    rate = np.fromiter(pairs.values(), float)
+    totals = np.bincount(item, rate, len(items))
     if isinstance(wanted, list):
-        kept = np.array([values.lookup("item", tally.items, label) for label in wanted])
+        kept = np.array([values.lookup("item", items, label) for label in wanted])
     else:
         kept = np.sort(np.argsort(-totals, kind="stable")[: wanted or CATALOGUE_LIMIT])
     if len(kept) < len(totals) and totals.any():
@@ -190,5 +227,5 @@ def _most_requested(
     column[kept] = np.arange(len(kept))
     rates, inside = np.zeros((len(network), len(kept))), column[item] >= 0
     rates[node[inside], column[item[inside]]] = rate[inside]
-    labels = list(tally.items)
+    labels = list(items)
     return Recorded(tuple(labels[k] for k in kept), None if sizes is None else sizes[kept], rates)
