@@ -82,7 +82,8 @@ class Command(click.Command):
         except click.NoSuchOption as error:
             known = {values.key(o[2:]): o for p in self.params for o in p.opts if o[:2] == "--"}
             if ours := our_word(error.option_name, known):
-                raise click.NoSuchOption(error.option_name, None, [known[ours]]) from None
+                advice = f"No such option {error.option_name!r}. Did you mean {known[ours]!r}?"
+                raise click.UsageError(advice) from None
             raise
         for flag, texts in self._occurrences(context, words):
             text = _combined(flag, texts)
