@@ -1,47 +1,144 @@
-"""Ctrl-C and the time limit, noticed between steps so that the state so far stays whole."""
+"""Signals and the time limit, noticed between steps so that the state so far stays whole.
 
+A user's function may never reach the next step, so it is stopped from outside: in the main thread
+by an exception from a signal handler, and elsewhere by leaving it behind in a thread of its own.
+"""
+
+import ctypes
+import dataclasses
+import functools
 import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from types import FrameType
+from typing import Any, TypeVar
 
+from cachegame.base import signals
 from cachegame.coordinator.engines.fleet import Halt
+
+Options = TypeVar("Options")
+_AGAIN_SECONDS = 0.05  # between attempts to stop a user's function
+_LONGEST_WAIT_SECONDS = 1e8  # timers take no more
 
 
 class Interrupts:
     def __init__(self) -> None:
-        self.is_interrupted = False
+        self.signal_number: int | None = None
         self.limit_seconds = self.deadline = math.inf
+        self.has_alarm = self._has_functions = False
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.signal_number is not None
+
+    @property
+    def reason(self) -> str:
+        return f"stopped by {signals.name(self.signal_number or signal.SIGINT)}"
 
     def start_timer(self, limit_seconds: float | None) -> None:
         self.limit_seconds = limit_seconds or math.inf
         self.deadline = time.monotonic() + self.limit_seconds
+        self._set_alarm()
 
     def check(self) -> None:
         if self.is_interrupted:
-            raise Halt("interrupted", "stopped by Ctrl-C")
+            raise Halt("interrupted", self.reason)
         if time.monotonic() > self.deadline:
             raise Halt("unsettled", f"reached the limit of {self.limit_seconds:g} s (--timeout)")
 
+    def guarding(self, options: Options) -> Options:
+        """The same options, in which each function of the user's raises `Halt` when it is due."""
+        guarded = {
+            name: _Guarded(value, self) for name, value in vars(options).items() if callable(value)
+        }
+        self._has_functions |= bool(guarded)
+        return dataclasses.replace(options, **guarded)  # type: ignore[type-var]
+
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C asks the run to stop. A second one stops it on the spot."""
+        """The first signal asks the run to stop. A second Ctrl-C stops it on the spot."""
+        with self._alarm(), signals.deferred(self._on_signal):
+            self.signal_number = self.signal_number or signals.received()
+            self._set_alarm()
+            yield
 
-        def on_interrupt(*_: object) -> None:
-            if self.is_interrupted:
-                raise KeyboardInterrupt
-            self.is_interrupted = True
+    def _on_signal(self, frame: FrameType | None) -> None:
+        self.signal_number = signals.received()
+        self._set_alarm()
+        self._break_in(signal.SIGALRM, frame)
 
-        is_ours_to_catch = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if is_ours_to_catch:
-            signal.signal(signal.SIGINT, on_interrupt)
+    @contextmanager
+    def _alarm(self) -> Iterator[None]:
+        is_free = signals.is_main_thread() and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+        if not (self._has_functions and is_free) or signal.getitimer(signal.ITIMER_REAL)[0]:
+            yield
+            return
+        signal.signal(signal.SIGALRM, self._break_in)
+        self.has_alarm = True
         try:
             yield
         finally:
-            if is_ours_to_catch:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.has_alarm = False
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+
+    def _set_alarm(self) -> None:
+        left = 0 if self.is_interrupted else self.deadline - time.monotonic()
+        if self.has_alarm and left < _LONGEST_WAIT_SECONDS:
+            signal.setitimer(signal.ITIMER_REAL, max(left, 0) + _AGAIN_SECONDS, _AGAIN_SECONDS)
+
+    def _break_in(self, _: int, frame: FrameType | None) -> None:
+        """Only into a user's function, and not into an engine that it has asked for something."""
+        while frame and not frame.f_globals.get("__name__", "").endswith(".engines.fleet"):
+            if frame.f_code in (_answer.__code__, _answer_from_a_thread.__code__):
+                self.check()
+            frame = frame.f_back
+
+
+class _Guarded:
+    def __init__(self, function: Callable[[Any], Any], interrupts: Interrupts) -> None:
+        self.function, self.interrupts = function, interrupts
+        self.__qualname__ = getattr(function, "__qualname__", type(function).__name__)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An actor gets the bare function: the coordinator stops waiting for it, and kills it."""
+        return functools.partial, (self.function,)
+
+    def __call__(self, view: Any) -> Any:
+        self.interrupts.check()
+        if self.interrupts.has_alarm or self.interrupts.deadline == math.inf:
+            return _answer(self.function, view)
+        return _answer_from_a_thread(self.function, view, self.interrupts.check)
+
+
+def _answer(function: Callable[[Any], Any], view: Any) -> Any:
+    answer = function(view)
+    return list(answer) if isinstance(answer, Iterator) else answer  # a generator runs only now
+
+
+def _answer_from_a_thread(
+    function: Callable[[Any], Any], view: Any, check: Callable[[], None]
+) -> Any:
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(_answer(function, view))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, name="cachegame: a user's function", daemon=True)
+    thread.start()
+    try:
+        while not wait([outcome], _AGAIN_SECONDS).done:
+            check()
+    except BaseException:
+        # It ends at its next line of Python, rather than spin for as long as the process lives.
+        identity = ctypes.c_ulong(thread.ident or 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, ctypes.py_object(SystemExit))
+        raise
+    return outcome.result()

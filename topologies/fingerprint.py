@@ -7,12 +7,13 @@ the last bits of a power or a cosine differ between platforms. Results store it:
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array, inner, kernel
+from cachegame.base.errors import note
 from cachegame.topologies.network import Network
 from cachegame.topologies.routes import Routes
 
@@ -25,6 +26,25 @@ _DROPPED_BITS = 29  # of a float's 53
 def fingerprint(game: "Game") -> str:
     rest = setting_term(game.network, game.capacities, game.items, game.sizes, game.servers)
     return added_up([rest, requests_term(game.routes, np.arange(len(game.items)))])
+
+
+def is_game_of(result: Mapping[str, Any], game: "Game") -> bool | None:
+    """Was a result run on this game? None if it does not say; if it was not, a note says so.
+
+    That is no refusal, since a profile may be tried in another game on purpose.
+    """
+    if result.get("fingerprint") is None:
+        return None
+    if result["fingerprint"] == fingerprint(game):
+        return True
+    source, options = result.get("source"), result.get("game_options")
+    cause = ""
+    if source is not None and source == game.origin.source:
+        cause = f": {source} no longer builds the game that was run"
+        if options != game.origin.options:
+            cause = f": it had options {options}, not {game.origin.options}"
+    note(f"that result is of another game, by its fingerprint{cause}")
+    return False
 
 
 def added_up(terms: Iterable[int]) -> str:

@@ -7,13 +7,21 @@ from collections.abc import Sequence
 
 import click
 
-from cachegame.base.errors import InputError, RunError, printable
+from cachegame.base import signals
+from cachegame.base.errors import InputError, RunError
 from cachegame.cli import commands, terminal
 from cachegame.cli.commands.shared import BAD_INPUT, FAILED, INTERRUPTED
 
 
 def execute(arguments: Sequence[str]) -> int:
     terminal.prepare()
+    with signals.raising():
+        status = _status_of(arguments)
+        number = signals.received()
+    return status if number is None else 128 + number
+
+
+def _status_of(arguments: Sequence[str]) -> int:
     try:
         words = list(arguments) or ["--help"]
         status = commands.cachegame.main(words, "cachegame", standalone_mode=False)
@@ -26,7 +34,6 @@ def execute(arguments: Sequence[str]) -> int:
     except InputError as error:
         message, status = f"error: {error}", BAD_INPUT
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (RunError, OSError, MemoryError) as error:
         message, status = f"error: {str(error) or 'out of memory'}", FAILED
@@ -36,12 +43,13 @@ def execute(arguments: Sequence[str]) -> int:
         hint = "CACHEGAME_TRACEBACK=1 shows where"
         message = f"internal error: {type(error).__name__}: {str(error)[:300]} ({hint})"
         status = FAILED
-    print(printable(message), file=sys.stderr)
+    terminal.tell(message)
     return int(status)
 
 
 def main() -> None:
     status = execute(sys.argv[1:])
+    terminal.release()
     if any(thread.name == "HiGHS" for thread in threading.enumerate()):
         os._exit(status)  # an interrupted solver cannot be stopped, and would upset a normal exit
     sys.exit(status)

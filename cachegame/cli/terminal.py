@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from cachegame.base.errors import logger, printable
 
@@ -15,7 +15,22 @@ _PLAIN_PROGRESS_SECONDS = 30
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"note: {record.getMessage()}", file=sys.stderr)
+        tell(f"note: {record.getMessage()}")
+
+
+def tell(line: str) -> None:
+    """A terminal that has hung up, or a log on a full disk, is no reason to lose the work."""
+    with suppress(OSError):
+        print(printable(line), file=sys.stderr)
+
+
+def release() -> None:
+    """Drop output that has nowhere to go, or Python would exit with a status of its own."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def prepare() -> None:
@@ -50,9 +65,14 @@ def _live(first: str) -> Iterator[Callable[[str], None]]:
 
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
-        task = display.add_task(first, total=None)
+    display = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = display.add_task(first, total=None)
+    display.start()
+    try:
         yield lambda text: display.update(task, description=printable(text))
+    finally:
+        with suppress(OSError):
+            display.stop()
 
 
 @contextmanager
@@ -64,7 +84,7 @@ def _plain() -> Iterator[Callable[[str], None]]:
         nonlocal last
         if time.monotonic() - last > _PLAIN_PROGRESS_SECONDS:
             last = time.monotonic()
-            print(printable(text), file=sys.stderr)
+            tell(text)
 
     yield show
 

@@ -20,7 +20,7 @@ from cachegame.coordinator.results import saving, tables
 from cachegame.coordinator.results.history import Changes, History, move_ends, named_moves
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
-from cachegame.topologies.fingerprint import fingerprint
+from cachegame.topologies.fingerprint import fingerprint, is_game_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
 from cachegame.topologies.routes import depths
@@ -116,6 +116,12 @@ class Result:
         """
         with files.carrying(self):
             saving.save(self, Path(folder))
+
+    def _profile_for(self, game: Game) -> dict[str, list[str]]:
+        """To be checked or played on in a game; a note says if that is not the one that was run."""
+        if game is not vars(self).get("game"):
+            is_game_of({**self._overview(), "fingerprint": self.fingerprint}, game)
+        return self.profile
 
     def _overview(self) -> dict[str, Any]:
         return {

@@ -30,5 +30,6 @@ def cachegame() -> None:
       cachegame analyze no-equilibrium --exact
       cachegame sweep geant --vary capacity=1,2,4 --out study
 
-    Exit status: 0 done, 3 no sink, 2 bad input, 1 anything else, 130 interrupted.
+    Exit status: 0 done, 3 no sink, 2 bad input, 1 anything else; 130 after Ctrl-C, 143 after
+    SIGTERM, 129 after SIGHUP.
     """

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from cachegame.base.errors import InputError, RunError
 from cachegame.cli import terminal
 from cachegame.cli.commands.shared import (
     DONE,
@@ -34,18 +35,38 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
       cachegame run geant --engine sim --delay 0.5 --loss 0.2 --crash de1.de@3+2
       cachegame run barabasi-albert:100000 --items 100 --capacity 5 --no-bound
     """
+    unsaved = None
     with terminal.working("building the game (a first run also compiles)") as progress:
-        from cachegame import api
         from cachegame.cli.run_text import describe_run
 
         try:
-            result = api.run(source, out=out, progress=progress, **given(options))
-        except api.Interrupted as interrupt:
-            result = interrupt.result
-            if not out and not as_json:  # it would be lost otherwise
-                result.save(out := tempfile.mkdtemp(prefix="cachegame-"))
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        terminal.show([*describe_run(result), *([f"Saved in {out}"] if out else [])])
+            result, out = _run_and_keep(source, out, as_json, progress=progress, **given(options))
+        except (InputError, OSError) as error:
+            if (result := getattr(error, "result", None)) is None:
+                raise
+            unsaved, out = error, None
+    try:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            terminal.show([*describe_run(result), *([f"Saved in {out}"] if out else [])])
+    finally:
+        if unsaved:
+            raise RunError(f"{unsaved}; the result is printed, but not saved")
     return {"sink": DONE, "interrupted": INTERRUPTED}.get(result.status, NO_SINK)
+
+
+def _run_and_keep(source: str, out: str | None, as_json: bool, **options: Any) -> tuple[Any, Any]:
+    """The result, and the folder that it is in."""
+    from cachegame import api
+    from cachegame.base.files import carrying
+
+    try:
+        return api.run(source, out=out, **options), out
+    except api.Interrupted as interrupt:
+        if (result := interrupt.result) is None:
+            raise
+    if not out and not as_json:  # it would be lost otherwise
+        with carrying(result):
+            result.save(out := tempfile.mkdtemp(prefix="cachegame-"))
+    return result, out
