@@ -1,6 +1,5 @@
 """The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours."""
 
-import sys
 from typing import Any
 
 from cachegame.agents.calls import Call
@@ -16,7 +15,6 @@ class CacheActor:
     def __init__(self) -> None:
         self.peers: dict[int, Any] = {}
         self.failure: Exception | None = None
-        _start_numba()
 
     def load(self, part: Part, settings: Settings, number: int, incarnation: int) -> None:
         """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
@@ -40,18 +38,3 @@ class CacheActor:
 
     def _post(self, host: int, data: bytes) -> None:
         self.peers[host].deliver.remote(data)
-
-
-def _start_numba() -> None:
-    """Speed trick: Numba looks for BLAS as it starts, which no kernel of ours needs. Finding it
-    would import much of SciPy, a fifth of all the time that an actor takes to start.
-    """
-    from numba.core.registry import cpu_target
-
-    blas = "scipy.linalg.cython_blas"
-    if blas not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
-        try:
-            cpu_target.target_context.refresh()
-        finally:
-            del sys.modules[blas]

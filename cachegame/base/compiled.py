@@ -1,74 +1,135 @@
-"""Decorators that compile plain functions with Numba and keep the machine code on disk."""
+"""Kernels: plain functions that Numba compiles on first use, keeping the machine code on disk.
+
+Numba takes a second to load and longer to compile, so a kernel marked `@light` is at first run by
+Python itself. The process turns to compiled code for good once it meets a large array, or has spent
+about as long interpreting as the turn would take. A light kernel must give the same bits either
+way: it sums in loops of its own, and reads by key any field that shares a name with an attribute
+of a NumPy scalar, such as `item` and `size`.
+"""
 
 import functools
-import hashlib
-import re
+import threading
+import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
-import numba
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of a structured array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from cachegame\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
 
-@functools.cache
-def _digest(module: str) -> str:
-    """A hash of a module's source and of every module of ours that it imports."""
-    source = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
-    text = source.read_text(encoding="utf-8") if source.is_file() else ""
-    for origin, names in _IMPORT.findall(text):  # a name may be a module too
-        text += _digest(origin) + "".join(_digest(f"{origin}.{n}") for n in names.split(", ") if n)
-    return hashlib.sha256(text.encode()).hexdigest()[:10]
+@dataclass
+class Interpreting:
+    """How much more this process will interpret."""
+
+    seconds_left: float = 1.0
+    longest_array: float = 20_000
 
 
-def _cached(function: Function, **options: bool) -> Function:
-    # Numba notices a change only in a function's own file, and would go on running the old code
-    # of a callee elsewhere. It names cache files after the function, so the digest goes there.
-    function.__qualname__ += "_" + _digest(function.__module__.removeprefix("cachegame."))
-    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(Function, compile_lazily(function))
+interpreting = Interpreting()
+_inner_functions: list[Any] = []  # those that Numba has not been shown yet
+_thread = threading.local()
+
+
+def use_compiled_code() -> None:
+    """For work that is known to be long."""
+    interpreting.seconds_left = 0.0
+
+
+def _longest(values: tuple[Any, ...]) -> int:
+    lengths = (_longest(v) if isinstance(v, tuple) else getattr(v, "size", 0) for v in values)
+    return max(lengths, default=0)
+
+
+class Kernel:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self.function, self.options, self.is_light = function, options, False
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if interpreting.seconds_left > 0:
+            if getattr(_thread, "is_interpreting", False):
+                return self.function(*arguments, **named)
+            if self.is_light and _longest(arguments) <= interpreting.longest_array:
+                return self._interpret(arguments, named)
+            use_compiled_code()
+        if _inner_functions:
+            _show_inner_functions()
+        return self.compiled(*arguments, **named)
+
+    def _interpret(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        started, _thread.is_interpreting = time.thread_time(), True
+        try:
+            with np.errstate(all="ignore"):  # as in machine code, where a hash may overflow
+                return self.function(*arguments, **named)
+        finally:
+            _thread.is_interpreting = False
+            interpreting.seconds_left -= time.thread_time() - started
+
+    @functools.cached_property
+    def compiled(self) -> "Dispatcher":
+        from cachegame.base import numba_setup
+
+        return numba_setup.cached(self.function, self.options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when one kernel calls another."""
+        return self.compiled._numba_type_
+
+    def __reduce__(self) -> str:
+        return self.function.__name__
+
+
+def _show_inner_functions() -> None:
+    from cachegame.base import numba_setup
+
+    for function in list(_inner_functions):
+        numba_setup.make_callable_from_kernels(function, is_prefetch=function is prefetch)
+    _inner_functions.clear()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _cached(function)
+    return cast(Function, Kernel(function))
 
 
 def hot_kernel(function: Function) -> Function:
     """Compile a function that allocates nothing. Speed trick: no reference counting."""
-    return _cached(function, _nrt=False)
+    return cast(Function, Kernel(function, _nrt=False))
+
+
+def light(function: Function) -> Function:
+    """Let Python itself run a kernel while the work is small."""
+    cast(Kernel, function).is_light = True
+    return function
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that allocates nothing and that only compiled code may call."""
-    compile_lazily = numba.njit(
-        error_model="numpy",
-        forceinline=True,
-        _nrt=False,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
-    return cast(Function, compile_lazily(function))
+    """A function that allocates nothing and that only kernels call."""
+    _inner_functions.append(function)
+    return function
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+def needs_compiling(function: Callable[..., Any]) -> bool:
+    """Would the first compiled call of this kernel find nothing on disk?"""
+    from cachegame.base import numba_setup
+
+    return not numba_setup.is_ready(cast(Kernel, function).compiled)
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    """A structured type whose fields Python, like Numba, can read as attributes."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+@inner
+def prefetch(array: Array, index: int) -> None:
     """Speed trick: ask the processor to start loading `array[index]`. Any index is harmless."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        word = cgutils.int32_t
-        kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [address.type, word, word, word])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(hint, [address, word(1), word(3), word(1)])  # to write, soon, as data
-
-    return numba.void(array, index), generate
