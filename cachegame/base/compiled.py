@@ -82,7 +82,7 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         """Numba asks for this when one kernel calls another."""
-        return self.compiled._numba_type_
+        return cast(Any, self).compiled._numba_type_
 
     def __reduce__(self) -> str:
         return self.function.__name__
