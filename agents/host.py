@@ -165,14 +165,12 @@ class Host:
                 "an exact knapsack has too many distinct sums of sizes; "
                 "round the sizes, or use --response approximate"
             )
-        changes = _resized(self.agent.journal, *[self.header["journal_length"]] * 2)
-        self.header["journal_length"] = 0
         first_address, queue = self.header["first_address"], self.net.queue
         return Report(
             len(found) == 0,
             int(self.header["sent"]),
             int(self.header["applied"]),
-            changes,
+            self.take_changes(),
             float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf,
             int(self.conditions["cursor"]),
             int(self.conditions["messages"]),
@@ -183,6 +181,11 @@ class Host:
             if with_pending_moves
             else None,
         )
+
+    def take_changes(self) -> Array:
+        changes = _resized(self.agent.journal, *[self.header["journal_length"]] * 2)
+        self.header["journal_length"] = 0
+        return changes
 
     def _run(self, loop: Callable[..., int], *arguments: Any) -> None:
         self.conditions["cursor"] = 0

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.analysis.overview import analyze_game
-from cachegame.base import files, values
+from cachegame.base import files, signals, values
 from cachegame.base.errors import located
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.profile_check import check_profile
 from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.results.saving import prepare_folder
 from cachegame.coordinator.run import run_game, run_options
 from cachegame.coordinator.run_options import split_options
 from cachegame.reports.sweep_files import write_sweep_files
@@ -22,14 +23,7 @@ from cachegame.topologies.formats.game_writer import write_game
 from cachegame.topologies.game import Game
 
 Location = str | PathLike[str]
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `run`. `result` is the state so far."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__()
-        self.result = result
+Interrupted = signals.Interrupted
 
 
 def load(source: Any, **options: Any) -> Game:
@@ -56,24 +50,26 @@ def run(
     """Let the nodes of a game (or of any source) play until there is a sink, or a reason to stop.
 
     `out` is a folder for the result. `progress` is called with a line of text now and then.
-    Ctrl-C saves the state so far and raises a `KeyboardInterrupt` that has it as `result`.
+    Ctrl-C, SIGTERM or SIGHUP saves the state so far, and raises a `KeyboardInterrupt` that has it
+    as `result`. The error of a save that fails has it too.
 
     >>> result = run(load("paradox-before"), engine="sim")
     >>> result.status, result.profile["1"], result.welfare
     ('sink', ['a'], 50.0)
     """
-    if isinstance(options.get("start"), Result):
-        options["start"] = options["start"].profile
     game_options, given = split_options(options)
     game = _game(game, game_options)
+    if isinstance(given.get("start"), Result):
+        given["start"] = given["start"]._profile_for(game)
     checked = run_options(game, given)
     if out is not None:
-        files.make_folder(Path(out))
-    result = run_game(game, checked, progress or silent)
-    if out is not None:
-        result.save(out)
-    if result.status == "interrupted":
-        raise Interrupted(result)
+        prepare_folder(Path(out))
+    with signals.deferred():
+        result = run_game(game, checked, progress or silent)
+        if out is not None:
+            result.save(out)
+        if result.status == "interrupted" or signals.received():
+            raise signals.interruption(result)
     return result
 
 
@@ -83,11 +79,12 @@ def check(game: Any, profile: Any, *, response: Any = None, **options: Any) -> d
     >>> check("paradox-before", {"1": ["b"]})["deviations"]
     [{'node': '1', 'gain': 40.0, 'improvement': 10.0}]
     """
+    game = _game(game, options)
     if isinstance(profile, Result):
         if response is None and not profile.options["response"].startswith("function"):
             response = profile.options["response"]
-        profile = profile.profile
-    return check_profile(_game(game, options), profile, response)
+        profile = profile._profile_for(game)
+    return check_profile(game, profile, response)
 
 
 def export(game: Any, path: Location, **options: Any) -> None:

@@ -10,6 +10,7 @@ from cachegame.coordinator.run import run_options
 from cachegame.coordinator.run_options import RESPONSE_NAMES
 from cachegame.coordinator.welfare.certificate import certify
 from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.topologies.fingerprint import is_game_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import held_flags, read_profile_file
 
@@ -22,6 +23,7 @@ def check_profile(game: Game, profile: Any, response: Any) -> dict[str, Any]:
         held = held_flags(game, profile)
     else:
         document = read_profile_file(Path(path(profile)))
+        has_fingerprint = is_game_of(document, game) is not None
         with located(profile):
             held = held_flags(game, document["profile"])
         stored = document.get("options")
@@ -32,7 +34,8 @@ def check_profile(game: Game, profile: Any, response: Any) -> dict[str, Any]:
         ):
             response = stored["response"]
         built_with = document.get("game_options", game.origin.options)
-        if document.get("source") == game.origin.source and built_with != game.origin.options:
+        is_same_source = document.get("source") == game.origin.source
+        if not has_fingerprint and is_same_source and built_with != game.origin.options:
             note(f"that result's game had options {built_with}, not {game.origin.options}")
     response = run_options(game, {"response": response}).response
     numbers = statistics(game, held)

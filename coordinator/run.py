@@ -1,6 +1,7 @@
 """One run from start to finish: engine, play, certificate, bound, result."""
 
 import dataclasses
+import signal
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 from cachegame.agents import state
 from cachegame.agents.host import Settings
 from cachegame.agents.wire_format import BYTES_PER_MESSAGE
+from cachegame.base import signals
 from cachegame.base.declaring import checked
 from cachegame.base.errors import InputError, RunError, listing, located, note, plural
 from cachegame.base.progress import Progress, silent
@@ -91,10 +93,12 @@ def _fleet(
 
 def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Result:
     """Play the game. After Ctrl-C this returns the state so far, with the status `interrupted`."""
+    interrupts = Interrupts()
+    options = interrupts.guarding(options)
     order, faults = choose_order(game, options), Faults(game, options)
     with located("start"):
         history = History(game.routes, starting_profile(game, options.start, options.seed))
-    interrupts, laps = Interrupts(), _Laps(game.origin.build_seconds)
+    laps = _Laps(game.origin.build_seconds)
     progress("starting Ray" if options.engine == "ray" else "starting")
     with interrupts.catching_interrupts(), _fleet(game, options, history, interrupts) as fleet:
         if options.engine == "ray":
@@ -113,14 +117,16 @@ def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Re
     laps.end("stop")
     with interrupts.catching_interrupts():
         progress("certifying")
-        result = _conclude(fleet, options, ending, laps)
+        result = _conclude(fleet, options, ending, laps, interrupts)
     if interrupts.is_interrupted or options.no_bound:
-        return _interrupted(result) if interrupts.is_interrupted else result
+        return _interrupted(result, interrupts) if interrupts.is_interrupted else result
     progress("computing the upper bound")
     try:
-        bound = upper_bound(game, result.welfare)
-    except KeyboardInterrupt:
-        return _interrupted(result)
+        with signals.raising():
+            bound = upper_bound(game, result.welfare)
+    except KeyboardInterrupt as interrupt:
+        interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
+        return _interrupted(result, interrupts)
     laps.end("bound")
     return dataclasses.replace(
         result,
@@ -130,8 +136,8 @@ def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Re
     )
 
 
-def _interrupted(result: Result) -> Result:
-    return dataclasses.replace(result, status="interrupted", reason="stopped by Ctrl-C")
+def _interrupted(result: Result, interrupts: Interrupts) -> Result:
+    return dataclasses.replace(result, status="interrupted", reason=interrupts.reason)
 
 
 class _Laps:
@@ -147,11 +153,21 @@ class _Laps:
         self.last = now
 
 
-def _conclude(fleet: Fleet, options: RunOptions, ending: Ending, laps: _Laps) -> Result:
+def _conclude(
+    fleet: Fleet, options: RunOptions, ending: Ending, laps: _Laps, interrupts: Interrupts
+) -> Result:
     game, history = fleet.game, fleet.history
     held = history.profile()
     numbers = statistics(game, held)
-    certificate = certify(game, held, numbers.gains, options.response)
+    if ending.status == "sink":
+        interrupts.start_timer(options.timeout)  # a user's response has as long again to confirm it
+    try:
+        certificate = certify(game, held, numbers.gains, options.response)
+    except Halt as halt:  # the user's response is asked no more; beta does not depend on it
+        certificate = certify(game, held, numbers.gains, "approximate")
+        certificate.improvement[:] = 0
+        if ending.status == "sink":
+            ending = ending._replace(status=halt.args[0], reason=halt.args[1])
     oscillating: list[str] = []
     oscillation = None
     if ending.status != "sink":

@@ -10,6 +10,7 @@ from cachegame.base import decoding, files, memory, values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.randomness import stream
+from cachegame.topologies.fingerprint import is_game_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import lead_of, leads, nothing_held
 
@@ -92,6 +93,7 @@ def starting_profile(game: Game, start: Any, seed: int) -> Array:
         return filled_in_order(game, draws * (game.routes.rate > 0))
     if isinstance(start, Mapping):
         return held_flags(game, start)
-    profile = read_profile_file(Path(start))["profile"]
+    document = read_profile_file(Path(start))
+    is_game_of(document, game)
     with located(start):
-        return held_flags(game, profile)
+        return held_flags(game, document["profile"])

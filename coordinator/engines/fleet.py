@@ -20,8 +20,11 @@ Calls = dict[int, Call]  # by host
 LOST_BATCH_SECONDS = 10.0
 
 
-class Halt(Exception):
-    """Raised through the fleet to end a run early. Its arguments are a status and a reason."""
+class Halt(BaseException):
+    """Ends a run early, through the fleet and through a user's `except Exception`.
+
+    Its arguments are a status and a reason.
+    """
 
 
 class Fleet(ABC):

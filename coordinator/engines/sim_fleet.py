@@ -1,7 +1,7 @@
 """The `sim` engine: one host with every node, in this process, under virtual time."""
 
 from cachegame.agents.host import Host
-from cachegame.coordinator.engines.fleet import Calls, Fleet
+from cachegame.coordinator.engines.fleet import Calls, Fleet, Halt
 
 
 def _nobody(host: int, data: bytes) -> None:
@@ -18,7 +18,11 @@ class SimFleet(Fleet):
 
     def _attempt(self, calls: Calls) -> set[int]:
         for call in calls.values():
-            self._absorb(0, call.on(self.host))
+            try:
+                self._absorb(0, call.on(self.host))
+            except Halt:  # out of a user's function: keep the moves made before it
+                self.history.record(self.host.take_changes(), self.layout.node_at)
+                raise
         return set()
 
     def close(self) -> None:
