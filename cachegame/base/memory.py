@@ -4,20 +4,19 @@ from pathlib import Path
 
 import psutil
 
+from cachegame.base import limits
 from cachegame.base.decoding import SIZE_LIMIT_BYTES
 from cachegame.base.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+def shared_bytes() -> int:
+    """What this process and those that it starts may still take between them."""
+    return int(min(psutil.virtual_memory().available, limits.group_room_bytes()))
 
 
 def available_bytes() -> int:
-    available = int(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        try:
-            available = min(available, int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue  # no such container, or no limit
-    return available
+    """What this process may still take."""
+    return int(min(shared_bytes(), limits.process_room_bytes()))
 
 
 def require(needed: float, what: str, remedy: str, limit: float | None = None) -> None:

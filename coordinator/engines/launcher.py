@@ -3,6 +3,11 @@
 Left to its defaults Ray listens on the machine's network address, writes a token into the home
 folder, and starts a helper that asks the cloud metadata addresses where it runs, even with usage
 statistics and the dashboard off. The private Ray does none of that.
+
+A process has one Ray, so all its threads share one session, which ends with its last user. A thread
+of its own starts and ends it. Linux kills Ray's processes when the thread that started them ends;
+they inherit that thread's deafness to signals, so that one sent to a whole job reaches only us; and
+outside the main thread Ray installs no signal handlers.
 """
 
 import logging
@@ -10,29 +15,84 @@ import os
 import secrets
 import shutil
 import signal
-import socket
 import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
+import psutil
+
+from cachegame.base import limits, memory, signals
 from cachegame.base.errors import InputError, RunError
-from cachegame.coordinator.engines import ray_internals
+from cachegame.coordinator.engines import addresses, ray_internals
 
-CONNECT_SECONDS = 5
 _QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 _NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_DISABLE_IMPORT_WARNING": "1"}
 _PRIVATE = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, on Linux too: use 127.0.0.1
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     # Each actor is one thread of work; pools of idle threads in every one cost memory.
     "OPENBLAS_NUM_THREADS": "1",
 }
+_STORE_SHARE = 0.3  # of the memory, for Ray's object store, as Ray itself reckons
+_STORE_BYTES = (80e6, 8e9)  # Ray refuses less, and for much more it insists on room in /dev/shm
+
+
+class _Session:
+    def __init__(self, ray: Any, address: str | None) -> None:
+        self.ray, self.users, self.names = ray, 0, {None, "auto", address}
+        self.is_callers, self.cluster = ray.is_initialized(), None
+        if self.is_callers:
+            self.names = {None, "auto"}
+        else:
+            self.cluster = addresses.find_cluster(address)
+            self.names.add(self.cluster or addresses.PRIVATE)
+        self.started: Future[None] = Future()
+        self.is_released, self.has_ended = threading.Event(), threading.Event()
+        threading.Thread(target=self._keep, name="cachegame: Ray", daemon=True).start()
+
+    def _keep(self) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, signals.STOP_SIGNALS)
+        try:
+            with ExitStack() as stack:
+                stack.enter_context(ray_internals.without_starting_itself())
+                if not self.is_callers:
+                    stack.enter_context(_process_restored())
+                    stack.enter_context(ray_internals.without_printing())
+                    stack.enter_context(ray_internals.without_stack_dumps())
+                    stack.enter_context(
+                        _joined(self.ray, self.cluster) if self.cluster else _private(self.ray)
+                    )
+                self.started.set_result(None)
+                self.is_released.wait()
+        except BaseException as error:
+            if self.started.done():
+                raise
+            self.started.set_exception(error)
+        finally:
+            self.has_ended.set()
+
+    def end(self) -> None:
+        self.is_released.set()
+        try:
+            self.has_ended.wait()
+        except KeyboardInterrupt:  # it takes a moment, and would leave files behind
+            self.has_ended.wait()
+            raise
+
+
+_session: _Session | None = None
+_session_lock = threading.Lock()
+
+
+def will_be_private(address: str | None) -> bool:
+    """Would `ray_session` start a Ray?"""
+    import ray
+
+    return not ray.is_initialized() and addresses.wanted(address) == addresses.PRIVATE
 
 
 @contextmanager
@@ -40,32 +100,93 @@ def ray_session(address: str | None = None) -> Iterator[Any]:
     """Yield the `ray` module, connected. Only what was started or joined here is ended here."""
     import ray
 
-    if ray.is_initialized():
-        if address not in (None, "auto", ray.get_runtime_context().gcs_address):
+    with _shared_session(ray, address) as session:
+        session.started.result()
+        _take_back_sigterm()
+        if address not in session.names and address != ray.get_runtime_context().gcs_address:
             raise InputError("address: this process has already initialised another Ray")
-        yield ray
-        return
+        try:
+            yield ray
+        except Exception:
+            if ray.is_initialized():
+                raise
+            raise RunError("Ray was shut down while cachegame was using it") from None
+
+
+@contextmanager
+def _shared_session(ray: Any, address: str | None) -> Iterator[_Session]:
+    global _session
+    with _session_lock:
+        session = _session = _session or _Session(ray, address)
+        session.users += 1
+    try:
+        yield session
+    finally:
+        with _session_lock:
+            session.users -= 1
+            if not session.users:
+                _session = None
+                session.end()
+                _take_back_sigterm()
+
+
+def _take_back_sigterm() -> None:
+    """An older Ray sets and resets it from C++, where Python does not notice."""
+    if signals.is_main_thread() and (handler := signal.getsignal(signal.SIGTERM)) is not None:
+        signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _private(ray: Any) -> Iterator[None]:
     with ExitStack() as stack:
-        stack.enter_context(_process_restored())
-        stack.enter_context(ray_internals.without_printing())
-        if address:
-            _check_reachable(address)
-            stack.callback(ray.shutdown)
-            _join(ray, address)
-        else:
-            folder = stack.enter_context(private_folder())
-            stack.enter_context(_private_token())
-            stack.callback(ray.shutdown)
-            with silent_start():
-                ray.init(address="local", include_dashboard=False, _temp_dir=folder, **_QUIET)
-        yield ray
+        folder = stack.enter_context(private_folder())
+        stack.enter_context(_private_token())
+        stack.enter_context(ray_internals.ending_at_once())
+        stack.callback(ray.shutdown)
+        # A hook or a job's settings could have Ray upload folders and install packages.
+        inherited = dict.fromkeys(("RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR"))
+        with silent_start(), _environment(inherited), ray_internals.without_uv():
+            ray.init(
+                address="local", include_dashboard=False, _temp_dir=folder, **_size(), **_QUIET
+            )
+        yield
+
+
+def _size() -> dict[str, int]:
+    """Ray sees neither affinity, nor nested control groups, nor `ulimit`."""
+    size = {"num_cpus": limits.usable_cores()}
+    if (room := memory.available_bytes()) < 0.9 * psutil.virtual_memory().available:
+        store = int(min(max(_STORE_SHARE * room, _STORE_BYTES[0]), _STORE_BYTES[1]))
+        size |= {"object_store_memory": store, "_memory": max(memory.shared_bytes() - store, store)}
+    return size
+
+
+@contextmanager
+def _joined(ray: Any, address: str) -> Iterator[None]:
+    is_local = address.startswith(("127.", "localhost:"))
+    is_remote = not is_local and ray_internals.may_use_network_address()
+    with ExitStack() as stack:
+        stack.callback(ray.shutdown)
+        if "RAY_ENABLE_UV_RUN_RUNTIME_ENV" not in os.environ:
+            stack.enter_context(ray_internals.without_uv())
+        try:
+            with (
+                _environment(_NO_REPORTS),
+                ray_internals.network_address(is_used=is_remote),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                ray.init(address=address, **_QUIET)
+        except Exception as error:
+            cause = " ".join(str(error).split())[:400]
+            raise RunError(f"could not join the Ray cluster at {address}: {cause}") from None
+        yield
 
 
 @contextmanager
 def silent_start(*, loopback: bool = True) -> Iterator[None]:
     """While this is open, a Ray node that this process starts contacts nothing outside."""
     with (
-        _environment(_NO_REPORTS | (_PRIVATE if loopback else {})),
+        _environment({**_NO_REPORTS, **(_PRIVATE if loopback else {})}),
         ray_internals.without_helpers(),
         ray_internals.network_address(is_used=not loopback),
         warnings.catch_warnings(action="ignore"),
@@ -85,17 +206,17 @@ def private_folder() -> Iterator[str]:
 
 
 @contextmanager
-def _environment(settings: dict[str, str]) -> Iterator[None]:
+def _environment(settings: Mapping[str, str | None]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in settings}
-    os.environ.update(settings)
+    _set_variables(settings)
     try:
         yield
     finally:
-        _restore(before)
+        _set_variables(before)
 
 
-def _restore(before: dict[str, str | None]) -> None:
-    for name, value in before.items():
+def _set_variables(settings: Mapping[str, str | None]) -> None:
+    for name, value in settings.items():
         if value is None:
             os.environ.pop(name, None)
         else:
@@ -105,62 +226,30 @@ def _restore(before: dict[str, str | None]) -> None:
 @contextmanager
 def _private_token() -> Iterator[None]:
     """Authenticate with a token that lives only in memory, unless the user has one."""
-    has_own = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys()
-    if has_own or (Path.home() / ".ray" / "auth_token").exists():
+    if not ray_internals.has_tokens():
         yield
         return
-    with _environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
-        ray_internals.forget_token()
-        try:
+    settings = {"RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE", "token")}
+    has_own = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys()
+    if not (has_own or os.path.exists(os.path.expanduser("~/.ray/auth_token"))):
+        settings["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    try:
+        with _environment(settings):
+            ray_internals.reread_authentication()
             yield
-        finally:
-            ray_internals.forget_token()
+    finally:
+        ray_internals.reread_authentication()
 
 
 @contextmanager
 def _process_restored() -> Iterator[None]:
     """Undo what `ray.init` does to the process that calls it."""
-    hook, on_terminate = sys.excepthook, signal.getsignal(signal.SIGTERM)
-    level = logging.getLogger("ray").level
+    hook, level = sys.excepthook, logging.getLogger("ray").level
     names = ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE", *_NO_REPORTS)
     before = {name: os.environ.get(name) for name in names}
     try:
         yield
     finally:
-        _restore(before)
+        _set_variables(before)
         sys.excepthook = hook
         logging.getLogger("ray").setLevel(level)
-        if threading.current_thread() is threading.main_thread() and on_terminate is not None:
-            signal.signal(signal.SIGTERM, on_terminate)
-
-
-def _check_reachable(address: str) -> None:
-    """Ray itself would go on trying for many minutes."""
-    if address == "auto":
-        return
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        if not parts.hostname or not parts.port:
-            raise ValueError
-        socket.create_connection((parts.hostname, parts.port), CONNECT_SECONDS).close()
-    except ValueError:
-        raise InputError(f"address: must be HOST:PORT or auto, not {address!r}") from None
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"address: no Ray cluster answers at {address} ({cause})") from None
-
-
-def _join(ray: Any, address: str) -> None:
-    is_remote = (
-        not address.startswith(("127.", "localhost:")) and ray_internals.may_use_network_address()
-    )
-    try:
-        with (
-            _environment(_NO_REPORTS),
-            ray_internals.network_address(is_used=is_remote),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            ray.init(address=address, **_QUIET)
-    except Exception as error:
-        cause = " ".join(str(error).split())[:400]
-        raise RunError(f"could not join the Ray cluster at {address}: {cause}") from None

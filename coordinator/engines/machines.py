@@ -1,10 +1,9 @@
 """How many actors a machine or a cluster can carry, and where each one goes."""
 
-import os
 from typing import Any, NamedTuple
 
-from cachegame.base import memory
-from cachegame.base.errors import note, plural
+from cachegame.base import limits, memory
+from cachegame.base.errors import RunError, note, plural
 from cachegame.topologies.game import Game
 
 BYTES_PER_ACTOR = 160e6  # with Numba loaded
@@ -20,7 +19,7 @@ class Machine(NamedTuple):
 
 
 def this_machine() -> Machine:
-    return Machine("", "", os.cpu_count() or 1, memory.available_bytes())
+    return Machine("", "", limits.usable_cores(), memory.shared_bytes())
 
 
 def live_machines(ray: Any) -> list[Machine]:
@@ -37,6 +36,17 @@ def live_machines(ray: Any) -> list[Machine]:
     ]
     machines.sort(key=lambda machine: (machine.address, machine.node_id))
     return [m for m in machines if m.cores] or [m._replace(cores=1) for m in machines]
+
+
+def require_cores(ray: Any) -> int:
+    """How many tasks the cluster can run at once. With none, they would wait for ever."""
+    cores = sum(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
+    if not cores:
+        raise RunError(
+            "the Ray cluster has no cores to run tasks on; start a worker that has some "
+            "(an autoscaler must keep at least one), or use --serial"
+        )
+    return cores
 
 
 def require_room(game: Game, actors: int, machines: list[Machine]) -> None:

@@ -7,11 +7,12 @@ from fractions import Fraction
 from typing import Any
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cachegame.agents.actor import CacheActor
 from cachegame.agents.host import MOST_INCARNATIONS
+from cachegame.base import limits
 from cachegame.base.errors import InputError, RunError, listing, note
 from cachegame.coordinator.engines.fleet import Calls, Fleet
 from cachegame.coordinator.engines.machines import Machine, live_machines
@@ -21,6 +22,8 @@ ANSWER_SECONDS = 90.0
 START_SECONDS = 300.0
 MOST_FAILED_STARTS = 4  # in a row, without a move reported anywhere in between
 _ROUTES_PER_SECOND = 1e5  # a large part is allowed longer
+_NO_MEMORY = "killed for lack of memory"
+_SAVE_MEMORY = "free some, ask for fewer --actors, or use --engine sim"
 
 
 class RayFleet(Fleet):
@@ -35,6 +38,7 @@ class RayFleet(Fleet):
         self.causes: dict[int, str] = {}
         self.failures: Counter[tuple[int, int]] = Counter()
         self.compiled_on: set[str] = set()
+        self.memory_kills = limits.memory_kills()
 
     @property
     def machines(self) -> dict[str, int]:
@@ -102,12 +106,13 @@ class RayFleet(Fleet):
         who = f"the actor of {listing(self.game.node_ids(own), 3)}"
         self.failures[host, self.history.length] += 1
         is_hopeless = self.failures[host, self.history.length] > MOST_FAILED_STARTS
+        lacked_memory = self.causes[host] == _NO_MEMORY
         if is_hopeless or self.incarnations[host] >= MOST_INCARNATIONS:
             raise RunError(
                 f"{who} cannot be brought back; it failed {self.incarnations[host]} times: "
-                f"{self.causes[host]}"
+                f"{self.causes[host]}" + f"; {_SAVE_MEMORY}" * lacked_memory
             )
-        note(f"{who} was lost; restarting it")
+        note(f"{who} was {_NO_MEMORY if lacked_memory else 'lost'}; restarting it")
 
     def _gather(self, pending: dict[int, Any], patience_seconds: float) -> dict[int, Any]:
         """The answers of those that give one."""
@@ -123,14 +128,24 @@ class RayFleet(Fleet):
                 except RayTaskError as error:
                     if isinstance(error.cause, InputError):
                         raise InputError(str(error.cause)) from None
+                    if isinstance(error.cause, MemoryError):
+                        raise RunError(f"an actor ran out of memory; {_SAVE_MEMORY}") from error
                     raise RunError(f"an actor failed: {_last_line(error)}") from error
                 except RayError as error:
-                    self.causes[host] = _last_line(error)
+                    self.causes[host] = self._cause_of_death(error)
             if waiting:
                 self.check_for_halt()
         for host in waiting.values():
             self.causes[host] = f"no answer in {patience_seconds:.0f} s"
         return answers
+
+    def _cause_of_death(self, error: Exception) -> str:
+        """Ray says so when it kills for memory. The kernel only counts, on this machine."""
+        if limits.memory_kills() > self.memory_kills:
+            self.memory_kills += 1
+            return _NO_MEMORY
+        is_rays_doing = isinstance(error, OutOfMemoryError) or "low on memory" in str(error)
+        return _NO_MEMORY if is_rays_doing else _last_line(error)
 
 
 def _last_line(error: Exception) -> str:

@@ -1,13 +1,17 @@
 """All that touches Ray's private parts, which may differ from one version of Ray to the next."""
 
 import importlib
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
+
+import psutil
 
 from cachegame.base.errors import RunError
 
 _CONSTANTS = "ray._private.ray_constants"
+_DYING_SECONDS = 5
 
 
 def _find(module: str, *names: str) -> Any:
@@ -80,6 +84,67 @@ def without_printing() -> Iterator[None]:
         yield
 
 
-def forget_token() -> None:
-    """Make Ray read its token from the environment again."""
+def without_starting_itself() -> AbstractContextManager[None]:
+    """A call that finds no Ray running would start one, with the defaults."""
+    return _replaced("ray._private.auto_init_hook", "enable_auto_connect", by=False)
+
+
+def without_uv() -> AbstractContextManager[None]:
+    """Under `uv run` Ray would upload the working folder. It reads this setting when imported."""
+    return _setting_if_known("RAY_ENABLE_UV_RUN_RUNTIME_ENV", to=False)
+
+
+def without_stack_dumps() -> AbstractContextManager[None]:
+    """Ray's C++ would take SIGTERM for a crash."""
+    return _setting_if_known("RAY_DISABLE_FAILURE_SIGNAL_HANDLER", to=True)
+
+
+def _setting_if_known(name: str, *, to: bool) -> AbstractContextManager[None]:
+    """For the settings that the older versions of Ray lack."""
+    return _replaced(_CONSTANTS, name, by=to) if hasattr(_find(_CONSTANTS), name) else nullcontext()
+
+
+def ending_at_once() -> AbstractContextManager[None]:
+    """Ray would ask each process to stop and wait for it, and leave its workers to notice."""
+    method = ("ray._private.node", "Node", "kill_all_processes")
+    kill_all = _find(*method)
+
+    def kill_with_descendants(node: Any, *_: Any, **__: Any) -> None:
+        own = [info.process for infos in node.all_processes.values() for info in infos]
+        _kill_trees([process.pid for process in own if process.poll() is None])
+        kill_all(node, check_alive=False, allow_graceful=False)
+
+    return _replaced(*method, by=kill_with_descendants)
+
+
+def _kill_trees(roots: list[int]) -> None:
+    doomed = []
+    for root in roots:
+        with suppress(psutil.Error):
+            doomed.append(process := psutil.Process(root))
+            process.suspend()  # so that it starts no other meanwhile
+            doomed += process.children(recursive=True)
+    for process in doomed:
+        with suppress(psutil.Error):
+            process.kill()
+    deadline = time.monotonic() + _DYING_SECONDS
+    for process in doomed:
+        with suppress(psutil.Error):
+            while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                time.sleep(0.005)
+
+
+def latest_cluster() -> Any:
+    """The address that `auto` stands for, if there is one."""
+    with suppress(ConnectionError):
+        return _find("ray._private.services", "get_ray_address_from_environment")("auto", None)
+
+
+def has_tokens() -> bool:
+    return hasattr(_find("ray._raylet"), "AuthenticationTokenLoader")
+
+
+def reread_authentication() -> None:
+    """Make Ray read from the environment again whether to use a token, and which."""
+    _find("ray._raylet", "Config").initialize("")
     _find("ray._raylet", "AuthenticationTokenLoader").instance().reset_cache()
