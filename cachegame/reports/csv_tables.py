@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base import files
-from cachegame.studies.summary import label
+from cachegame.reports.own_files import place_for
+from cachegame.studies.rows import label
 
 
 def _cell(value: Any) -> Any:
@@ -18,6 +19,12 @@ def _cell(value: Any) -> Any:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def columns_of(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+    """As `pandas.DataFrame` takes them. A row that lacks a column has None there."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names if name != "format"}
+
+
 def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     """The `format` column goes last, out of the way."""
     columns = sorted(dict.fromkeys(k for row in rows for k in row), key=lambda k: k == "format")
@@ -25,4 +32,4 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    files.write_text(path, text.getvalue())
+    files.write_text(place_for(path), text.getvalue())

@@ -1,28 +1,87 @@
-"""The paper's figures, from its experiments run as sweeps."""
+"""The paper's experiments run as sweeps, with their figures and the verdicts on its claims."""
 
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 from cachegame.base import files
-from cachegame.base.errors import RunError
+from cachegame.base.display import html_summary
+from cachegame.base.errors import InputError, RunError, listing, unknown
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.reports.csv_tables import write_csv
+from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import style
-from cachegame.reports.sweep_files import write_sweep_tables
-from cachegame.studies.ledger import Row
+from cachegame.reports.figures.paper_plots import measures_of, paper_figure
+from cachegame.reports.finished_sweep import Sweep, read_sweep, write_tables
+from cachegame.reports.wording import with_interval
 from cachegame.studies.paper_claims import judge
 from cachegame.studies.paper_experiments import Figure, experiments
-from cachegame.studies.study import Study
-from cachegame.studies.summary import label, pick
+from cachegame.studies.rows import Row
+from cachegame.studies.summary import summarise
 from cachegame.studies.sweep import run_study
 
-_AXES = {
-    "capacity": "Capacity of each cache",
-    "total_capacity": "Total capacity",
-    "extra_nodes": "Extra idle caches",
-}
-_SERIES = {"idle": "{} idle", "capacity": "capacity {}", "demand": "{}"}
+
+class Reproduction(list[Row]):
+    """A verdict for each claim whose study is finished. `studies` has the sweeps, by name."""
+
+    def __init__(self, verdicts: Iterable[Row] = (), studies: Mapping[str, Sweep] | None = None):
+        super().__init__(verdicts)
+        self.studies = dict(studies or {})
+
+    @property
+    def figures(self) -> list[str]:
+        return list(self._figures())
+
+    def _figures(self) -> dict[str, Figure]:
+        return {f.name: f for f in experiments(None, 0)[1] if self.studies.get(f.study)}
+
+    def table(self, name: str = "claims") -> dict[str, list[Any]]:
+        if name != "claims":
+            raise unknown("table", name, ["claims"])
+        return columns_of(self)
+
+    def figure(self, kind: str | None = None) -> Any:
+        if not (known := self._figures()):
+            raise InputError("no run has finished, so there is nothing to draw")
+        if (kind := kind or next(iter(known))) not in known:
+            raise unknown("figure", kind, known)
+        sweep = self.studies[known[kind].study]
+        return paper_figure(known[kind], sweep.study, summarise(sweep, sweep.varied))
+
+    def _repr_html_(self) -> str:
+        remark = f".figure(kind) draws {listing(self.figures, 20)}; .studies has the sweeps."
+        return html_summary("The paper's claims", claims_table(self), remark)
+
+
+def claims_table(verdicts: list[Row]) -> list[list[str]]:
+    return [["Study", "The paper finds", "Difference", "Verdict"]] + [
+        [
+            v["study"],
+            v["claim"],
+            with_interval(v["difference"], v["low"], v["high"], 3),
+            v["verdict"],
+        ]
+        for v in verdicts
+    ]
+
+
+def _judged(studies: dict[str, Sweep]) -> Reproduction:
+    finished = {
+        name: sweep
+        for name, sweep in studies.items()
+        if sum(row["status"] != "failed" for row in sweep) == sweep.planned
+    }
+    return Reproduction(judge(finished), studies)
+
+
+def studies_in(folder: Path) -> dict[str, Path]:
+    places = {name: folder / "studies" / name for name in experiments(None, 0)[0]}
+    return {name: place for name, place in places.items() if (place / "study.json").is_file()}
+
+
+def read_reproduction(folder: Path) -> Reproduction:
+    return _judged({name: read_sweep(place) for name, place in studies_in(folder).items()})
 
 
 def reproduce_paper(
@@ -32,10 +91,10 @@ def reproduce_paper(
     serial: bool,
     address: str | None,
     progress: Progress,
-) -> list[Row]:
-    """Write every figure and its data; return the verdict on each of the paper's claims."""
+) -> Reproduction:
+    """Write every figure and its data, and the verdict on each of the paper's claims."""
     studies, figures = experiments(trials, seed)
-    rows, summaries = {}, {}
+    sweeps = {}
     files.make_folder(folder)
     with nullcontext() if serial else ray_session(address):
         for number, (name, study) in enumerate(studies.items(), start=1):
@@ -44,50 +103,17 @@ def reproduce_paper(
                 progress(f"{stage}: {text}")
 
             place = folder / "studies" / name
-            rows[name] = run_study(study, place, serial=serial, address=None, progress=show)
-            summaries[name] = write_sweep_tables(place, rows[name])
-            for row in rows[name]:
+            rows = run_study(study, place, serial=serial, address=None, progress=show)
+            sweeps[name] = read_sweep(place, rows)
+            write_tables(sweeps[name], place)
+            for row in rows:
                 if row["status"] == "failed":
                     raise RunError(f"a run of the study {name} failed: {row['error']}")
     progress("drawing")
-    for figure in figures:
-        _draw(folder, figure, studies[figure.study], summaries[figure.study])
-    verdicts = judge(rows)
-    write_csv(folder / "claims.csv", verdicts)
-    return verdicts
-
-
-def _draw(folder: Path, wanted: Figure, study: Study, summary: list[Row]) -> None:
-    across, by = study.vary
-    measures = ["efficiency"] if wanted.is_ratio else ["welfare", "upper_bound"]
-    data = [row for row in summary if row["measure"] in (*measures, "settled")]
-    write_csv(folder / f"{wanted.name}.csv", data)
-    with style.new_figure() as figure:
-        axes = figure.add_subplot()
-        for number, value in enumerate(study.vary[by]):
-            name = _SERIES[by].format(label(value).replace("uniform", "heterogeneous"))
-            look = style.series_style(number)
-            if len(study.vary[across]) > 20:
-                look["marker"] = ""
-            for measure in measures:
-                points = pick(data, measure, **{by: value})
-                xs, means = [row[across] for row in points], [row["mean"] for row in points]
-                if measure == "efficiency":
-                    deviations = [row["sd"] or 0 for row in points]
-                    axes.errorbar(xs, means, deviations, label=name, capsize=2, **look)
-                elif measure == "welfare":
-                    axes.plot(xs, means, label=name, **look)
-                else:
-                    axes.plot(xs, means, color=look["color"], linestyle="--", linewidth=1)
-        unsettled = sum(row["no_sink"] for row in pick(data, "settled"))
-        remark = "bars: standard deviation" if wanted.is_ratio else "dashed: upper bound"
-        remark += f"; left out: {unsettled} without a sink" if unsettled else ""
-        axes.set_title(f"{wanted.title}\nmean of {study.replications} trials; {remark}", loc="left")
-        axes.set_xlabel(_AXES[across])
-        axes.set_ylabel("Welfare / upper bound" if wanted.is_ratio else "Welfare")
-        axes.xaxis.get_major_locator().set_params(integer=True)
-        style.plain_ticks(axes.yaxis)
-        if not wanted.is_ratio:
-            axes.set_ylim(bottom=0)
-        axes.legend(loc="lower left" if across == "extra_nodes" else "lower right")
-        style.save(figure, folder, wanted.name)
+    for wanted in figures:
+        sweep = sweeps[wanted.study]
+        summary, measures = summarise(sweep, sweep.varied), (*measures_of(wanted), "settled")
+        write_csv(folder / f"{wanted.name}.csv", [s for s in summary if s["measure"] in measures])
+        style.save(paper_figure(wanted, sweep.study, summary), folder, wanted.name)
+    write_csv(folder / "claims.csv", reproduction := _judged(sweeps))
+    return reproduction

@@ -23,6 +23,8 @@ def with_interval(mean: float, low: float | None, high: float | None, digits: in
     if low is None or high is None:
         return number(mean, digits)
     half = (high - low) / 2
+    if abs(low + half - mean) > max(0.02 * half, 1e-12 * abs(mean)):
+        return f"{number(mean, digits)} ({number(low, digits)} to {number(high, digits)})"
     half = 0 if half < 1e-12 * abs(mean) else half
     return f"{number(mean, digits)} ± {number(half, 2)}"
 

@@ -2,76 +2,137 @@
 
 import fcntl
 import json
+import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import FileIO
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from cachegame.base import decoding, files
 from cachegame.base.errors import InputError, located
 from cachegame.base.version import VERSION
-from cachegame.studies.study import STUDY_FORMAT, Study, fingerprint
+from cachegame.studies.curves import CURVE_FORMAT, MeanCurve
+from cachegame.studies.rows import ROW_FORMAT, Row, group_of
+from cachegame.studies.study import STUDY_FORMAT, Study, settings_of, what_differs
+from cachegame.studies.supplied.stored_data import store_data
 
-ROW_FORMAT = "cachegame.row/1"
-Row = dict[str, Any]
+_OTHER_RESULTS = ("rows.csv", "summary.csv", "result.json")
 
 
 def read_study(folder: Path) -> dict[str, Any]:
     with located(folder / "study.json"):
         document: dict[str, Any] = files.parse_json(decoding.read_text(folder / "study.json"))
         files.require_format(document, STUDY_FORMAT)
+        for key in ("options", "vary", "inputs", "named"):
+            if not isinstance(document.get(key, {} if key == "named" else None), dict):
+                raise InputError(f"{key!r} must be an object")
     return document
 
 
+def _lines(path: Path, expected: str, key: str) -> Iterator[Row]:
+    """A last line without its newline was cut short by a kill, and does not count."""
+    if not path.exists():
+        return
+    with path.open("rb") as stream:
+        for number, line in enumerate(stream, start=1):
+            if line.endswith(b"\n"):
+                with located(f"{path}: row {number}"):
+                    row = files.parse_json(line.decode("utf-8", "replace"))
+                    files.require_format(row, expected)
+                    if not isinstance(row.get("cell"), int) or key not in row:
+                        raise InputError(f"has no cell or no {key}")
+                yield row
+
+
 def read_rows(folder: Path) -> dict[int, Row]:
-    """By cell. A last line without its newline was cut short by a kill, and does not count."""
-    rows, path = {}, folder / "rows.jsonl"
-    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
-    for number, line in enumerate(lines, start=1):
-        with located(f"{path}: row {number}"):
-            row = files.parse_json(line.decode("utf-8", "replace"))
-            files.require_format(row, ROW_FORMAT)
-            if not isinstance(row.get("cell"), int) or "status" not in row:
-                raise InputError("has no cell or no status")
-        rows[row["cell"]] = row
-    return rows
+    """By cell, in order."""
+    rows = {row["cell"]: row for row in _lines(folder / "rows.jsonl", ROW_FORMAT, "status")}
+    return dict(sorted(rows.items()))
+
+
+def read_curves(folder: Path, rows: list[Row], setting_count: int) -> dict[int, MeanCurve]:
+    """By the number of the setting. A cell has two curves if its row was lost; they are equal."""
+    means: dict[int, MeanCurve] = defaultdict(MeanCurve)
+    unread = {row["cell"]: row for row in rows if row["status"] != "failed"}
+    for curve in _lines(folder / "curves.jsonl", CURVE_FORMAT, "welfare"):
+        if row := unread.pop(curve["cell"], None):
+            stopped_at = math.inf if group_of(row) == "settled" else row["rounds"]
+            means[row["cell"] % setting_count].add(curve["welfare"], stopped_at)
+    return dict(means)
+
+
+class _Journal:
+    """A file of JSON lines that gains whole lines or nothing."""
+
+    def __init__(self, stream: FileIO) -> None:
+        self.stream = stream
+        stream.seek(0)
+        self.size = stream.readall().rfind(b"\n") + 1
+        stream.truncate(self.size)
+
+    def append(self, document: dict[str, Any]) -> None:
+        line = unwritten = json.dumps(document, allow_nan=False).encode() + b"\n"
+        try:
+            while unwritten:
+                unwritten = unwritten[self.stream.write(unwritten) :]
+            os.fsync(self.stream.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                self.stream.truncate(self.size)
+            cause = f"{self.stream.name}: could not be written: {error.strerror}"
+            raise files.SaveError(cause) from None
+        self.size += len(line)
 
 
 class Ledger:
-    def __init__(self, stream: IO[bytes], rows: dict[int, Row]) -> None:
-        self.stream, self.rows = stream, rows
+    def __init__(self, folder: Path, rows: FileIO, curves: FileIO) -> None:
+        self.rows = read_rows(folder)
+        self._settings = settings_of(read_study(folder)["vary"])
+        self._rows, self._curves = _Journal(rows), _Journal(curves)
 
-    def add(self, row: Row) -> None:
-        self.stream.write(json.dumps(row, allow_nan=False).encode() + b"\n")
-        self.stream.flush()
-        os.fsync(self.stream.fileno())
+    def add(self, row: Row, curve: list[float] | None) -> None:
+        # A file that has moved since the study began keeps the name that the earlier rows gave it.
+        row = row | self._settings[row["cell"] % len(self._settings)]
+        if curve is not None:
+            self._curves.append({"format": CURVE_FORMAT, "cell": row["cell"], "welfare": curve})
+        self._rows.append(row)
         self.rows[row["cell"]] = row
+
+
+def _require_room(folder: Path, document: dict[str, Any]) -> None:
+    """The folder must hold this very study, or none and nothing under the names of its files."""
+    is_new, advice = not (folder / "study.json").exists(), "choose another folder"
+    if not is_new and (difference := what_differs(read_study(folder), document)):
+        raise InputError(f"{folder}: holds a different study ({difference}); {advice}")
+    for name in _OTHER_RESULTS if is_new else ():
+        if (folder / name).exists():
+            raise InputError(f"{folder}: holds other results ({name}); {advice}")
+    for name, expected in (("rows.jsonl", ROW_FORMAT), ("curves.jsonl", CURVE_FORMAT)):
+        if (path := folder / name).exists():
+            opening = f'{{"format": "{expected}"'.encode()
+            with path.open("rb") as stream:
+                first = stream.readline(10**6)
+            is_ours = opening.startswith(first) or expected.encode() in first
+            if first and (is_new or not is_ours):
+                raise InputError(f"{path}: belongs to an unknown study; {advice}")
 
 
 @contextmanager
 def open_ledger(folder: Path, study: Study) -> Iterator[Ledger]:
     """Start a study in `folder`, or resume the same one there."""
     files.make_folder(folder)
-    document, is_new = study.document(), not (folder / "study.json").exists()
-    if is_new and any(
-        (folder / name).exists() for name in ("rows.csv", "summary.csv", "result.json")
-    ):
-        raise InputError(f"{folder}: holds other results; choose another folder")
-    if not is_new and fingerprint(read_study(folder)) != fingerprint(document):
-        raise InputError(
-            f"{folder}: holds a different study (see its study.json); choose another folder"
-        )
-    with (folder / "rows.jsonl").open("a+b") as stream:
+    _require_room(folder, document := study.document())
+    with FileIO(str(folder / "rows.jsonl"), "a+") as rows:
         try:
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(rows, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another sweep is writing to it") from None
-        stream.seek(0)
-        whole_lines = stream.read().rfind(b"\n") + 1
-        if is_new and whole_lines:
-            raise InputError(f"{folder}: holds rows of an unknown study; choose another folder")
-        if is_new:
+        _require_room(folder, document)  # another may have come and gone meanwhile
+        if not (folder / "study.json").exists():
             files.write_text(folder / "study.json", files.to_json({**document, "version": VERSION}))
-        stream.truncate(whole_lines)
-        yield Ledger(stream, read_rows(folder))
+        store_data(folder, (choice for _, choice in study.supplied()))
+        with FileIO(str(folder / "curves.jsonl"), "a+") as curves:
+            yield Ledger(folder, rows, curves)

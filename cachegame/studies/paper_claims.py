@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cachegame.base.intervals import estimate
-from cachegame.studies.ledger import Row
+from cachegame.studies.rows import Row
 
 CLAIMS_FORMAT = "cachegame.claims/1"
 
@@ -35,7 +35,7 @@ DEMAND_CLAIMS = [
 
 
 def _claims(studies: Mapping[str, list[Row]]) -> list[Claim]:
-    claims = list(DEMAND_CLAIMS)
+    claims = [claim for claim in DEMAND_CLAIMS if claim.study in studies]
     for name, rows in studies.items():
         if name.endswith("-idle"):
             most_idle = max(row["idle"] for row in rows)

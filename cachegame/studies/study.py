@@ -11,12 +11,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cachegame.base import files, values
-from cachegame.base.declaring import checked
+from cachegame.base.declaring import checked, option_names
 from cachegame.base.errors import InputError, located, quote
-from cachegame.base.values import path
+from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RunOptions, checked_run_table, split_options
+from cachegame.replay.compare_options import CompareOptions, split_compare_options
+from cachegame.replay.policy_names import policy_list, policy_of
+from cachegame.studies.supplied.digests import is_graph
+from cachegame.studies.supplied.named import Named, distinct_names, needs_name, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
+from cachegame.topologies.game import Game
 from cachegame.topologies.game_options import GameOptions, is_demand_file
 
 STUDY_FORMAT = "cachegame.study/1"
@@ -26,10 +31,10 @@ DEFAULT_REPLICATIONS = 10
 
 class Cell(NamedTuple):
     number: int
-    setting: dict[str, Any]
+    setting: dict[str, Any]  # as its row shows it, with names for functions and the like
     replication: int
     seed: int
-    network: str
+    network: Any
     options: dict[str, Any]
 
 
@@ -39,111 +44,215 @@ def replication_seed(seed: int, replication: int) -> int:
     return int.from_bytes(digest[:4], "big") % 10**8 * MOST_CELLS + replication
 
 
+def settings_of(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(vary, chosen, strict=True)) for chosen in itertools.product(*vary.values())]
+
+
 @dataclass(frozen=True)
 class Study:
+    """All of it is plain data, except `named`: for each option, what its names stand for."""
+
     network: str
     options: dict[str, Any]
     vary: dict[str, list[Any]]
     replications: int
     seed: int
+    named: dict[str, dict[str, Named]]
 
     def __len__(self) -> int:
         return math.prod(map(len, self.vary.values())) * self.replications
 
     def settings(self) -> list[dict[str, Any]]:
-        grid = itertools.product(*self.vary.values())
-        return [dict(zip(self.vary, combination, strict=True)) for combination in grid]
+        return settings_of(self.vary)
+
+    def supplied(self) -> Iterator[tuple[str, Named]]:
+        """The functions, graphs and games, with their names."""
+        for choices in self.named.values():
+            yield from ((name, c) for name, c in choices.items() if c.kind != "value")
+
+    def _value(self, option: str, shown: Any) -> Any:
+        named = self.named.get(option, {})
+        return named[shown].value if isinstance(shown, str) and shown in named else shown
+
+    def _values(self, shown: Mapping[str, Any]) -> dict[str, Any]:
+        found = {option: self._value(option, name) for option, name in shown.items()}
+        return {option: value for option, value in found.items() if value is not None}
 
     def cells(self) -> Iterator[Cell]:
         """Replication by replication, so that a sweep cut short has sampled every setting."""
+        fixed = self._values({"network": self.network, **self.options})
         grid = itertools.product(range(self.replications), self.settings())
         for number, (replication, setting) in enumerate(grid):
             seed = replication_seed(self.seed, replication)
-            options = overridden(self.options, setting)
-            network = options.pop("network", self.network)
+            options = overridden(fixed, self._values(setting))
+            network = options.pop("network")
             yield Cell(number, setting, replication, seed, network, {**options, "seed": seed})
 
     def document(self) -> dict[str, Any]:
-        return {"format": STUDY_FORMAT, **vars(self), "inputs": self._digests()}
+        named = {
+            option: {name: choice.document() for name, choice in choices.items()}
+            for option, choices in self.named.items()
+        }
+        return {"format": STUDY_FORMAT, **vars(self), "named": named, "inputs": self._digests()}
 
     def _digests(self) -> dict[str, str]:
         """Of every file that the study reads: with another file, it is another study."""
         choices = {k: [v] for k, v in {"network": self.network, **self.options}.items()} | self.vary
-        paths = [network for network in choices["network"] if is_file_source(network)]
-        paths += [demand for demand in choices.get("demand", []) if is_demand_file(demand)]
-        paths += [start for start in choices.get("start", []) if isinstance(start, str)]
+
+        def texts(option: str) -> list[str]:
+            found = (self._value(option, shown) for shown in choices.get(option, []))
+            return [value for value in found if isinstance(value, str)]
+
+        paths = [
+            *filter(is_file_source, texts("network")),
+            *filter(is_demand_file, texts("demand")),
+        ]
+        paths += texts("start")
         paths = [os.path.join(p, "result.json") if os.path.isdir(p) else p for p in paths]
         return {name: files.digest(Path(name)) for name in paths if os.path.isfile(name)}
 
 
-def fingerprint(document: dict[str, Any]) -> str:
-    """What makes two studies the same. A file counts by its content, wherever it lies."""
-    text = json.dumps([document.get(key) for key in ("network", "vary", "replications", "seed")])
-    text += json.dumps(document.get("options"), sort_keys=True)
-    inputs = document.get("inputs")
-    for name, digest in inputs.items() if isinstance(inputs, dict) else ():
-        text = text.replace(json.dumps(name), str(digest)) + str(digest)
+def stored_options(document: Mapping[str, Any], setting: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of one setting of a stored study. A function or a table has only its name."""
+    options = {**document["options"], **setting}
+    for option, choices in document.get("named", {}).items():
+        if isinstance(shown := options.get(option), str) and shown in choices:
+            options[option] = choices[shown].get("value", shown)
+    return options
+
+
+def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
+    """Why two studies are not the same. A file counts by its content, wherever it lies."""
+    for key in ("network", "vary", "replications", "seed", "options"):
+        if _spelled(stored, key) != _spelled(new, key):
+            return f"its {key!r} is not the same, or names a file that has changed"
+    for option, choices in new["named"].items():
+        for name, choice in choices.items():
+            if "sha256" in choice and choice != stored.get("named", {}).get(option, {}).get(name):
+                used = ", or a value that it uses," * (choice["kind"] == "function")
+                return f"the {choice['kind']} {quote(name)}{used} has changed"
+    contents = [sorted(document.get("inputs", {}).values()) for document in (stored, new)]
+    if _spelled(stored, "named") != _spelled(new, "named") or contents[0] != contents[1]:
+        return "a named value or a file has changed"
+    return None
+
+
+def _spelled(document: dict[str, Any], key: str) -> str:
+    part = document.get(key, {})
+    text = json.dumps(part, sort_keys=key != "vary")
+    if key in ("options", "named"):  # the order of a table of rates can be that of the catalogue
+        text += json.dumps(part.get("demand"))
+    for name, digest in document.get("inputs", {}).items():
+        text = text.replace(json.dumps(name), str(digest))
     return text
 
 
 def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
-    game, run = split_options(given)
-    options = checked(GameOptions, game) | checked(RunOptions, run)
-    for name, value in options.items():
-        if callable(value):
-            raise InputError(f"{name}: a sweep is stored, so it cannot hold a function")
-    return options
+    rest, of_policies = split_compare_options(given)
+    game, run = split_options(rest)
+    if isinstance(run.get("start"), Result):
+        run["start"] = run["start"].profile
+    return checked(GameOptions, game) | checked(RunOptions, run) | of_policies
 
 
-def _varied(name: str, listed: Any) -> list[Any]:
-    if name in ("seed", "address"):
-        raise InputError(f"{name} cannot be varied; each replication has a seed of its own")
-    choices: list[Any]
-    if name == "network":
-        choices = [path(value) for value in values.sequence(listed)]
-    else:
-        choices = [_checked({name: value}).get(name) for value in values.sequence(listed)]
-    if not choices or None in choices or len({json.dumps(c) for c in choices}) < len(choices):
-        raise InputError(f"{name}: must be a list of different values, not {quote(listed)}")
-    return choices
+def _source(value: Any) -> Any:
+    if isinstance(value, Game) or is_graph(value):
+        return value
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"a source is a name, a path, a graph or a game, not {quote(value)}")
+    return values.path(value)
+
+
+def _policies(listed: Any) -> tuple[list[Any], dict[str, Named]]:
+    with located("policy"):
+        entries = policy_list(listed)
+    policies = {
+        policy_of(entry).name: next(iter(entry.values())) if isinstance(entry, Mapping) else entry
+        for entry in entries
+    }
+    return list(policies), {name: Named(code) for name, code in policies.items() if code != name}
+
+
+def _with_policy_axis(given: Mapping[str, Any], vary: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """`policy` and `policies`, fixed or varied, all mean one axis: a row for each policy."""
+    if not isinstance(vary, Mapping):
+        raise InputError(f"vary: must map options to lists of choices, not {quote(vary)}")
+    given, spellings = dict(given), ("policy", "policies")
+    axes = list(values.keyed(vary).items())
+    axes += [(name, v) for name in spellings if (v := given.pop(name, None)) is not None]
+    if sum(name in spellings for name, _ in axes) > 1:
+        raise InputError("the policies are given twice")
+    return given, {"policy" if name in spellings else name: listed for name, listed in axes}
+
+
+def _varied(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
+    """The choices as rows show them, and what the names among them stand for."""
+    if option in ("seed", "address"):
+        raise InputError(f"{option} cannot be varied; each replication has a seed of its own")
+    if option == "policy":
+        return _policies(listed)
+    is_table = hasattr(listed, "columns") or (
+        option == "demand" and getattr(listed, "ndim", 0) == 2
+    )
+    if is_table or is_graph(listed):
+        raise InputError(f"{option}: must be a list of choices; put a single one in [ ]")
+    are_named = isinstance(listed, Mapping)
+    with located(option):
+        given = list(listed.values()) if are_named else values.sequence(listed)
+        shown = [values.name(str(name)) for name in listed] if are_named else []
+    choices = [
+        Named(_source(value) if option == "network" else _checked({option: value}).get(option))
+        for value in given
+    ]
+    shown = shown or distinct_names(option, choices)
+    if not choices or len(set(map(json.dumps, shown))) < len(choices):
+        raise InputError(f"{option}: must be a list of different values, not {quote(listed)}")
+    pairs = zip(shown, choices, strict=True)
+    return shown, {name: c for name, c in pairs if are_named or needs_name(option, c)}
 
 
 def make_study(
     source: Any, given: Mapping[str, Any], vary: Mapping[str, Any], replications: Any
 ) -> Study:
     """Options that are given here override the scenario's, even ones that it varies."""
-    network, own = path(source), _checked(given)
+    given, vary = _with_policy_axis(given, vary)
+    network, own = _source(source), _checked(given)
     options: dict[str, Any] = {}
     grid: dict[str, Any] = {}
-    if is_scenario(network):
+    if isinstance(network, str) and is_scenario(network):
         scenario = read_scenario(Path(network), is_file_source)
         with located(network):
             table = values.fields(scenario.sweep, (), ("replications", "vary"))
             options = scenario.options | checked_run_table(scenario.run)
-        grid = {
-            name: listed
-            for name, listed in table.get("vary", {}).items()
-            if name not in displaced_by(own)
-        }
+            grid = _with_policy_axis({}, table.get("vary", {}))[1]
+        grid = {name: listed for name, listed in grid.items() if name not in displaced_by(own)}
         replications = table.get("replications") if replications is None else replications
+        if "policy" in {*grid, *vary}:
+            with located(network), located("[compare]"):
+                options |= checked(CompareOptions, {**scenario.compare, "policies": None})
         network = scenario.network
-    grid |= values.keyed(vary)
+    named: dict[str, dict[str, Named]] = {}
     with located("vary"):
-        grid = {name: _varied(name, listed) for name, listed in grid.items()}
+        grid |= vary
+        for name, listed in grid.items():
+            grid[name], named[name] = _varied(name, listed)
         for name in own.keys() & displaced_by(grid):
             raise InputError(f"{name} is both fixed and varied")
+    for name in option_names(CompareOptions) if "policy" not in grid else ():
+        if name in own or name in grid:
+            raise InputError(f"{name}: is an option of policies, so it needs --vary policy=...")
     with located("replications"):
         count = values.whole(1)(DEFAULT_REPLICATIONS if replications is None else replications)
-    options = {"engine": "sim", **overridden(options, own)}
-    seed = options.pop("seed", 0)
-    options.pop("address", None)
-    study = Study(
-        network,
-        {k: v for k, v in options.items() if k not in displaced_by(grid)},
-        grid,
-        count,
-        seed,
-    )
     if math.prod(map(len, grid.values())) * count > MOST_CELLS:
         raise InputError(f"the study has more than {MOST_CELLS:,} runs")
-    return study
+    options = overridden(options, own)
+    options = {"engine": "ray" if "real_time" in {*options, *grid} else "sim", **options}
+    seed = options.pop("seed", 0)
+    options.pop("address", None)
+    fixed = {k: v for k, v in options.items() if k not in displaced_by(grid)} | {"network": network}
+    for name, value in fixed.items():
+        if (choice := Named(value)).kind != "value":
+            fixed[name] = own_name(choice)
+            named.setdefault(name, {fixed[name]: choice})
+    named = {name: choices for name, choices in named.items() if choices}
+    return Study(fixed.pop("network"), fixed, grid, count, seed, named)

@@ -1,53 +1,155 @@
-"""Means and intervals for each setting of a study. Runs without a sink are kept apart."""
+"""Means and intervals for each setting of a study, and differences between settings."""
 
-import json
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from cachegame.base.intervals import estimate, share_interval
-from cachegame.studies.ledger import Row
-from cachegame.studies.sweep import MEASURES
+from cachegame.base.errors import InputError, quote, unknown
+from cachegame.base.intervals import Estimate, estimate, share_interval
+from cachegame.base.values import is_numeral
+from cachegame.studies.rows import (
+    MEASURES,
+    SHARES,
+    Row,
+    group_of,
+    grouped,
+    is_counted,
+    label,
+    setting_key,
+)
 
 SUMMARY_FORMAT = "cachegame.summary/1"
+DIFFERENCES_FORMAT = "cachegame.differences/1"
+_ESTIMATE = ("mean", "sd", "low", "high")
 
 
-def label(value: Any) -> str:
-    """An option's value as a person would write it."""
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+def _within_range(measure: str, samples: list[float]) -> Estimate:
+    """An interval that is cut off where the measure ends covers the true mean as often."""
+    found = estimate(samples)
+    if measure == "is_equilibrium":
+        low, high = share_interval(int(sum(samples)), len(samples))
+        return found._replace(low=low, high=high)
+    if found.low is None or found.high is None:
+        return found
+    high = min(found.high, 1.0) if measure in SHARES and max(samples) <= 1 else found.high
+    return found._replace(low=max(found.low, min(0.0, *samples)), high=high)
 
 
-def summarise(rows: Iterable[Row], varied: Sequence[str]) -> list[Row]:
-    """One row for each setting, group of runs (`all`, `settled`, `no_sink`) and measure.
+def summarise(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
+    """One row for each setting, group of runs and measure. See `group_of` for the groups.
 
-    The only measure over all runs is `settled`: the share that reached a sink.
+    The group `all` has one measure, `settled`: the share of the runs that reached a sink.
     """
-    by_setting = defaultdict(list)
-    for row in rows:
-        by_setting[tuple(label(row[name]) for name in varied)].append(row)
     summary = []
-    for runs in by_setting.values():
-        groups = {
-            "settled": [run for run in runs if run["status"] == "sink"],
-            "no_sink": [run for run in runs if run["status"] not in ("sink", "failed")],
-        }
-        settled, no_sink = len(groups["settled"]), len(groups["no_sink"])
+    for runs in grouped(rows, varied).values():
+        counts = Counter(map(group_of, runs))
         head = {"format": SUMMARY_FORMAT, **{name: runs[0][name] for name in varied}}
-        head |= {"runs": len(runs), "settled": settled, "no_sink": no_sink}
-        head["failed"] = len(runs) - settled - no_sink
-        share = (settled / len(runs), None, *share_interval(settled, len(runs)))
-        found: list[tuple[Any, ...]] = [("all", "settled", len(runs), *share)]
-        for group, members in groups.items():
+        head["runs"] = len(runs)
+        head |= {group: counts[group] for group in ("settled", "no_sink", "failed", "measured")}
+        found: list[tuple[Any, ...]] = []
+        if not counts["measured"]:
+            interval = share_interval(counts["settled"], len(runs))
+            found = [("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval)]
+        for group in ("settled", "no_sink", "measured"):
+            members = [run for run in runs if group_of(run) == group]
             for measure in MEASURES:
-                if samples := [run[measure] for run in members if run[measure] is not None]:
-                    found.append((group, measure, len(samples), *estimate(samples)))
-        columns = ("group", "measure", "n", "mean", "sd", "low", "high")
+                if samples := [run[measure] for run in members if run.get(measure) is not None]:
+                    found.append((group, measure, len(samples), *_within_range(measure, samples)))
+        columns = ("group", "measure", "n", *_ESTIMATE)
         summary += [head | dict(zip(columns, line, strict=True)) for line in found]
     return summary
 
 
-def pick(summary: Iterable[Row], measure: str, group: str = "settled", **setting: Any) -> list[Row]:
-    wanted = {"measure": measure, "group": "all" if measure == "settled" else group, **setting}
-    return [row for row in summary if all(row[key] == value for key, value in wanted.items())]
+def pick(summary: Iterable[Row], measure: str, **setting: Any) -> list[Row]:
+    """The lines that tables and plots show: all but those of the runs without a sink."""
+    return [
+        line
+        for line in summary
+        if line["measure"] == measure
+        and line["group"] != "no_sink"
+        and all(line[option] == value for option, value in setting.items())
+    ]
+
+
+def is_numeric(rows: Iterable[Row], option: str) -> bool:
+    return all(type(row[option]) in (int, float) for row in rows)
+
+
+def compared_option(rows: Sequence[Row], varied: Sequence[str]) -> str:
+    """What a study is most likely about: a choice of algorithm, else of name, else the first."""
+    for option in ("policy", "rule", "order", "response"):
+        if option in varied:
+            return option
+    names = [option for option in varied if option != "network" and not is_numeric(rows, option)]
+    return [*names, *varied][0]
+
+
+def choice_among(rows: Sequence[Row], option: str, wanted: Any) -> str | None:
+    """The label of the choice that a user means: by its value, its name or its function."""
+    known = {label(row[option]) for row in rows}
+    wanted = getattr(wanted, "__name__", wanted)
+    spellings = [label(wanted) if isinstance(wanted, str | list | dict | None) else str(wanted)]
+    spellings += [label(float(spellings[0]))] if is_numeral(spellings[0]) else []
+    spellings += [spellings[0].lower()] * isinstance(wanted, bool)
+    return next((text for text in spellings if text in known), None)
+
+
+def baseline_of(rows: Sequence[Row], varied: Sequence[str], wanted: Any) -> tuple[str, str]:
+    """An option and the label of one of its choices, from a choice, `{option: choice}` or None."""
+    if not varied:
+        raise InputError("differences need an option with two choices or more")
+    options = sorted(varied, key=compared_option(rows, varied).__ne__)
+    if wanted is None:
+        return options[0], label(rows[0][options[0]])
+    if isinstance(wanted, Mapping) and len(wanted) == 1:
+        ((option, wanted),) = wanted.items()
+        if option not in varied:
+            raise unknown("varied option", option, varied)
+        options = [option]
+    found = [(option, text) for option in options if (text := choice_among(rows, option, wanted))]
+    if not found:
+        known = dict.fromkeys(label(row[option]) for option in options for row in rows)
+        raise unknown("baseline", wanted, known)
+    if len(found) > 1:
+        example = {found[0][0]: wanted}
+        raise InputError(f"baseline: several options have that choice; write {quote(example)}")
+    return found[0]
+
+
+def _difference(value: float, base: float) -> float:
+    """Rounding alone must not look like an effect."""
+    return 0.0 if math.isclose(value, base, rel_tol=1e-12) else value - base
+
+
+def differences(rows: Sequence[Row], varied: Sequence[str], baseline: Any = None) -> list[Row]:
+    """Each setting less the same with the baseline's choice, replication by replication.
+
+    The two runs of a pair share their seed, so what the game itself contributes cancels. A pair
+    counts if neither run failed or lacked a sink.
+    """
+    if not rows or (not varied and baseline is None):
+        return []
+    option, base = baseline_of(rows, varied, baseline)
+    others = [name for name in varied if name != option]
+    baselines = {
+        (row["replication"], *setting_key(row, others)): row
+        for row in rows
+        if label(row[option]) == base and is_counted(row)
+    }
+    lines = []
+    for key, runs in grouped(rows, [option, *others]).items():
+        partners = ((run, baselines.get((run["replication"], *key[1:]))) for run in runs)
+        pairs = [(run, other) for run, other in partners if other and is_counted(run)]
+        head = {"format": DIFFERENCES_FORMAT, **{name: runs[0][name] for name in varied}}
+        head |= {"baseline": f"{option} {base}", "runs": len(runs)}
+        for measure in MEASURES if key[0] != base else ():
+            samples = [
+                _difference(run[measure], other[measure])
+                for run, other in pairs
+                if run.get(measure) is not None and other.get(measure) is not None
+            ]
+            if samples:
+                found = dict(zip(_ESTIMATE, estimate(samples), strict=True))
+                lines.append(head | {"measure": measure, "n": len(samples), **found})
+    return lines

@@ -118,7 +118,7 @@ def test_names_stay_text_in_a_sweep(open_report, hostile_game, tmp_path):
     assert costs[:5] == ["hops", *NAMES[:3], "'=1+1"]
     page = open_report(tmp_path / "out")
     assert all(name in page.inner_text("body") for name in NAMES[:4])
-    assert (page.locator("script").count(), page.locator("img").count()) == (0, 7)
+    assert (page.locator("script").count(), page.locator("img").count()) == (0, 10)
 
 
 def test_names_stay_text_in_the_terminal(cli, hostile_game):
@@ -140,7 +140,7 @@ def test_files_that_do_not_belong_together_are_refused(cli, tmp_path):
     cachegame.export("geant", tmp_path / "game.json")
     assert "belongs to another" in cli("report", tmp_path).refusal
     (tmp_path / "result.json").write_text('{"format": "cachegame.result/1", "profile": {}}')
-    assert "'nodes' is missing" in cli("report", tmp_path).refusal
+    assert "'status' is missing" in cli("report", tmp_path).refusal
 
 
 def test_a_new_run_leaves_no_report_of_the_old_one(cli, tmp_path):

@@ -11,15 +11,14 @@ import pytest
 from scipy import stats
 
 import cachegame
-from cachegame.reports import reproduction
-from cachegame.reports.figures import sweep_plots
+from cachegame.reports import finished_sweep, reproduction
 from cachegame.studies import paper_claims, paper_experiments
 from cachegame.studies.study import make_study
 
 
 @pytest.fixture(autouse=True)
 def fewer_plots(monkeypatch):
-    monkeypatch.setattr(sweep_plots, "PLOTTED", {"welfare": "Welfare"})
+    monkeypatch.setattr(finished_sweep, "PLOTTED", ("welfare",))
 
 
 def untimed(rows):

@@ -1,7 +1,5 @@
 """`cachegame report`."""
 
-from pathlib import Path
-
 import click
 
 from cachegame.cli import terminal
@@ -13,7 +11,7 @@ from cachegame.cli.flags import Command
 @click.argument("folder")
 @click.option("--out", metavar="FILE", help="Default: report.html in the folder.")
 def report(folder: str, out: str | None) -> int:
-    """Make one self-contained HTML page from a run or a sweep.
+    """Make one self-contained HTML page from a run, a sweep, a comparison or a reproduction.
 
     \b
     Example:
@@ -21,8 +19,8 @@ def report(folder: str, out: str | None) -> int:
       cachegame report out/geant
     """
     with terminal.working("drawing"):
-        from cachegame.reports.pages.report import write_report
+        from cachegame.reports.opening import write_report
 
-        written = write_report(Path(folder), Path(out) if out else None)
+        written = write_report(folder, out or None)
     terminal.show([f"Wrote {written}"])
     return DONE

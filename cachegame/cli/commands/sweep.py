@@ -1,10 +1,11 @@
 """`cachegame sweep`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
-from cachegame.base.errors import InputError
+from cachegame.base.errors import InputError, RunError
 from cachegame.cli import terminal
 from cachegame.cli.commands.shared import (
     DONE,
@@ -22,7 +23,7 @@ from cachegame.coordinator.run_options import RunOptions
 
 @click.command(cls=Command, epilog=SOURCES)
 @source_argument
-@click.option("--vary", multiple=True, metavar="OPTION=A,B", help="An option, or network, to vary.")
+@click.option("--vary", multiple=True, metavar="OPTION=A,B", help="An option, network or policy.")
 @click.option("--replications", metavar="N", help="Runs of each setting (default 10).")
 @click.option("--out", required=True, metavar="DIR", help="Write here, or resume here.")
 @serial_flag
@@ -40,15 +41,30 @@ def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options
     grid = {name: listed for name, _, listed in (text.partition("=") for text in vary)}
     if len(grid) < len(vary) or not all(grid.values()):
         raise InputError("vary: give each option once, with its values, as in capacity=1,2,4")
+    unsaved = None
     with terminal.working("preparing") as progress:
-        from cachegame import api
         from cachegame.cli.study_text import describe_sweep
-        from cachegame.reports.sweep_files import varied_in
-        from cachegame.studies.summary import SUMMARY_FORMAT, summarise
+        from cachegame.reports.finished_sweep import carry_out
+        from cachegame.studies.study import make_study
+        from cachegame.studies.summary import SUMMARY_FORMAT, differences, summarise
 
-        rows = api.sweep(source, out=out, vary=grid, progress=progress, **given(options))
+        options = given(options)
+        serial, address = options.pop("serial", False), options.pop("address", None)
+        replications = options.pop("replications", None)
+        study = make_study(source, options, grid, replications)
+        try:
+            rows = carry_out(study, Path(out), serial=serial, address=address, progress=progress)
+        except OSError as error:
+            if not hasattr(error, "result"):
+                raise
+            rows, unsaved = error.result, error
     if as_json:
-        print_json({"format": SUMMARY_FORMAT, "summary": summarise(rows, varied_in(rows))})
+        found = {"summary": summarise(rows, rows.varied)}
+        found["differences"] = differences(rows, rows.varied)
+        print_json({"format": SUMMARY_FORMAT, **found})
     else:
-        terminal.show(describe_sweep(rows, out))
+        saved = [] if unsaved else [f"Rows, summary, paired differences and plots are in {out}"]
+        terminal.show([*describe_sweep(rows), *saved])
+    if unsaved:
+        raise RunError(f"{unsaved}; every row is kept, and the same command writes the rest")
     return FAILED if any(row["status"] == "failed" for row in rows) else DONE

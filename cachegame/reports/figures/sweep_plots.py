@@ -1,115 +1,110 @@
-"""A sweep's plots: each measure against the first varied option, a series for each of the rest."""
+"""A sweep's means, and its paired differences, against one option, with a series for the rest."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from cachegame.reports.figures.style import caption, new_figure, plain_ticks, series_style
-from cachegame.studies.ledger import Row
-from cachegame.studies.summary import label, pick
+from cachegame.reports.figures import captions, style
+from cachegame.reports.figures.scales import Scale, apply_scale, scale_of
+from cachegame.studies.rows import Row, grouped, label
+from cachegame.studies.summary import is_numeric
 
-PLOTTED = {
-    "efficiency": "Efficiency (welfare / upper bound)",
-    "welfare": "Welfare",
-    "settled": "Share of runs that settled",
-    "last_move": "Rounds until the last move",
-    "moves": "Moves",
-    "messages": "Messages",
-    "solve_seconds": "Seconds spent solving",
-}
 MOST_SERIES = 24
+_APART_POINTS = 4
 
 
-def sweep_figures(summary: list[Row], varied: Sequence[str]) -> Iterator[tuple[str, Any]]:
-    """Each figure must be used before the next is asked for."""
-    for measure, title in PLOTTED.items():
-        if pick(summary, measure):
-            with new_figure(7, 4.2) as figure:
-                _draw(figure, summary, varied, measure)
-                figure.axes[0].set_ylabel(title)
-                yield measure, figure
+def default_across(rows: Sequence[Row], varied: Sequence[str]) -> str | None:
+    """The first varied option; but policies are series, if some other option is a number."""
+    numeric = [option for option in varied if is_numeric(rows, option)]
+    return numeric[0] if numeric and varied[0] == "policy" else next(iter(varied), None)
 
 
-def _positions(summary: list[Row], option: str | None) -> tuple[dict[str, float], str | None]:
-    """Where each value of the option goes, and the name of the axis if it is numeric."""
-    if option is None:
-        return {"all runs": 0}, None
-    listed = {label(row[option]): row[option] for row in summary}
-    if all(type(value) in (int, float) for value in listed.values()):
-        return listed, option.replace("_", " ")
-    if option == "network" and len({name.partition(":")[0] for name in listed}) == 1:
-        sizes = {label(row[option]): row["mean"] for row in summary if row["measure"] == "nodes"}
-        if len(set(sizes.values())) == len(listed):
-            return sizes, "nodes"
-    return {name: position for position, name in enumerate(listed)}, None
+class Plot:
+    """The axis and the series come from all the rows, so that they agree between plots."""
 
+    def __init__(self, rows: Sequence[Row], varied: Sequence[str], across: str | None) -> None:
+        self.across, self.scale = across, scale_of(rows, across)
+        self.others = [option for option in varied if option != across]
+        self.series = captions.setting_names(rows, self.others)
+        self.remarks: list[str] = []
+        self._handles: dict[tuple[str, ...], Any] = {}
 
-def _draw(figure: Any, summary: list[Row], varied: Sequence[str], measure: str) -> None:
-    axes, option = figure.add_subplot(), varied[0] if varied else None
-    position, axis_name = _positions(summary, option)
+    def means(self, lines: list[Row], measure: str) -> Any:
+        with style.new_figure(self._width()) as figure:
+            axes = figure.add_subplot(ylabel=captions.measure_title(measure))
+            self._draw(axes, lines, self.scale)
+            least = min(line["mean"] if line["low"] is None else line["low"] for line in lines)
+            means = [line["mean"] for line in lines]
+            is_tall = least > 0 and max(means) >= 30 * min(means)
+            axes.set_yscale("log" if is_tall else "linear")
+            if measure in ("settled", "is_equilibrium"):
+                axes.set(yscale="linear", ylim=(-0.03, 1.03))
+            elif not is_tall and least < 0.3 * max(means):
+                axes.set_ylim(bottom=0)
+            style.plain_ticks(axes.yaxis, logarithmic=axes.get_yscale() == "log")
+            self._finish(figure)
+        return figure
 
-    def name_of(row: Row) -> str:
-        return ", ".join(f"{k.replace('_', ' ')} {caption(label(row[k]))}" for k in varied[1:])
+    def differences(self, lines: list[Row], measures: list[str], baseline: str) -> Any:
+        scale = self.scale
+        if scale.kind == "names" and self.across is not None:  # the baseline has no place
+            present = dict.fromkeys(label(line[self.across]) for line in lines)
+            scale = scale._replace(places={key: k for k, key in enumerate(present)})
+        with style.new_figure(self._width(), 1.6 + 2.3 * len(measures)) as figure:
+            panels = figure.subplots(len(measures), squeeze=False, sharex=True)[:, 0]
+            for axes, measure in zip(panels, measures, strict=True):
+                axes.axhline(0, color="#333333", linewidth=0.8)
+                self._draw(axes, [line for line in lines if line["measure"] == measure], scale)
+                axes.set_ylabel(captions.measure_title(measure).replace(" (", "\n("))
+                style.plain_ticks(axes.yaxis)
+                axes.label_outer()
+            panels[0].set_title(f"Difference from {baseline}", fontsize=10)
+            figure.align_ylabels()
+            self._finish(figure)
+        return figure
 
-    names = list(dict.fromkeys(map(name_of, summary)))  # so that colours agree between plots
-    series = defaultdict(list)
-    for row in pick(summary, measure):
-        series[name_of(row)].append((position[label(row[option]) if option else "all runs"], row))
-    for number, name in enumerate(names[:MOST_SERIES]):
-        points = sorted(series[name], key=lambda point: point[0])
-        shift = 0 if axis_name else 0.5 * ((number + 0.5) / min(len(names), MOST_SERIES) - 0.5)
-        xs, rows, style = (
-            [x + shift for x, _ in points],
-            [r for _, r in points],
-            series_style(number),
-        )
-        errors = [
-            [math.nan if row[end] is None else abs(row[end] - row["mean"]) for row in rows]
-            for end in ("low", "high")
-        ]
-        means, line = [row["mean"] for row in rows], "-" if axis_name else "none"
-        axes.errorbar(xs, means, errors, label=name, capsize=2, linestyle=line, **style)
-        for x, row in zip(xs, rows, strict=True):
-            if row["settled"] < row["runs"] and measure != "settled":
-                axes.plot(
-                    x,
-                    row["mean"],
-                    **(style | {"markerfacecolor": "white", "markersize": 7}),
-                    zorder=3,
-                )
-    _finish_axes(axes, position, axis_name, option, [row["mean"] for row in pick(summary, measure)])
-    if measure == "settled":
-        axes.set_ylim(-0.03, 1.03)
-    if len(varied) > 1:
-        figure.legend(loc="outside right upper", fontsize=8)
-    axes.set_title(_remark(summary, measure, len(names)), loc="left", fontsize=8, color="#555555")
+    def _width(self) -> float:
+        return max(6.4, 1 + 0.2 * len(self.scale.places) * (self.scale.kind == "names"))
 
+    def _draw(self, axes: Any, lines: list[Row], scale: Scale) -> None:
+        from matplotlib.transforms import ScaledTranslation
 
-def _finish_axes(
-    axes: Any, position: dict[str, float], name: str | None, option: str | None, means: list[float]
-) -> None:
-    places = list(position.values())
-    axes.set_xlabel(name or (option or "").replace("_", " "))
-    is_wide = name is not None and min(places) > 0 and max(places) / min(places) >= 30
-    is_tall = is_wide and min(means) > 0 and max(means) / min(means) >= 30
-    axes.set(xscale="log" if is_wide else "linear", yscale="log" if is_tall else "linear")
-    plain_ticks(axes.yaxis, logarithmic=is_tall)
-    if name is None:
-        axes.set_xticks(places, [caption(text, 28) for text in position], rotation=25, ha="right")
-        axes.set_xlim(-0.5, len(places) - 0.5)
-    else:
-        plain_ticks(axes.xaxis, logarithmic=is_wide)
-        if len(places) <= 6 and (is_wide or all(float(place).is_integer() for place in places)):
-            axes.set_xticks(places)
+        def place(line: Row) -> float:
+            return scale.places[label(line[self.across]) if self.across else ""]
 
+        by_series = grouped(lines, self.others)
+        numbers = {key: k for k, key in enumerate(self.series) if k < MOST_SERIES}
+        drawn = [key for key in numbers if key in by_series]
+        slot = 72 * (axes.figure.get_figwidth() - 1) / len(scale.places)
+        apart = min(_APART_POINTS * (1 + 2 * (scale.kind == "names")), 0.6 * slot / len(numbers))
+        for position, key in enumerate(drawn):
+            points, look = sorted(by_series[key], key=place), style.series_style(numbers[key])
+            look["linestyle"] = "none" if scale.kind == "names" else style.dashes(numbers[key])
+            xs, means = list(map(place, points)), [line["mean"] for line in points]
+            errors = [
+                [math.nan if p[end] is None else abs(p[end] - p["mean"]) for p in points]
+                for end in ("low", "high")
+            ]
+            bars = axes.errorbar(xs, means, errors, capsize=2, elinewidth=0.9, **look)
+            self._handles[key], artists = bars, bars.get_children()
+            if partial := [point for point in points if point["n"] < point["runs"]]:
+                look |= {"markerfacecolor": "white", "markersize": 6, "linestyle": "none"}
+                hollow = [place(p) for p in partial], [p["mean"] for p in partial]
+                artists += axes.plot(*hollow, zorder=3, **look)
+            # Series are set apart on the page, not in the data, so that equal ones stay visible.
+            inches = apart * (position - (len(drawn) - 1) / 2) / 72
+            shift = ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
+            for artist in artists:
+                artist.set_transform(axes.transData + shift)
+                artist.set(clip_on=False, in_layout=False)
+        apply_scale(axes, scale)
+        if scale.kind in ("linear", "log"):
+            axes.margins(x=0.04 + 0.5 * apart * len(drawn) / (slot * len(scale.places)))
 
-def _remark(summary: list[Row], measure: str, series_count: int) -> str:
-    shares = pick(summary, "settled")
-    runs, settled = (sum(row[key] for row in shares) for key in ("runs", "settled"))
-    text = f"95 % intervals; {settled:,} of {runs:,} runs settled."
-    if settled < runs and measure != "settled":
-        text += "\nMeans are of settled runs only. Hollow: some did not settle; missing: none did."
-    if series_count > MOST_SERIES:
-        text += f"\nThe first {MOST_SERIES} of {series_count} series are drawn."
-    return text
+    def _finish(self, figure: Any) -> None:
+        if self.others:
+            entries = [(self._handles[k], n) for k, n in self.series.items() if k in self._handles]
+            style.legend(figure, entries, ", ".join(map(captions.words, self.others)).capitalize())
+        if len(self.series) > MOST_SERIES:
+            self.remarks.append(f"The first {MOST_SERIES} of {len(self.series)} series are drawn.")
+        style.footnote(figure, self.remarks)

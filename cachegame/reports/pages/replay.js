@@ -14,47 +14,50 @@ function add(parent, tag, attributes = {}, text = "") {
   return child;
 }
 
-function ticks(most) {
-  const power = 10 ** Math.floor(Math.log10(most / 4));
-  const step = power * [1, 2, 5, 10].find((factor) => most / (power * factor) <= 8);
-  return Array.from({ length: Math.floor(most / step) + 1 }, (_, k) => k * step);
+function ticks(least, most) {
+  const power = 10 ** Math.floor(Math.log10((most - least) / 4));
+  const step = power * [1, 2, 5, 10].find((factor) => (most - least) / (power * factor) <= 8);
+  const first = Math.ceil(least / step);
+  return Array.from({ length: Math.floor(most / step) - first + 1 }, (_, k) => (first + k) * step + 0);
 }
 
-// Draws welfare over time, and returns a function that puts the cursor on a frame.
-function drawChart() {
-  const svg = byId("chart");
-  const [width, height, left, top, bottom] = [1100, 280, 90, 24, 42];
-  const end = data.rounds || 1;
-  const highest = data.frames.reduce((most, f) => Math.max(most, f.welfare), data.bound || 0) || 1;
-  const x = (time) => left + (time / end) * (width - left - 20);
-  const y = (welfare) => height - bottom - (welfare / highest) * (height - bottom - top);
+// Draws [time, welfare] points over their own range, and returns a function that moves the cursor.
+function drawChart(svg, curve, bound, shadedFrom) {
+  const [width, height, left, top, bottom] = [1100, 280, 110, 24, 42];
+  const [begin, end] = [curve[0][0], curve.at(-1)[0] || 1];
+  const levels = curve.map((point) => point[1]);
+  const [least, most] = [Math.min(...levels), Math.max(...levels, bound ?? 0)];
+  const margin = most - least > 1e-9 * most ? 0.04 * (most - least) : 0.01 * most || 1;
+  const [lowest, highest] = [Math.max(0, least - margin), most + margin];
+  const x = (time) => left + ((time - begin) / (end - begin)) * (width - left - 20);
+  const y = (welfare) => top + ((highest - welfare) / (highest - lowest)) * (height - bottom - top);
+  const exact = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 12 });
   const level = (value, kind) =>
     add(svg, "line", { class: kind, x1: left, x2: x(end), y1: y(value), y2: y(value) });
   const label = (at, baseline, anchor, text) =>
     add(svg, "text", { x: at, y: baseline, "text-anchor": anchor }, text);
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  if (data.since !== null) {
-    const box = { x: x(data.since), y: top, width: x(end) - x(data.since), height: y(0) - top };
+  if (shadedFrom !== undefined) {
+    const box = { x: x(shadedFrom), y: top, width: x(end) - x(shadedFrom), height: y(lowest) - top };
     add(svg, "rect", { class: "unsettled", ...box });
-    label(x(end) - 6, y(0) - 8, "end", "still moving");
+    label(x(end) - 6, y(lowest) - 8, "end", "enlarged below");
   }
-  for (const value of ticks(highest)) {
+  for (const value of ticks(lowest, highest)) {
     level(value, "rule");
-    label(left - 8, y(value) + 4, "end", format(value));
+    label(left - 8, y(value) + 4, "end", exact(value));
   }
-  for (const time of ticks(end)) label(x(time), y(0) + 18, "middle", format(time));
-  label(x(end / 2), height - 4, "middle", "Round");
-  if (data.bound !== null) {
-    level(data.bound, "bound");
-    label(x(end), y(data.bound) - 7, "end", `upper bound ${format(data.bound)}`);
+  for (const time of ticks(begin, end)) label(x(time), y(lowest) + 18, "middle", exact(time));
+  label(x((begin + end) / 2), height - 4, "middle", "Time (rounds)");
+  label(left, 12, "start", "Welfare (cost saved per unit time)");
+  if (bound !== null) {
+    level(bound, "bound");
+    label(x(end), y(bound) - 7, "end", `upper bound ${format(bound)}`);
   }
-  // Of moves made at once, only the state after the last one ever existed.
-  const lasting = data.frames.filter((f, k) => data.frames[k + 1]?.time !== f.time);
-  const steps = lasting.map((f) => `H${x(f.time).toFixed(1)}V${y(f.welfare).toFixed(1)}`);
-  const start = `M${left} ${y(data.frames[0].welfare)}`;
-  add(svg, "path", { class: "welfare", d: `${start}${steps.join("")}H${x(end)}` });
+  const steps = curve.map(([time, welfare]) => `H${x(time).toFixed(1)}V${y(welfare).toFixed(1)}`);
+  add(svg, "path", { class: "welfare", d: `M${left} ${y(levels[0])}${steps.join("")}` });
   const cursor = add(svg, "circle", { class: "cursor", r: 6 });
   return (frame) => {
+    cursor.setAttribute("visibility", frame.time < begin ? "hidden" : "visible");
     cursor.setAttribute("cx", x(frame.time));
     cursor.setAttribute("cy", y(frame.welfare));
   };
@@ -93,28 +96,30 @@ function evaluate(net, held) {
 }
 
 function drawNodes(net, svg) {
-  const radius = Math.max(4, Math.min(12, 55 / Math.sqrt(net.nodes.length)));
+  const usual = Math.max(4, Math.min(12, 55 / Math.sqrt(net.nodes.length)));
   const [servers, oscillating] = [new Set(net.servers.flat()), new Set(net.oscillating)];
   const [shapes, labels] = [add(svg, "g"), add(svg, "g")];
-  if (!net.hasLabels) labels.setAttribute("display", "none");
+  const unshown = add(svg, "g", { display: "none" });
   const heading = add(byId("nodes"), "tr");
   for (const title of ["Node", "Holds"]) add(heading, "th", {}, title);
   add(heading, "th", { class: "figure" }, "Gain");
   return net.nodes.map((name, k) => {
     const [x, y] = net.points[k];
+    const isLabelled = net.labelled.includes(k);
+    const radius = isLabelled ? Math.max(usual, 8) : usual;
     const row = add(byId("nodes"), "tr", oscillating.has(name) ? { class: "oscillating" } : {});
     if (oscillating.has(name)) add(shapes, "circle", { class: "ring", cx: x, cy: y, r: radius + 5 });
     const square = { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius, rx: 2 };
     const shape = servers.has(k)
       ? add(shapes, "rect", { class: "node", ...square })
       : add(shapes, "circle", { class: "node", cx: x, cy: y, r: radius });
-    add(labels, "text", { class: "name", x, y: y - radius - 7 }, clip(name, 16));
+    if (isLabelled) add(labels, "text", { class: "name", x, y: y - radius - 7 }, clip(name, 16));
     add(row, "td", {}, name);
     return {
       row,
       shape,
       tip: add(shape, "title"),
-      label: add(labels, "text", { class: "held", x, y: y + radius + 17 }),
+      label: add(net.hasLabels ? labels : unshown, "text", { class: "held", x, y: y + radius + 17 }),
       holds: add(row, "td"),
       gain: add(row, "td", { class: "figure" }),
     };
@@ -139,7 +144,11 @@ function drawNetwork(net) {
     const held = holdingsAt(net, position);
     const { gains, loads } = evaluate(net, held);
     const chosen = Number(byId("item").value);
-    lines.forEach((line, k) => line.setAttribute("stroke-width", 1 + 8 * (loads[k] / heaviest)));
+    const taken = new Set(net.routes.filter((route) => route[1] === chosen).map((route) => route[3]));
+    lines.forEach((line, k) => {
+      line.setAttribute("stroke-width", 1 + 8 * (loads[k] / heaviest));
+      line.classList.toggle("faint", chosen < 0 ? net.isFaint[k] : !taken.has(k));
+    });
     nodes.forEach((node, k) => {
       const items = [...held[k]].sort((a, b) => rank.get(a) - rank.get(b)).join(", ");
       const hasIt = held[k].has(net.items[chosen]) || net.servers[chosen]?.includes(k);
@@ -167,7 +176,9 @@ function describe(frame) {
 }
 
 const slider = byId("slider");
-const moveCursor = drawChart();
+const [wholeRun, lastStretch] = data.curves;
+const cursors = [drawChart(byId("chart"), wholeRun, data.bound, lastStretch?.[0][0])];
+if (lastStretch) cursors.push(drawChart(byId("close-up"), lastStretch, null));
 const showNetwork = data.network ? drawNetwork(data.network) : () => {};
 const last = data.frames.length - 1;
 let timer = null;
@@ -175,7 +186,7 @@ let timer = null;
 function show() {
   const position = Number(slider.value);
   byId("now").textContent = describe(data.frames[position]);
-  moveCursor(data.frames[position]);
+  for (const moveCursor of cursors) moveCursor(data.frames[position]);
   showNetwork(position);
 }
 

@@ -1,0 +1,117 @@
+"""Options, their values and measures in words, with their units."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cachegame.reports.figures.style import caption
+from cachegame.studies.rows import Row, grouped, label
+
+WELFARE = "Welfare (cost saved per unit time)"
+TIME = "Time (rounds)"
+MEASURE_TITLES = {
+    "efficiency": "Efficiency (welfare / upper bound)",
+    "welfare": WELFARE,
+    "mean_welfare": "Mean welfare (cost saved per unit time)",
+    "gain": "Gain (cost saved per unit time)",
+    "upper_bound": "Upper bound (cost saved per unit time)",
+    "total_payment": "Payments (cost per unit time)",
+    "hit_ratio": "Hit ratio (share of requests)",
+    "mean_cost": "Mean cost (per request)",
+    "link_load": "Load on all links (size per unit time)",
+    "peak_link_load": "Load on the busiest link (size per unit time)",
+    "settled": "Share of runs that settled",
+    "is_equilibrium": "Share of runs that ended at an equilibrium",
+    "last_move": "Time to the last move (rounds)",
+    "rounds": "Length of a run (rounds)",
+    "moves": "Moves (per run)",
+    "messages": "Messages (per run)",
+    "bytes": "Messages (bytes per run)",
+    "oscillating": "Nodes still moving",
+    "solve_seconds": "Time spent solving (s)",
+    "total_seconds": "Time in all (s)",
+    "last_move_seconds": "Time to the last move (s)",
+    "detection_seconds": "Time to detect the sink (s)",
+    "latency_median_seconds": "Median latency of a message (s)",
+    "latency_p99_seconds": "99th percentile of latency (s)",
+}
+_OPTION_TITLES = {
+    "capacity": "Capacity of each cache (units of size)",
+    "total_capacity": "Total capacity (units of size)",
+    "idle": "Idle nodes",
+    "extra_nodes": "Extra idle caches",
+    "delay": "Mean delay (rounds)",
+    "latency": "Latency (rounds)",
+    "speed": "Speed (turns per round)",
+    "real_time": "Length of a round (s)",
+    "loss": "Loss (share of messages)",
+    "duplicate": "Duplicates (share of messages)",
+    "inertia": "Inertia (chance of taking a turn)",
+    "altruism": "Altruism (weight of others' gain)",
+    "threshold": "Threshold (share of value held)",
+    "patience": "Patience (rounds)",
+    "timeout": "Timeout (s)",
+    "time_limit": "Time limit (s)",
+    **{name: f"{name.capitalize()} (requests)" for name in ("memory", "period", "drift")},
+    "reshuffle": "Time between reshuffles (requests)",
+    "warm_up": "Warm-up (requests)",
+}
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def measure_title(measure: str) -> str:
+    return MEASURE_TITLES.get(measure, words(measure).capitalize())
+
+
+def option_title(option: str) -> str:
+    return _OPTION_TITLES.get(option, words(option).capitalize())
+
+
+def spelled(value: Any) -> str:
+    """A value much as its flag would have it, rather than as JSON."""
+    if isinstance(value, Mapping) and value.keys() == {"nodes", "at", "duration"}:
+        return f"{spelled(value['nodes'])}@{spelled(value['at'])}+{spelled(value['duration'])}"
+    if isinstance(value, Mapping):
+        return ",".join(f"{name}={spelled(member)}" for name, member in value.items())
+    if isinstance(value, list):
+        return ",".join(map(spelled, value)) or "none"
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "yes", False: "no"}[value]
+    return f"{value:.10g}" if isinstance(value, float) else label(value)
+
+
+def spelled_options(options: Mapping[str, Any]) -> str:
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    return "; ".join(f"{words(name)} {_cut(spelled(value), 200)}" for name, value in given.items())
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def choice_names(rows: Sequence[Row], option: str, most: int = 28) -> dict[str, str]:
+    """By label, a short name for each choice. Cutting never makes two of them alike."""
+    whole = {key[0]: spelled(found[0][option]) for key, found in grouped(rows, [option]).items()}
+    from_start = {key: caption(_cut(text, most), 4 * most) for key, text in whole.items()}
+    from_end = {key: caption(text, most) for key, text in whole.items()}
+    is_path = any("/" in text for text in whole.values())
+    for names in (from_end, from_start) if is_path else (from_start, from_end):
+        if len(set(names.values())) == len(names):
+            return names
+    return {key: f"{number}: {name}" for number, (key, name) in enumerate(from_start.items(), 1)}
+
+
+def setting_names(
+    rows: Sequence[Row], options: Sequence[str], *, with_options: bool = False
+) -> dict[tuple[str, ...], str]:
+    """By key, a name for each combination of these options' choices."""
+    names = [choice_names(rows, option) for option in options]
+    return {
+        key: ", ".join(
+            f"{words(option)} {known[part]}" if with_options else known[part]
+            for option, known, part in zip(options, names, key, strict=True)
+        )
+        for key in grouped(rows, options)
+    }

@@ -1,0 +1,138 @@
+"""The figures of one run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, plural, unknown
+from cachegame.coordinator.results.result import Result
+from cachegame.reports.figures import captions, node_positions, style
+
+MOST_POINTS = 2000
+MOST_ITEMS = 20
+
+
+def _thinned(times: Array, welfare: Array) -> tuple[Array, Array]:
+    """The least and the greatest of each stretch stay, since a plain sample can miss a cycle."""
+    if len(times) <= MOST_POINTS:
+        return times, welfare
+    kept = {0, len(times) - 1}
+    for stretch in np.array_split(np.arange(len(times)), MOST_POINTS // 2):
+        kept |= {int(stretch[welfare[stretch].argmin()]), int(stretch[welfare[stretch].argmax()])}
+    return times[sorted(kept)], welfare[sorted(kept)]
+
+
+def welfare_curves(result: Result) -> list[tuple[Array, Array]]:
+    """Times and welfare of the whole run; and, if it ended in motion, of its last stretch."""
+    table = result.table("welfare")
+    times = np.array([*table["time"], max(result.rounds, table["time"][-1])])
+    welfare = np.array([*table["welfare"], table["welfare"][-1]])
+    curves = [_thinned(times, welfare)]
+    since = result.oscillation["since"] if result.oscillation else times[-1] / 2
+    if result.status != "sink" and times[-2] > since:
+        first = np.searchsorted(times, since, side="right") - 1
+        curves.append(_thinned(np.maximum(times[first:], since), welfare[first:]))
+    return curves
+
+
+def _welfare(result: Result) -> Any:
+    curves = welfare_curves(result)
+    with style.new_figure(6.4, 1.2 + 2.3 * len(curves)) as figure:
+        panels = figure.subplots(len(curves), squeeze=False)[:, 0]
+        for axes, (times, welfare) in zip(panels, curves, strict=True):
+            axes.step(times, welfare, where="post", color=style.COLOURS[0], label="welfare")
+            axes.set(xlabel=captions.TIME, ylabel=captions.WELFARE.replace(" (", "\n("))
+            style.plain_ticks(axes.yaxis)
+        if result.upper_bound is not None:
+            look = {"color": "#333333", "linestyle": "--", "linewidth": 1}
+            panels[0].axhline(result.upper_bound, label="upper bound", **look)
+        for times, _ in curves[1:]:
+            look = {"color": style.COLOURS[1], "alpha": 0.1, "linewidth": 0}
+            panels[0].axvspan(times[0], times[-1], label="enlarged below", **look)
+        style.legend(figure, list(zip(*panels[0].get_legend_handles_labels(), strict=True)))
+        figure.align_ylabels()
+    return figure
+
+
+def _copies(result: Result) -> Any:
+    copies = sorted(result.copies.items(), key=lambda pair: -pair[1])
+    names = [style.caption(item, 14) for item, _ in copies[:MOST_ITEMS]]
+    with style.new_figure(5.4, 3) as figure:
+        axes = figure.add_subplot(ylabel="Copies")
+        axes.bar(range(len(names)), [n for _, n in copies[:MOST_ITEMS]], color=style.COLOURS[0])
+        axes.set_xticks(range(len(names)), names, rotation=90 * (max(map(len, names)) > 2))
+        axes.set_xlabel("Item" + f" (the {MOST_ITEMS} most cached)" * (len(copies) > MOST_ITEMS))
+        axes.yaxis.get_major_locator().set_params(integer=True)
+        axes.grid(axis="x", visible=False)
+    return figure
+
+
+def _gains(result: Result) -> Any:
+    gains = list(result.gains.values())
+    with style.new_figure(5.4, 3) as figure:
+        axes = figure.add_subplot(xlabel=captions.MEASURE_TITLES["gain"], ylabel="Nodes")
+        axes.hist(gains, int(np.clip(np.sqrt(len(gains)) * 2, 5, 50)), color=style.COLOURS[0])
+        axes.yaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params(axis="x", nbins=6)
+        style.plain_ticks(axes.xaxis)
+    return figure
+
+
+def _network(result: Result) -> Any:
+    from matplotlib.collections import LineCollection
+    from matplotlib.patheffects import withStroke
+
+    if len(result.gains) > node_positions.MOST_NODES:
+        most = plural(node_positions.MOST_NODES, "node")
+        raise InputError(f"a network is drawn only up to {most}; see result.game.to_networkx()")
+    game = result.game
+    network, placed = game.network, node_positions.place_nodes(game)
+    loads = np.zeros((len(network), len(network)))
+    for link in result.link_load:
+        loads[network.index[link["from"]], network.index[link["to"]]] += link["load"]
+    ends = np.column_stack([network.tail, network.head])[placed.links]
+    load = (loads + loads.T)[ends[:, 0], ends[:, 1]]
+    servers, gains = set().union(*game.servers), np.array(list(result.gains.values()))
+    is_small = len(network) <= node_positions.LABELLED_NODES
+    with style.new_figure(7, 0.8 + 6.9 * placed.height / node_positions.WIDTH) as figure:
+        axes = figure.add_subplot(xlim=(0, node_positions.WIDTH), ylim=(placed.height, 0))
+        widths = 0.5 + 4.5 * load / (load.max(initial=0) or 1)
+        colours = [("#9aa5b1", 0.12 if is_faint else 1) for is_faint in placed.is_faint]
+        axes.add_collection(LineCollection(placed.points[ends], linewidths=widths, colors=colours))
+        look = {"cmap": "Blues", "vmin": 0, "vmax": gains.max() or 1, "edgecolors": "#1c2430"}
+        is_server, area = np.isin(np.arange(len(network)), list(servers)), 110 if is_small else 22
+        for chosen, marker, size in ((~is_server, "o", area), (is_server, "s", 110)):
+            x, y = placed.points[chosen].T
+            dots = axes.scatter(x, y, size, gains[chosen], marker, lw=0.6, zorder=3, **look)
+        text = {"textcoords": "offset points", "ha": "center", "fontsize": 7.5, "zorder": 4}
+        halo = [withStroke(linewidth=2, foreground="white")]
+        for node in node_positions.labelled(game):
+            name, point = game.nodes[node], placed.points[node]
+            axes.annotate(style.caption(name, 16), point, (0, 8), path_effects=halo, **text)
+            if is_small:
+                held = style.caption(", ".join(result.profile[name]), 18)
+                axes.annotate(held, point, (0, -14), color="#0072b2", path_effects=halo, **text)
+        axes.set_axis_off()
+        bar = figure.colorbar(dots, location="bottom", shrink=0.5, aspect=30, pad=0.01)
+        bar.set_label(captions.MEASURE_TITLES["gain"])
+        bar.ax.locator_params(nbins=4)
+        style.plain_ticks(bar.ax.xaxis)
+        said = ["Squares are servers, and thicker links carry more."]
+        style.footnote(figure, said + ["Under a node is what it caches."] * is_small)
+    return figure
+
+
+FIGURES: dict[str, Callable[[Result], Any]] = {
+    "welfare": _welfare,
+    "network": _network,
+    "copies": _copies,
+    "gains": _gains,
+}
+
+
+def run_figure(result: Result, kind: str | None) -> Any:
+    if (kind := kind or "welfare") not in FIGURES:
+        raise unknown("figure", kind, FIGURES)
+    return FIGURES[kind](result)

@@ -1,0 +1,145 @@
+"""A sweep against time: how soon runs settle, and their welfare meanwhile.
+
+The compared option gives the series, and each combination of the others has a panel.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cachegame.reports.figures import captions, style
+from cachegame.studies.curves import MeanCurve
+from cachegame.studies.rows import Row, group_of, grouped, setting_key
+
+MOST_PANELS = MOST_SERIES = 12
+Draw = Callable[[Any, list[Row], dict[str, Any]], None]
+
+
+def _panels(
+    figure: Any, rows: Sequence[Row], varied: Sequence[str], by: str | None, draw: Draw
+) -> list[str]:
+    """Draws, and returns remarks on what there was no room for."""
+    from matplotlib.lines import Line2D
+
+    compared, others = [by] if by else [], [option for option in varied if option != by]
+    titles = captions.setting_names(rows, others, with_options=True)
+    names = captions.setting_names(rows, compared)
+    # Earlier series are wider, so that one which a later one covers still shows.
+    widths = np.linspace(1.2, min(3.2, 0.6 + 0.6 * len(names)), min(len(names), MOST_SERIES))[::-1]
+    looks = {
+        key: {"color": style.series_style(k)["color"], "linestyle": style.dashes(k), "linewidth": w}
+        for k, (key, w) in enumerate(zip(names, widths, strict=False))
+    }
+    panels = list(grouped(rows, others).items())[:MOST_PANELS]
+    columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
+    lines = math.ceil(len(panels) / columns)
+    if len(panels) > 1:
+        figure.set_size_inches(max(6.8, 2.9 * columns), 1.2 + 2.3 * lines)
+    for number, (key, members) in enumerate(panels):
+        axes = figure.add_subplot(lines, columns, number + 1)
+        axes.set_title(titles[key].replace(", ", ",\n" if len(titles[key]) > 36 else ", "), size=9)
+        axes.set_xlabel(captions.TIME if number + columns >= len(panels) else "")
+        for series, runs in grouped(members, compared).items():
+            if series in looks:
+                draw(axes, runs, looks[series])
+    if by:
+        entries = [(Line2D([], [], **look), names[key]) for key, look in looks.items()]
+        style.legend(figure, entries, captions.option_title(by))
+    cut = {"panels": (MOST_PANELS, len(titles)), "series": (MOST_SERIES, len(names))}
+    return [f"The first {m} of {n} {what} are drawn." for what, (m, n) in cut.items() if n > m]
+
+
+def _finish(figure: Any, title: str, end: float, usual_end: float) -> None:
+    """Time is logarithmic after the first round if most of what happens would crowd the start."""
+    for axes in figure.axes:
+        if end > 10 * max(1.0, usual_end):
+            axes.set_xscale("symlog", linthresh=1, linscale=0.6)
+            axes.set_xticks([0, *(10**k for k in range(int(math.log10(end)) + 1))])
+        else:
+            axes.locator_params(axis="x", nbins=6)
+        axes.set_xlim(0, end)
+        style.plain_ticks(axes.xaxis)
+        style.plain_ticks(axes.yaxis)
+        if axes.get_subplotspec().is_first_col():
+            axes.set_ylabel(title.replace(" (", "\n(") if len(figure.axes) > 1 else title)
+
+
+def seeking_a_sink(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if group_of(row) in ("settled", "no_sink") and "last_move" in row]
+
+
+def settling_figure(
+    rows: Sequence[Row], varied: Sequence[str], by: str | None, remarks: list[str] | None
+) -> Any:
+    """The share is of all runs, and none is assumed to settle after it was stopped.
+
+    Kaplan and Meier's estimate would assume that a stopped run is like those that go on. Here a run
+    is stopped because it makes no progress, so that estimate would be too high.
+    """
+    rows = seeking_a_sink(rows)
+    ends = [row["last_move" if row["status"] == "sink" else "rounds"] for row in rows]
+    end = 1.05 * max(ends) or 1.0
+
+    def draw(axes: Any, runs: list[Row], look: dict[str, Any]) -> None:
+        times = np.sort([run["last_move"] for run in runs if run["status"] == "sink"])
+        shares = np.arange(len(times) + 1) / len(runs)
+        axes.step([0, *times, end], [*shares, shares[-1]], where="post", **look)
+        for status, marker in (("unsettled", "|"), ("cycle", "x")):
+            if stops := [run["rounds"] for run in runs if run["status"] == status]:
+                heights = shares[np.searchsorted(times, stops, side="right")]
+                marks = {"markersize": 5 + 2.5 * look["linewidth"], "markeredgewidth": 1.3}
+                axes.plot(stops, heights, marker, color=look["color"], zorder=3, **marks)
+        axes.set_ylim(-0.04, 1.04)
+
+    statuses = [row["status"] for row in rows]
+    said = [f"A run settles at its last move; {statuses.count('sink'):,} of {len(rows):,} did."]
+    if count := statuses.count("unsettled"):
+        said.append(f"Ticks: {count:,} stopped unsettled (censored); past one, a curve is a floor.")
+    if count := statuses.count("cycle"):
+        said.append(f"Crosses: {count:,} proven to cycle.")
+    with style.new_figure() as figure:
+        cut = _panels(figure, rows, varied, by, draw)
+        _finish(figure, "Share of runs settled", end, float(np.quantile(ends, 0.25)))
+        style.footnote(figure, cut if remarks is None else [*said, *cut, *remarks])
+    return figure
+
+
+def welfare_figure(
+    rows: Sequence[Row],
+    varied: Sequence[str],
+    by: str | None,
+    remarks: list[str] | None,
+    curve_of: Callable[[Row], MeanCurve | None],
+) -> Any:
+    curves: Mapping[tuple[str, ...], MeanCurve] = {
+        key: curve for key, runs in grouped(rows, varied).items() if (curve := curve_of(runs[0]))
+    }
+    ends = [curve.levels_off_at for curve in curves.values()]
+    end = 1.15 * max(ends) or 1.0
+
+    def draw(axes: Any, runs: list[Row], look: dict[str, Any]) -> None:
+        if curve := curves.get(setting_key(runs[0], varied)):
+            # Where no run goes on, nothing more is known unless all have settled.
+            last = max(curve.times[-1], end if curve.known_until == math.inf else curve.known_until)
+            times, welfare = (
+                np.append(curve.times, last),
+                np.append(curve.welfare, curve.welfare[-1]),
+            )
+            axes.step(times, welfare, where="post", **look)
+            if curve.known_until < last:
+                height = welfare[np.searchsorted(times, curve.known_until, side="right") - 1]
+                axes.plot(
+                    curve.known_until, height, "o", color=look["color"], mfc="white", zorder=3
+                )
+
+    counted = sum(curve.runs for curve in curves.values())
+    said = [f"Means over {counted:,} of {len(rows):,} runs, settled or not."]
+    if any(curve.known_until < min(end, curve.times[-1]) for curve in curves.values()):
+        said.append("After a ring, a run that was stopped without a sink counts as it was left.")
+    with style.new_figure() as figure:
+        cut = _panels(figure, rows, varied, by, draw)
+        _finish(figure, captions.WELFARE, end, min(ends))
+        style.footnote(figure, cut if remarks is None else [*said, *cut, *remarks])
+    return figure

@@ -1,0 +1,264 @@
+"""What `sweep` returns and `read` gives back: the rows, with their tables and figures."""
+
+import math
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import files
+from cachegame.base.display import html_summary
+from cachegame.base.errors import InputError, listing, note, plural, unknown
+from cachegame.base.progress import Progress
+from cachegame.reports import sweep_text
+from cachegame.reports.csv_tables import columns_of, write_csv
+from cachegame.reports.figures import captions, style, time_plots
+from cachegame.reports.figures.sweep_plots import Plot, default_across
+from cachegame.studies import summary
+from cachegame.studies.curves import MeanCurve
+from cachegame.studies.ledger import read_curves, read_rows, read_study
+from cachegame.studies.rows import MEASURES, Row, grouped, is_counted, label
+from cachegame.studies.study import Study
+from cachegame.studies.sweep import run_study
+
+PLOTTED = (
+    *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
+    *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
+)
+MOST_SETTINGS_SHOWN = 60
+_TABLES = ("rows", "summary", "differences", "welfare")
+
+
+class Sweep(list[Row]):
+    """The rows of a sweep, a dict for each run. `study` is the content of its `study.json`."""
+
+    def __init__(
+        self,
+        rows: Iterable[Row] = (),
+        study: Mapping[str, Any] | None = None,
+        curves: Mapping[int, MeanCurve] | None = None,
+        folder: Path | None = None,
+    ) -> None:
+        super().__init__(rows)
+        self.study, self.folder = dict(study or {"vary": {}, "options": {}}), folder
+        self._curves = dict(curves or {})
+
+    @property
+    def varied(self) -> list[str]:
+        """The options that are varied."""
+        return list(self.study["vary"])
+
+    @property
+    def planned(self) -> int:
+        """How many rows there are when it is finished."""
+        return _setting_count(self.study) * int(self.study["replications"])
+
+    @property
+    def figures(self) -> list[str]:
+        """The kinds that `figure` can draw from these rows."""
+        counted = [row for row in self if is_counted(row)]
+        kinds = [m for m in MEASURES if any(row.get(m) is not None for row in counted)]
+        kinds += ["settled", "settling"] * bool(time_plots.seeking_a_sink(self))
+        kinds += ["welfare_over_time"] * any(map(self._curve_of, self))
+        return kinds + ["differences"] * bool(summary.differences(self, self.varied))
+
+    def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
+        """`rows`, `summary`, `differences` or `welfare`, as `pandas.DataFrame` takes them."""
+        if name not in _TABLES:
+            raise unknown("table", name, _TABLES)
+        if name == "differences":
+            return columns_of(summary.differences(self, self.varied, baseline))
+        if baseline is not None:
+            raise InputError("baseline: only the differences have one")
+        if name == "summary":
+            return columns_of(summary.summarise(self, self.varied))
+        return columns_of(self if name == "rows" else self._welfare())
+
+    def figure(
+        self,
+        kind: str | None = None,
+        *,
+        by: str | None = None,
+        baseline: Any = None,
+        measure: str | None = None,
+        notes: bool = True,
+        **only: Any,
+    ) -> Any:
+        """A Matplotlib figure: of a measure, `settling`, `welfare_over_time` or `differences`.
+
+        `by` is the option along the axis, or for time the one that gives the series. `baseline` and
+        `measure` are for the differences. `option=choice` draws those settings only.
+        """
+        part = self._only(only)
+        known = part.figures
+        if not known:
+            raise InputError("no run has finished, so there is nothing to draw")
+        kind = kind or next(name for name in (*PLOTTED, *known) if name in known)
+        if kind not in known:
+            if kind in (*MEASURES, *PLOTTED):
+                raise InputError(f"these runs give no figure {kind!r}, only {listing(known, 30)}")
+            raise unknown("figure", kind, known)
+        if kind != "differences" and (baseline, measure) != (None, None):
+            raise InputError("baseline and measure are for the figure 'differences'")
+        varied = [option for option in self.varied if len(grouped(part, [option])) > 1]
+        varied = varied or self.varied[:1]
+        if by is not None and by not in varied:
+            raise unknown("varied option", by, varied)
+        cautions = sweep_text.cautions(part, self.varied, self.study)
+        if kind in ("settling", "welfare_over_time"):
+            by = by or (summary.compared_option(part, varied) if varied else None)
+            shown = (part, varied, by, cautions if notes else None)
+            if kind == "settling":
+                return time_plots.settling_figure(*shown)
+            return time_plots.welfare_figure(*shown, self._curve_of)
+        plot = Plot(part, varied, by or default_across(part, varied))
+        if kind == "differences":
+            return part._differences_figure(plot, varied, baseline, measure, cautions, notes)
+        lines = summary.pick(summary.summarise(part, varied), kind)
+        if notes:
+            plot.remarks += [part._remark_on_means(kind), *cautions]
+        return plot.means(lines, kind)
+
+    def _remark_on_means(self, measure: str) -> str:
+        counted = sum(map(is_counted, self))
+        if measure == "settled":
+            return f"{plural(len(self), 'run')}, with Wilson's 95 % intervals."
+        if counted == len(self):
+            return f"Means with 95 % intervals; {plural(len(self), 'run')} in all."
+        return (
+            f"{sweep_text.what_is_counted(self)} {counted:,} of {len(self):,} runs count. "
+            "A hollow point lacks some runs, and a missing one all."
+        )
+
+    def _differences_figure(
+        self,
+        plot: Plot,
+        varied: list[str],
+        baseline: Any,
+        measure: str | None,
+        cautions: list[str],
+        notes: bool,
+    ) -> Any:
+        option, base = summary.baseline_of(self, varied, baseline)
+        lines = summary.differences(self, varied, baseline)
+        known = list(dict.fromkeys(line["measure"] for line in lines))
+        if not known:
+            raise InputError(f"no run has a partner with {option} {base} that counts")
+        if measure is not None and measure not in known:
+            raise unknown("measure", measure, known)
+        main = next(m for m in ("gain", "efficiency", "welfare", *known) if m in known)
+        measures = [measure] if measure else [main, *{"last_move"} & set(known)]
+        if notes:
+            plot.remarks.append(sweep_text.PAIRED)
+            if any(line["n"] < line["runs"] for line in lines if line["measure"] in measures):
+                plot.remarks.append("A hollow point lacks the pairs in which a run had no sink.")
+            plot.remarks += cautions
+        name = f"{captions.words(option)} {captions.choice_names(self, option)[base]}"
+        return plot.differences(lines, measures, name)
+
+    def _only(self, wanted: Mapping[str, Any]) -> "Sweep":
+        rows: list[Row] = self
+        for option, choices in wanted.items():
+            if option not in self.varied:
+                raise unknown("varied option", option, self.varied)
+            labels = set()
+            is_one = summary.choice_among(self, option, choices) is not None
+            for choice in (
+                choices if isinstance(choices, list | tuple) and not is_one else [choices]
+            ):
+                if (text := summary.choice_among(self, option, choice)) is None:
+                    raise unknown(option, choice, (key[0] for key in grouped(self, [option])))
+                labels.add(text)
+            rows = [row for row in rows if label(row[option]) in labels]
+        return Sweep(rows, self.study, self._curves)
+
+    def _curve_of(self, row: Row) -> MeanCurve | None:
+        return self._curves.get(row["cell"] % _setting_count(self.study))
+
+    def _welfare(self) -> list[Row]:
+        return [
+            {name: runs[0][name] for name in self.varied}
+            | {"time": t, "welfare": w, "n": curve.runs}
+            for runs in grouped(self, self.varied).values()
+            if (curve := self._curve_of(runs[0]))
+            for t, w in zip(curve.times.tolist(), curve.welfare.tolist(), strict=True)
+        ]
+
+    def _repr_html_(self) -> str:
+        table = sweep_text.overview(self, self.varied, summary.summarise(self, self.varied))
+        more = len(table) - 1 - MOST_SETTINGS_SHOWN
+        return html_summary(
+            f"{title_of(self)}: {plural(len(self), 'run')}",
+            table[: MOST_SETTINGS_SHOWN + 1],
+            *[f"And {plural(more, 'more setting')}."] * (more > 0),
+            *sweep_text.remarks(self, self.varied, self.study),
+            f".figure(kind) draws {listing(plotted(self), 20) or 'nothing'}; "
+            f".table(name) gives {listing(_TABLES)}.",
+        )
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """IPython would otherwise keep every row as text in the notebook."""
+        printer.text(f"<Sweep: {plural(len(self), 'run')}>")
+
+
+def _setting_count(study: Mapping[str, Any]) -> int:
+    return math.prod(map(len, study["vary"].values()))
+
+
+def title_of(sweep: Sweep) -> str:
+    return f"A sweep of {'networks' if 'network' in sweep.varied else sweep.study.get('network')}"
+
+
+def plotted(sweep: Sweep) -> list[str]:
+    """The figures of its folder and its page."""
+    known = sweep.figures
+    return [k for k in (*PLOTTED, *["hit_ratio"] * ("gain" in known)) if k in known]
+
+
+def read_sweep(folder: Path, rows: list[Row] | None = None) -> Sweep:
+    study = read_study(folder)
+    rows = list(read_rows(folder).values()) if rows is None else rows
+    for row in rows:
+        for key in ("replication", *study["vary"]):
+            if key not in row:
+                raise InputError(f"{folder / 'rows.jsonl'}: cell {row['cell']} has no {key!r}")
+    return Sweep(rows, study, read_curves(folder, rows, _setting_count(study)), folder)
+
+
+def write_tables(sweep: Sweep, folder: Path) -> None:
+    with files.all_or_nothing():
+        write_csv(folder / "rows.csv", sweep)
+        write_csv(folder / "summary.csv", summary.summarise(sweep, sweep.varied))
+        if lines := summary.differences(sweep, sweep.varied):
+            write_csv(folder / "differences.csv", lines)
+
+
+def write_files(sweep: Sweep, folder: Path) -> None:
+    write_tables(sweep, folder)
+    for kind in plotted(sweep):
+        style.save(sweep.figure(kind), folder, kind)
+
+
+def carry_out(
+    study: Study, folder: Path | None, *, serial: bool, address: str | None, progress: Progress
+) -> Sweep:
+    """Run or resume a study. If its tables or plots cannot be saved, the error has the `result`."""
+    with tempfile.TemporaryDirectory() if folder is None else nullcontext(folder) as place:
+        rows = run_study(
+            study,
+            Path(place),
+            serial=serial,
+            address=address,
+            progress=progress,
+            is_kept=bool(folder),
+        )
+        sweep = read_sweep(Path(place), rows)
+    sweep.folder = folder
+    if failed := sum(row["status"] == "failed" for row in sweep):
+        note(f"{failed:,} of {plural(len(sweep), 'run')} failed; each row has its `error`")
+    if folder is not None:
+        progress("drawing")
+        with files.carrying(sweep):
+            write_files(sweep, folder)
+    return sweep

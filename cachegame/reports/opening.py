@@ -1,0 +1,114 @@
+"""Opening whatever a folder holds: as an object, as a figure, or as one self-contained page."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import files, values
+from cachegame.base.errors import InputError, note, quote
+from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.results.stored_result import read_result
+from cachegame.reports.figures.run_plots import run_figure
+from cachegame.reports.finished_sweep import Sweep, read_sweep
+from cachegame.reports.pages.run_page import run_page
+from cachegame.reports.pages.study_pages import reproduction_page, sweep_page
+from cachegame.reports.reproduction import Reproduction, read_reproduction, studies_in
+from cachegame.studies.comparison import COMPARISON_FORMAT
+
+_MAIN_FILES = ("study.json", "result.json", "comparison.json")
+Work = Result | Sweep | Reproduction | dict[str, Any]
+
+
+@contextmanager
+def _as_written(source: Any) -> Iterator[None]:
+    """A stored file that lacks a key, or has the wrong thing under one, is bad input."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        if not isinstance(source, str | os.PathLike):
+            raise
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{source}: is not as cachegame wrote it: {cause}") from None
+
+
+def read_folder(location: Any) -> Work:
+    """From a folder, or from one file in it."""
+    path = Path(values.path(location))
+    if not path.exists():
+        raise InputError(f"{path}: there is no such folder or file")
+    with _as_written(path):
+        if path.is_dir():
+            present = [path / name for name in _MAIN_FILES if (path / name).is_file()]
+            present = [file for file in present if files.bears_format(file)] or present
+            if not present and studies_in(path):
+                return read_reproduction(path)
+            if not present:
+                raise InputError(
+                    f"{path}: has neither a result.json, a study.json nor a comparison.json; "
+                    "see --out"
+                )
+            for other in present[1:]:
+                note(f"opened {present[0].name}; for the other, give the path {other}")
+            path = present[0]
+        if path.name == "study.json" or files.bears_format(path, "row", "summary"):
+            return read_sweep(path.parent)
+        if files.bears_format(path, "claims"):
+            return read_reproduction(path.parent)
+        if path.name == "comparison.json" or files.bears_format(path, "comparison"):
+            raise InputError(f"{path}: a comparison cannot be opened")
+        return read_result(path)
+
+
+def _opened(source: Any) -> Work:
+    if isinstance(source, str | os.PathLike):
+        return read_folder(source)
+    if isinstance(source, Result | Sweep | Reproduction):
+        return source
+    if isinstance(source, Mapping) and source.get("format") == COMPARISON_FORMAT:
+        return dict(source)
+    raise InputError(f"must be a folder, a result, a sweep or a comparison, not {quote(source)}")
+
+
+def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
+    work = _opened(source)
+    with _as_written(source):
+        if isinstance(work, Sweep):
+            return work.figure(kind, **choices)
+        for name in choices:
+            raise InputError(f"{name}: only the figures of a sweep take choices")
+        if isinstance(work, Reproduction):
+            return work.figure(kind)
+        if isinstance(work, Result):
+            return run_figure(work, kind)
+        raise InputError("a comparison cannot be opened")
+
+
+def _page(work: Work) -> str:
+    if isinstance(work, Sweep):
+        return sweep_page(work)
+    if isinstance(work, Reproduction):
+        return reproduction_page(work)
+    if isinstance(work, Result):
+        return run_page(work)
+    raise InputError("a comparison cannot be opened")
+
+
+def write_report(source: Any, out: Any = None) -> Path:
+    """Without `out`, into the source's folder; or, if it has none, into the working folder."""
+    work = _opened(source)
+    home = Path(source) if isinstance(source, str | os.PathLike) else getattr(work, "folder", None)
+    home = Path() if home is None else home if home.is_dir() else home.parent
+    target = home if out is None else Path(values.path(out))
+    target = target / "report.html" if target.is_dir() else target
+    if target.exists() and target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target}: exists and is not a page, so it is not replaced")
+    files.require_replaceable([target], lambda path: files.bears_format(path, "report"))
+    with _as_written(source):
+        text = _page(work)
+    files.make_folder(target.parent)
+    files.write_text(target, text)
+    return target

@@ -1,0 +1,94 @@
+"""Running one cell of a study. Its row depends on nothing but the cell."""
+
+from typing import Any, NamedTuple
+
+from cachegame.base import signals
+from cachegame.base.errors import InputError, RunError, quiet
+from cachegame.base.version import VERSION
+from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.run import run_game, run_options
+from cachegame.coordinator.run_options import split_options
+from cachegame.replay.compare_options import split_compare_options
+from cachegame.studies import curves
+from cachegame.studies.rows import ROW_FORMAT, RUN_MEASURES, Row
+from cachegame.studies.study import Cell
+from cachegame.topologies.building.sources import load
+from cachegame.topologies.game import Game
+
+
+class Outcome(NamedTuple):
+    row: Row
+    curve: list[float] | None = None
+
+
+def _row(cell: Cell, status: str, found: Row) -> Row:
+    columns = RUN_MEASURES
+    row = {
+        "format": ROW_FORMAT,
+        "cell": cell.number,
+        **cell.setting,
+        "replication": cell.replication,
+        "seed": cell.seed,
+        "status": status,
+        **dict.fromkeys((*columns, "bound_method", "error")),
+    }
+    return row | found | cell.setting | {"version": VERSION}
+
+
+def failure(cell: Cell, error: str) -> Outcome:
+    return Outcome(_row(cell, "failed", {"error": error}))
+
+
+def _options(cell: Cell) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Those of the game, of the run and of the policy."""
+    options = dict(cell.options)
+    if (policy := options.pop("policy", None)) is not None:
+        name = cell.setting["policy"]
+        options["policies"] = [policy if policy == name else {name: policy}]
+    rest, of_policy = split_compare_options(options)
+    return *split_options(rest), of_policy
+
+
+def game_of(cell: Cell) -> Game:
+    """As in `cachegame.run`, a seed alone does not rebuild a game."""
+    options = _options(cell)[0]
+    if isinstance(cell.network, Game) and options.keys() == {"seed"}:
+        return cell.network
+    return load(cell.network, options)
+
+
+def _measures(result: Result) -> Row:
+    derived = {
+        "nodes": len(result.game.nodes),
+        "hit_ratio": result.hit_ratio["own"] + result.hit_ratio["on_path"],
+        "oscillating": len(result.oscillating),
+        "actors_used": result.actors,
+        "solve_seconds": result.seconds["solve"],
+        "total_seconds": result.seconds["total"],
+    }
+    names = (*RUN_MEASURES, "bound_method")
+    found = {name: derived[name] if name in derived else getattr(result, name) for name in names}
+    return found
+
+
+def _outcome(cell: Cell) -> Outcome:
+    game, (_, given, of_policy) = game_of(cell), _options(cell)
+    options = run_options(game, given)
+    if of_policy:
+        raise InputError("policy: a sweep cannot replay policies")
+    result = run_game(game, options)
+    if result.status == "interrupted":
+        raise signals.interruption()
+    welfare = result.table("welfare")
+    curve = curves.sampled(welfare["time"], welfare["welfare"])
+    return Outcome(_row(cell, result.status, _measures(result)), curve)
+
+
+def run_cell(cell: Cell) -> Outcome:
+    try:
+        with quiet():
+            return _outcome(cell)
+    except (InputError, RunError) as error:
+        return failure(cell, str(error))
+    except Exception as error:
+        return failure(cell, f"{type(error).__name__}: {error}")

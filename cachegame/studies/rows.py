@@ -1,0 +1,59 @@
+"""A row of a sweep: its setting, how its run ended, and its measures."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+ROW_FORMAT = "cachegame.row/1"
+Row = dict[str, Any]
+
+RUN_MEASURES = (
+    *("nodes", "welfare", "upper_bound", "efficiency", "beta", "hit_ratio", "moves", "last_move"),
+    *("rounds", "messages", "bytes", "oscillating", "actors_used"),
+    *("solve_seconds", "total_seconds"),
+)
+# Only some kinds of run have the others, so they are read with `row.get`.
+MEASURES = (
+    *RUN_MEASURES,
+    *("mean_welfare", "is_equilibrium", "total_payment"),
+    *("last_move_seconds", "detection_seconds", "latency_median_seconds", "latency_p99_seconds"),
+    *("gain", "mean_cost", "link_load", "peak_link_load"),
+)
+SHARES = ("efficiency", "hit_ratio", "is_equilibrium")  # at most 1; no measure is below 0
+
+_GROUPS = {"sink": "settled", "cycle": "no_sink", "unsettled": "no_sink", "failed": "failed"}
+
+
+def group_of(row: Row) -> str:
+    """`settled`, `no_sink`, `failed`; or `measured` for a rule or a policy, which seeks no sink."""
+    return _GROUPS.get(row["status"], "measured")
+
+
+def is_counted(row: Row) -> bool:
+    """Does the row count towards the means that tables and plots show?"""
+    return group_of(row) in ("settled", "measured")
+
+
+def varied_in(rows: Sequence[Row]) -> list[str]:
+    """A row has its varied options between `cell` and `replication`."""
+    columns = list(rows[0]) if rows else ["cell", "replication"]
+    return columns[columns.index("cell") + 1 : columns.index("replication")]
+
+
+def label(value: Any) -> str:
+    """An option's value as one piece of text, which differs for different values."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def setting_key(row: Mapping[str, Any], options: Sequence[str]) -> tuple[str, ...]:
+    return tuple(label(row[option]) for option in options)
+
+
+def grouped(rows: Sequence[Row], options: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
+    """The rows that agree on these options, in the order in which each first appears."""
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(setting_key(row, options), []).append(row)
+    return groups

@@ -1,0 +1,1 @@
+"""What a study is given from Python: graphs, games and functions."""
