@@ -10,7 +10,9 @@ they inherit that thread's deafness to signals, so that one sent to a whole job 
 outside the main thread Ray installs no signal handlers.
 """
 
+import ctypes
 import logging
+import math
 import os
 import secrets
 import shutil
@@ -21,7 +23,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import psutil
@@ -39,6 +41,8 @@ _PRIVATE = {
 }
 _STORE_SHARE = 0.3  # of the memory, for Ray's object store, as Ray itself reckons
 _STORE_BYTES = (80e6, 8e9)  # Ray refuses less, and for much more it insists on room in /dev/shm
+_ADDRESS_SPACE_BYTES = 5e8  # that Ray's threads take in each process, with few arenas
+_ARENA_LIMIT_OPTION = -8  # M_ARENA_MAX of glibc's mallopt
 
 
 class _Session:
@@ -50,6 +54,7 @@ class _Session:
         else:
             self.cluster = addresses.find_cluster(address)
             self.names.add(self.cluster or addresses.PRIVATE)
+            _fit_address_space()
         self.started: Future[None] = Future()
         self.is_released, self.has_ended = threading.Event(), threading.Event()
         threading.Thread(target=self._keep, name="cachegame: Ray", daemon=True).start()
@@ -82,6 +87,15 @@ class _Session:
         except KeyboardInterrupt:  # it takes a moment, and would leave files behind
             self.has_ended.wait()
             raise
+
+
+def _fit_address_space() -> None:
+    """Under `ulimit -v`. Ray has dozens of threads, and malloc would reserve 64 MB for each."""
+    if (room := limits.process_room_bytes()) < math.inf:
+        remedy = "raise `ulimit -v`, or use --engine sim (for a sweep, --serial)"
+        memory.require(_ADDRESS_SPACE_BYTES + _STORE_BYTES[0], "Ray", remedy, room)
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_ARENA_LIMIT_OPTION, 2)
 
 
 _session: _Session | None = None
@@ -139,6 +153,8 @@ def _take_back_sigterm() -> None:
 @contextmanager
 def _private(ray: Any) -> Iterator[None]:
     with ExitStack() as stack:
+        if limits.process_room_bytes() < math.inf:
+            stack.enter_context(_environment({"MALLOC_ARENA_MAX": "2"}))
         folder = stack.enter_context(private_folder())
         stack.enter_context(_private_token())
         stack.enter_context(ray_internals.ending_at_once())
@@ -155,7 +171,8 @@ def _private(ray: Any) -> Iterator[None]:
 def _size() -> dict[str, int]:
     """Ray sees neither affinity, nor nested control groups, nor `ulimit`."""
     size = {"num_cpus": limits.usable_cores()}
-    if (room := memory.available_bytes()) < 0.9 * psutil.virtual_memory().available:
+    room = min(memory.shared_bytes(), limits.process_room_bytes() - _ADDRESS_SPACE_BYTES)
+    if room < 0.9 * psutil.virtual_memory().available:
         store = int(min(max(_STORE_SHARE * room, _STORE_BYTES[0]), _STORE_BYTES[1]))
         size |= {"object_store_memory": store, "_memory": max(memory.shared_bytes() - store, store)}
     return size

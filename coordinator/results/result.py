@@ -20,6 +20,7 @@ from cachegame.coordinator.results import saving, tables
 from cachegame.coordinator.results.history import Changes, History, move_ends, named_moves
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
+from cachegame.topologies.by_name import ByName
 from cachegame.topologies.fingerprint import fingerprint, is_game_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
@@ -85,11 +86,11 @@ class Result:
 
     @cached_property
     def gains(self) -> dict[str, float]:
-        return dict(zip(self.game.nodes, self._statistics.gains.tolist(), strict=True))
+        return ByName(zip(self.game.nodes, self._statistics.gains.tolist(), strict=True))
 
     @cached_property
     def copies(self) -> dict[str, int]:
-        return dict(zip(self.game.items, self._statistics.copies.tolist(), strict=True))
+        return ByName(zip(self.game.items, self._statistics.copies.tolist(), strict=True))
 
     @cached_property
     def link_load(self) -> list[dict[str, Any]]:
@@ -144,7 +145,7 @@ class Result:
 
     @cached_property
     def profile(self) -> dict[str, list[str]]:
-        return named_profile(self.game, self._history.profile())
+        return ByName(named_profile(self.game, self._history.profile()))
 
     @cached_property
     def _beginning(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from cachegame.coordinator.results.result import KEYS, LARGE_KEYS, Result
 from cachegame.coordinator.results.saving import TRACE_FORMAT
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.building.sources import load
+from cachegame.topologies.by_name import ByName
 from cachegame.topologies.fingerprint import fingerprint
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, held_flags, read_profile_file
@@ -62,6 +63,7 @@ class StoredResult(Result):
             default = getattr(Result, key, None)
             default = None if isinstance(default, cached_property) else default
             vars(self)[key] = document.get(key, default)
+        vars(self).update({key: ByName(document[key]) for key in ("profile", "gains", "copies")})
         vars(self).update(_path=path.absolute(), _document=document)
 
     @cached_property
