@@ -14,7 +14,7 @@ from cachegame.base import signals
 from cachegame.base.errors import InputError, RunError, note, quiet, quote
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.coordinator.engines.machines import live_machines
+from cachegame.coordinator.engines.machines import require_cores
 from cachegame.studies.ledger import Ledger, open_ledger
 from cachegame.studies.one_cell import Outcome, failure, game_of, run_cell
 from cachegame.studies.rows import Row
@@ -90,10 +90,7 @@ def _as_tasks(
     try:
         while waiting or running:
             if time.monotonic() - counted_at > 1:  # machines come and go
-                window, counted_at = (
-                    int(3 * sum(m.cores for m in live_machines(ray))),
-                    time.monotonic(),
-                )
+                window, counted_at = int(3 * require_cores(ray)), time.monotonic()
             while waiting and len(running) < window:
                 cell = _converted(waiting[-1], lambda value: sent.get(id(value), value))
                 running[task.remote(os.getcwd(), cell)] = waiting.pop()
