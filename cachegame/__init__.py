@@ -9,11 +9,25 @@ from cachegame.base.errors import InputError, RunError
 from cachegame.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from cachegame.api import Game, Result, analyze, check, compare, export, load, run, sweep
+    from cachegame.api import (
+        Cache,
+        Game,
+        Request,
+        Result,
+        analyze,
+        check,
+        compare,
+        export,
+        load,
+        run,
+        sweep,
+    )
 
 __all__ = [
+    "Cache",
     "Game",
     "InputError",
+    "Request",
     "Result",
     "RunError",
     "__version__",

@@ -14,8 +14,12 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.saving import prepare_folder
 from cachegame.coordinator.run import run_game, run_options
 from cachegame.coordinator.run_options import split_options
+from cachegame.replay.compare_options import split_compare_options
+from cachegame.replay.user_policy import Cache as Cache
+from cachegame.replay.user_policy import Request as Request
+from cachegame.reports.comparison_files import prepare_comparison_folder, write_comparison_files
 from cachegame.reports.sweep_files import write_sweep_files
-from cachegame.studies.comparison import BATCHES, compare_policies
+from cachegame.studies.comparison import compare_options, compare_policies
 from cachegame.studies.study import make_study
 from cachegame.studies.sweep import run_study
 from cachegame.topologies.building import sources
@@ -117,27 +121,27 @@ def analyze(
 
 
 def compare(
-    game: Any,
-    *,
-    requests: int | None = None,
-    warm_up: int | None = None,
-    time_limit: float = 20,
-    progress: Progress | None = None,
-    **options: Any,
+    game: Any, *, out: Location | None = None, progress: Progress | None = None, **options: Any
 ) -> dict[str, Any]:
-    """The selfish sink beside the cooperative placement, popularity, and eviction policies.
+    """The selfish sink beside the cooperative placement, popularity, and caching policies.
 
-    >>> [(row["policy"], row["gain"]) for row in compare("paradox-after")["policies"][:2]]
+    `policies` lists built-in names, and your own classes and responses; see docs/policies.md.
+    `out` is a folder for the tables and plots.
+
+    >>> found = compare("paradox-after", policies=["lcd"], requests=1000)
+    >>> [(row["policy"], row["gain"]) for row in found["policies"][:2]]
     [('selfish', 50.0), ('cooperative', 78.0)]
     """
-    with located("requests"):
-        requests = None if requests is None else values.whole(BATCHES)(requests)
-    with located("warm_up"):
-        warm_up = None if warm_up is None else values.whole(0)(warm_up)
-    seconds, (game_options, given) = _time_limit(time_limit), split_options(options)
+    others, own = split_compare_options(options)
+    game_options, given = split_options(others)
     game = _game(game, game_options)
-    checked = run_options(game, given, engine="sim")
-    return compare_policies(game, checked, requests, warm_up, seconds, progress or silent)
+    checked = run_options(game, given, engine="sim"), compare_options(game, own)
+    if out is not None:
+        prepare_comparison_folder(Path(out))
+    found = compare_policies(game, *checked, progress or silent)
+    if out is not None:
+        write_comparison_files(Path(out), found)
+    return found
 
 
 def sweep(

@@ -1,22 +1,17 @@
 """The summary of `compare`."""
 
+import textwrap
 from typing import Any
 
 from cachegame.cli.terminal import table
-from cachegame.reports.wording import BOUND_METHODS, number, with_interval
-from cachegame.studies.comparison import METRICS
+from cachegame.reports.comparison_wording import method, over_time_table, policy_table
 
 
-def describe_comparison(found: dict[str, Any]) -> list[str]:
-    rows = [("Policy", "Gain", "Hit ratio", "Mean cost", "Link load", "Busiest link", "Efficiency")]
-    remarks = {"cycle": " (no sink)", "unsettled": " (no sink)", "optimal": " (optimal)"}
-    for policy in found["policies"]:
-        intervals = policy["intervals"] or dict.fromkeys(METRICS, (None, None))
-        gain, hits, cost, load, peak = (with_interval(policy[m], *intervals[m]) for m in METRICS)
-        name = policy["policy"] + remarks.get(policy["status"], "")
-        rows.append((name, gain, hits, cost, load, peak, number(policy["efficiency"], 4)))
-    lines = [*table(rows, "<>>>>>>"), ""]
-    method = BOUND_METHODS[found["bound_method"]]
-    lines.append(f"Upper bound on the gain: {number(found['upper_bound'])} ({method}).")
-    replayed = f"{found['requests']:,} requests after a warm-up of {found['warm_up']:,}"
-    return [*lines, f"The first three are exact; the others replay {replayed} (95 % intervals)."]
+def describe_comparison(found: dict[str, Any], *, over_time: bool) -> list[str]:
+    rows = policy_table(found)
+    lines = [*table(rows, "<" + ">" * (len(rows[0]) - 1)), ""]
+    lines += [line for text in method(found) for line in textwrap.wrap(text, 100)]
+    if over_time:
+        rows = over_time_table(found)
+        lines += ["", "Gain over time, the warm-up included:", *table(rows, ">" * len(rows[0]))]
+    return lines

@@ -14,6 +14,7 @@ LEARNERS = ("greedy", "gradient", "selfish-learning")
 DEFAULT_POLICIES = (*EVICTION_RULES, "lcd", "probcache", "greedy")
 ALL_POLICIES = (*EVICTION_RULES, "lcd", "probcache", "cl4m", "edge", "bernoulli:0.2", *LEARNERS)
 OWN_CLASS, OWN_RESPONSE = "class", "response"
+_BUILT_IN = (*EVICTION_RULES, *PLACEMENT_RULES, *LEARNERS, *COMPUTED)
 
 
 class Policy(NamedTuple):
@@ -38,7 +39,7 @@ def _built_in(text: str) -> Policy:
                 f"{quote(text)}: {kind} stands alone; a placement rule takes an eviction rule, "
                 "as in lcd+lfu, and other parameters are options, such as --memory"
             )
-        raise unknown("policy", text, [*EVICTION_RULES, *PLACEMENT_RULES, *LEARNERS, *COMPUTED])
+        raise unknown("policy", text, _BUILT_IN)
     with located(quote(text)):
         if bool(colon) != (kind == "bernoulli"):
             raise InputError("bernoulli, and no other rule, takes a chance, as in bernoulli:0.2")
@@ -52,12 +53,13 @@ def _users_own(code: Any, name: str | None = None) -> Policy:
     if hasattr(bare, "on_miss") and not isinstance(bare, type):
         raise InputError(f"give the class {type(bare).__name__} itself: each cache gets its own")
     if not callable(code):
-        raise InputError(f"must be a name, a class or a function, not {quote(code)}")
+        choices = "a class or a function" if name else "a name, a class or a function"
+        raise InputError(f"must be {choices}, not {quote(code)}")
     name = name or str(getattr(bare, "__name__", type(bare).__name__))
     if isinstance(bare, type) and not callable(getattr(bare, "on_miss", None)):
         raise InputError(f"the class {bare.__name__} has no method on_miss(self, request)")
-    if name in (*COMPUTED, *EVICTION_RULES, *PLACEMENT_RULES, *LEARNERS):
-        raise InputError(f"{quote(name)} is built in; name yours, as in {{'mine': {name}}}")
+    if name in _BUILT_IN:
+        raise InputError(f"{quote(name)} is built in; give yours a name, as in {{'mine': ...}}")
     return Policy(name, OWN_CLASS if isinstance(bare, type) else OWN_RESPONSE, code=code)
 
 
@@ -65,14 +67,12 @@ def policy_of(entry: Any) -> Policy:
     """What one element of `policy_list` stands for."""
     if isinstance(entry, Mapping):
         ((name, code),) = entry.items()
-        return (
-            _built_in(code)._replace(name=name) if isinstance(code, str) else _users_own(code, name)
-        )
+        return _users_own(code, name)
     return _built_in(entry) if isinstance(entry, str) else _users_own(entry)
 
 
 def policy_list(value: Any) -> list[Any]:
-    """The plain form: each element is a built-in name, the user's code, or `{name: either}`."""
+    """The plain form: each element is a built-in name, the user's code, or `{name: code}`."""
     is_one = not isinstance(value, str) and (
         isinstance(value, Mapping) or not hasattr(value, "__iter__") or callable(value)
     )
@@ -86,13 +86,10 @@ def policy_list(value: Any) -> list[Any]:
             entries += [name for name in ALL_POLICIES if name not in entries]
         else:
             entries.append(_built_in(entry).name)
-    policies = [policy_of(entry) for entry in entries]
-    names = [policy.name for policy in policies]
-    for policy in policies:
-        if names.count(policy.name) > 1:
-            raise InputError(f"two policies are named {quote(policy.name)}")
-        if policy.name != policy.kind and {policy.name, policy.kind} & set(COMPUTED):
-            raise InputError(f"the rows {', '.join(COMPUTED)} keep their names to themselves")
+    names = [policy_of(entry).name for entry in entries]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two policies are named {quote(name)}")
     if not entries:
         raise InputError("must name at least one policy")
     return entries

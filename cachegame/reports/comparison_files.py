@@ -1,36 +1,68 @@
-"""A policy comparison as JSON, CSV and a plot."""
+"""A policy comparison as JSON, CSV and plots."""
 
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base import decoding, files
+from cachegame.base.errors import located
+from cachegame.replay.scoring import METRICS
+from cachegame.reports.comparison_wording import Comparison
 from cachegame.reports.csv_tables import write_csv
 from cachegame.reports.figures import style
-from cachegame.studies.comparison import METRICS
+from cachegame.reports.figures.comparison_plots import comparison_figures
+from cachegame.studies.comparison import COMPARISON_FORMAT
+
+_DOCUMENT = "comparison.json"
 
 
-def write_comparison_files(folder: Path, found: dict[str, Any]) -> None:
-    files.write_text(folder / "comparison.json", files.to_json(found))
+def prepare_comparison_folder(folder: Path) -> None:
+    """Before the work starts, so that none is lost for want of a place."""
+    files.require_replaceable([files.make_folder(folder) / _DOCUMENT])
+
+
+def write_comparison_files(folder: Path, found: Comparison) -> None:
+    with files.carrying(found), files.all_or_nothing():
+        files.write_text(folder / _DOCUMENT, files.to_json(found))
+        write_csv(folder / "comparison.csv", _policy_rows(found))
+        write_csv(folder / "over-time.csv", _window_rows(found))
+        for name, figure in comparison_figures(found).items():
+            style.save(figure, folder, name)
+        page = folder / "report.html"
+        if files.bears_format(page, "report") and (folder / _DOCUMENT).exists():
+            files.remove(page)  # it shows the earlier comparison
+
+
+def _policy_rows(found: Comparison) -> list[dict[str, Any]]:
     rows = []
     for policy in found["policies"]:
-        row = {"format": found["format"], **policy}
-        intervals = row.pop("intervals") or dict.fromkeys(METRICS, (None, None))
-        for metric, (low, high) in intervals.items():
+        row = {key: policy[key] for key in ("policy", "status", *METRICS, "efficiency")}
+        for metric in (*METRICS, "efficiency"):
+            low, high = (policy["intervals"] or {}).get(metric, (None, None))
             row |= {f"{metric}_low": low, f"{metric}_high": high}
-        rows.append(row)
-    write_csv(folder / "comparison.csv", rows)
-    with style.new_figure(6.4, 3.4) as figure:
-        axes = figure.add_subplot()
-        names = [r["policy"] + " (no sink)" * (r["status"] in ("cycle", "unsettled")) for r in rows]
-        errors = [
-            float("nan") if r["gain_high"] is None else r["gain_high"] - r["gain"] for r in rows
-        ]
-        colours = [style.COLOURS[row["policy"] == "selfish"] for row in rows]
-        axes.barh(names, [row["gain"] for row in rows], xerr=errors, color=colours, capsize=2)
-        axes.axvline(found["upper_bound"], color="#333333", linestyle="--", label="upper bound")
-        figure.legend(loc="outside upper right")
-        axes.invert_yaxis()
-        axes.grid(axis="y", visible=False)
-        axes.set_xlabel("Gain (with 95 % intervals where replayed)")
-        style.plain_ticks(axes.xaxis)
-        style.save(figure, folder, "comparison")
+        remarks = {key: policy.get(key) for key in ("played", "caveat")}
+        rows.append({**row, **remarks, "format": found["format"]})
+    return rows
+
+
+def _window_rows(found: Comparison) -> list[dict[str, Any]]:
+    series = found["over_time"]
+    return [
+        {
+            "policy": policy,
+            "requests": end,
+            "gain": gains[window],
+            "hit_ratio": series["hit_ratio"][policy][window],
+            "format": found["format"],
+        }
+        for policy, gains in series["gain"].items()
+        for window, end in enumerate(series["requests"])
+    ]
+
+
+def read_comparison(path: Path) -> Comparison:
+    """A folder stands for its `comparison.json`."""
+    path = path / _DOCUMENT if path.is_dir() else path
+    with located(path):
+        found: Comparison = files.parse_json(decoding.read_text(path))
+        files.require_format(found, COMPARISON_FORMAT)
+    return found

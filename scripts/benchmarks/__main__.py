@@ -6,7 +6,6 @@ import platform
 import random
 import re
 import tempfile
-import time
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 import click
 import psutil
 
+from benchmarks import replay_speed
 from benchmarks.measure import Measurement, measure
 from cachegame.base import files
 from cachegame.reports.figures import style
@@ -87,19 +87,6 @@ def tasks(largest: int, scratch: Path) -> Iterator[tuple[str, Measurement]]:
         f"reproduce --out {scratch}/paper" + " --trials 1" * (largest < 10**5),
     ):
         yield command.replace(f"{scratch}/", ""), measure("cachegame", *command.split())
-
-
-def replay_rates() -> Iterator[tuple[str, float]]:
-    import cachegame
-    from cachegame.replay.eviction import Replay
-    from cachegame.studies.comparison import EVICTION_POLICIES, replay_metrics
-
-    game, requests = cachegame.load("geant"), 5_000_000
-    replay_metrics(Replay(game, "fixed", 0), 100, 0, 0)
-    for policy in EVICTION_POLICIES:
-        started = time.perf_counter()
-        replay_metrics(Replay(game, policy, 0), requests, 0, 0)
-        yield policy, requests / (time.perf_counter() - started)
 
 
 def hardware() -> str:
@@ -191,9 +178,10 @@ def main(quick: bool, out: Path) -> None:
         text += f"\n## By {axis}\n\n{remark}\n\n" + table(f"{axis.capitalize()}|{columns}", rows)
     text += f"\n## Commands\n\n`trace.csv` has {50 * largest:,} rows.\n\n"
     text += table("`cachegame ...`|Process (s)|Peak (GB)|Outcome", timed)
-    rates = [[policy, f"{rate / 1e6:.1f}"] for policy, rate in replay_rates()]
-    text += "\n## Replay on `geant`\n\nDrawing the requests is included.\n\n"
-    files.write_text(out / "benchmark.md", text + table("Policy|Million requests a second", rates))
+    text += f"\n## Replay on `geant`\n\nMillions of requests a second, with {largest:,} items at "
+    text += "Zipf 0.8. Setting up, drawing and scoring are included.\n\n"
+    rates = replay_speed.replay_rows(items=largest, requests=40 * largest)
+    files.write_text(out / "benchmark.md", text + table(replay_speed.HEADING, list(rates)))
     draw(points, out / "benchmark.png")
     print(f"Wrote {out / 'benchmark.md'}")
 

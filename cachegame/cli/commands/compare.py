@@ -1,10 +1,10 @@
 """`cachegame compare`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
+from cachegame.base.errors import InputError, RunError
 from cachegame.cli import terminal
 from cachegame.cli.commands.shared import (
     DONE,
@@ -13,37 +13,41 @@ from cachegame.cli.commands.shared import (
     json_flag,
     print_json,
     source_argument,
-    time_limit_flag,
 )
 from cachegame.cli.flags import SOURCES, Command, flags, given
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.replay.compare_options import CompareOptions
 
 
 @click.command(cls=Command, epilog=SOURCES)
 @source_argument
-@click.option("--requests", metavar="N", help="Requests to measure (default: 1000000 or more).")
-@click.option("--warm-up", metavar="N", help="Requests before that (default: a quarter as many).")
-@time_limit_flag
-@click.option("--out", metavar="DIR", help="Keep the table (JSON, CSV) and a plot here.")
+@click.option("--over-time", is_flag=True, help="Also print the gain over time.")
+@click.option("--out", metavar="DIR", help="Keep the tables (JSON, CSV) and plots here.")
 @json_flag
+@flags(CompareOptions, "The policies and their requests")
 @flags(RunOptions, "The selfish run", without=("seed", "no_bound"), engine=SIM_FIRST)
 @game_flags
-def compare(source: str, out: str | None, as_json: bool, **options: Any) -> int:
+def compare(source: str, over_time: bool, out: str | None, as_json: bool, **options: Any) -> int:
     """Set selfish caching beside cooperation, LRU, LFU and others.
 
     \b
-    Example:
-      cachegame compare geant --demand zipf:0.8
+    Examples:
+      cachegame compare geant --demand zipf:0.8 --policies all
+      cachegame compare geant --demand zipf:0.8 --reshuffle 300000 --out out/changing
+      cachegame compare abilene --demand trace.csv --capacity 100 --policies lru,lcd+lfu
     """
+    unsaved = None
     with terminal.working("building the game") as progress:
         from cachegame import api
-        from cachegame.base.files import make_folder
         from cachegame.cli.comparison_text import describe_comparison
-        from cachegame.reports.comparison_files import write_comparison_files
 
-        folder = make_folder(Path(out)) if out else None
-        found = api.compare(source, progress=progress, **given(options))
-        if folder:
-            write_comparison_files(folder, found)
-    print_json(found) if as_json else terminal.show(describe_comparison(found))
+        try:
+            found = api.compare(source, out=out, progress=progress, **given(options))
+        except (InputError, OSError) as error:
+            if not (found := getattr(error, "result", {})):
+                raise
+            unsaved = error
+    print_json(found) if as_json else terminal.show(describe_comparison(found, over_time=over_time))
+    if unsaved:
+        raise RunError(f"{unsaved}; the comparison is printed, but not saved")
     return DONE

@@ -1,0 +1,149 @@
+"""Streams of requests, as route entries: drawn from the rates, or read from a trace."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from cachegame.base.compiled import Array, hot_kernel
+from cachegame.base.errors import InputError, note
+from cachegame.base.randomness import stream
+from cachegame.topologies.game import Game
+
+OUTSIDE = -1  # a request for an item that is not in the catalogue
+_MOST_TRADES_A_REQUEST = 10
+
+
+class Demand(Protocol):
+    def take(self, count: int) -> Array:
+        """The next requests. How they are split into calls does not change them."""
+
+
+class IndependentDemand:
+    """Each request is drawn in proportion to the rates, but for those of `opening`."""
+
+    def __init__(self, game: Game, seed: int, opening: Array | None = None) -> None:
+        self.random = stream(seed, "requests")
+        self.opening = np.zeros(0, np.int64) if opening is None else opening
+        self.entries = np.flatnonzero(game.routes.rate > 0)
+        self.ends = np.cumsum(game.routes.rate[self.entries])
+        self.total, self.ends[-1] = self.ends[-1], np.inf
+        # Speed trick: a table says where to start searching, so a draw takes constant time.
+        cells = 1 << (len(self.entries).bit_length() - 1)
+        starts = np.arange(cells) / cells * self.total
+        self.guide = np.searchsorted(self.ends, starts, side="right").astype(np.int32)
+
+    def take(self, count: int) -> Array:
+        draws = self.random.random(count)
+        found = self.guide.take((draws * len(self.guide)).astype(np.int64))
+        draws *= self.total
+        short = np.flatnonzero(self.ends.take(found) <= draws)
+        _search_onward(self.ends, draws, short, found)
+        requests = self.entries.take(found)
+        opening, self.opening = self.opening[:count], self.opening[count:]
+        requests[: len(opening)] = opening
+        return requests
+
+
+@hot_kernel
+def _search_onward(ends: Array, draws: Array, short: Array, found: Array) -> None:
+    for number in short:
+        while ends[found[number]] <= draws[number]:
+            found[number] += 1
+
+
+class ChangingDemand:
+    """Independent requests in which items trade their popularity, at all nodes at once.
+
+    Only items that the same nodes request can trade, since no other request has a path.
+    """
+
+    def __init__(self, game: Game, seed: int, drift: int | None, reshuffle: int | None) -> None:
+        routes, items = game.routes, len(game.items)
+        self.base, self.item, self.time = IndependentDemand(game, seed), routes.item, 0
+        self.shuffles, self.trades = stream(seed, "reshuffle"), stream(seed, "drift")
+        self.drift, self.reshuffle = drift, reshuffle
+        own = self.base.entries
+        self.by_item = own[np.argsort(routes.item[own], kind="stable")]
+        self.first = np.searchsorted(routes.item[self.by_item], np.arange(items + 1))
+        self.offset = np.zeros(len(routes.item), np.int32)
+        self.offset[self.by_item] = np.arange(len(own)) - self.first[routes.item[self.by_item]]
+        self.group = self._groups(game)
+        self.grouped = np.argsort(self.group, kind="stable")
+        self.group_size = np.bincount(self.group)
+        self.group_start = np.cumsum(self.group_size) - self.group_size
+        self.stands_for = np.arange(items)  # the item that now has this one's first popularity
+        self._check(game)
+
+    def _groups(self, game: Game) -> Array:
+        nodes, numbers = game.routes.node[self.by_item], dict[bytes, int]()
+        requesters = (part.tobytes() for part in np.split(nodes, self.first[1:-1]))
+        return np.array([numbers.setdefault(key, len(numbers)) for key in requesters])
+
+    def _check(self, game: Game) -> None:
+        rate = np.bincount(game.routes.item, game.routes.rate, len(game.items))
+        stuck = rate[self.group_size[self.group] == 1].sum() / rate.sum()
+        rule = "an item trades popularity only with items that the same nodes request"
+        if stuck == 1:
+            raise InputError(f"this demand cannot change: {rule}, and there are none")
+        if stuck > 0:
+            note(f"{stuck:.1%} of the demand does not change: {rule}")
+        if self.drift and len(game.items) > 2 * _MOST_TRADES_A_REQUEST * self.drift:
+            least = -(-len(game.items) // (2 * _MOST_TRADES_A_REQUEST))
+            raise InputError(f"drift: must be at least {least:,} for {len(game.items):,} items")
+
+    def take(self, count: int) -> Array:
+        parts, end = [], self.time + count
+        while self.time < end:
+            length = end - self.time
+            if self.reshuffle:
+                if self.time and self.time % self.reshuffle == 0:
+                    order = np.lexsort((self.shuffles.random(len(self.group)), self.group))
+                    self.stands_for[self.grouped] = order
+                length = min(length, self.reshuffle - self.time % self.reshuffle)
+            requests = self.base.take(length)
+            item = self.item.take(requests)
+            _relabel(item, self.stands_for, *self._trades(length))
+            parts.append(self.by_item[self.first[item] + self.offset[requests]])
+            self.time += length
+        return np.concatenate(parts)
+
+    def _trades(self, length: int) -> tuple[Array, Array, Array]:
+        """How many trades are due after each of the next requests, and the pairs that make them."""
+        items = len(self.group)
+        pace = items / (2 * self.drift) if self.drift else 0.0
+        due = (np.arange(self.time, self.time + length + 1) * pace).astype(np.int64)
+        draws = self.trades.random((due[-1] - due[0], 2))
+        position = (draws[:, 0] * items).astype(np.int64)
+        group = self.group[self.grouped[position]]
+        start, size = self.group_start[group], self.group_size[group]
+        onward = 1 + (draws[:, 1] * (size - 1)).astype(np.int64)
+        partner = start + (position - start + onward) % size
+        return due[1:] - due[0], self.grouped[position], self.grouped[partner]
+
+
+@hot_kernel
+def _relabel(item: Array, stands_for: Array, due: Array, ones: Array, others: Array) -> None:
+    made = 0
+    for request in range(len(item)):
+        item[request] = stands_for[item[request]]
+        while made < due[request]:
+            one, other = ones[made], others[made]
+            stands_for[one], stands_for[other] = stands_for[other], stands_for[one]
+            made += 1
+
+
+class TraceDemand:
+    """The requests of a game's trace, in the file's order."""
+
+    def __init__(self, game: Game, chunks: Iterator[tuple[Array, Array]]) -> None:
+        routes, own = game.routes, np.flatnonzero(game.routes.rate > 0)
+        self.entry = np.full((len(game.nodes), len(game.items) + 1), OUTSIDE, np.int32)
+        self.entry[routes.node[own], routes.item[own]] = own  # the last column serves item -1
+        self.chunks, self.left = chunks, np.zeros(0, np.int64)
+
+    def take(self, count: int) -> Array:
+        while len(self.left) < count:
+            self.left = np.append(self.left, self.entry[next(self.chunks)])
+        requests, self.left = self.left[:count], self.left[count:]
+        return requests

@@ -1,0 +1,135 @@
+"""Playing one stream of requests to several policies at once, and what each made of it."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.base.progress import Progress, silent
+from cachegame.replay.compare_options import BATCHES
+from cachegame.replay.demand import OUTSIDE, ChangingDemand, Demand, IndependentDemand, TraceDemand
+from cachegame.replay.gradient import GradientCaching
+from cachegame.replay.greedy import GreedyCaching
+from cachegame.replay.paths import PathFinder, Player
+from cachegame.replay.placement import OnPathCaching
+from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan
+from cachegame.replay.policy_names import OWN_CLASS, Policy
+from cachegame.replay.scoring import HITS, REQUESTS, SAVING, Meter, empty_tally, measures
+from cachegame.replay.uncertainty import RareRequests, estimates
+from cachegame.replay.user_policy import UserCaching
+from cachegame.topologies.game import Game
+
+_WARM_UP_PARTS = 5
+
+
+class Score(NamedTuple):
+    mean: Array  # this and the ends of its intervals have the `METRICS`
+    low: Array | None
+    high: Array | None
+    caveat: str | None
+    gains: Array  # this and the next are by window, the warm-up included
+    hit_ratios: Array
+
+
+class Replayed(NamedTuple):
+    scores: dict[str, Score]
+    outside: int  # of the measured requests, those for items that are not in the catalogue
+
+
+def make_player(game: Game, policy: Policy, plan: Plan, seed: int) -> Player:
+    if policy.kind == OWN_CLASS:
+        return UserCaching(game, policy, seed)
+    if policy.kind == "gradient":
+        return GradientCaching(game, plan.period, plan.options.step, plan.memory, seed)
+    if policy.eviction is None:
+        return GreedyCaching(game, plan.memory, is_selfish=policy.kind == "selfish-learning")
+    return OnPathCaching(game, policy, plan.options.time_window, seed)
+
+
+def _cuts(start: int, length: int, parts: int) -> list[int]:
+    return sorted({start + length * part // parts for part in range(parts + 1)})
+
+
+def window_ends(plan: Plan) -> list[int]:
+    return _cuts(0, plan.warm_up + plan.requests, plan.options.windows)[1:]
+
+
+def _demand(game: Game, plan: Plan, seed: int, rare: RareRequests | None) -> Demand:
+    if rare:
+        # So that a cache with room for a rare and costly item has it, as it would in the end.
+        return IndependentDemand(game, seed, np.flatnonzero(rare.is_costly)[: plan.warm_up // 2])
+    if plan.demand == CHANGING or game.trace is None:
+        return ChangingDemand(game, seed, plan.options.drift, plan.options.reshuffle)
+    return TraceDemand(game, iter(game.trace.chunks()))
+
+
+class _Record:
+    """One policy, and its tallies by batch and by window."""
+
+    def __init__(self, player: Player, finder: PathFinder, batches: int, windows: int) -> None:
+        self.player, self.meter = player, Meter(finder)
+        self.batches = np.tile(empty_tally(finder.game), (batches, 1))
+        self.windows = np.zeros((windows, SAVING + 1))
+        self.first_held = player.held
+
+    def book(self, batch: int, window: int) -> None:
+        """The warm-up is batch -1."""
+        tally = self.meter.read()
+        self.windows[window] += tally[: SAVING + 1]
+        if batch >= 0:
+            self.batches[batch] += tally
+
+    def score(self, total_rate: float, rare: RareRequests | None) -> Score:
+        by_request = self.windows.T / self.windows[:, REQUESTS]
+        over_time = by_request[SAVING] * total_rate, by_request[HITS]
+        if rare is None:
+            return Score(measures(self.batches[0], total_rate), None, None, None, *over_time)
+        doubts = rare.doubts(self.first_held, self.player.held)
+        return Score(*estimates(self.batches, doubts, total_rate), *over_time)
+
+
+class Replay:
+    """Making one checks that the demand can be played, before any slow work."""
+
+    def __init__(self, game: Game, plan: Plan, seed: int) -> None:
+        self.plan, self.finder = plan, PathFinder(game)
+        self.rare = RareRequests(self.finder, plan.requests) if plan.demand == INDEPENDENT else None
+        self.demand = _demand(game, plan, seed, self.rare)
+        self.routed = 0
+
+    def play(self, players: Mapping[str, Player], progress: Progress = silent) -> Replayed:
+        plan, ends = self.plan, window_ends(self.plan)
+        batches = _cuts(plan.warm_up, plan.requests, BATCHES if self.rare else 1)
+        marks = {*_cuts(0, plan.warm_up, _WARM_UP_PARTS), *batches}
+        records = [_Record(p, self.finder, len(batches) - 1, len(ends)) for p in players.values()]
+        outside, referred_at = 0, 0
+        for start, end in pairwise(sorted({*marks, *ends}) if records else []):
+            if self.rare and start in marks:
+                # A reference costs a pass over the routes, so it serves as many requests.
+                is_due = start == plan.warm_up or start - referred_at >= len(self.finder.lead)
+                referred_at = start if is_due else referred_at
+                for record in records:
+                    record.meter.observe(record.player.held, is_reference=is_due)
+                    if start == plan.warm_up:
+                        record.first_held = record.meter.last_held
+            for done in range(start, end, self.finder.requests_at_once):
+                progress(f"replaying request {done:,} of {ends[-1]:,}")
+                missing = self._serve(records, min(self.finder.requests_at_once, end - done))
+                outside += missing * (start >= plan.warm_up)
+            for record in records:
+                record.book(bisect_right(batches, start) - 1, bisect_right(ends, start))
+        scores = [record.score(plan.total_rate, self.rare) for record in records]
+        return Replayed(dict(zip(players, scores, strict=True)), outside)
+
+    def _serve(self, records: list[_Record], count: int) -> int:
+        """Play the next requests, and return how many were outside the catalogue."""
+        requests = self.demand.take(count)
+        requests = requests[requests != OUTSIDE]
+        paths = self.finder.paths(requests, self.routed)
+        self.routed += len(requests)
+        for record in records:
+            record.meter.count(paths, record.player.serve(paths), count - len(requests))
+        return count - len(requests)

@@ -1,0 +1,103 @@
+"""A run of requests with their paths written out, so that every policy reads memory in order."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cachegame.base.compiled import Array, hot_kernel, kernel, prefetch
+from cachegame.topologies.game import Game
+from cachegame.topologies.routes import depths, lead_of, leads
+
+_HOPS_AT_ONCE = 2**20
+_REQUESTS_AT_ONCE = 2**14
+_PARENT, _LINK, _ITEM, _DEPTH = range(4)
+
+
+class Paths(NamedTuple):
+    """Request r visits the hops `first[r]:first[r + 1]`: its own node first, its server last."""
+
+    time: int  # the number of earlier requests
+    first: Array
+    item: Array  # this and the next are by request
+    size: Array  # in the game's whole units
+    node: Array  # this and the rest are by hop; -1 at the server
+    lead: Array  # the route entry that stands for this node and item
+    link: Array  # on which the item arrives; likewise
+    cost: Array  # of that link
+
+
+class Player(Protocol):
+    """The caches of one policy."""
+
+    held: Array  # by route entry; only lead entries count
+
+    def serve(self, paths: Paths) -> Array:
+        """Play the requests in order. For each, the hop that had the item."""
+
+
+class PathFinder:
+    def __init__(self, game: Game) -> None:
+        routes = game.routes
+        self.game, self.depth, self.lead = game, depths(routes), lead_of(routes)
+        self.overlaps = bool(leads(routes).all())
+        # Speed trick: all that a hop needs lies side by side, so it is one load from memory.
+        self.table = np.stack([routes.parent, routes.link, routes.item, self.depth], axis=1)
+        self.link_head = np.append(game.network.head, np.int32(-1))
+        longest = int(self.depth.max(initial=0)) + 1
+        self.requests_at_once = int(np.clip(_HOPS_AT_ONCE // longest, 1, _REQUESTS_AT_ONCE))
+
+    def paths(self, requests: Array, time: int = 0) -> Paths:
+        """`requests` are route entries."""
+        rows = self.table.take(requests, axis=0)
+        first = np.zeros(len(requests) + 1, np.int64)
+        np.cumsum(rows[:, _DEPTH] + 1, out=first[1:])
+        entry, link = np.empty(first[-1], np.int32), np.empty(first[-1], np.int64)
+        entry[first[:-1]] = requests
+        _climb(self.table, first[:-1].copy(), entry, link)
+        item = rows[:, _ITEM].astype(np.int64)
+        return Paths(
+            time,
+            first,
+            item,
+            self.game.units.size.take(item),
+            self.link_head.take(link),
+            entry if self.overlaps else self.lead.take(entry),
+            link,
+            self.game.routes.link_cost.take(link),
+        )
+
+
+@hot_kernel
+def _climb(table: Array, hops: Array, entry: Array, link: Array) -> None:
+    """Speed trick: all paths advance together, so that their slow loads from memory overlap."""
+    count = len(hops)
+    while count:
+        climbing, count = count, 0
+        for position in range(climbing):
+            prefetch(table, 4 * entry[hops[min(position + 16, climbing - 1)]])
+            hop = hops[position]
+            link[hop], parent = table[entry[hop], _LINK], table[entry[hop], _PARENT]
+            goes_on = parent >= 0
+            entry[hop + goes_on] = parent if goes_on else entry[hop]
+            hops[count] = hop + goes_on
+            count += goes_on
+
+
+@kernel
+def nearest_copies(paths: Paths, held: Array) -> Array:
+    """For each request, the first hop that holds its item."""
+    served = np.empty(len(paths.item), np.int64)
+    for request in range(len(served)):
+        hop, server = paths.first[request], paths.first[request + 1] - 1
+        while hop < server and not held[paths.lead[hop]]:
+            hop += 1
+        served[request] = hop
+    return served
+
+
+class FixedPlacement:
+    def __init__(self, held: Array) -> None:
+        self.held = held
+
+    def serve(self, paths: Paths) -> Array:
+        return nearest_copies(paths, self.held)

@@ -1,0 +1,173 @@
+"""Placement rules say which caches on the way back store an item; eviction rules, what goes.
+
+The placement rules are those of Icarus (Saino, Psaras and Pavlou). For an item, a *cache* is a node
+of its path, other than the server, whose capacity could hold it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.compiled import Array, hot_kernel, inner, prefetch
+from cachegame.base.errors import note
+from cachegame.replay.caches import (
+    Caches,
+    append,
+    dequeue,
+    empty_caches,
+    enqueue,
+    hold,
+    oldest,
+    pop,
+    push,
+    release,
+    set_size,
+    sift_down,
+    take_at_random,
+    uniform,
+)
+from cachegame.replay.paths import Paths
+from cachegame.replay.policy_names import EVICTION_RULES, PLACEMENT_RULES, Policy
+from cachegame.topologies.game import Game
+from cachegame.topologies.network import Network
+
+LRU, LFU, FIFO, RANDOM = map(EVICTION_RULES.index, ("lru", "lfu", "fifo", "random"))
+LCD, PROBCACHE, CL4M, EDGE, EDGE_ONLY, BERNOULLI = map(
+    PLACEMENT_RULES.index, ("lcd", "probcache", "cl4m", "edge", "edge-only", "bernoulli")
+)
+_BETWEENNESS_WORK = 2 * 10**7  # sources times directed links
+_HOPS_AHEAD = 24
+
+
+class _Rules(NamedTuple):
+    placement: int
+    eviction: int
+    parameter: float  # the chance that a candidate stores; for probcache, the time window
+    weight: Array  # by node: the betweenness for cl4m, the capacity for probcache
+
+
+class OnPathCaching:
+    def __init__(self, game: Game, policy: Policy, time_window: float, seed: int) -> None:
+        self.caches = empty_caches(game, seed)
+        self.held = self.caches.held
+        self.rules = _Rules(
+            PLACEMENT_RULES.index(policy.kind),
+            EVICTION_RULES.index(str(policy.eviction)),
+            time_window if policy.kind == "probcache" else policy.chance,
+            betweenness(game.network) if policy.kind == "cl4m" else game.capacities.copy(),
+        )
+
+    def serve(self, paths: Paths) -> Array:
+        served = np.empty(len(paths.item), np.int64)
+        _serve(paths, self.caches, self.rules, served)
+        return served
+
+
+def betweenness(network: Network) -> Array:
+    """By hops, as a share of the highest; rounded, so that nodes in like positions tie."""
+    import networkx as nx
+
+    graph = nx.empty_graph(len(network))
+    graph.add_edges_from(zip(network.tail.tolist(), network.head.tolist(), strict=True))
+    sources = max(20, _BETWEENNESS_WORK // max(len(network.tail), 1))
+    if is_sampled := sources < len(network):
+        note(f"cl4m: the network is large, so betweenness is estimated from {sources:,} nodes")
+    found = nx.betweenness_centrality(graph, sources if is_sampled else None, seed=0)
+    central = np.array([found[node] for node in graph])
+    return np.round(central / (central.max() or 1), 9)
+
+
+@hot_kernel
+def _serve(paths: Paths, caches: Caches, rules: _Rules, served: Array) -> None:
+    for request in range(len(served)):
+        first, server = paths.first[request], paths.first[request + 1] - 1
+        for ahead in range(first + _HOPS_AHEAD, min(server + 1 + _HOPS_AHEAD, len(paths.lead))):
+            prefetch(caches.ring, 2 * paths.lead[ahead])
+            prefetch(caches.held, paths.lead[ahead])
+        size, source = paths.size[request], _look_up(paths, caches, rules, request)
+        served[request] = source
+        low, high = _candidates(paths, caches, rules, request, source)
+        on_path, passed, room = 0, 0, 0.0  # for probcache
+        if rules.placement == PROBCACHE:
+            for hop in range(first, min(source + 1, server)):
+                on_path += _is_cache(paths, caches, request, hop)
+        # A path has no loop, so storing on the way up is the same as on the way back.
+        for hop in range(low, high):
+            if not _is_cache(paths, caches, request, hop):
+                continue
+            node, chance = paths.node[hop], rules.parameter
+            if rules.placement == PROBCACHE:
+                room += rules.weight[node]
+                # Icarus counts the room of the previous node on the way back too.
+                is_cache_above = _is_cache(paths, caches, request, hop + 1)
+                above = rules.weight[paths.node[hop + 1]] * is_cache_above
+                progress = (on_path - (source < server) - passed) / on_path
+                chance = (room + above) / (rules.parameter * rules.weight[node]) * progress**on_path
+                passed += 1
+            if chance >= 1 or uniform(caches) < chance:
+                _store(caches, rules.eviction, node, paths.lead[hop], size, paths.time + request)
+
+
+@inner
+def _is_cache(paths: Paths, caches: Caches, request: int, hop: int) -> bool:
+    is_server = hop == paths.first[request + 1] - 1
+    return not is_server and paths.size[request] <= caches.capacity[paths.node[hop]]
+
+
+@inner
+def _look_up(paths: Paths, caches: Caches, rules: _Rules, request: int) -> int:
+    server = paths.first[request + 1] - 1
+    for hop in range(paths.first[request], server):
+        lead, node = paths.lead[hop], paths.node[hop]
+        if rules.eviction == LFU:
+            caches.score[lead] += 1
+        if caches.held[lead]:
+            if rules.eviction == LRU:
+                dequeue(caches, lead)
+                enqueue(caches, node, lead)
+            elif rules.eviction == LFU:
+                caches.stamp[lead] = paths.time + request
+                sift_down(caches, node, lead)
+            return hop
+        if rules.placement == EDGE_ONLY and _is_cache(paths, caches, request, hop):
+            break
+    return server
+
+
+@inner
+def _candidates(
+    paths: Paths, caches: Caches, rules: _Rules, request: int, source: int
+) -> tuple[int, int]:
+    """The range of hops that may store the item."""
+    first, placement = paths.first[request], rules.placement
+    if placement not in (LCD, CL4M, EDGE, EDGE_ONLY):
+        return first, source
+    chosen, highest = -1, -1.0
+    for hop in range(first, source):
+        if _is_cache(paths, caches, request, hop):
+            merit = rules.weight[paths.node[hop]] if placement == CL4M else 0.0
+            if placement == LCD or merit > highest:
+                chosen, highest = hop, merit
+    return max(chosen, 0), chosen + 1
+
+
+@inner
+def _store(caches: Caches, eviction: int, node: int, lead: int, size: int, time: int) -> None:
+    while caches.room[node] < size:
+        if eviction == LFU:
+            victim = pop(caches, node)
+        elif eviction == RANDOM:
+            victim = take_at_random(caches, node)
+        else:
+            victim = oldest(caches, node)
+            dequeue(caches, victim)
+        release(caches, node, victim)
+    set_size(caches, lead, size)
+    hold(caches, node, lead)
+    if eviction == LFU:
+        caches.stamp[lead] = time
+        push(caches, node, lead)
+    elif eviction == RANDOM:
+        append(caches, node, lead)
+    else:
+        enqueue(caches, node, lead)

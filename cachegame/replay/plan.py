@@ -1,0 +1,59 @@
+"""Settling what a replay does: its demand, its length, and the parameters of its policies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.errors import InputError, note, plural
+from cachegame.replay.compare_options import BATCHES, CompareOptions
+from cachegame.replay.gradient import slots
+from cachegame.topologies.game import Game
+
+INDEPENDENT, CHANGING, TRACE = "independent", "changing", "trace"
+
+
+class Plan(NamedTuple):
+    demand: str  # INDEPENDENT, CHANGING or TRACE
+    total_rate: float  # for a trace, the unit of time is the whole trace
+    options: CompareOptions  # as given
+    warm_up: int
+    requests: int
+    memory: float
+    period: int
+
+
+def make_plan(game: Game, options: CompareOptions) -> Plan:
+    if not game.routes.rate.any():
+        raise InputError("the game has no requests, so there is nothing to compare")
+    is_changing = bool(options.drift or options.reshuffle)
+    if game.trace is None or options.independent:
+        demand, total_rate = CHANGING if is_changing else INDEPENDENT, float(game.routes.rate.sum())
+        requests = options.requests or int(np.clip(20 * len(game.routes.node), 10**6, 2 * 10**7))
+        requests -= requests % BATCHES
+        warm_up = requests // 4 if options.warm_up is None else options.warm_up
+    else:
+        remedy = "add --independent to draw requests from its counts"
+        if is_changing:
+            raise InputError(f"a trace cannot drift or be reshuffled; {remedy}")
+        if game.trace.obstacle:
+            raise InputError(f"{game.trace.obstacle}; {remedy}")
+        demand, total_rate = TRACE, float(game.trace.length)
+        warm_up, requests = _split_trace(game.trace.length, options.warm_up, options.requests)
+    length, held = warm_up + requests, float(slots(game).sum())
+    if options.reshuffle and options.reshuffle >= length:
+        note(f"--reshuffle does nothing, since the replay ends after {plural(length, 'request')}")
+    memory = options.memory or float(round(max(length / 20, 10 * held, 1)))
+    period = options.period or int(max(1, min(10 * held, length / 200)))
+    return Plan(demand, total_rate, options, warm_up, requests, memory, period)
+
+
+def _split_trace(length: int, warm_up: int | None, requests: int | None) -> tuple[int, int]:
+    """A trace is never repeated or padded."""
+    has = f"the trace has {plural(length, 'request')}"
+    if warm_up is None:
+        warm_up = length // 5 if requests is None else min(requests // 4, max(length - requests, 0))
+    if warm_up >= length:
+        raise InputError(f"warm_up: leaves nothing to measure, since {has}")
+    if requests and warm_up + requests > length:
+        note(f"{has}, so {length - warm_up:,} are measured; --independent can draw more")
+    return warm_up, min(requests or length, length - warm_up)

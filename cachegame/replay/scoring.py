@@ -1,0 +1,110 @@
+"""Adding up what a policy's requests saved and cost."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.compiled import Array, hot_kernel
+from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.replay.paths import PathFinder, Paths, nearest_copies
+from cachegame.topologies.game import Game
+from cachegame.topologies.network import frozen
+from cachegame.topologies.routes import nothing_held
+
+METRICS = ("gain", "hit_ratio", "mean_cost", "link_load", "peak_link_load")
+# A *tally* is an array of sums over requests: these, and then the volume on each link.
+REQUESTS, ROUTED, HITS, SAVING, COST, VOLUMES = range(6)
+
+
+def empty_tally(game: Game) -> Array:
+    return np.zeros(VOLUMES + len(game.network.cost))
+
+
+def expected_tally(game: Game, held: Array, among: Array | None = None) -> Array:
+    """Of one independent request, under a profile. `among` flags the only entries that count."""
+    total_rate = game.routes.rate.sum()
+    if among is not None:
+        routes = game.routes._replace(rate=frozen(game.routes.rate * among, np.float64))
+        game = dataclasses.replace(game, routes=routes)
+    numbers = statistics(game, held)
+    rate, hits = numbers.total_rate, numbers.hit_ratio["own"] + numbers.hit_ratio["on_path"]
+    sums = [rate, rate, hits * rate, numbers.welfare, numbers.cost_after]
+    return np.append(sums, numbers.link_load) / total_rate
+
+
+def measures(tally: Array, total_rate: float, busiest: int | None = None) -> Array:
+    """The `METRICS`. The peak load is that of the link `busiest`, if one is named."""
+    scale, volumes = total_rate / tally[REQUESTS], tally[VOLUMES:]
+    return np.array(
+        [
+            tally[SAVING] * scale,
+            tally[HITS] / tally[REQUESTS],
+            tally[COST] / (tally[ROUTED] or 1),
+            volumes.sum() * scale,
+            (volumes.max(initial=0) if busiest is None else volumes[busiest]) * scale,
+        ]
+    )
+
+
+class _Reference(NamedTuple):
+    held: Array
+    expected: Array  # its tally for one request
+
+
+class Meter:
+    """Counts one policy's requests.
+
+    For independent requests it can take a *reference* profile as a control variate: that profile's
+    figures are computed exactly, and a request counts only for how its fate differs. The mean is
+    the same, but items that stay cached add no noise, however rare or costly their requests.
+    """
+
+    def __init__(self, finder: PathFinder) -> None:
+        self.finder, self.game = finder, finder.game
+        self.actual, self.referred = empty_tally(self.game), empty_tally(self.game)
+        self.reference: _Reference | None = None
+        self.last_held = nothing_held(self.game.routes)
+
+    def observe(self, held: Array, *, is_reference: bool) -> None:
+        """Note what is held. As a reference, take what was held the time before as well."""
+        if is_reference:
+            lasting = held & self.last_held
+            if self.reference is None or not np.array_equal(lasting, self.reference.held):
+                expected = expected_tally(self.game, lasting[self.finder.lead])
+                self.reference = _Reference(lasting, expected)
+        self.last_held = held.copy()
+
+    def count(self, paths: Paths, served: Array, outside: int) -> None:
+        _add(paths, served, self.game.sizes, self.actual)
+        self.actual[REQUESTS] += outside
+        if self.reference:
+            _add(paths, nearest_copies(paths, self.reference.held), self.game.sizes, self.referred)
+
+    def read(self) -> Array:
+        """The tally since the last reading."""
+        tally = self.actual - self.referred
+        if self.reference:
+            tally += self.reference.expected * self.actual[REQUESTS]
+            tally[:HITS] = self.actual[:HITS]
+        self.actual[:], self.referred[:] = 0, 0
+        return tally
+
+
+@hot_kernel
+def _add(paths: Paths, served: Array, sizes: Array, tally: Array) -> None:
+    hits, saving, cost = 0, 0.0, 0.0
+    for request in range(len(served)):
+        source, server = served[request], paths.first[request + 1] - 1
+        size = sizes[paths.item[request]]
+        hits += source < server
+        for hop in range(paths.first[request], server):
+            is_travelled = hop < source
+            cost += paths.cost[hop] * is_travelled
+            saving += paths.cost[hop] * (not is_travelled)
+            tally[VOLUMES + paths.link[hop]] += size * is_travelled
+    tally[REQUESTS] += len(served)
+    tally[ROUTED] += len(served)
+    tally[HITS] += hits
+    tally[SAVING] += saving
+    tally[COST] += cost

@@ -1,0 +1,94 @@
+"""The figures of a comparison: the gain of each policy, and its gain over time."""
+
+from typing import Any
+
+import numpy as np
+
+from cachegame.base.errors import InputError, unknown
+from cachegame.replay.plan import INDEPENDENT, TRACE
+from cachegame.reports.comparison_wording import Comparison, demand_of, gain_unit, policy_label
+from cachegame.reports.figures import style
+
+_BOUND = {"color": "#333333", "linestyle": "--", "linewidth": 1}
+_MOST_RESHUFFLES_SHOWN = 30
+
+
+def _gains(found: Comparison) -> Any:
+    rows = found["policies"]
+    fixed = "fixed, with hindsight" if demand_of(found) == TRACE else "fixed placement"
+    kinds = ["request by request" if row["status"] == "replayed" else fixed for row in rows]
+    kinds[0] = "selfish"
+    blue, orange, *_ = style.COLOURS
+    colours = {"selfish": orange, fixed: "#9aa5b1", "request by request": blue}
+    with style.new_figure(6.4, 1.3 + 0.26 * len(rows)) as figure:
+        axes, entries = figure.add_subplot(), {}
+        for position, (row, kind) in enumerate(zip(rows, kinds, strict=True)):
+            entries[kind] = axes.barh(position, row["gain"], 0.7, color=colours[kind])
+            if row["intervals"]:
+                error = np.abs(np.subtract(row["intervals"]["gain"], row["gain"]))[:, None]
+                entries["95 % interval"] = axes.errorbar(
+                    row["gain"], position, xerr=error, fmt="none", color="#111111", capsize=2
+                )
+        if found["upper_bound"] is not None:
+            entries["upper bound"] = axes.axvline(found["upper_bound"], **_BOUND)
+        axes.set_yticks(range(len(rows)), [style.caption(policy_label(row), 48) for row in rows])
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.set_xlim(left=0)
+        axes.grid(axis="y", visible=False)
+        axes.set_xlabel(f"Gain ({gain_unit(found)})")
+        axes.locator_params(axis="x", nbins=6)
+        style.plain_ticks(axes.xaxis)
+        style.legend(figure, [(handle, name) for name, handle in entries.items()])
+    return figure
+
+
+def _over_time(found: Comparison) -> Any:
+    rows, ends = found["policies"], np.array(found["over_time"]["requests"])
+    middles = (ends + np.append(0, ends[:-1])) / 2
+    spacing = max(1, len(ends) // 6)
+    with style.new_figure(6.4, 4.2) as figure:
+        axes, entries = figure.add_subplot(), []
+        for position, row in enumerate(rows):
+            # Hollow markers at staggered places, and dashes, keep coinciding series visible.
+            look = style.series_style(position) | {
+                "linestyle": style.dashes(position),
+                "markevery": (position % spacing, spacing),
+                "markerfacecolor": "none",
+                "markersize": 5,
+            }
+            (line,) = axes.plot(middles, found["over_time"]["gain"][row["policy"]], **look)
+            entries.append((line, style.caption(policy_label({**row, "caveat": None}))))
+        if demand_of(found) == INDEPENDENT:
+            entries.append((axes.axhline(found["upper_bound"], **_BOUND), "upper bound"))
+        every = found["compare_options"]["reshuffle"]
+        if every and every < ends[-1] <= every * _MOST_RESHUFFLES_SHOWN:
+            for time in range(every, ends[-1], every):
+                line = axes.axvline(time, color="#999999", linewidth=0.8, linestyle=":")
+            entries.append((line, "reshuffle"))
+        if found["warm_up"]:
+            entries.append((axes.axvspan(0, found["warm_up"], color="#00000010", lw=0), "warm-up"))
+        axes.set_xlim(0, ends[-1])
+        axes.set(xlabel="Time (requests)", ylabel=f"Gain ({gain_unit(found)})")
+        axes.grid(axis="x", visible=False)
+        axes.locator_params(axis="x", nbins=6, integer=True)
+        style.plain_ticks(axes.xaxis)
+        style.plain_ticks(axes.yaxis)
+        style.legend(figure, entries)
+    return figure
+
+
+def comparison_figure(found: Comparison, kind: str | None = None) -> Any:
+    """`gain` (the default) or `over-time`, as a Matplotlib figure."""
+    if kind in (None, "gain"):
+        return _gains(found)
+    if kind not in ("over-time", "over_time"):
+        raise unknown("figure", kind, ("gain", "over-time"))
+    if "over_time" not in found:
+        raise InputError("this comparison holds no gain over time; run it again to get one")
+    return _over_time(found)
+
+
+def comparison_figures(found: Comparison) -> dict[str, Any]:
+    """All that the comparison has, by the names of their files."""
+    later = {"over-time": _over_time(found)} if "over_time" in found else {}
+    return {"comparison": _gains(found), **later}
