@@ -154,8 +154,7 @@ class Sweep(list[Row]):
             if any(line["n"] < line["runs"] for line in lines if line["measure"] in measures):
                 plot.remarks.append("A hollow point lacks the pairs in which a run had no sink.")
             plot.remarks += cautions
-        name = f"{captions.words(option)} {captions.choice_names(self, option)[base]}"
-        return plot.differences(lines, measures, name)
+        return plot.differences(lines, measures, captions.choice_name(self, option, base))
 
     def _only(self, wanted: Mapping[str, Any]) -> "Sweep":
         rows: list[Row] = self

@@ -10,8 +10,11 @@ from cachegame.base import files, values
 from cachegame.base.errors import InputError, note, quote
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.stored_result import read_result
+from cachegame.reports.comparison_files import read_comparison
+from cachegame.reports.figures.comparison_plots import comparison_figure
 from cachegame.reports.figures.run_plots import run_figure
 from cachegame.reports.finished_sweep import Sweep, read_sweep
+from cachegame.reports.pages.comparison_page import comparison_page
 from cachegame.reports.pages.run_page import run_page
 from cachegame.reports.pages.study_pages import reproduction_page, sweep_page
 from cachegame.reports.reproduction import Reproduction, read_reproduction, studies_in
@@ -59,7 +62,7 @@ def read_folder(location: Any) -> Work:
         if files.bears_format(path, "claims"):
             return read_reproduction(path.parent)
         if path.name == "comparison.json" or files.bears_format(path, "comparison"):
-            raise InputError(f"{path}: a comparison cannot be opened")
+            return read_comparison(path)
         return read_result(path)
 
 
@@ -84,7 +87,7 @@ def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
             return work.figure(kind)
         if isinstance(work, Result):
             return run_figure(work, kind)
-        raise InputError("a comparison cannot be opened")
+        return comparison_figure(work, kind)
 
 
 def _page(work: Work) -> str:
@@ -92,9 +95,7 @@ def _page(work: Work) -> str:
         return sweep_page(work)
     if isinstance(work, Reproduction):
         return reproduction_page(work)
-    if isinstance(work, Result):
-        return run_page(work)
-    raise InputError("a comparison cannot be opened")
+    return run_page(work) if isinstance(work, Result) else comparison_page(work)
 
 
 def write_report(source: Any, out: Any = None) -> Path:

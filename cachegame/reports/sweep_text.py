@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cachegame.base.errors import plural
+from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import choice_names
 from cachegame.reports.wording import with_interval
 from cachegame.studies.rows import Row, group_of, grouped, setting_key
@@ -87,10 +88,9 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
         )
     if late := sum(row.get("kept_up") is False for row in rows):
         found.append(f"In {plural(late, 'run')} the machine could not keep up with real time.")
-    caveats = Counter(row["caveat"] for row in rows if row.get("caveat"))
-    return (
-        found + [f"In {plural(n, 'run')}: {text.rstrip('.')}." for text, n in caveats.items()][:3]
-    )
+    for caveat, count in Counter(row["caveat"] for row in rows if row.get("caveat")).items():
+        found.append(f"In {plural(count, 'run')}, {REMEDIES.get(caveat, caveat)}.")
+    return found
 
 
 def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:

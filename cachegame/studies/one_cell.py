@@ -1,5 +1,6 @@
 """Running one cell of a study. Its row depends on nothing but the cell."""
 
+import time
 from typing import Any, NamedTuple
 
 from cachegame.base import signals
@@ -9,7 +10,7 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game, run_options
 from cachegame.coordinator.run_options import split_options
 from cachegame.replay.compare_options import split_compare_options
-from cachegame.studies import curves
+from cachegame.studies import comparison, curves
 from cachegame.studies.rows import ROW_FORMAT, RUN_MEASURES, Row
 from cachegame.studies.study import Cell
 from cachegame.topologies.building.sources import load
@@ -22,7 +23,7 @@ class Outcome(NamedTuple):
 
 
 def _row(cell: Cell, status: str, found: Row) -> Row:
-    columns = RUN_MEASURES
+    columns = ("nodes", *comparison.POLICY_MEASURES) if "policy" in cell.options else RUN_MEASURES
     row = {
         "format": ROW_FORMAT,
         "cell": cell.number,
@@ -72,10 +73,12 @@ def _measures(result: Result) -> Row:
 
 
 def _outcome(cell: Cell) -> Outcome:
-    game, (_, given, of_policy) = game_of(cell), _options(cell)
+    started, game, (_, given, of_policy) = time.perf_counter(), game_of(cell), _options(cell)
     options = run_options(game, given)
     if of_policy:
-        raise InputError("policy: a sweep cannot replay policies")
+        found = comparison.policy_row(game, options, comparison.compare_options(game, of_policy))
+        found |= {"nodes": len(game.nodes), "total_seconds": time.perf_counter() - started}
+        return Outcome(_row(cell, found["status"], found))
     result = run_game(game, options)
     if result.status == "interrupted":
         raise signals.interruption()

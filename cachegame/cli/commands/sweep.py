@@ -19,6 +19,7 @@ from cachegame.cli.commands.shared import (
 )
 from cachegame.cli.flags import SOURCES, Command, flags, given
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.replay.compare_options import CompareOptions
 
 
 @click.command(cls=Command, epilog=SOURCES)
@@ -29,6 +30,7 @@ from cachegame.coordinator.run_options import RunOptions
 @serial_flag
 @json_flag
 @flags(RunOptions, "Each run", without=("seed",), engine=SIM_FIRST)
+@flags(CompareOptions, "Policies, in place of runs", policies="The same as --vary policy=A,B.")
 @game_flags
 def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options: Any) -> int:
     """Run a grid of settings many times; summarise and plot it.
@@ -37,6 +39,7 @@ def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options
     Examples:
       cachegame sweep abilene --vary capacity=1,2,4 --vary idle=0,4 --out out/idle
       cachegame sweep examples/update-orders.toml --out out/orders
+      cachegame sweep geant --vary capacity=1,2,4 --vary policy=selfish,lru,lcd --out out/policies
     """
     grid = {name: listed for name, _, listed in (text.partition("=") for text in vary)}
     if len(grid) < len(vary) or not all(grid.values()):

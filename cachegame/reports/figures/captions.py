@@ -103,6 +103,10 @@ def choice_names(rows: Sequence[Row], option: str, most: int = 28) -> dict[str, 
     return {key: f"{number}: {name}" for number, (key, name) in enumerate(from_start.items(), 1)}
 
 
+def choice_name(rows: Sequence[Row], option: str, choice: str) -> str:
+    return f"{words(option)} {choice_names(rows, option)[choice]}"
+
+
 def setting_names(
     rows: Sequence[Row], options: Sequence[str], *, with_options: bool = False
 ) -> dict[tuple[str, ...], str]:

@@ -62,7 +62,7 @@ def _copies(result: Result) -> Any:
     with style.new_figure(5.4, 3) as figure:
         axes = figure.add_subplot(ylabel="Copies")
         axes.bar(range(len(names)), [n for _, n in copies[:MOST_ITEMS]], color=style.COLOURS[0])
-        axes.set_xticks(range(len(names)), names, rotation=90 * (max(map(len, names)) > 2))
+        axes.set_xticks(range(len(names)), names, rotation=90 * (max(map(len, names)) > 2), size=8)
         axes.set_xlabel("Item" + f" (the {MOST_ITEMS} most cached)" * (len(copies) > MOST_ITEMS))
         axes.yaxis.get_major_locator().set_params(integer=True)
         axes.grid(axis="x", visible=False)

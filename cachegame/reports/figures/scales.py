@@ -1,6 +1,7 @@
 """Where an option's choices go along an axis: by value, by its logarithm, or evenly spaced."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,8 @@ def _of_numbers(title: str, numbers: dict[str, float]) -> Scale:
         return Scale(title, numbers, names, "linear")
     if len(set(names.values())) < len(names):
         names = {key: key for key in names}
-    return Scale(title, {key: k for k, key in enumerate(numbers)}, names, "steps")
+    places = {key: float(k) for k, key in enumerate(numbers)}
+    return Scale(f"{title}, not to scale", places, names, "steps")
 
 
 def scale_of(rows: Sequence[Row], option: str | None) -> Scale:
@@ -65,7 +67,8 @@ def apply_scale(axes: Any, scale: Scale) -> None:
     axes.set(xlabel=scale.title, xscale="log" if scale.kind == "log" else "linear")
     room = _smallest_gap(np.log(places) if scale.kind == "log" else places)
     room *= (axes.figure.get_figwidth() - 1) * (1 - 1 / max(2, len(places)))
-    fits = (max(map(len, names)) + 1) * _INCHES_A_LETTER <= room
+    letters = max(((len(a) + len(b)) / 2 for a, b in pairwise(names)), default=0)
+    fits = (letters + 1) * _INCHES_A_LETTER <= room
     if scale.kind in ("linear", "log"):
         plain_ticks(axes.xaxis, logarithmic=scale.kind == "log")
         if fits and len(places) <= MOST_TICKS:

@@ -10,7 +10,7 @@ from cachegame.studies.rows import Row, grouped, label
 from cachegame.studies.summary import is_numeric
 
 MOST_SERIES = 24
-_APART_POINTS = 4
+_SPREAD_POINTS = 15  # of all series together, along an axis of numbers
 
 
 def default_across(rows: Sequence[Row], varied: Sequence[str]) -> str | None:
@@ -76,7 +76,8 @@ class Plot:
         numbers = {key: k for k, key in enumerate(self.series) if k < MOST_SERIES}
         drawn = [key for key in numbers if key in by_series]
         slot = 72 * (axes.figure.get_figwidth() - 1) / len(scale.places)
-        apart = min(_APART_POINTS * (1 + 2 * (scale.kind == "names")), 0.6 * slot / len(numbers))
+        spread = 0.6 * slot if scale.kind == "names" else min(0.6 * slot, _SPREAD_POINTS)
+        apart = min(12 if scale.kind == "names" else 4.5, spread / len(numbers))
         for position, key in enumerate(drawn):
             points, look = sorted(by_series[key], key=place), style.series_style(numbers[key])
             look["linestyle"] = "none" if scale.kind == "names" else style.dashes(numbers[key])
@@ -105,6 +106,8 @@ class Plot:
         if self.others:
             entries = [(self._handles[k], n) for k, n in self.series.items() if k in self._handles]
             style.legend(figure, entries, ", ".join(map(captions.words, self.others)).capitalize())
+        if self.remarks and len(self._handles) > 1 and self.scale.kind != "names":
+            self.remarks.append("Series are shifted sideways a little, so that none hides another.")
         if len(self.series) > MOST_SERIES:
             self.remarks.append(f"The first {MOST_SERIES} of {len(self.series)} series are drawn.")
         style.footnote(figure, self.remarks)

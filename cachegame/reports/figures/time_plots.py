@@ -96,7 +96,7 @@ def settling_figure(
     statuses = [row["status"] for row in rows]
     said = [f"A run settles at its last move; {statuses.count('sink'):,} of {len(rows):,} did."]
     if count := statuses.count("unsettled"):
-        said.append(f"Ticks: {count:,} stopped unsettled (censored); past one, a curve is a floor.")
+        said.append(f"Ticks: {count:,} stopped unsettled (censored); later shares may be higher.")
     if count := statuses.count("cycle"):
         said.append(f"Crosses: {count:,} proven to cycle.")
     with style.new_figure() as figure:

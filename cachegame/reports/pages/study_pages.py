@@ -4,13 +4,13 @@ from collections import Counter
 
 from cachegame.base.errors import InputError, plural
 from cachegame.reports import sweep_text
-from cachegame.reports.figures.captions import measure_title, spelled_options
+from cachegame.reports.figures.captions import choice_name, measure_title, spelled_options
 from cachegame.reports.finished_sweep import Sweep, plotted, title_of
 from cachegame.reports.pages import elements
 from cachegame.reports.pages.elements import element
 from cachegame.reports.reproduction import Reproduction, claims_table
 from cachegame.studies.rows import is_counted
-from cachegame.studies.summary import differences, summarise
+from cachegame.studies.summary import baseline_of, differences, summarise
 
 
 def sweep_page(sweep: Sweep) -> str:
@@ -38,7 +38,8 @@ def sweep_page(sweep: Sweep) -> str:
         heading, *lines = sweep_text.paired_overview(sweep, varied, paired)
         table = elements.table(heading, lines, text_columns=len(varied))
         remark = element("p", sweep_text.PAIRED, "remark")
-        body.append(elements.section(f"Differences from {paired[0]['baseline']}", remark, table))
+        baseline = choice_name(sweep, *baseline_of(sweep, varied, None))
+        body.append(elements.section(f"Differences from {baseline}", remark, table))
     if errors := Counter(row["error"] for row in sweep if row["status"] == "failed"):
         table = elements.table(("Error", "Runs"), errors.most_common(50))
         body.append(elements.section("Failures", table))
