@@ -18,10 +18,10 @@ from cachegame.replay.compare_options import split_compare_options
 from cachegame.replay.user_policy import Cache as Cache
 from cachegame.replay.user_policy import Request as Request
 from cachegame.reports.comparison_files import prepare_comparison_folder, write_comparison_files
-from cachegame.reports.sweep_files import write_sweep_files
+from cachegame.reports.finished_sweep import Sweep, carry_out
+from cachegame.reports.opening import figure_of, read_folder, write_report
 from cachegame.studies.comparison import compare_options, compare_policies
 from cachegame.studies.study import make_study
-from cachegame.studies.sweep import run_study
 from cachegame.topologies.building import sources
 from cachegame.topologies.formats.game_writer import write_game
 from cachegame.topologies.game import Game
@@ -145,28 +145,54 @@ def compare(
 
 
 def sweep(
-    source: Location,
+    source: Any,
     *,
-    out: Location,
+    out: Location | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     replications: int | None = None,
     serial: bool = False,
     address: str | None = None,
     progress: Progress | None = None,
     **options: Any,
-) -> list[dict[str, Any]]:
-    """Run a grid of settings times replications into the folder `out`, or resume it there.
+) -> Sweep:
+    """Run a grid of settings times replications; with `out`, into that folder, or resume it there.
 
-    Returns the rows, and leaves them with a summary and plots in the folder.
+    The source and the options may be anything that `load` and `run` take, functions included.
+    Returns the rows: a list of dicts that also has `table` and `figure`.
 
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     rows = sweep("abilene", out=out, vary={"capacity": [1, 2]}, replications=2, serial=True)
+    >>> rows = sweep("abilene", vary={"capacity": [1, 2]}, replications=2, serial=True)
     >>> [(row["capacity"], row["status"]) for row in rows]
     [(1.0, 'sink'), (2.0, 'sink'), (1.0, 'sink'), (2.0, 'sink')]
     """
-    study, progress = make_study(source, options, vary or {}, replications), progress or silent
-    rows = run_study(study, Path(out), serial=serial, address=address, progress=progress)
-    progress("drawing")
-    write_sweep_files(Path(out), rows)
-    return rows
+    study = make_study(source, options, vary or {}, replications)
+    folder = None if out is None else Path(out)
+    return carry_out(study, folder, serial=serial, address=address, progress=progress or silent)
+
+
+def read(folder: Location) -> Any:
+    """What `run`, `sweep`, `compare` or `reproduce` stored in a folder. Nothing in it is run.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     _ = run("paradox-before", engine="sim", out=out)
+    ...     read(out).welfare
+    50.0
+    """
+    return read_folder(folder)
+
+
+def report(source: Any, out: Location | None = None) -> Path:
+    """Write one self-contained HTML page about a folder, a result, a sweep or a comparison.
+
+    Returns its path: `out`, or else `report.html` in the folder.
+    """
+    return write_report(source, out)
+
+
+def figure(source: Any, kind: str | None = None, **choices: Any) -> Any:
+    """A Matplotlib figure of a folder, a result, a sweep or a comparison; see docs/python.md.
+
+    >>> figure(run("paradox-before", engine="sim"), "welfare").axes[0].get_xlabel()
+    'Time (rounds)'
+    """
+    return figure_of(source, kind, **choices)
