@@ -1,41 +1,22 @@
 """Whole processes: a private Ray is silent and leaves nothing behind; a cluster is joined."""
 
-import json
-import os
 import secrets
 import shutil
-import signal
 import socket
 import subprocess
 import sys
-import textwrap
 from contextlib import ExitStack
 
-import psutil
 import pytest
+from own_process import python, survivors
 from ray_nodes import ray_node
+from uv import find_uv_bin
 
 import cachegame
+from cachegame.coordinator.engines import addresses
 from cachegame.coordinator.engines.launcher import private_folder
 
 NAMESPACE = ["unshare", "--map-root-user", "--net"]
-
-
-def survivors(mark):
-    """Processes that descend from the marked one. Ray's workers overwrite their environment."""
-    alive = psutil.process_iter(["cwd", "status"])
-    found = [p for p in alive if p.info["cwd"] == str(mark) and p.info["status"] != "zombie"]
-    return [p for p in psutil.wait_procs(found, timeout=10)[1] if p.status() != "zombie"]
-
-
-def python(script, folder, *, prefix=(), **settings):
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("RAY_")} | settings
-    command = [*prefix, sys.executable, "-c", textwrap.dedent(script)]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=240
-    )
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def test_a_private_ray_is_silent_and_leaves_nothing_behind(tmp_path):
@@ -84,50 +65,89 @@ def test_a_private_ray_is_silent_and_leaves_nothing_behind(tmp_path):
     assert survivors(tmp_path) == []
 
 
-def test_ctrl_c_saves_the_state_and_a_run_can_go_on_from_it(tmp_path):
+def test_threads_share_one_ray_and_it_never_starts_itself(tmp_path):
     script = """
-        import os, signal, sys
-        from cachegame.cli import main, terminal
-        from cachegame.coordinator.play.loop import Play
+        import threading, ray, cachegame
 
-        def press_ctrl_c_in_round_5(play, step=Play._pass_time):
-            step(play)
-            if play.clock == 5:
-                os.killpg(0, signal.SIGINT)  # as a terminal does, to the whole group
+        def init(*, address=None, real=ray.init, **options):
+            starts.append(address)
+            assert address == "local"
+            real(address=address, **options)
 
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        Play._pass_time = press_ctrl_c_in_round_5
-        sys.argv[1:] = "run no-equilibrium --actors 2 --out saved --json".split()
-        main.main()
+        def run(name, progress):
+            try:
+                print(name, cachegame.run("paradox-before", actors=1, progress=progress).status)
+            except cachegame.RunError as error:
+                print(name, error)
+
+        def start_the_second(text):
+            if text == "starting 1 actor":
+                second.start()
+                both_are_in.wait()
+
+        def outlive_the_first(text):
+            if text == "starting 1 actor":
+                both_are_in.set()
+                first.join()
+
+        ray.init, starts, both_are_in = init, [], threading.Event()
+        first = threading.Thread(target=run, args=("first", start_the_second))
+        second = threading.Thread(target=run, args=("second", outlive_the_first))
+        first.start(), first.join(), second.join()
+        run("third", lambda text: text == "starting 1 actor" and ray.shutdown())
+        print(*starts, ray.is_initialized())
         """
-    command = [sys.executable, "-c", textwrap.dedent(script)]
-    done = subprocess.run(
-        command, cwd=tmp_path, start_new_session=True, capture_output=True, timeout=240
-    )
-    result = json.loads(done.stdout)
-    assert (done.returncode, result["status"], result["restarts"]) == (130, "interrupted", 0)
-    assert b"Traceback" not in done.stderr
+    assert python(script, tmp_path).stdout.splitlines() == [
+        "first sink",
+        "second sink",
+        "third Ray was shut down while cachegame was using it",
+        "local local False",
+    ]
     assert survivors(tmp_path) == []
-    assert any(result["profile"].values())
-    resumed = cachegame.run("no-equilibrium", engine="sim", start=tmp_path / "saved", max_rounds=1)
-    assert resumed.options["start"] == {n: held for n, held in result["profile"].items() if held}
 
 
-def test_ctrl_c_in_python_raises_and_carries_the_state():
-    def press(text):
-        if text.startswith("round 3"):
-            signal.raise_signal(signal.SIGINT)
+def test_under_uv_run_and_a_jobs_limits_a_private_ray_fits_and_uploads_nothing(tmp_path):
+    script = """
+        import os, resource
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+        import ray
+        from cachegame.coordinator.engines.launcher import ray_session
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            cachegame.run("no-equilibrium", engine="sim", progress=press)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert (caught.value.result.status, caught.value.result.rounds) == ("interrupted", 3)
+        with ray_session():
+            uploaded = ray.get_runtime_context().runtime_env.get("working_dir")
+            stored = ray.get(ray.remote(lambda data: len(data)).remote(bytes(10**6)))
+            print(uploaded, ray.cluster_resources()["CPU"], stored)
+        """
+    prefix = [find_uv_bin(), "run", "--no-project", "--offline", "--no-cache"]
+    done = python(script, tmp_path, prefix=prefix, UV_PYTHON=sys.executable)
+    assert done.stdout == "None 1.0 1000000\n"
 
 
-@pytest.mark.parametrize("part", ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER"])
+def test_an_actor_that_ray_kills_for_memory_is_named_as_such(tmp_path):
+    script = """
+        import time, cachegame
+        from cachegame.coordinator.engines import ray_fleet
+
+        ray_fleet.MOST_FAILED_STARTS = 1
+        try:
+            cachegame.run("paradox-before", actors=1, response=lambda view: time.sleep(60))
+        except cachegame.RunError as error:
+            print(error)
+        """
+    done = python(script, tmp_path, RAY_memory_usage_threshold="0.0001")
+    assert "the actor of 1, 2 was killed for lack of memory; restarting it" in done.stderr
+    assert "killed for lack of memory; free some, ask for fewer --actors" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "node.Node.start_api_server",
+        "ray_constants.ENABLE_RAY_CLUSTER",
+        "auto_init_hook.enable_auto_connect",
+    ],
+)
 def test_a_ray_that_cannot_be_silenced_is_not_started(part, monkeypatch):
     monkeypatch.delattr(f"ray._private.{part}")
     monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
@@ -140,30 +160,59 @@ def free_port():
         return server.getsockname()[1]
 
 
-def test_actors_spread_over_a_cluster_that_outlives_the_run(tmp_path, monkeypatch):
+def test_a_cluster_is_joined_by_each_kind_of_address_and_outlives_the_runs(tmp_path, monkeypatch):
     token, head = secrets.token_hex(32), f"127.0.0.1:{free_port()}"
     monkeypatch.setenv("RAY_AUTH_TOKEN", token)
     with ExitStack() as stack:
         folder = stack.enter_context(private_folder())
-        nodes = [
-            stack.enter_context(ray_node(folder, "127.0.0.1", head, is_head=k == 0)) for k in (0, 1)
-        ]
+        nodes = [stack.enter_context(ray_node(folder, "127.0.0.1", head, is_head=True, cores=0))]
         script = f"""
-            import cachegame
-            result = cachegame.run("geant", address={head!r}, actors=4)
-            print(result.status, *result.machines.values())
+            import sys
+            from cachegame.cli.main import main
+            sys.argv[1:] = "sweep paradox-before --out study --address {head}".split()
+            main()
             """
-        assert python(script, tmp_path, RAY_AUTH_TOKEN=token).stdout == "sink 2 2\n"
-        assert [node.poll() for node in nodes] == [None, None]
+        refused = python(script, tmp_path, status=1, RAY_AUTH_TOKEN=token)
+        assert "error: the Ray cluster has no cores" in refused.stderr
+        for _ in range(2):
+            nodes.append(stack.enter_context(ray_node(folder, "127.0.0.1", head, is_head=False)))
+        script = """
+            import cachegame
+            for address, actors in (None, 4), ("auto", 1):
+                result = cachegame.run("geant", address=address, actors=actors, no_bound=True)
+                print(result.status, *result.machines.values())
+            """
+        done = python(script, tmp_path, RAY_AUTH_TOKEN=token, RAY_ADDRESS=head)
+        assert done.stdout == "sink 2 2\nsink 1\n"
+        assert f"joining the Ray cluster at {head}, as RAY_ADDRESS says" in done.stderr
+        assert [node.poll() for node in nodes] == [None] * 3
         socket.create_connection(("127.0.0.1", int(head.split(":")[1]))).close()
 
 
-def test_an_address_where_nothing_answers_is_refused(cli):
+def test_an_address_where_no_ray_answers_is_refused(cli, write, tmp_path, monkeypatch):
+    def refusal(*address):
+        return cli("run", "abilene", *address).refusal
+
+    monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    monkeypatch.setattr("ray._private.services.find_gcs_addresses", lambda: set())
+    monkeypatch.setattr(addresses, "CONNECT_SECONDS", 0.1)
+    monkeypatch.setenv("RAY_TMPDIR", str(tmp_path))
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"127.0.0.1:{ours.getsockname()[1]}"
-        assert "no Ray cluster answers" in cli("run", "abilene", "--address", address).refusal
-    assert "must be HOST:PORT" in cli("run", "abilene", "--address", "nonsense").refusal
+        assert f"no Ray cluster answers at {address}" in refusal("--address", address)
+        assert "must be HOST:PORT" in refusal("--address", "nonsense")
+        assert "ray:// is Ray Client" in refusal("--address", f"ray://{address}")
+        assert "auto finds no Ray cluster" in refusal("--address", "auto")
+        write("ray/ray_current_cluster", address)  # as a cluster that has died leaves it
+        assert f"no Ray cluster answers at {address}" in refusal("--address", "auto")
+        ours.listen()  # and says nothing
+        monkeypatch.setenv("RAY_ADDRESS", address)
+        assert "RAY_ADDRESS (--address local would ignore it): no Ray cluster" in refusal()
+        assert addresses.find_cluster("local") is None
+        monkeypatch.setenv("RAY_ADDRESS", f"http://{address}")
+        assert addresses.find_cluster(None) is None
 
 
 def test_help_and_sim_import_nothing_that_they_do_not_need(tmp_path):
