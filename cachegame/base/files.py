@@ -1,6 +1,7 @@
 """Our own files: strict JSON, format versions, and writing whole or not at all."""
 
 import errno
+import fcntl
 import hashlib
 import json
 import os
@@ -8,7 +9,7 @@ import re
 import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,6 +63,16 @@ def make_folder(path: Path) -> Path:
     if not os.access(path, os.W_OK):
         raise InputError(f"{path}: the folder is not writable")
     return path
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """Wait until no other save is at work in the folder, where the file system has locks."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
 
 
 def bears_format(path: Path, *kinds: str) -> bool:
@@ -123,15 +134,18 @@ class _Batch:
                             path.replace(set_aside[path])
                     if draft is not None:
                         draft.replace(path)
-        except BaseException:
-            for path, earlier in set_aside.items():
-                if os.path.lexists(earlier):
-                    earlier.replace(path)
-                elif (draft := self.drafts[path]) is not None and not draft.exists():
-                    path.unlink(missing_ok=True)
-            raise
-        for earlier in set_aside.values():
-            earlier.unlink(missing_ok=True)
+        finally:
+            if any(draft and draft.exists() for draft in self.drafts.values()):
+                self._put_back(set_aside)
+            for earlier in set_aside.values():
+                earlier.unlink(missing_ok=True)
+
+    def _put_back(self, set_aside: dict[Path, Path]) -> None:
+        for path, earlier in set_aside.items():
+            if os.path.lexists(earlier):
+                earlier.replace(path)
+            elif (draft := self.drafts[path]) is not None and not draft.exists():
+                path.unlink(missing_ok=True)
 
 
 _open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
@@ -161,10 +175,15 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         draft = batch.drafts[path] = batch.drafts.get(path) or _hidden_beside(path)
-        with draft.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+        try:
+            with draft.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+        except BaseException:
+            del batch.drafts[path]
+            draft.unlink(missing_ok=True)
+            raise
 
 
 def remove(path: Path) -> None:

@@ -27,11 +27,17 @@ _FILES_WITHIN_BYTES = 4096
 
 def prepare_folder(folder: Path) -> None:
     """Before a run: refuse a folder that its result could not be saved in."""
-    _earlier_files(files.make_folder(folder))
+    with files.taking_turns(files.make_folder(folder)):
+        _earlier_files(folder)
 
 
 def save(result: "Result", folder: Path) -> None:
-    earlier, document = _earlier_files(files.make_folder(folder)), result.to_dict()
+    with files.taking_turns(files.make_folder(folder)):
+        _replace(_earlier_files(folder), result, folder)
+
+
+def _replace(earlier: set[Path], result: "Result", folder: Path) -> None:
+    document = result.to_dict()
     sources = set(_files_read(document["source"]))
     earlier = {path for path in earlier if path.resolve() not in sources}
     written = {}

@@ -6,6 +6,7 @@ import json
 import os
 import resource
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -120,6 +121,15 @@ def test_a_failure_at_any_step_changes_nothing(call, has_earlier, tmp_path, monk
         assert str(failure).startswith(str(tmp_path)) and ".part" not in str(failure)
         assert contents(tmp_path) == before
     assert step >= 3
+    assert set(contents(tmp_path)) == {"result.json", "trace.jsonl", "game.json"}
+
+
+def test_saves_into_one_folder_at_once_leave_one_whole_result(tmp_path):
+    results = [cachegame.run("abilene", seed=seed, **SIM) for seed in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda result: result.save(tmp_path), results * 3))
+    stored = read_result(tmp_path)
+    assert list(stored.trace()) == list(results[stored.options["seed"]].trace())
     assert set(contents(tmp_path)) == {"result.json", "trace.jsonl", "game.json"}
 
 
