@@ -1,6 +1,5 @@
 """Streams of requests, as route entries: drawn from the rates, or read from a trace."""
 
-from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ from cachegame.base.compiled import Array, hot_kernel
 from cachegame.base.errors import InputError, note
 from cachegame.base.randomness import stream
 from cachegame.topologies.game import Game
+from cachegame.topologies.trace import Trace
 
 OUTSIDE = -1  # a request for an item that is not in the catalogue
 _MOST_TRADES_A_REQUEST = 10
@@ -136,14 +136,18 @@ def _relabel(item: Array, stands_for: Array, due: Array, ones: Array, others: Ar
 class TraceDemand:
     """The requests of a game's trace, in the file's order."""
 
-    def __init__(self, game: Game, chunks: Iterator[tuple[Array, Array]]) -> None:
+    def __init__(self, game: Game, trace: Trace) -> None:
         routes, own = game.routes, np.flatnonzero(game.routes.rate > 0)
         self.entry = np.full((len(game.nodes), len(game.items) + 1), OUTSIDE, np.int32)
         self.entry[routes.node[own], routes.item[own]] = own  # the last column serves item -1
-        self.chunks, self.left = chunks, np.zeros(0, np.int64)
+        self.chunks, self.unread = trace.chunks(), trace.length
+        self.left = np.zeros(0, np.int64)
 
     def take(self, count: int) -> Array:
         while len(self.left) < count:
             self.left = np.append(self.left, self.entry[next(self.chunks)])
         requests, self.left = self.left[:count], self.left[count:]
+        self.unread -= count
+        if not self.unread:
+            next(self.chunks, None)  # at its end, the reader checks that the file has not changed
         return requests

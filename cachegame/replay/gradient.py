@@ -28,6 +28,7 @@ from cachegame.replay.paths import Paths
 from cachegame.topologies.game import Game
 
 _ROUNDING = 1e-9
+_LEAST_PERIODS_REMEMBERED = 100  # with fewer, the steps would stay too large to settle
 _STRIDE = 0.5  # of the first step, as a share of the distance from an empty to a full cache
 
 
@@ -58,7 +59,7 @@ class GradientCaching:
             np.zeros(len(game.nodes)),
             step * _STRIDE * np.sqrt(np.maximum(slots(game), 1)),
             period,
-            math.exp(-period / memory),
+            math.exp(-period / max(memory, _LEAST_PERIODS_REMEMBERED * period)),
         )
 
     def serve(self, paths: Paths) -> Array:

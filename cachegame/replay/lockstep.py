@@ -63,7 +63,7 @@ def _demand(game: Game, plan: Plan, seed: int, rare: RareRequests | None) -> Dem
         return IndependentDemand(game, seed, np.flatnonzero(rare.is_costly)[: plan.warm_up // 2])
     if plan.demand == CHANGING or game.trace is None:
         return ChangingDemand(game, seed, plan.options.drift, plan.options.reshuffle)
-    return TraceDemand(game, iter(game.trace.chunks()))
+    return TraceDemand(game, game.trace)
 
 
 class _Record:

@@ -121,4 +121,5 @@ def estimates(batches: Array, doubts: list[tuple[str, Array]], total_rate: float
         if (np.abs(shifts[-1]) > np.maximum(half, _NEGLIGIBLE * np.abs(mean))).any():
             caveat = cause
     low, high = mean - half + np.min(shifts, axis=0), mean + half + np.max(shifts, axis=0)
+    low[low < 1e-12 * high] = 0  # what is left of a difference that should be nothing
     return Estimates(mean, low, high, caveat)

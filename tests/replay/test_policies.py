@@ -78,9 +78,9 @@ def test_greedy_caching_follows_its_definition(policy, memory):
 
 def test_gradient_ascent_follows_its_definition():
     for game, document, requests, named in trials():
-        player = player_of(game, "gradient", period=13, memory=200.0)
+        player = player_of(game, "gradient", period=13, memory=2000.0)
         strides = dict(zip(game.nodes, player.ascent.stride.tolist(), strict=True))
-        assert hops(game, player, requests) == Gradient(document, 13, strides, 200).play(named)
+        assert hops(game, player, requests) == Gradient(document, 13, strides, 2000).play(named)
 
 
 class OwnLru:

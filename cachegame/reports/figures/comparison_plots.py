@@ -59,7 +59,9 @@ def _over_time(found: Comparison) -> Any:
             (line,) = axes.plot(middles, found["over_time"]["gain"][row["policy"]], **look)
             entries.append((line, style.caption(policy_label({**row, "caveat": None}))))
         if demand_of(found) == INDEPENDENT:
-            entries.append((axes.axhline(found["upper_bound"], **_BOUND), "upper bound"))
+            entries.append(
+                (axes.axhline(found["upper_bound"], zorder=1.9, **_BOUND), "upper bound")
+            )
         every = found["compare_options"]["reshuffle"]
         if every and every < ends[-1] <= every * _MOST_RESHUFFLES_SHOWN:
             for time in range(every, ends[-1], every):
