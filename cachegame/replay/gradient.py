@@ -24,12 +24,11 @@ from cachegame.replay.caches import (
     size_of,
     uniform,
 )
-from cachegame.replay.paths import Paths
+from cachegame.replay.paths import Paths, look_ahead, nearest_copy
 from cachegame.topologies.game import Game
 
 _ROUNDING = 1e-9
 _LEAST_PERIODS_REMEMBERED = 100  # with fewer, the steps would stay too large to settle
-_STRIDE = 0.5  # of the first step, as a share of the distance from an empty to a full cache
 
 
 class _Ascent(NamedTuple):
@@ -38,7 +37,7 @@ class _Ascent(NamedTuple):
     share: Array  # this and the next are by lead entry
     gradient: Array
     squares: Array  # this and the next are by node
-    stride: Array
+    stride: Array  # the length of the first step
     period: int
     decay: float  # of `squares`, each period
 
@@ -57,7 +56,7 @@ class GradientCaching:
             np.zeros(entries),
             np.zeros(entries),
             np.zeros(len(game.nodes)),
-            step * _STRIDE * np.sqrt(np.maximum(slots(game), 1)),
+            step * np.sqrt(np.maximum(slots(game), 1) / 2),
             period,
             math.exp(-period / max(memory, _LEAST_PERIODS_REMEMBERED * period)),
         )
@@ -72,10 +71,9 @@ class GradientCaching:
 def _serve(paths: Paths, caches: Caches, ascent: _Ascent, served: Array) -> None:
     for request in range(len(served)):
         first, server = paths.first[request], paths.first[request + 1] - 1
-        source = first
-        while source < server and not caches.held[paths.lead[source]]:
-            source += 1
-        served[request] = source
+        look_ahead(paths, request, ascent.share, 1)
+        look_ahead(paths, request, ascent.gradient, 1)
+        served[request] = nearest_copy(paths, caches.held, request, first)
         end, passed = first, 0.0
         while end < server and passed + ascent.share[paths.lead[end]] <= 1 + _ROUNDING:
             passed += ascent.share[paths.lead[end]]

@@ -23,7 +23,7 @@ from cachegame.replay.caches import (
     sift_down,
     size_of,
 )
-from cachegame.replay.paths import Paths
+from cachegame.replay.paths import Paths, look_ahead, nearest_copy
 from cachegame.topologies.game import Game
 
 
@@ -43,15 +43,11 @@ class GreedyCaching:
 @hot_kernel
 def _serve(paths: Paths, caches: Caches, memory: float, is_selfish: bool, served: Array) -> None:
     for request in range(len(served)):
-        first, server = paths.first[request], paths.first[request + 1] - 1
-        size, time = paths.size[request], paths.time + request
-        source = first
-        while source < server and not caches.held[paths.lead[source]]:
-            source += 1
-        served[request] = source
-        beyond = min(source + 1, server)  # the cache that hit asks where the next copy is
-        while beyond < server and not caches.held[paths.lead[beyond]]:
-            beyond += 1
+        look_ahead(paths, request, caches.held, 1)
+        look_ahead(paths, request, caches.score, 1)
+        first, size, time = paths.first[request], paths.size[request], paths.time + request
+        source = served[request] = nearest_copy(paths, caches.held, request, first)
+        beyond = nearest_copy(paths, caches.held, request, source + 1)  # what a hit has saved
         cost = 0.0
         for hop in range(beyond - 1, first - 1, -1):
             cost = paths.cost[hop] + (0.0 if hop + 1 == source else cost)

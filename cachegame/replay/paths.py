@@ -4,12 +4,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cachegame.base.compiled import Array, hot_kernel, kernel, prefetch
+from cachegame.base.compiled import Array, hot_kernel, inner, kernel, prefetch
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import depths, lead_of, leads
 
 _HOPS_AT_ONCE = 2**20
 _REQUESTS_AT_ONCE = 2**14
+_HOPS_AHEAD = 24
 _PARENT, _LINK, _ITEM, _DEPTH = range(4)
 
 
@@ -83,15 +84,29 @@ def _climb(table: Array, hops: Array, entry: Array, link: Array) -> None:
             count += goes_on
 
 
+@inner
+def look_ahead(paths: Paths, request: int, by_entry: Array, width: int) -> None:
+    """Speed trick: start loading the rows of `by_entry` that the coming requests will need."""
+    end = min(paths.first[request + 1] + _HOPS_AHEAD, len(paths.lead))
+    for hop in range(paths.first[request] + _HOPS_AHEAD, end):
+        prefetch(by_entry, width * paths.lead[hop])
+
+
+@inner
+def nearest_copy(paths: Paths, held: Array, request: int, hop: int) -> int:
+    """The first hop, from this one on, that has the item."""
+    server = paths.first[request + 1] - 1
+    while hop < server and not held[paths.lead[hop]]:
+        hop += 1
+    return min(hop, server)
+
+
 @kernel
 def nearest_copies(paths: Paths, held: Array) -> Array:
     """For each request, the first hop that holds its item."""
     served = np.empty(len(paths.item), np.int64)
     for request in range(len(served)):
-        hop, server = paths.first[request], paths.first[request + 1] - 1
-        while hop < server and not held[paths.lead[hop]]:
-            hop += 1
-        served[request] = hop
+        served[request] = nearest_copy(paths, held, request, paths.first[request])
     return served
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array, hot_kernel, inner, prefetch
+from cachegame.base.compiled import Array, hot_kernel, inner
 from cachegame.base.errors import note
 from cachegame.replay.caches import (
     Caches,
@@ -26,7 +26,7 @@ from cachegame.replay.caches import (
     take_at_random,
     uniform,
 )
-from cachegame.replay.paths import Paths
+from cachegame.replay.paths import Paths, look_ahead
 from cachegame.replay.policy_names import EVICTION_RULES, PLACEMENT_RULES, Policy
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
@@ -36,7 +36,6 @@ LCD, PROBCACHE, CL4M, EDGE, EDGE_ONLY, BERNOULLI = map(
     PLACEMENT_RULES.index, ("lcd", "probcache", "cl4m", "edge", "edge-only", "bernoulli")
 )
 _BETWEENNESS_WORK = 2 * 10**7  # sources times directed links
-_HOPS_AHEAD = 24
 
 
 class _Rules(NamedTuple):
@@ -81,9 +80,11 @@ def betweenness(network: Network) -> Array:
 def _serve(paths: Paths, caches: Caches, rules: _Rules, served: Array) -> None:
     for request in range(len(served)):
         first, server = paths.first[request], paths.first[request + 1] - 1
-        for ahead in range(first + _HOPS_AHEAD, min(server + 1 + _HOPS_AHEAD, len(paths.lead))):
-            prefetch(caches.ring, 2 * paths.lead[ahead])
-            prefetch(caches.held, paths.lead[ahead])
+        look_ahead(paths, request, caches.held, 1)
+        if rules.eviction == LFU:
+            look_ahead(paths, request, caches.score, 1)
+        elif rules.eviction != RANDOM:
+            look_ahead(paths, request, caches.ring, 2)
         size, source = paths.size[request], _look_up(paths, caches, rules, request)
         served[request] = source
         low, high = _candidates(paths, caches, rules, request, source)

@@ -145,7 +145,7 @@ def test_one_cache_agrees_with_ches_approximation():
 
 def test_the_adaptive_algorithms_come_near_the_bound_at_any_scale_of_cost():
     found = [
-        rows("geant", cost=cost, policies="greedy,gradient", requests=100_000)
+        rows("geant", cost=cost, policies="greedy,gradient", requests=200_000)
         for cost in ("uniform:1e-9:1e-7", "uniform:1e9:1e11")
     ]
     for policy in ("greedy", "gradient"):
