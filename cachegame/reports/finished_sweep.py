@@ -61,7 +61,8 @@ class Sweep(list[Row]):
         kinds = [m for m in MEASURES if any(row.get(m) is not None for row in counted)]
         kinds += ["settled", "settling"] * bool(time_plots.seeking_a_sink(self))
         kinds += ["welfare_over_time"] * any(map(self._curve_of, self))
-        return kinds + ["differences"] * bool(summary.differences(self, self.varied))
+        has_pairs = bool(summary.differences(self, self.varied, measures=["nodes"]))
+        return kinds + ["differences"] * has_pairs
 
     def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
         """`rows`, `summary`, `differences` or `welfare`, as `pandas.DataFrame` takes them."""
@@ -101,8 +102,7 @@ class Sweep(list[Row]):
             raise unknown("figure", kind, known)
         if kind != "differences" and (baseline, measure) != (None, None):
             raise InputError("baseline and measure are for the figure 'differences'")
-        varied = [option for option in self.varied if len(grouped(part, [option])) > 1]
-        varied = varied or self.varied[:1]
+        varied = summary.varying(part, self.varied)
         if by is not None and by not in varied:
             raise unknown("varied option", by, varied)
         cautions = sweep_text.cautions(part, self.varied, self.study)
@@ -115,7 +115,7 @@ class Sweep(list[Row]):
         plot = Plot(part, varied, by or default_across(part, varied))
         if kind == "differences":
             return part._differences_figure(plot, varied, baseline, measure, cautions, notes)
-        lines = summary.pick(summary.summarise(part, varied), kind)
+        lines = summary.pick(summary.summarise(part, varied, [kind] * (kind in MEASURES)), kind)
         if notes:
             plot.remarks += [part._remark_on_means(kind), *cautions]
         return plot.means(lines, kind)

@@ -123,28 +123,32 @@ def stored_options(document: Mapping[str, Any], setting: Mapping[str, Any]) -> d
 
 def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     """Why two studies are not the same. A file counts by its content, wherever it lies."""
-    for key in ("network", "vary", "replications", "seed", "options"):
-        if _spelled(stored, key) != _spelled(new, key):
-            return f"its {key!r} is not the same, or names a file that has changed"
+    before, now = _spelled(stored), _spelled(new)
+    for key in {**now, **before}:
+        if before.get(key) != now.get(key):
+            return f"the two differ in {key}"
     for option, choices in new["named"].items():
         for name, choice in choices.items():
             if "sha256" in choice and choice != stored.get("named", {}).get(option, {}).get(name):
                 used = ", or a value that it uses," * (choice["kind"] == "function")
                 return f"the {choice['kind']} {quote(name)}{used} has changed"
-    contents = [sorted(document.get("inputs", {}).values()) for document in (stored, new)]
-    if _spelled(stored, "named") != _spelled(new, "named") or contents[0] != contents[1]:
-        return "a named value or a file has changed"
-    return None
+    contents = [sorted(document["inputs"].values()) for document in (stored, new)]
+    return None if contents[0] == contents[1] else "a file that it reads has changed"
 
 
-def _spelled(document: dict[str, Any], key: str) -> str:
-    part = document.get(key, {})
-    text = json.dumps(part, sort_keys=key != "vary")
-    if key in ("options", "named"):  # the order of a table of rates can be that of the catalogue
-        text += json.dumps(part.get("demand"))
-    for name, digest in document.get("inputs", {}).items():
-        text = text.replace(json.dumps(name), str(digest))
-    return text
+def _spelled(document: dict[str, Any]) -> dict[str, str]:
+    """Each part of a study as text, with a file's digest in place of its path."""
+    parts = {key: document.get(key) for key in ("network", "replications", "seed")}
+    parts |= document["options"] | document["vary"] | {"what is varied": list(document["vary"])}
+    for option, choices in document.get("named", {}).items():
+        parts[option] = [parts.get(option), [choice.get("value") for choice in choices.values()]]
+    spelled = {}
+    for key, part in parts.items():
+        # The order of a table of rates can be that of the catalogue.
+        spelled[key] = json.dumps(part, sort_keys=key != "demand")
+        for name, digest in document["inputs"].items():
+            spelled[key] = spelled[key].replace(json.dumps(name), str(digest))
+    return spelled
 
 
 def _checked(given: Mapping[str, Any]) -> dict[str, Any]:

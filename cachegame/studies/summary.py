@@ -36,7 +36,9 @@ def _within_range(measure: str, samples: list[float]) -> Estimate:
     return found._replace(low=max(found.low, min(0.0, *samples)), high=high)
 
 
-def summarise(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
+def summarise(
+    rows: Sequence[Row], varied: Sequence[str], measures: Sequence[str] = MEASURES
+) -> list[Row]:
     """One row for each setting, group of runs and measure. See `group_of` for the groups.
 
     The group `all` has one measure, `settled`: the share of the runs that reached a sink.
@@ -53,7 +55,7 @@ def summarise(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
             found = [("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval)]
         for group in ("settled", "no_sink", "measured"):
             members = [run for run in runs if group_of(run) == group]
-            for measure in MEASURES:
+            for measure in measures:
                 if samples := [run[measure] for run in members if run.get(measure) is not None]:
                     found.append((group, measure, len(samples), *_within_range(measure, samples)))
         columns = ("group", "measure", "n", *_ESTIMATE)
@@ -74,6 +76,11 @@ def pick(summary: Iterable[Row], measure: str, **setting: Any) -> list[Row]:
 
 def is_numeric(rows: Iterable[Row], option: str) -> bool:
     return all(type(row[option]) in (int, float) for row in rows)
+
+
+def varying(rows: Sequence[Row], varied: Sequence[str]) -> list[str]:
+    """The options that have several choices among these rows; failing that, the first."""
+    return [option for option in varied if len(grouped(rows, [option])) > 1] or list(varied[:1])
 
 
 def compared_option(rows: Sequence[Row], varied: Sequence[str]) -> str:
@@ -99,9 +106,9 @@ def baseline_of(rows: Sequence[Row], varied: Sequence[str], wanted: Any) -> tupl
     """An option and the label of one of its choices, from a choice, `{option: choice}` or None."""
     if not varied:
         raise InputError("differences need an option with two choices or more")
-    options = sorted(varied, key=compared_option(rows, varied).__ne__)
+    options = sorted(varied, key=compared_option(rows, varying(rows, varied)).__ne__)
     if wanted is None:
-        return options[0], label(rows[0][options[0]])
+        return options[0], label(next(filter(is_counted, rows), rows[0])[options[0]])
     if isinstance(wanted, Mapping) and len(wanted) == 1:
         ((option, wanted),) = wanted.items()
         if option not in varied:
@@ -122,7 +129,12 @@ def _difference(value: float, base: float) -> float:
     return 0.0 if math.isclose(value, base, rel_tol=1e-12) else value - base
 
 
-def differences(rows: Sequence[Row], varied: Sequence[str], baseline: Any = None) -> list[Row]:
+def differences(
+    rows: Sequence[Row],
+    varied: Sequence[str],
+    baseline: Any = None,
+    measures: Sequence[str] = MEASURES,
+) -> list[Row]:
     """Each setting less the same with the baseline's choice, replication by replication.
 
     The two runs of a pair share their seed, so what the game itself contributes cancels. A pair
@@ -143,7 +155,7 @@ def differences(rows: Sequence[Row], varied: Sequence[str], baseline: Any = None
         pairs = [(run, other) for run, other in partners if other and is_counted(run)]
         head = {"format": DIFFERENCES_FORMAT, **{name: runs[0][name] for name in varied}}
         head |= {"baseline": f"{option} {base}", "runs": len(runs)}
-        for measure in MEASURES if key[0] != base else ():
+        for measure in measures if key[0] != base else ():
             samples = [
                 _difference(run[measure], other[measure])
                 for run, other in pairs

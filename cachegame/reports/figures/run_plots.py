@@ -102,10 +102,11 @@ def _network(result: Result) -> Any:
         colours = [("#9aa5b1", 0.12 if is_faint else 1) for is_faint in placed.is_faint]
         axes.add_collection(LineCollection(placed.points[ends], linewidths=widths, colors=colours))
         look = {"cmap": "Blues", "vmin": 0, "vmax": gains.max() or 1, "edgecolors": "#1c2430"}
+        look["linewidths"] = 0.6
         is_server, area = np.isin(np.arange(len(network)), list(servers)), 110 if is_small else 22
         for chosen, marker, size in ((~is_server, "o", area), (is_server, "s", 110)):
             x, y = placed.points[chosen].T
-            dots = axes.scatter(x, y, size, gains[chosen], marker, lw=0.6, zorder=3, **look)
+            dots = axes.scatter(x, y, size, gains[chosen], marker=marker, zorder=3, **look)
         text = {"textcoords": "offset points", "ha": "center", "fontsize": 7.5, "zorder": 4}
         halo = [withStroke(linewidth=2, foreground="white")]
         for node in node_positions.labelled(game):

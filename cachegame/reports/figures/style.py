@@ -92,7 +92,7 @@ def legend(figure: Any, entries: list[tuple[Any, str]], title: str = "") -> None
 
 
 def footnote(figure: Any, sentences: list[str]) -> None:
-    if lines := textwrap.wrap(printable(" ".join(sentences)), int(figure.get_figwidth() * 17)):
+    if lines := textwrap.wrap(printable(" ".join(sentences)), int(figure.get_figwidth() * 18)):
         figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
         figure.supxlabel("\n".join(lines), x=0.012, ha="left", fontsize=7.5, color="#555555")
 

@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from types import ModuleType
 from typing import Any
 
-from cachegame.studies.supplied.digests import module_of_draw
+from cachegame.studies.supplied.digests import place_in_library
 
 _CACHED_FUNCTION = type(functools.cache(len))
 
@@ -34,8 +34,8 @@ def _dumps(value: Any, modules: Iterable[str], kept: list[Any] | None = None) ->
             return len(kept) - 1
 
         def reducer_override(self, part: Any) -> Any:
-            if module := module_of_draw(part):
-                return getattr, (module, part.__name__)
+            if place := place_in_library(part):
+                return getattr, place
             if isinstance(part, _CACHED_FUNCTION):
                 return _cached, (part.__wrapped__, part.cache_parameters())
             return super().reducer_override(part)

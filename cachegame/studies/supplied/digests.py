@@ -15,7 +15,7 @@ import random
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -52,11 +52,13 @@ def is_users_module(name: str | None) -> bool:
     return name.partition(".")[0] != "cachegame" and _is_users_file(file)
 
 
-def module_of_draw(value: Any) -> ModuleType | None:
-    """For `shuffle` and the like, which are methods of a generator that their module hides."""
-    if callable(value) and isinstance(name := getattr(value, "__name__", None), str):
-        return next((m for m in (random, np.random) if getattr(m, name, None) is value), None)
-    return None
+def place_in_library(value: Any) -> tuple[ModuleType, str] | None:
+    """For an object that a library keeps for all, such as the generator behind `shuffle`."""
+    name = type(value).__module__
+    if name == "builtins" or is_users_module(name):
+        return None
+    module = sys.modules[name]
+    return next(((module, key) for key, kept in vars(module).items() if kept is value), None)
 
 
 class Digest:
@@ -84,7 +86,6 @@ class Digest:
 
     def _parts(self, value: Any) -> Iterable[Any]:
         kind = type(value)
-        self.has_generator |= isinstance(value, _GENERATORS)
         if kind in (bytes, bytearray):
             return "bytes", bytes(value)
         if kind in (list, tuple):
@@ -106,8 +107,6 @@ class Digest:
         return self._code_parts(value) or self._object_parts(value)
 
     def _code_parts(self, value: Any) -> Iterable[Any] | None:
-        if module := module_of_draw(value):
-            return module.__name__, value.__name__
         if isinstance(value, ModuleType):
             return "module", value.__name__
         if isinstance(value, CodeType):
@@ -177,13 +176,17 @@ class Digest:
 
     def _object_parts(self, value: Any) -> Iterable[Any]:
         """Any other object counts by what a copy of it would be made from."""
+        if place := place_in_library(value):
+            return place
+        self.has_generator |= isinstance(value, _GENERATORS)
         try:
             reduce = copyreg.dispatch_table.get(type(value))
             recipe: Any = reduce(value) if reduce else value.__reduce_ex__(4)
-        except Exception:  # an open file or a lock
-            return (type(value),)
+        except Exception:  # a view of a dict; or an open file, or a lock
+            members = value.items() if isinstance(value, Mapping) else value
+            return type(value), list(members) if isinstance(value, Collection) else None
         if isinstance(recipe, str):
-            return type(value), recipe
+            return type(value), getattr(value, "__module__", None), recipe
         parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
         if len(parts) > 2 and type(parts[2]) is dict:
             parts[2] = {
