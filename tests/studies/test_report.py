@@ -107,6 +107,8 @@ def test_names_stay_text_in_the_page_and_oscillation_is_marked(open_report, host
     assert [row[0] for row in node_table(page)] == NAMES
     assert page.locator("script").count() == 2
     assert page.locator("#network .ring").count() == 3
+    swing, chart = (page.locator(s).bounding_box() for s in ("#close-up .welfare", "#close-up"))
+    assert swing["height"] > 0.6 * chart["height"]
     assert page.locator("tr.oscillating td:first-child").all_text_contents() == NAMES[:3]
 
 

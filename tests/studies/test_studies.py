@@ -11,14 +11,11 @@ import pytest
 from scipy import stats
 
 import cachegame
-from cachegame.reports import finished_sweep, reproduction
+from cachegame.reports import reproduction
 from cachegame.studies import paper_claims, paper_experiments
 from cachegame.studies.study import make_study
 
-
-@pytest.fixture(autouse=True)
-def fewer_plots(monkeypatch):
-    monkeypatch.setattr(finished_sweep, "PLOTTED", ("welfare",))
+pytestmark = pytest.mark.usefixtures("fewer_plots")
 
 
 def untimed(rows):
@@ -139,6 +136,9 @@ def test_reproduce_writes_figures_and_judges_claims(cli, tmp_path, monkeypatch):
     assert cli("reproduce", "--out", tmp_path, "--serial").status == 0
     verdicts = [row["verdict"] for row in read_csv(tmp_path / "claims.csv")]
     assert verdicts == ["disagrees", "agrees", "agrees"]
+    found = cachegame.read(tmp_path)
+    assert (found.table()["verdict"], len(found.studies["abilene-idle"])) == (verdicts, 32)
+    assert "idle nodes help" in cachegame.report(tmp_path).read_text()
     assert (tmp_path / "abilene-idle.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "abilene-idle-ratio.pdf").read_bytes().startswith(b"%PDF")
     assert {row["measure"] for row in read_csv(tmp_path / "abilene-idle-ratio.csv")} == {

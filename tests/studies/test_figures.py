@@ -1,0 +1,135 @@
+"""What the figures show, against the runs themselves; and that it can be read."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cachegame
+from cachegame.reports.figures import node_positions, run_plots
+from cachegame.reports.figures.scales import scale_of
+from cachegame.studies.summary import summarise
+
+OPTIONS = {"max_rounds": 6, "no_bound": True}
+
+
+@pytest.fixture(scope="module")
+def rows():
+    vary = {"order": ["random", "async"], "capacity": [1, 2]}
+    return cachegame.sweep("abilene", vary=vary, replications=12, serial=True, **OPTIONS)
+
+
+def runs(rows, order, capacity=2):
+    return [row for row in rows if (row["order"], row["capacity"]) == (order, capacity)]
+
+
+def lines_of(table):
+    return [dict(zip(table, line, strict=True)) for line in zip(*table.values(), strict=True)]
+
+
+def test_differences_are_paired_by_seed(rows):
+    pairs = zip(runs(rows, "random"), runs(rows, "async"), strict=True)
+    pairs = [(a["moves"], b["moves"]) for a, b in pairs if a["status"] == b["status"] == "sink"]
+    (line,) = (
+        line
+        for line in lines_of(rows.table("differences", baseline="async"))
+        if (line["capacity"], line["measure"]) == (2, "moves")
+    )
+    assert 2 < line["n"] == len(pairs) < 12
+    expected = stats.ttest_rel(*zip(*pairs, strict=True)).confidence_interval()
+    assert (line["low"], line["high"]) == pytest.approx(expected)
+    (axes,) = rows.figure("differences", baseline="async", measure="moves", capacity=2).axes
+    assert list(axes.containers[0].lines[0].get_ydata()) == [line["mean"]]
+
+
+def test_runs_that_were_stopped_are_censored_and_never_counted_as_settled(rows):
+    times = sorted(row["last_move"] for row in runs(rows, "async") if row["status"] == "sink")
+    curve, marks = rows.figure("settling", order="async", capacity=2).axes[0].lines
+    assert list(curve.get_xdata()[1:-1]) == times
+    assert max(curve.get_ydata()) == len(times) / 12 < 1
+    assert list(marks.get_xdata()) == [6] * (12 - len(times))
+
+
+def test_welfare_over_time_is_the_mean_of_the_traces(rows):
+    traces = [
+        list(cachegame.run("abilene", engine="sim", seed=row["seed"], **OPTIONS).trace())
+        for row in runs(rows, "async")
+    ]
+    lines = runs(lines_of(rows.table("welfare")), "async")
+    assert lines[-1]["time"] >= max(trace[-1]["time"] for trace in traces)
+    for line in lines:
+        then = [[0, *(m["welfare"] for m in t if m["time"] <= line["time"])][-1] for t in traces]
+        assert line["welfare"] == pytest.approx(np.mean(then))
+
+
+def test_no_interval_leaves_the_range_of_its_measure():
+    runs = [{"status": "sink", "last_move": t, "efficiency": 1 - t / 100} for t in (0.1, 9)]
+    found = {line["measure"]: line for line in summarise(runs, [])}
+    assert (found["last_move"]["low"], found["efficiency"]["high"]) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("delays", "kind"),
+    [
+        ([1, 2, 3, 4], "linear"),
+        (range(111), "linear"),
+        ([0.01, 0.1, 1, 10], "log"),
+        ([0, 0.01, 0.1, 1, 10], "steps"),
+        (["a", "b"], "names"),
+    ],
+)
+def test_values_that_would_crowd_get_another_axis(delays, kind):
+    assert scale_of([{"delay": delay} for delay in delays], "delay").kind == kind
+
+
+def test_equal_series_stay_apart_and_labels_can_be_read():
+    capacities = [{"default": 1, "0": 1, "1": 1, "2": 1, "3": size} for size in range(5)]
+    vary = {"capacity": capacities, "patience": [50, 60]}
+    rows = cachegame.sweep("ring:4", vary=vary, replications=1, serial=True, no_bound=True)
+    figure = rows.figure("last_move")
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    (axes,) = figure.axes
+    first, second = (bars.lines[0] for bars in axes.containers)
+    assert (first.get_xydata() == second.get_xydata()).all()
+    here, there = (s.get_transform().transform(s.get_xydata()) for s in (first, second))
+    assert (there - here)[:, 0].min() > first.get_markersize() * figure.dpi / 72
+    labels = [text.get_text() for text in axes.get_xticklabels()]
+    assert labels[4] == "default=1,0=1,1=1,2=1,3=4"
+    assert axes.get_xticklabels()[0].get_rotation() > 0
+    assert axes.get_ylabel().endswith("(rounds)")
+
+
+@pytest.mark.parametrize(
+    ("kind", "choices", "cause"),
+    [
+        ("setling", {}, "did you mean 'settling'"),
+        ("efficiency", {}, "give no figure"),
+        ("welfare", {"capacity": 3}, "unknown capacity 3"),
+        ("welfare", {"by": "ordr"}, "did you mean 'order'"),
+        ("welfare", {"baseline": "async"}, "for the figure 'differences'"),
+        ("differences", {"baseline": "asynch"}, "did you mean 'async'"),
+    ],
+)
+def test_a_wrong_choice_is_named(rows, kind, choices, cause):
+    with pytest.raises(cachegame.InputError, match=cause):
+        cachegame.figure(rows, kind, **choices)
+
+
+def test_a_long_oscillation_keeps_its_extremes(monkeypatch):
+    monkeypatch.setattr(run_plots, "MOST_POINTS", 6)
+    result = cachegame.run("no-equilibrium", engine="sim", order="random")
+    shown, spread = cachegame.figure(result).axes[1], result.oscillation["welfare"]
+    welfare = shown.lines[0].get_ydata()
+    assert (min(welfare), max(welfare)) == pytest.approx((spread["least"], spread["greatest"]))
+    assert np.ptp(welfare) > 0.8 * np.ptp(shown.get_ylim())
+
+
+def test_a_tangled_network_is_laid_out_by_its_routes():
+    game = cachegame.load("barabasi-albert:200", servers=1, items=1)
+    placed, network = node_positions.place_nodes(game), game.network
+    ends = np.column_stack([network.tail, network.head])[placed.links[~placed.is_faint]]
+    paths = game.table("requests")["path"]
+    hops = {frozenset(hop) for path in paths for hop in itertools.pairwise(path)}
+    assert {frozenset(game.node_ids(pair)) for pair in ends} == hops
+    assert node_positions.labelled(game) == list(game.servers[0])
