@@ -233,12 +233,6 @@ def write_tables(sweep: Sweep, folder: Path) -> None:
             write_csv(folder / "differences.csv", lines)
 
 
-def write_files(sweep: Sweep, folder: Path) -> None:
-    write_tables(sweep, folder)
-    for kind in plotted(sweep):
-        style.save(sweep.figure(kind), folder, kind)
-
-
 def carry_out(
     study: Study, folder: Path | None, *, serial: bool, address: str | None, progress: Progress
 ) -> Sweep:
@@ -259,5 +253,7 @@ def carry_out(
     if folder is not None:
         progress("drawing")
         with files.carrying(sweep):
-            write_files(sweep, folder)
+            write_tables(sweep, folder)
+            for kind in plotted(sweep):
+                style.save(sweep.figure(kind), folder, kind)
     return sweep

@@ -3,7 +3,7 @@
 import time
 from typing import Any, NamedTuple
 
-from cachegame.base import signals
+from cachegame.base import compiled, signals
 from cachegame.base.errors import InputError, RunError, quiet
 from cachegame.base.version import VERSION
 from cachegame.coordinator.results.result import Result
@@ -87,7 +87,12 @@ def _outcome(cell: Cell) -> Outcome:
     return Outcome(_row(cell, result.status, _measures(result)), curve)
 
 
-def run_cell(cell: Cell) -> Outcome:
+def run_cell(cell: Cell, is_tiny: bool) -> Outcome:
+    # A turn to compiled code in the middle of a study would make its times incomparable.
+    if not is_tiny:
+        compiled.use_compiled_code()
+    elif compiled.interpreting.seconds_left > 0:
+        compiled.interpreting.seconds_left = compiled.Interpreting().seconds_left
     try:
         with quiet():
             return _outcome(cell)

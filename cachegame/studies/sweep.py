@@ -20,16 +20,19 @@ from cachegame.studies.one_cell import Outcome, failure, game_of, run_cell
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
 from cachegame.studies.supplied import copies
+from cachegame.topologies.game import Game
+
+TINY_ROUTE_ENTRIES = 25_000  # over all runs: a few seconds of interpreting
+_OF_SIZE = {"network", "items", "demand", "extra_nodes"}
 
 
-def _try_out(study: Study) -> None:
+def _try_out(study: Study) -> Game:
     """Refuse a study none of whose settings makes a game, and let the readers' notes be seen."""
     errors: list[InputError] = []
     for cell in islice(study.cells(), len(study.settings())):
         try:
             with quiet() if errors else nullcontext():
-                game_of(cell)
-            return
+                return game_of(cell)
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -40,16 +43,16 @@ def _converted(cell: Cell, convert: Callable[[Any], Any]) -> Cell:
     return cell._replace(network=convert(cell.network), options=options)
 
 
-def _run_here(study: Study, cell: Cell) -> Outcome:
+def _run_here(study: Study, cell: Cell, is_tiny: bool) -> Outcome:
     modules = {id(choice.value): choice.digest.modules for _, choice in study.supplied()}
 
     def copied(value: Any) -> Any:
         return copies.fresh_copy(value, modules[id(value)]) if callable(value) else value
 
-    return run_cell(_converted(cell, copied))
+    return run_cell(_converted(cell, copied), is_tiny)
 
 
-def _run_in_worker(folder: str, cell: Cell) -> Outcome:
+def _run_in_worker(folder: str, cell: Cell, is_tiny: bool) -> Outcome:
     """A worker may have another working directory, and the study's paths are relative to ours."""
     import ray
 
@@ -62,7 +65,7 @@ def _run_in_worker(folder: str, cell: Cell) -> Outcome:
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             return failure(cell, f"a worker could not load it ({cause}); try serial=True")
-        return run_cell(cell)
+        return run_cell(cell, is_tiny)
 
 
 def _for_workers(study: Study) -> dict[int, bytes]:
@@ -80,7 +83,7 @@ def _for_workers(study: Study) -> dict[int, bytes]:
 
 
 def _as_tasks(
-    ray: Any, cells: list[Cell], packed: dict[int, bytes]
+    ray: Any, cells: list[Cell], packed: dict[int, bytes], is_tiny: bool
 ) -> Generator[Outcome, None, None]:
     """A few tasks for each core at a time, so that a kill loses little and memory stays flat."""
     task, waiting = ray.remote(num_cpus=1, max_retries=2)(_run_in_worker), cells[::-1]
@@ -93,7 +96,7 @@ def _as_tasks(
                 window, counted_at = int(3 * require_cores(ray)), time.monotonic()
             while waiting and len(running) < window:
                 cell = _converted(waiting[-1], lambda value: sent.get(id(value), value))
-                running[task.remote(os.getcwd(), cell)] = waiting.pop()
+                running[task.remote(os.getcwd(), cell, is_tiny)] = waiting.pop()
             for reference in ray.wait(list(running), timeout=0.5)[0]:
                 cell = running.pop(reference)
                 try:
@@ -125,7 +128,8 @@ def run_study(
     is_kept: bool = True,
 ) -> list[Row]:
     """Run the cells that the folder lacks, or that failed before. Return all rows, in order."""
-    _try_out(study)
+    entries = len(_try_out(study).routes.node) * len(study)
+    is_tiny = entries <= TINY_ROUTE_ENTRIES and not _OF_SIZE & study.vary.keys()
     for name, choice in study.supplied():
         if choice.kind == "function" and choice.digest.has_generator:
             note(
@@ -157,10 +161,11 @@ def run_study(
             remaining = f"{left:.0f} s" if left < 100 else f"{left / 60:,.0f} min"
             progress(f"{len(done) + finished:,} of {len(study):,} runs, about {remaining} left")
 
+        if shared and not is_tiny:  # compile once, here, rather than in every worker
+            record(_run_here(study, shared.pop(0), is_tiny))
         if shared:
-            record(_run_here(study, shared.pop(0)))  # compile once, here, not in every worker
-            for outcome in stack.enter_context(closing(_as_tasks(ray, shared, packed))):
+            for outcome in stack.enter_context(closing(_as_tasks(ray, shared, packed, is_tiny))):
                 record(outcome)
         for cell in alone:
-            record(_run_here(study, cell))
+            record(_run_here(study, cell, is_tiny))
         return [ledger.rows[number] for number in sorted(ledger.rows)]
