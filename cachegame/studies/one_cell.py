@@ -1,10 +1,11 @@
 """Running one cell of a study. Its row depends on nothing but the cell."""
 
+import logging
 import time
 from typing import Any, NamedTuple
 
 from cachegame.base import compiled, signals
-from cachegame.base.errors import InputError, RunError, quiet
+from cachegame.base.errors import InputError, RunError, logger, quiet
 from cachegame.base.version import VERSION
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game, run_options
@@ -20,6 +21,7 @@ from cachegame.topologies.game import Game
 class Outcome(NamedTuple):
     row: Row
     curve: list[float] | None = None
+    notes: frozenset[str] = frozenset()  # on the run; those on the game are shown beforehand
 
 
 def _row(cell: Cell, status: str, found: Row) -> Row:
@@ -73,7 +75,9 @@ def _measures(result: Result) -> Row:
 
 
 def _outcome(cell: Cell) -> Outcome:
-    started, game, (_, given, of_policy) = time.perf_counter(), game_of(cell), _options(cell)
+    started, (_, given, of_policy) = time.perf_counter(), _options(cell)
+    with quiet():
+        game = game_of(cell)
     options = run_options(game, given)
     if of_policy:
         found = comparison.policy_row(game, options, comparison.compare_options(game, of_policy))
@@ -93,10 +97,18 @@ def run_cell(cell: Cell, is_tiny: bool) -> Outcome:
         compiled.use_compiled_code()
     elif compiled.interpreting.seconds_left > 0:
         compiled.interpreting.seconds_left = compiled.Interpreting().seconds_left
+    notes: set[str] = set()
+
+    def hold_back(record: logging.LogRecord) -> bool:
+        notes.add(record.getMessage())
+        return False
+
+    logger.addFilter(hold_back)
     try:
-        with quiet():
-            return _outcome(cell)
+        return _outcome(cell)._replace(notes=frozenset(notes))
     except (InputError, RunError) as error:
         return failure(cell, str(error))
     except Exception as error:
         return failure(cell, f"{type(error).__name__}: {error}")
+    finally:
+        logger.removeFilter(hold_back)

@@ -13,16 +13,19 @@ from typing import Any, NamedTuple
 from cachegame.base import files, values
 from cachegame.base.declaring import checked, option_names
 from cachegame.base.errors import InputError, located, quote
-from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.run_options import RunOptions, checked_run_table, split_options
-from cachegame.replay.compare_options import CompareOptions, split_compare_options
-from cachegame.replay.policy_names import policy_list, policy_of
-from cachegame.studies.supplied.digests import is_graph
-from cachegame.studies.supplied.named import Named, distinct_names, needs_name, own_name
+from cachegame.coordinator.run_options import checked_run_table
+from cachegame.replay.compare_options import CompareOptions
+from cachegame.studies.choices import (
+    checked_options,
+    checked_source,
+    choices_of,
+    variants,
+    with_policy_axis,
+)
+from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
-from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions, is_demand_file
+from cachegame.topologies.game_options import is_demand_file
 
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6
@@ -76,6 +79,8 @@ class Study:
 
     def _values(self, shown: Mapping[str, Any]) -> dict[str, Any]:
         found = {option: self._value(option, name) for option, name in shown.items()}
+        if variant := found.pop("variant", None):
+            found |= self._values(variant)
         return {option: value for option, value in found.items() if value is not None}
 
     def cells(self) -> Iterator[Cell]:
@@ -118,7 +123,8 @@ def stored_options(document: Mapping[str, Any], setting: Mapping[str, Any]) -> d
     for option, choices in document.get("named", {}).items():
         if isinstance(shown := options.get(option), str) and shown in choices:
             options[option] = choices[shown].get("value", shown)
-    return options
+    options |= options.pop("variant", {})
+    return {option: value for option, value in options.items() if value is not None}
 
 
 def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
@@ -151,76 +157,12 @@ def _spelled(document: dict[str, Any]) -> dict[str, str]:
     return spelled
 
 
-def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
-    rest, of_policies = split_compare_options(given)
-    game, run = split_options(rest)
-    if isinstance(run.get("start"), Result):
-        run["start"] = run["start"].profile
-    return checked(GameOptions, game) | checked(RunOptions, run) | of_policies
-
-
-def _source(value: Any) -> Any:
-    if isinstance(value, Game) or is_graph(value):
-        return value
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"a source is a name, a path, a graph or a game, not {quote(value)}")
-    return values.path(value)
-
-
-def _policies(listed: Any) -> tuple[list[Any], dict[str, Named]]:
-    with located("policy"):
-        entries = policy_list(listed)
-    policies = {
-        policy_of(entry).name: next(iter(entry.values())) if isinstance(entry, Mapping) else entry
-        for entry in entries
-    }
-    return list(policies), {name: Named(code) for name, code in policies.items() if code != name}
-
-
-def _with_policy_axis(given: Mapping[str, Any], vary: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """`policy` and `policies`, fixed or varied, all mean one axis: a row for each policy."""
-    if not isinstance(vary, Mapping):
-        raise InputError(f"vary: must map options to lists of choices, not {quote(vary)}")
-    given, spellings = dict(given), ("policy", "policies")
-    axes = list(values.keyed(vary).items())
-    axes += [(name, v) for name in spellings if (v := given.pop(name, None)) is not None]
-    if sum(name in spellings for name, _ in axes) > 1:
-        raise InputError("the policies are given twice")
-    return given, {"policy" if name in spellings else name: listed for name, listed in axes}
-
-
-def _varied(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
-    """The choices as rows show them, and what the names among them stand for."""
-    if option in ("seed", "address"):
-        raise InputError(f"{option} cannot be varied; each replication has a seed of its own")
-    if option == "policy":
-        return _policies(listed)
-    is_table = hasattr(listed, "columns") or (
-        option == "demand" and getattr(listed, "ndim", 0) == 2
-    )
-    if is_table or is_graph(listed):
-        raise InputError(f"{option}: must be a list of choices; put a single one in [ ]")
-    are_named = isinstance(listed, Mapping)
-    with located(option):
-        given = list(listed.values()) if are_named else values.sequence(listed)
-        shown = [values.name(str(name)) for name in listed] if are_named else []
-    choices = [
-        Named(_source(value) if option == "network" else _checked({option: value}).get(option))
-        for value in given
-    ]
-    shown = shown or distinct_names(option, choices)
-    if not choices or len(set(map(json.dumps, shown))) < len(choices):
-        raise InputError(f"{option}: must be a list of different values, not {quote(listed)}")
-    pairs = zip(shown, choices, strict=True)
-    return shown, {name: c for name, c in pairs if are_named or needs_name(option, c)}
-
-
 def make_study(
     source: Any, given: Mapping[str, Any], vary: Mapping[str, Any], replications: Any
 ) -> Study:
     """Options that are given here override the scenario's, even ones that it varies."""
-    given, vary = _with_policy_axis(given, vary)
-    network, own = _source(source), _checked(given)
+    given, vary = with_policy_axis(given, vary)
+    network, own = checked_source(source), checked_options(given)
     options: dict[str, Any] = {}
     grid: dict[str, Any] = {}
     if isinstance(network, str) and is_scenario(network):
@@ -228,7 +170,7 @@ def make_study(
         with located(network):
             table = values.fields(scenario.sweep, (), ("replications", "vary"))
             options = scenario.options | checked_run_table(scenario.run)
-            grid = _with_policy_axis({}, table.get("vary", {}))[1]
+            grid = with_policy_axis({}, table.get("vary", {}))[1]
         grid = {name: listed for name, listed in grid.items() if name not in displaced_by(own)}
         replications = table.get("replications") if replications is None else replications
         if "policy" in {*grid, *vary}:
@@ -239,7 +181,17 @@ def make_study(
     with located("vary"):
         grid |= vary
         for name, listed in grid.items():
-            grid[name], named[name] = _varied(name, listed)
+            if name != "variant":
+                grid[name], named[name] = choices_of(name, listed)
+        if "variant" in grid:
+            with located("variant"):
+                of_variants = variants(grid["variant"])
+            # What is given here must not be overridden by a scenario, in silence.
+            taken = displaced_by(grid if "variant" in vary else grid | own)
+            for choice in of_variants["variant"].values():
+                for name in choice.value.keys() & taken:
+                    raise InputError(f"{name} is given, and also set by a variant")
+            grid["variant"], named = list(of_variants["variant"]), named | of_variants
         for name in own.keys() & displaced_by(grid):
             raise InputError(f"{name} is both fixed and varied")
     for name in option_names(CompareOptions) if "policy" not in grid else ():
@@ -257,6 +209,7 @@ def make_study(
     for name, value in fixed.items():
         if (choice := Named(value)).kind != "value":
             fixed[name] = own_name(choice)
-            named.setdefault(name, {fixed[name]: choice})
+            if name not in grid:
+                named.setdefault(name, {})[fixed[name]] = choice
     named = {name: choices for name, choices in named.items() if choices}
     return Study(fixed.pop("network"), fixed, grid, count, seed, named)

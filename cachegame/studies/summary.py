@@ -85,7 +85,7 @@ def varying(rows: Sequence[Row], varied: Sequence[str]) -> list[str]:
 
 def compared_option(rows: Sequence[Row], varied: Sequence[str]) -> str:
     """What a study is most likely about: a choice of algorithm, else of name, else the first."""
-    for option in ("policy", "rule", "order", "response"):
+    for option in ("variant", "policy", "rule", "order", "response"):
         if option in varied:
             return option
     names = [option for option in varied if option != "network" and not is_numeric(rows, option)]

@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext
 from itertools import islice
@@ -149,14 +150,16 @@ def run_study(
             progress("starting Ray")
             ray = stack.enter_context(ray_session(address))
         started, finished = time.monotonic(), 0
+        notes: Counter[str] = Counter()
 
         def record(outcome: Outcome) -> None:
             nonlocal finished
             with signals.deferred():
-                ledger.add(*outcome)
+                ledger.add(outcome.row, outcome.curve)
             if signals.received():
                 raise signals.interruption()
             finished += 1
+            notes.update(outcome.notes)
             left = (time.monotonic() - started) / finished * (len(cells) - finished)
             remaining = f"{left:.0f} s" if left < 100 else f"{left / 60:,.0f} min"
             progress(f"{len(done) + finished:,} of {len(study):,} runs, about {remaining} left")
@@ -168,4 +171,7 @@ def run_study(
                 record(outcome)
         for cell in alone:
             record(_run_here(study, cell, is_tiny))
+        for text, count in notes.items():
+            if count == len(study):  # such as an option that has no effect on any run
+                note(text)
         return [ledger.rows[number] for number in sorted(ledger.rows)]

@@ -88,6 +88,16 @@ def test_other_processes_agree_and_the_users_own_modules_count(tmp_path):
     assert len({*found[0][1:], *found[1][1:]}) == 4
 
 
+def test_a_games_trace_counts_by_its_order(write):
+    traces = (
+        write("a.csv", "node,item\n1,x\n1,y\n1,x\n"),
+        write("b.csv", "node,item\n1,x\n1,x\n1,y\n"),
+    )
+    first, second = (cachegame.load("line:2", demand=trace, servers=[0]) for trace in traces)
+    assert first.table("requests") == second.table("requests")
+    assert Digest(first).sha256 != Digest(second).sha256
+
+
 def test_graphs_and_games_count_by_content():
     graph, game = nx.path_graph(4), cachegame.load("ring:4")
     before = Digest([graph, game]).sha256

@@ -130,6 +130,9 @@ def test_the_tutorial_runs_and_workers_give_the_rows_of_one_process(ray, tmp_pat
     study = {"demand": RATES, "vary": {"order": [every(2), Rotating()]}, **SMALL}
     on_workers = cachegame.sweep(GRAPH, **study | {"serial": False})
     assert outcomes(on_workers) == outcomes(cachegame.sweep(GRAPH, **study))
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {}}])
+    with pytest.raises(cachegame.RunError, match="no cores"):
+        cachegame.sweep("ring:4")
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
@@ -218,3 +221,15 @@ def test_policies_are_an_axis_whose_rows_are_those_of_a_comparison(cli, tmp_path
     page = cachegame.report(STORED / "1/comparison.json", tmp_path / "old.html")
     assert "most-popular" in page.read_text()
     assert "--vary policy" in cli("sweep", "ring:5", "--memory", 9, "--out", tmp_path).refusal
+
+
+def test_a_variant_sets_several_options_at_once(caplog):
+    variant = {"as fixed": {}, "mine": {"order": every(2), "inertia": 0.5}}
+    rows = cachegame.sweep("abilene", vary={"variant": variant}, order="random", actors=2, **SMALL)
+    assert caplog.text.count("--actors and --address do nothing") == 1
+    for row in rows:
+        options = {"order": "random", "no_bound": True, **variant[row["variant"]]}
+        again = cachegame.run("abilene", engine="sim", seed=row["seed"], **options)
+        assert outcomes([again.to_dict()]) == outcomes([row])
+    with pytest.raises(cachegame.InputError, match="inertia is given, and also set by a variant"):
+        make_study("abilene", {}, {"variant": variant, "inertia": [1]}, 1)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cachegame.base.errors import plural
 from cachegame.reports.figures import captions, style
 from cachegame.studies.paper_experiments import Figure
 from cachegame.studies.rows import Row, label
@@ -41,8 +42,8 @@ def paper_figure(wanted: Figure, study: dict[str, Any], summary: list[Row]) -> A
         unsettled = sum(row["no_sink"] for row in pick(summary, "settled"))
         remark = "bars: standard deviation" if wanted.is_ratio else "dashed: upper bound"
         remark += f"; left out: {unsettled} without a sink" if unsettled else ""
-        trials = study["replications"]
-        axes.set_title(f"{wanted.title}\nmean of {trials} trials; {remark}", loc="left")
+        trials = plural(study["replications"], "trial")
+        axes.set_title(f"{wanted.title}\nmean of {trials}; {remark}", loc="left")
         axes.set_ylabel(captions.measure_title(measures_of(wanted)[0]))
         axes.xaxis.get_major_locator().set_params(integer=True)
         style.plain_ticks(axes.yaxis)

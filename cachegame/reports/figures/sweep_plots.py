@@ -14,9 +14,11 @@ _SPREAD_POINTS = 15  # of all series together, along an axis of numbers
 
 
 def default_across(rows: Sequence[Row], varied: Sequence[str]) -> str | None:
-    """The first varied option; but policies are series, if some other option is a number."""
+    """The first varied option; but a number takes the place of policies or variants."""
     numeric = [option for option in varied if is_numeric(rows, option)]
-    return numeric[0] if numeric and varied[0] == "policy" else next(iter(varied), None)
+    return (
+        numeric[0] if numeric and varied[0] in ("policy", "variant") else next(iter(varied), None)
+    )
 
 
 class Plot:
@@ -105,7 +107,7 @@ class Plot:
     def _finish(self, figure: Any) -> None:
         if self.others:
             entries = [(self._handles[k], n) for k, n in self.series.items() if k in self._handles]
-            style.legend(figure, entries, ", ".join(map(captions.words, self.others)).capitalize())
+            style.legend(figure, entries, "; ".join(map(captions.option_title, self.others)))
         if self.remarks and len(self._handles) > 1 and self.scale.kind != "names":
             self.remarks.append("Series are shifted sideways a little, so that none hides another.")
         if len(self.series) > MOST_SERIES:

@@ -16,6 +16,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -23,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from cachegame.base import files
+from cachegame.base.errors import InputError
 from cachegame.topologies.game import Game
 
 _LIBRARY_FOLDERS = (
@@ -207,14 +209,15 @@ def closure_of(function: FunctionType) -> dict[str, Any]:
     return found
 
 
-def _game_parts(game: Game) -> Iterable[Any]:
-    network, routes = game.network, game.routes
-    return (
-        *(network.ids, network.tail, network.head, network.cost),
-        *(game.capacities, game.items, game.sizes, game.servers),
-        *(routes.node, routes.item, routes.parent, routes.rate),
-        *(game.origin.seed, dict(game.origin.run_options)),
-    )
+def _game_parts(game: Game) -> Iterator[Any]:
+    network, routes, origin = game.network, game.routes, game.origin
+    yield from (network.ids, network.tail, network.head, network.cost)
+    yield from (game.capacities, game.items, game.sizes, game.servers)
+    yield from (routes.node, routes.item, routes.parent, routes.rate)
+    yield origin.seed, dict(origin.run_options), dict(origin.compare_options)
+    with suppress(InputError):  # a trace that cannot be replayed counts only by its rates
+        for requests in game.trace.chunks() if game.trace else ():
+            yield from (column.tobytes() for column in requests)
 
 
 def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
