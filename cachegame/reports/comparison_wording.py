@@ -7,6 +7,7 @@ from typing import Any
 
 from cachegame.base.errors import plural
 from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE
+from cachegame.replay.policy_names import LEARNERS
 from cachegame.replay.scoring import METRICS
 from cachegame.reports.wording import BOUND_METHODS, number, with_interval
 
@@ -54,11 +55,16 @@ def method(found: Comparison) -> list[str]:
     played = f"{plural(found['requests'], 'request')} after a warm-up of {found['warm_up']:,}"
     if demand_of(found) == INDEPENDENT:
         how = BOUND_METHODS[found["bound_method"]]
-        return [
+        sentences = [
             f"Upper bound on the gain: {number(found['upper_bound'])} ({how}).",
             f"Policies are measured on {played}, drawn independently.",
             "Their intervals are of 95 %. The rows without one are computed exactly.",
         ]
+        if any(row["policy"] in LEARNERS for row in found["policies"]):
+            sentences.append(
+                "With another seed, a policy that learns may settle outside its interval."
+            )
+        return sentences
     unbounded = "The upper bound needs independent requests at fixed rates, so none is given."
     if demand_of(found) == CHANGING:
         options = found["compare_options"]

@@ -3,6 +3,7 @@
 from cachegame.base.errors import plural
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.comparison_wording import Comparison, method, over_time_table, policy_table
+from cachegame.reports.figures.captions import spelled_options
 from cachegame.reports.figures.comparison_plots import comparison_figures
 from cachegame.reports.pages import elements
 from cachegame.reports.pages.elements import element
@@ -13,12 +14,12 @@ _DESCRIPTIONS = {"comparison": "The gain of each policy", "over-time": "Gain ove
 def comparison_page(found: Comparison) -> str:
     heading, *lines = policy_table(found)
     size = f"{plural(found['nodes'], 'node')}, {plural(found['items'], 'item')}"
-    options = [f"{name} {value}" for name, value in found["game_options"].items()]
+    options = spelled_options(found["game_options"])
     pictures = [
         elements.picture(figure, _DESCRIPTIONS[name])
         for name, figure in comparison_figures(found).items()
     ]
-    body = [element("p", "; ".join([size, *options]), "remark")]
+    body = [element("p", f"{size}; {options}" if options else size, "remark")]
     for caveat, remedy in REMEDIES.items():
         if names := [row["policy"] for row in found["policies"] if row.get("caveat") == caveat]:
             body.append(element("p", f"{', '.join(names)}: {remedy}.", "verdict bad"))
