@@ -12,6 +12,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 from cachegame.base.version import VERSION
 from cachegame.topologies import game_views
+from cachegame.topologies.fingerprint import fingerprint
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import Routes
 from cachegame.topologies.trace import Trace
@@ -98,6 +99,11 @@ class Game:
     def can_cache(self) -> Array:
         """Which nodes have room for at least the smallest item."""
         return frozen(self.units.capacity >= self.units.size.min(), bool)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short digest, equal for equal games. A result records that of its game."""
+        return fingerprint(self)
 
     def heading(self, format_name: str) -> dict[str, Any]:
         """The keys that open every document about this game."""

@@ -13,8 +13,14 @@ from cachegame.topologies import given_data
 INPUT_FORMATS = (
     *("graphml", "gml", "sndlib", "sndlib-xml", "rocketfuel", "rocketfuel-cch", "brite"),
     *("ndnsim", "mini-ndn", "repetita", "caida", "node-link", "edge-list"),
+    *("gexf", "pajek", "inet", "matrix"),
 )
-COLUMN_ROLES = ("node", "client", "item", "rate", "size", "repeats")
+DEMAND_FORMATS = (
+    *("rates", "trace", "nodes-by-items", "items-by-nodes"),
+    *("common-log", "squid", "w3c", "oracle-general"),
+)
+LINK_ROLES = ("source", "target", "cost")
+DEMAND_ROLES = ("node", "client", "item", "rate", "size", "repeats")
 
 
 def _is_single(value: Any) -> bool:
@@ -72,7 +78,8 @@ def _node_weights(value: Any) -> Any:
 
 
 def _columns(value: Any) -> dict[str, str]:
-    return given_data.by_name(values.fields(values.mapping(value), (), COLUMN_ROLES), values.name)
+    roles = values.fields(values.mapping(value), (), (*DEMAND_ROLES, *LINK_ROLES))
+    return given_data.by_name(roles, values.name)
 
 
 def is_demand_file(demand: Any) -> bool:
@@ -138,7 +145,10 @@ class GameOptions:
         None, _node_weights, "RULE", "Scale each node's rates: traffic (SNDlib), or A=2,B=0.5."
     )
     columns: dict[str, str] | None = option(
-        None, _columns, "MAP", "Columns of a demand file, by name or number: item=2,size=bytes."
+        None,
+        _columns,
+        "MAP",
+        "Columns by name or number: item=2,size=bytes for demand; source=2,target=3 for links.",
     )
     cost: str | None = option(
         None, values.name, "RULE", "Link cost: an attribute, distance, hops or uniform:LOW:HIGH."
@@ -155,6 +165,12 @@ class GameOptions:
     input_format: str | None = option(
         None, values.choice("format", INPUT_FORMATS), "NAME", "Read the topology as this format."
     )
+    demand_format: str | None = option(
+        None,
+        values.choice("format", DEMAND_FORMATS),
+        "NAME",
+        "Read the demand file as this format.",
+    )
     decimal: str | None = option(
         None,
         values.choice("decimal mark", ["point", "comma"]),
@@ -169,3 +185,11 @@ class GameOptions:
     def __post_init__(self) -> None:
         if self.game_seed is not None:  # whatever builds a game draws from `seed`
             object.__setattr__(self, "seed", self.game_seed)
+
+    @property
+    def link_columns(self) -> dict[str, str]:
+        return {role: name for role, name in (self.columns or {}).items() if role in LINK_ROLES}
+
+    @property
+    def demand_columns(self) -> dict[str, str]:
+        return {role: name for role, name in (self.columns or {}).items() if role in DEMAND_ROLES}

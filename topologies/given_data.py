@@ -4,10 +4,9 @@ Plain data can be stored with a result or a sweep. A DataFrame is known by its m
 pandas is not a dependency.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote
@@ -68,17 +67,19 @@ def by_name(value: Any, parse: Callable[[Any], Any], *headings: str) -> dict[str
 def in_order(value: Any, parse: Callable[[Any], Any]) -> list[Any]:
     if isinstance(value, set | frozenset):
         raise InputError("a set has no order; give a list")
-    listed = values.sequence(value.tolist() if isinstance(value, np.ndarray) else value)
+    listed = values.sequence(value.tolist() if hasattr(value, "tolist") else value)
     return list(_named(((f"[{k}]", element) for k, element in enumerate(listed)), parse).values())
 
 
 def _rate(value: Any) -> float:
-    if isinstance(value, float) and np.isnan(value):
+    if isinstance(value, float) and math.isnan(value):
         raise InputError("must be a finite number, not nan; write 0 where there is no request")
     return values.number(value)
 
 
 def _array(value: Any) -> list[Any]:
+    import numpy as np  # late, since --help reads the options
+
     if np.ma.is_masked(value):
         raise InputError("some rates are masked; write 0 where there is no request")
     try:

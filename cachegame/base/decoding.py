@@ -1,17 +1,13 @@
 """Reading text however it was packed and encoded."""
 
-import bz2
 import codecs
-import gzip
 import io
-import os
 import re
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from cachegame.base.errors import InputError, note
+from cachegame.base.unpacking import unpacked
 
 SIZE_LIMIT_BYTES = 256 * 2**20
 NESTING_LIMIT = 100
@@ -25,30 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin)[\w-]+)", re.I)
-
-
-def _unpacked(path: Path, limit_bytes: int) -> Iterator[bytes]:
-    too_large = InputError(f"is larger than the limit of {limit_bytes / 2**20:,.0f} MiB, unpacked")
-    try:
-        with path.open("rb") as raw:
-            magic = raw.peek(10)[:10]
-            if os.fstat(raw.fileno()).st_size > limit_bytes:
-                raise too_large
-            if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-                raise InputError("is a zip archive or a workbook; unpack it, or save it as CSV")
-            stream: Any = raw
-            if magic.startswith(b"\x1f\x8b"):
-                stream = gzip.GzipFile(fileobj=raw)
-            elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", magic):
-                stream = bz2.BZ2File(raw)
-            total = 0
-            while chunk := stream.read(CHUNK_BYTES):
-                if (total := total + len(chunk)) > limit_bytes:
-                    raise too_large
-                yield chunk
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or f"the packed data is damaged ({error})"
-        raise InputError(f"cannot be read: {cause}") from None
 
 
 def _encoding(head: bytes) -> str:
@@ -66,12 +38,14 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def text_chunks(path: Path, limit_bytes: int = SIZE_LIMIT_BYTES) -> Iterator[str]:
-    """A file's text in pieces: unpacked, decoded, and with every line ending made a newline."""
+def decoded(chunks: Iterable[bytes], path: Path) -> Iterator[str]:
+    """A file's text in pieces, with every line ending made a newline."""
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     decoder, encoding, only_ascii = None, "", True
-    for chunk in _unpacked(path, limit_bytes):
+    for chunk in chunks:
         if decoder is None:
+            if chunk.startswith(b"version https://git-lfs."):
+                raise InputError("is a Git LFS pointer, not the file; fetch that with git lfs pull")
             encoding = _encoding(chunk)
             decoder = codecs.getincrementaldecoder(encoding)()
         pending = decoder.getstate()[0]
@@ -104,4 +78,4 @@ def _windows_text(data: bytes, path: Path) -> str:
 
 
 def read_text(path: Path, limit_bytes: int = SIZE_LIMIT_BYTES) -> str:
-    return "".join(text_chunks(path, limit_bytes))
+    return "".join(decoded(unpacked(path, limit_bytes, CHUNK_BYTES), path))

@@ -47,7 +47,7 @@ def _merged(name: str, earlier: str, later: str) -> str | None:
     """Two values of one flag as one, if the later names only some nodes, items or columns."""
     if name in BY_NAME and values.is_numeral(earlier):
         earlier = f"default={earlier}"
-    if name not in (*BY_NAME, "servers", "columns", "topology_columns"):
+    if name not in (*BY_NAME, "servers", "columns"):
         return None
     try:
         old, new = values.mapping(earlier), values.mapping(later)

@@ -2,8 +2,11 @@
 
 import bz2
 import gzip
+import math
+from pathlib import Path
 
 import pytest
+import topohub
 from oracle import Oracle
 from random_games import exported
 
@@ -110,6 +113,34 @@ FIXTURES = [  # a format, a file, its nodes in a row, and the costs between them
         "A B (0,\u00a01)",
         (4, 2.5),
     ),
+    ("caida", "1|701|2|bgp\n701|32766|0|bgp,mlp\n", "1 701 32766", (1, 1)),
+    (
+        "gml",
+        'Creator "x" graph [ node [ id 0 label A _pos [ x Inf ] ] node [ id 1 label "B" up true ]\n'
+        'node [ id 2 label "C" note "two\nlines" fill #ff0000\n]'
+        " edge [ source 0 target 1 weight 4 ]\n"
+        "edge [ source 1 target 2 weight NaN ] edge [ source 2 target 1 weight 2.5 empty ] ]",
+        "A B C",
+        (4, 2.5),
+    ),
+    (
+        "gexf",
+        '<gexf xmlns="http://gexf.net/1.3"><graph><attributes class="edge">'
+        '<attribute id="0" title="delay"><default>4</default></attribute></attributes><nodes>'
+        '<node id="0" label="A"/><node id="1" label="B"/><node id="C"/></nodes><edges>'
+        '<edge source="0" target="1"/><edge source="1" target="C" type="directed">'
+        '<attvalues><attvalue for="0" value="2.5"/></attvalues></edge></edges></graph></gexf>',
+        "A B C",
+        (4, 2.5),
+    ),
+    (
+        "pajek",
+        '% note\n*Vertices 3\n1 "A" 0.1 0.2\n2 "A"\n*Arcs\n2 3 2.5 c Blue\n*Edges\n1 2 4\n',
+        "A#1 A#2 3",
+        (4, 2.5),
+    ),
+    ("inet", "3 2\n0\t5\t9\n1\t7\t7\n2\t1\t3\n0\t1\t4\n1\t2\t2.5\n", "0 1 2", (4, 2.5)),
+    ("matrix", "Delays\n,C,A,B\nA,,0,4\nB,2.5,4,0\nC,0,NA,2.5\n", "A B C", (4, 2.5)),
     ("edge-list", "A B {'capacity': 100}\n\nB C {'capacity': 10}\n", "A B C", (1, 1)),
     ("edge-list", "A B {'x': 'y', 'weight': 4}\nB C {'weight': 2.5}", "A B C", (4, 2.5)),
     ("edge-list", "# a comment\nA B 4 # another\nB\tC   2.5\nC C 1\nD E 1\n", "A B C", (4, 2.5)),
@@ -215,3 +246,59 @@ def test_a_bad_file_is_refused(cli, write, content, cause):
 def test_the_size_limit_applies_after_unpacking(cli, write, monkeypatch):
     monkeypatch.setattr(decoding, "SIZE_LIMIT_BYTES", 2**20)
     assert "limit of 1 MiB" in cli("export", write("bomb.gz", gzip.compress(b"\n" * 2**22))).refusal
+
+
+@pytest.mark.parametrize(
+    ("default", "one", "other"), [("directed", "false", ""), ("undirected", "", "true")]
+)
+def test_a_graphml_link_has_its_own_direction(write, default, one, other):
+    def edge(source, target, cost, directed):
+        flag = f'directed="{directed}"' if directed else ""
+        data = f'<data key="cost">{cost}</data>'
+        return f'<edge source="{source}" target="{target}" {flag}>{data}</edge>'
+
+    text = f'<graphml><graph edgedefault="{default}"><node id="A"/><node id="B"/>'
+    text += f"{edge('A', 'B', 5, one)}{edge('B', 'A', 9, other)}</graph></graphml>"
+    assert costs(write("n", text)) == {("A", "B"): 5, ("B", "A"): 5}
+    assert costs(write("n", text.replace("9", "2"))) == {("A", "B"): 5, ("B", "A"): 2}
+
+
+def test_a_matrix_prices_each_direction(write):
+    found = costs(write("n", ",A,B,C\nA,0,1.5,9\nB,2,0,\nC,Inf,0,0\n"))
+    assert found == {
+        ("A", "B"): 1.5,
+        ("B", "A"): 2,
+        **dict.fromkeys(map(tuple, ("AC", "CA")), 9),
+        **dict.fromkeys(map(tuple, ("BC", "CB")), 0),
+    }
+
+
+@pytest.mark.parametrize("name", ["sun", "atlanta", "india35"])
+def test_sndlibs_drawings_are_measured_in_the_plane(name):
+    nodes = topohub.get(f"sndlib/{name}")["nodes"]
+    position = {str(node["name"]): node["pos"] for node in nodes}
+    for (tail, head), cost in costs(f"topohub:sndlib/{name}", items=1).items():
+        assert float(cost) == pytest.approx(math.dist(position[tail], position[head]))
+
+
+@pytest.mark.parametrize(
+    ("name", "what"),
+    [
+        ("run", "the folder of a run"),
+        ("run/result.json", "the result of a run"),
+        ("run/trace.jsonl", "a run's moves"),
+        ("sweep", "the folder of a sweep"),
+        ("sweep/rows.csv", "the rows of a sweep"),
+        ("sweep/study.json", "the description of a sweep"),
+        ("comparison.json", "a comparison of policies"),
+    ],
+)
+def test_our_own_output_says_what_it_is(cli, name, what):
+    path = Path(__file__).parents[1] / "stored" / "1" / name
+    assert what in cli("run", path).refusal
+    assert what in cli("run", "abilene", "--demand", path).refusal
+
+
+def test_a_result_in_memory_points_to_its_game():
+    with pytest.raises(cachegame.InputError, match=r"result\.game"):
+        cachegame.load(cachegame.run("paradox-before", engine="sim", no_bound=True))

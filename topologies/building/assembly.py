@@ -39,7 +39,7 @@ DEFAULT_CAPACITY = 2.0
 def build(base: Base, options: GameOptions) -> Game:
     network = base.network
     activity = _activity(network, options)
-    if options.columns and not is_demand_file(options.demand):
+    if options.demand_columns and not is_demand_file(options.demand):
         raise InputError("columns: these describe a demand file, and none is given")
     if options.local_ranking is not None and zipf_exponents(options.demand) is None:
         raise InputError("local_ranking: this needs Zipf demand, such as zipf:0.8")

@@ -11,12 +11,14 @@ from typing import Any
 from cachegame.base import decoding, files, memory, values
 from cachegame.base.declaring import BY_NAME, checked
 from cachegame.base.errors import InputError, listing, located, note, quote, unknown
+from cachegame.base.unpacking import plain_suffix
 from cachegame.base.values import path as path_text
 from cachegame.topologies.building.assembly import build
 from cachegame.topologies.building.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.building.generators import GENERATORS, generate
 from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS, WITH_PAPER_COSTS
 from cachegame.topologies.costs import PAPER_COSTS, with_costs
+from cachegame.topologies.formats import unread
 from cachegame.topologies.formats.game_reader import parse_game
 from cachegame.topologies.formats.networks.networkx_graphs import (
     from_networkx,
@@ -27,7 +29,13 @@ from cachegame.topologies.formats.networks.recognition import read_topology
 from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.game import Game, Origin
-from cachegame.topologies.game_options import GameOptions, is_demand_file, zipf_exponents
+from cachegame.topologies.game_options import (
+    DEMAND_ROLES,
+    LINK_ROLES,
+    GameOptions,
+    is_demand_file,
+    zipf_exponents,
+)
 from cachegame.topologies.given_data import count_numbers
 
 MOST_RECORDED_NUMBERS = 10_000  # more data than this is stored as a game, not among its options
@@ -54,9 +62,22 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float):
             overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
     if demand := overrides.get("demand"):
-        ended |= set() if is_demand_file(demand) else {"columns"}
+        ended |= set() if is_demand_file(demand) else {"demand_format"}
         ended |= {"local_ranking"} if zipf_exponents(demand) is None else set()
-    return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
+    result = {**{name: value for name, value in options.items() if name not in ended}, **overrides}
+    if columns := _kept_columns(options.get("columns", {}), overrides) | overrides.get(
+        "columns", {}
+    ):
+        return result | {"columns": columns}
+    return {name: value for name, value in result.items() if name != "columns"}
+
+
+def _kept_columns(columns: Mapping[str, str], overrides: Mapping[str, Any]) -> dict[str, str]:
+    """The columns of the topology, and those of the demand, are each replaced as a whole."""
+    named, demand = overrides.get("columns", {}).keys(), overrides.get("demand")
+    ended = [role for roles in (LINK_ROLES, DEMAND_ROLES) if named & set(roles) for role in roles]
+    ended += DEMAND_ROLES if demand and not is_demand_file(demand) else ()
+    return {role: name for role, name in columns.items() if role not in ended}
 
 
 def load(source: Any, given: Mapping[str, Any]) -> Game:
@@ -74,6 +95,7 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
         options = {"seed": source.origin.seed, **seeds, **options}
         origin = dataclasses.replace(source.origin, source=None)
     parsed = GameOptions(**options)
+    _note_unused(source, parsed)
     base = _base(source, parsed)
     game = build(base, parsed)
     is_users_own = not isinstance(source, str) or is_file_source(source)
@@ -91,6 +113,26 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
     seconds = time.perf_counter() - started
     origin = dataclasses.replace(origin, options=options, build_seconds=seconds)
     return dataclasses.replace(game, origin=origin)
+
+
+def _note_unused(source: Any, options: GameOptions) -> None:
+    has_topology = isinstance(source, str) and is_file_source(source)
+    has_demand = is_demand_file(options.demand)
+    for name, value, is_used, file in (
+        ("input_format", options.input_format, has_topology, "topology file"),
+        (
+            f"columns ({', '.join(options.link_columns)})",
+            options.link_columns,
+            has_topology,
+            "edge list",
+        ),
+        ("demand_format", options.demand_format, has_demand, "demand file"),
+        ("decimal", options.decimal, has_topology or has_demand, "file"),
+    ):
+        if value and not is_used:
+            note(f"{name} has no effect, since no {file} is read")
+    if options.cost and "cost" in options.link_columns:
+        raise InputError("give cost, or a cost among the columns, not both")
 
 
 def _is_network_drawn(source: Any, options: GameOptions) -> bool:
@@ -119,7 +161,12 @@ def _base(source: Any, options: GameOptions) -> Base:
     if isinstance(source, Game):
         return _game_base(source, options)
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
+        has_capacities = any("capacity" in node for _, node in source.nodes(data=True))
+        if has_capacities and options.capacity is None and options.total_capacity is None:
+            note("the nodes' attribute capacity is not used; give it as capacity=, by node")
         return Base(to_network(from_networkx(source), options.cost, options.seed))
+    if isinstance(getattr(source, "game", None), Game):
+        raise InputError("this is the result of a run, not a source; its game is result.game")
     if not isinstance(source, str):
         raise InputError(f"a source is a name, a path or a NetworkX graph, not {quote(source)}")
     if source in EXPERIMENTS:
@@ -151,15 +198,17 @@ def _game_base(game: Game, options: GameOptions) -> Base:
 
 
 def _file_base(path: Path, options: GameOptions) -> Base:
+    unread.refuse_folder(path, "a source")
     limit = memory.json_limit_bytes(path) if path.suffix == ".json" else decoding.SIZE_LIMIT_BYTES
     text = decoding.read_text(path, limit)
-    is_json = re.match(r"\s*\{", text) or (".json" in path.suffixes[-2:] and text.strip())
-    if is_json and options.input_format in (None, "node-link"):
+    unread.refuse_our_output(text, "a source")
+    is_json = re.match(r"\s*\{", text) or (plain_suffix(path) == ".json" and text.strip())
+    if is_json and options.input_format in (None, "node-link") and not options.link_columns:
         document = files.parse_json(text)
         del text
         if isinstance(document, dict) and {"format", "requests"} & set(map(values.key, document)):
             return _game_base(parse_game(document), options)
         topology = from_node_link(document)
     else:
-        topology = read_topology(text, options.input_format, options.decimal)
+        topology = read_topology(text, options, plain_suffix(path))
     return Base(to_network(topology, options.cost, options.seed))

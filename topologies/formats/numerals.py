@@ -10,6 +10,12 @@ _GAPS = re.compile(r"(?<=[0-9])[ \u00a0\u202f'\u2019](?=[0-9]{3}(?![0-9]))")
 _EXPONENT = r"([eE][+-]?[0-9]+)?"
 _WITH_POINT = re.compile(r"[+-]?([0-9]*|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]*)?" + _EXPONENT)
 _WITH_COMMA = re.compile(r"[+-]?([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?" + _EXPONENT)
+# As R, pandas, MATLAB, spreadsheets, databases and web logs write a value that is not there.
+_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "NULL", "null", "None", "-"}
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip() in _MISSING)
 
 
 def looks_numeric(text: str) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 from cachegame.base import decoding, files, values
 from cachegame.base.declaring import checked, option_names, unknown_option
 from cachegame.base.errors import InputError, located, quote
+from cachegame.base.unpacking import plain_suffix
 from cachegame.base.values import path as path_text
 from cachegame.topologies.game_options import GameOptions, is_demand_file
 
@@ -28,7 +29,7 @@ class Scenario:
 
 
 def is_scenario(source: str) -> bool:
-    return source.lower().endswith((".toml", ".toml.gz", ".toml.bz2"))
+    return source.lower().endswith(".toml") or plain_suffix(Path(source)) == ".toml"
 
 
 def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario:

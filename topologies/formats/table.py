@@ -8,15 +8,16 @@ from dataclasses import dataclass
 from itertools import chain, islice, product
 
 from cachegame.base import values
-from cachegame.base.errors import InputError, note, plural, quote
+from cachegame.base.errors import InputError, note, plural, quote, unknown
+from cachegame.topologies.formats.doubts import column, is_rising
 from cachegame.topologies.formats.numerals import looks_numeric
 
-LINE_LIMIT = 2**17
-_SAMPLE_LINES = 1000
+LINE_LIMIT = 2**22
+SAMPLE_LINES = 1000
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # a space stands for any run of spaces and tabs
 _COMMENT = ("#", "%")
 
-Row = tuple[int, list[str]]  # a line number, and cells without the empty ones at the end
+Row = tuple[int, list[str]]  # a line number and its cells
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,35 @@ class Table:
     header: list[str] | None  # as `values.key` spells headings
     width: int
     delimiter: str
-    sample: list[list[str]]  # the first rows
+    sample: list[list[str]]  # the first rows, without their empty cells at the end
     rows: Iterator[Row]  # all of them, to be read once
 
 
+def table_of(header: list[str], rows: Iterator[Row]) -> Table:
+    """The records of a format that has its own columns."""
+    first = list(islice(rows, SAMPLE_LINES))
+    if not first:
+        raise InputError("has no rows of data")
+    return Table(header, len(header), " ", [cells for _, cells in first], chain(first, rows))
+
+
+def bare_heading(heading: str) -> str:
+    """Spaces and bracketed units don't count."""
+    return re.sub(r"[(\[].*|_", "", heading)
+
+
+def find_column(table: Table, name: str) -> int:
+    """The column that a user chose, by its heading or by its number from 1."""
+    if table.header and values.key(name) in table.header and not name.isdigit():
+        return table.header.index(values.key(name))
+    if values.is_numeral(name):
+        return values.whole(1, table.width)(name) - 1
+    raise unknown("column", name, table.header or map(str, range(1, table.width + 1)))
+
+
 def find_roles(header: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """The column for each role, by its likeliest name. Spaces and bracketed units don't count."""
-    bare = [re.sub(r"[(\[].*|_", "", heading) for heading in header]
+    """The column for each role, by its likeliest name."""
+    bare = list(map(bare_heading, header))
     roles: dict[str, int] = {}
     for role, names in aliases.items():
         if found := next((name for name in names if name in bare), None):
@@ -40,7 +63,7 @@ def find_roles(header: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> d
     return roles
 
 
-def _lines(chunks: Iterable[str]) -> Iterator[str]:
+def lines_of(chunks: Iterable[str]) -> Iterator[str]:
     rest = ""
     for chunk in chunks:
         *whole, rest = (rest + chunk).split("\n")
@@ -69,9 +92,7 @@ def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterato
             if reader.line_num + first_line - 1 > line and "\n" in "".join(cells).strip():
                 raise InputError(f"line {line}: a quotation mark is not closed on its line")
             cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
+            if any(cells):
                 yield line, [] if cells == ["\0"] else cells
             line = reader.line_num + first_line
     except csv.Error as error:
@@ -81,15 +102,50 @@ def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterato
 def _sample(lines: list[str], delimiter: str, first_line: int = 1) -> list[Row]:
     """Line by line, since a quotation mark in a title or under a wrong delimiter means nothing."""
     rows = (_split([line], delimiter, n) for n, line in enumerate(lines, start=first_line))
-    return [row for row in chain.from_iterable(rows) if row[1]]
+    return [(line, _trimmed(cells)) for line, cells in chain.from_iterable(rows) if cells]
 
 
-def open_table(chunks: Iterable[str], is_header: Callable[[list[str]], bool]) -> Table:
-    lines = _lines(chunks)
-    head = list(islice(lines, _SAMPLE_LINES))
-    delimiters: Sequence[str] = _DELIMITERS
-    if declared := re.fullmatch(r'"?sep=([\t;,| ])"?\s*', head[0]):
-        delimiters, head[0] = [declared[1]], ""
+def _trimmed(cells: list[str], width: int = 0) -> list[str]:
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _possible_delimiters(head: list[str]) -> Sequence[str]:
+    """Excel may declare one on the first line, which is then made blank."""
+    if head and (declared := re.fullmatch(r'"?sep=([\t;,| ])"?\s*', head[0])):
+        head[0] = ""
+        return [declared[1]]
+    return _DELIMITERS
+
+
+def split_plainly(lines: list[str]) -> tuple[str, list[Row]]:
+    """The delimiter and all rows, with no search for a header."""
+    lines = list(lines)
+    delimiters = _possible_delimiters(lines)
+    delimiter = _likeliest_delimiter(lines[:SAMPLE_LINES], delimiters)
+    return delimiter, [row for row in _split(lines, delimiter) if row[1]]
+
+
+def _restore_corner(head: list[str], delimiters: Sequence[str]) -> None:
+    """R's `write.table` numbers the rows, and leaves even the place of that heading out."""
+    for delimiter in delimiters:
+        rows = _sample(head[:20], delimiter)
+        if len(rows) < 3 or any(map(looks_numeric, rows[0][1])) or not rows[0][1][0]:
+            continue
+        (line, headings), body = rows[0], [cells for _, cells in rows[1:]]
+        is_marked = head[line - 1].startswith(('"', " ")) or delimiter in "\t;"
+        is_short = len(headings) > 1 and max(map(len, body)) == len(headings) + 1
+        if is_marked and is_short and is_rising(column(body, 0)):
+            head[line - 1] = f'""{delimiter}{head[line - 1].lstrip()}'
+            return
+
+
+def open_table(lines: Iterable[str], is_header: Callable[[list[str]], bool]) -> Table:
+    lines = iter(lines)
+    head = list(islice(lines, SAMPLE_LINES))
+    delimiters = _possible_delimiters(head)
+    _restore_corner(head, delimiters)
     header, header_line, delimiter = _find_header(head, delimiters, is_header)
     delimiter = delimiter or _likeliest_delimiter(head, delimiters)
     sample = _sample(head[header_line:], delimiter, header_line + 1)
@@ -115,9 +171,9 @@ def _find_header(
             header = [values.key(cell) for cell in cells]
             # A comment such as "# from Paris to Rome" also holds the words of a header.
             is_prose = line.startswith(_COMMENT) and delimiter == " "
-            is_named = not any(map(looks_numeric, cells)) and is_header(
-                header[: 2 if is_prose else None]
-            )
+            # Numbers may head columns, as in `item,2025,2026`, but mostly they show a row of data.
+            is_words = header[0] in ("node", "item") or not any(map(looks_numeric, cells))
+            is_named = is_words and is_header(header[: 2 if is_prose else None])
             if is_named and _heads_the_rows(head, number, delimiter, len(header)):
                 found.append((header, number, delimiter))
     if not found:
@@ -174,6 +230,8 @@ def _likeliest_delimiter(head: list[str], delimiters: Sequence[str]) -> str:
 def _is_heading(sample: list[Row], width: int) -> bool:
     """Is the first row words about the table, in a table with no header that we know?"""
     first, others = sample[0][1], [cells for _, cells in sample[1:]]
+    if not first[0] and len(first) == width and all(cells[0] for cells in others):
+        return True  # the corner above the row labels of pandas and R
     words = {cell for cell in first if not looks_numeric(cell)}
     if (words | set(first[:2])) & {cell for cells in others for cell in cells[:2]}:
         return False
@@ -191,7 +249,7 @@ def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator
         if not cells:
             comments += started
             continue
-        if len(cells) > width:
+        if len(cells) > width and len(_trimmed(cells, width)) > width:
             raise InputError(
                 f"line {line}: has {len(cells)} columns, not {width}; "
                 "put a name that holds the delimiter in quotation marks"

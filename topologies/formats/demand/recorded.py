@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import decoding, files, values
+from cachegame.base import files, values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, listing, located, note, plural, quiet
 from cachegame.topologies import footprint
-from cachegame.topologies.formats.demand.columns import Columns, choose_columns, is_header
+from cachegame.topologies.formats.demand.columns import Columns
+from cachegame.topologies.formats.demand.opening import open_demand
+from cachegame.topologies.formats.demand.request_doubts import question_columns, question_totals
 from cachegame.topologies.formats.demand.row_batches import (
     Batch,
     ItemNumbers,
@@ -20,14 +22,13 @@ from cachegame.topologies.formats.demand.row_batches import (
     batches,
     one_by_one,
 )
-from cachegame.topologies.formats.numerals import looks_numeric, plain_numerals
-from cachegame.topologies.formats.table import Table, open_table
+from cachegame.topologies.formats.numerals import is_missing, plain_numerals
+from cachegame.topologies.formats.table import Row, Table
 from cachegame.topologies.game_options import GameOptions
 from cachegame.topologies.network import Network
 from cachegame.topologies.trace import Requests, Trace
 
 CATALOGUE_LIMIT = 10_000
-EXPANSION_LIMIT = 100  # a streamed file may pass the size limit, up to this many times its own size
 
 
 class Recorded(NamedTuple):
@@ -48,14 +49,6 @@ class _Tally:
     sizes: dict[tuple[int, str], int] = field(default_factory=dict)  # (item, text) -> line
 
 
-def _open(path: Path, nodes: Mapping[str, int], options: GameOptions) -> tuple[Table, Columns]:
-    given = options.columns or {}
-    size = path.stat().st_size if path.is_file() else 0
-    chunks = decoding.text_chunks(path, max(decoding.SIZE_LIMIT_BYTES, EXPANSION_LIMIT * size))
-    table = open_table(chunks, lambda header: is_header(header, given))
-    return table, choose_columns(table, given, nodes)
-
-
 @dataclass(frozen=True)
 class _TraceFile:
     """Reads a trace again, as it was read when its game was built."""
@@ -69,7 +62,7 @@ class _TraceFile:
         with located(self.path):
             self._require_unchanged()
             with quiet():
-                table, columns = _open(self.path, self.placement.nodes, self.options)
+                table, columns, _ = open_demand(self.path, self.placement.nodes, self.options)
             rows = batches(table, columns, self.placement, ItemNumbers(catalogue))
             while True:
                 with quiet():
@@ -95,13 +88,18 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
     placement = Placement(network.index, np.flatnonzero(active), options.seed)
     again = _TraceFile(path.absolute(), _digest(path), placement, options)
     with located(path):
-        table, columns = _open(path, network.index, options)
+        table, columns, _ = opened = open_demand(path, network.index, options)
+        question_columns(opened, network.index, path, options)
+        if "rate" in columns:
+            table = replace(table, rows=_with_rates(table.rows, columns["rate"][0]))
         if not active.any():
             raise InputError("every node is idle, so none can make these requests")
         tally = _Tally()
         _count(tally, batches(table, columns, placement, tally.items), columns, len(network))
         sizes = _read_numbers(tally, table, "rate" in columns, options.decimal)
-        _describe(tally, table, columns, bool(options.columns))
+        totals = _totals(tally.pairs, len(tally.items), len(network))
+        question_totals(opened, totals, list(tally.items), tally.rows, options)
+        _describe(tally, table, columns)
         recorded = most_requested(tally.pairs, tally.items, sizes, network, options.items)
     if "rate" in columns:
         if not columns.keys() & {"node", "client"}:
@@ -113,6 +111,21 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
     obstacle = None if again.digest else f"{path} can be read only once; save it as a file"
     trace = Trace(again, recorded.items, counts.astype(np.int64), "node" not in columns, obstacle)
     return recorded._replace(trace=trace)
+
+
+def _with_rates(rows: Iterator[Row], at: int) -> Iterator[Row]:
+    """Without the rows whose rate is missing, such as R's NA."""
+    skipped, first, has_rates = 0, 0, False
+    for line, cells in rows:
+        if at < len(cells) and is_missing(cells[at]):
+            skipped, first = skipped + 1, first or line
+        else:
+            has_rates = True
+            yield line, cells
+    if skipped and not has_rates:
+        raise InputError(f"line {first}: column {at + 1} is empty")
+    if skipped:
+        note(f"skipped {plural(skipped, 'row')} without a rate, the first on line {first}")
 
 
 def _count(tally: _Tally, read: Iterable[Batch], columns: Columns, node_count: int) -> None:
@@ -130,7 +143,7 @@ def _count(tally: _Tally, read: Iterable[Batch], columns: Columns, node_count: i
                 counts[pair] += times
         if size_at >= 0:
             for number, (line, cells) in zip(item.tolist(), rows, strict=True):
-                if size_at < len(cells) and cells[size_at]:
+                if size_at < len(cells) and not is_missing(cells[size_at]):
                     tally.sizes.setdefault((number, cells[size_at]), line)
         tally.rows += len(rows)
     if not tally.rows:
@@ -174,7 +187,7 @@ def _read_numbers(
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) -> None:
+def _describe(tally: _Tally, table: Table, columns: Columns) -> None:
     used, header = {k for listed in columns.values() for k in listed}, table.header or []
     if ignored := [heading for k, heading in enumerate(header) if heading and k not in used]:
         note(f"columns that are not used (see --columns): {listing(ignored)}")
@@ -183,25 +196,17 @@ def _describe(tally: _Tally, table: Table, columns: Columns, were_chosen: bool) 
         if repeats := tally.rows - len(tally.pairs):
             note(f"added up {plural(repeats, 'row')} with the node and the item of an earlier one")
         return
-    unread = [
-        heading
-        for k, heading in enumerate(header)
-        if k not in used
-        and not heading.startswith(("time", "date", "size"))
-        and all(k < len(row) and looks_numeric(row[k]) for row in table.sample)
-    ]
-    # A table whose rate column has a name that we do not know would pass for a trace.
-    distinct = len(tally.pairs if "node" in columns else tally.items)
-    if unread and distinct > tally.rows / 2 and not were_chosen:
-        raise InputError(
-            f"no column is named rate; add --columns rate={unread[0]}, "
-            f"or --columns item={header[columns['item'][0]]} if this is a trace"
-        )
     rule = "nodes come from the file" if "node" in columns else "each went to a random node"
     if "client" in columns:
         rule = "each client was hashed to a node"
-    counts = f"{plural(tally.rows, 'request')} for {plural(len(tally.items), 'object')}"
+    requests = int(sum(tally.pairs.values()))
+    counts = f"{plural(requests, 'request')} for {plural(len(tally.items), 'object')}"
     note(f"read a trace of {counts}; {rule}")
+
+
+def _totals(pairs: Mapping[int, float], item_count: int, node_count: int) -> Array:
+    item = np.fromiter(pairs, np.int64) // node_count
+    return np.bincount(item, np.fromiter(pairs.values(), float), item_count)
 
 
 def most_requested(
@@ -214,7 +219,7 @@ def most_requested(
     """The catalogue and its rates, from the rate of each pair `item * nodes + node`."""
     item, node = np.divmod(np.fromiter(pairs, np.int64), len(network))
     rate = np.fromiter(pairs.values(), float)
-    totals = np.bincount(item, rate, len(items))
+    totals = _totals(pairs, len(items), len(network))
     if isinstance(wanted, list):
         kept = np.array([values.lookup("item", items, label) for label in wanted])
     else:

@@ -1,56 +1,125 @@
-"""Edge lists and CSV: two nodes a row, then attributes."""
+"""Edge lists and CSV: two nodes a row, and attributes."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
+from decimal import Decimal
 
 from cachegame.base import values
-from cachegame.base.errors import InputError, located, quote
+from cachegame.base.errors import InputError, located, note, quiet, quote
+from cachegame.topologies.formats import doubts
+from cachegame.topologies.formats.networks import link_doubts
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.formats.numerals import looks_numeric
-from cachegame.topologies.formats.table import Table, find_roles, open_table
+from cachegame.topologies.formats.table import Row, Table, find_column, find_roles, open_table
 
-_ENDS = {
-    "tail": ("source", "src", "from", "tail", "node1", "nodea", "fromnode", "sourcenode", "u"),
-    "head": (
-        *("target", "dst", "dest", "destination", "to", "head"),
-        *("node2", "nodeb", "tonode", "targetnode", "v"),
-    ),
-}
+_PAIRS = (
+    *(("source", "target"), ("src", "dst"), ("source", "destination"), ("src", "dest")),
+    *(("from", "to"), ("tail", "head"), ("node1", "node2"), ("nodea", "nodeb")),
+    *(("fromnode", "tonode"), ("sourcenode", "targetnode"), ("u", "v")),
+)
+_ENDS = {"source": [pair[0] for pair in _PAIRS], "target": [pair[1] for pair in _PAIRS]}
 _WITH_DICTIONARY = re.compile(r"(.+?)[\s,;]+\{(.*)\}")
 _PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
+_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(\.0+|(\.[0-9]+)?[eE]\+[01][0-9]?)")
 
 
-def _is_header(header: list[str]) -> bool:
-    return len(find_roles(header, _ENDS)) == 2 and not any(map(looks_numeric, header))
+def _open(lines: list[str], chosen: Mapping[str, str]) -> Table:
+    named = {values.key(name) for name in chosen.values() if not name.isdigit()}
 
+    def is_header(header: list[str]) -> bool:
+        has_ends = len(find_roles(header, _ENDS)) == 2 or bool(named & set(header))
+        return has_ends and not any(map(looks_numeric, header))
 
-def _open(text: str) -> Table:
-    table = open_table([text], _is_header)
+    table = open_table(lines, is_header)
     names = {values.key(cell) for row in table.sample for cell in row}
     is_repeated = any(table.header == list(map(values.key, row)) for row in table.sample)
     if table.header and table.width == 2 and names & set(table.header) and not is_repeated:
-        return open_table([text], lambda _: False)  # `u v` above `v w` is a link, not a header
+        return open_table(lines, lambda _: False)  # `u v` above `v w` is a link, not a header
     return table
 
 
-def read_edge_list(text: str) -> Topology:
-    lines, dictionaries = text.split("\n"), {}
+def names_its_ends(text: str) -> bool:
+    with quiet():
+        try:
+            header = _open(text[: 2**16].splitlines(keepends=True), {}).header
+            return len(find_roles(header or [], _ENDS)) == 2
+        except InputError:
+            return False
+
+
+def _named_ends(header: list[str]) -> list[tuple[int, int]]:
+    """Every pair of columns whose headings say that they are the ends."""
+    pairs = [find_roles(header, {"source": [one], "target": [other]}) for one, other in _PAIRS]
+    found = [p for p in pairs if len(p) == 2] or [find_roles(header, _ENDS)]
+    return [(pair["source"], pair["target"]) for pair in found if len(pair) == 2]
+
+
+def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str]:
+    """What each column's attribute is called. Without names, the cost follows the ends."""
+    header = table.header or []
+    if not header or doubts.is_anonymous(header[header[0] == "" :]):
+        header = [f"column_{k + 1}" for k in range(table.width)]
+        following = table.width - max(ends) - 1
+        if cost is None and (following == 1 or (following and max(ends) == 1)):
+            header[max(ends) + 1] = "weight"
+    uses = Counter(header)
+    return [f"{name}_{k + 1}" if uses[name] > 1 else name for k, name in enumerate(header)]
+
+
+def _without_float_ids(rows: list[Row], ends: tuple[int, int]) -> None:
+    """A column of whole numbers that passed through floats says 2.0 or 2.0e+00 for the node 2."""
+    names = {cells[k] for _, cells in rows for k in ends}
+    floats = {name: Decimal(name) for name in names if _WHOLE_FLOAT.fullmatch(name)}
+    if any(n % 1 for n in floats.values()) or not all(map(doubts.is_whole, names - floats.keys())):
+        return
+    whole = {name: str(int(number)) for name, number in floats.items()}
+    if odd := sorted(name for name in whole if whole[name] in names or "+" in name):
+        note(f"the nodes are whole numbers, so {odd[0]} is the node {whole[odd[0]]}")
+        for _, cells in rows:
+            for k in ends:
+                cells[k] = whole.get(cells[k], cells[k])
+
+
+def read_edge_list(
+    text: str, chosen: Mapping[str, str] | None = None, suffix: str = "", is_stated: bool = True
+) -> Topology:
+    """`chosen` has the user's columns. Unless the format `is_stated`, the reading is questioned."""
+    lines, dictionaries, chosen = text.split("\n"), {}, chosen or {}
     for number, line in enumerate(lines if "{" in text else ()):
         # NetworkX writes attributes as a Python dictionary. It is matched, never evaluated.
         if len(line) < 10_000 and (found := _WITH_DICTIONARY.fullmatch(line.strip())):
             lines[number], dictionaries[number + 1] = found[1], dict(_PAIR.findall(found[2]))
-    table = _open("\n".join(lines))
-    header = table.header or ["", "", "weight", *(f"column_{k + 1}" for k in range(3, table.width))]
-    ends = find_roles(header, _ENDS)
-    tail, head = (ends["tail"], ends["head"]) if len(ends) == 2 else (0, 1)
-    is_numbered = len(header) > 2 and header[0].endswith(("id", "index"))
-    if table.header and len(ends) < 2 and (ends or is_numbered):
-        raise InputError("cannot tell which columns hold the ends; name them source and target")
-    topology = Topology(delimiter=table.delimiter)
-    for number, cells in table.rows:
+    table = _open([f"{line}\n" for line in lines], chosen)
+    header, at = table.header or [], {}
+    for role, name in chosen.items():
+        with located(f"columns: {role}"):
+            at[role] = find_column(table, name)
+    if len(set(at.values())) < len(at) or ("source" in at) != ("target" in at):
+        raise InputError("columns: give both source and target, and a column of its own to each")
+    named = [(at["source"], at["target"])] if "source" in at else _named_ends(header)
+    has_index = len(header) > 2 and header[0] in ("", "unnamed:_0")  # as pandas and R write one
+    ends = named[0] if named else (int(has_index), has_index + 1)
+    if not named and not is_stated and find_roles(header, _ENDS):
+        raise InputError(
+            "cannot tell which columns hold the ends; name them source and target, "
+            f"or add --columns source=NAME,target=NAME (found: {', '.join(header)})"
+        )
+    rows = list(table.rows)
+    for number, cells in rows:
+        if len(cells) <= max(ends) or not any(cells[min(ends) + 1 :]):
+            shown = quote(" ".join(cells).strip())
+            raise InputError(f"line {number}: a link needs two nodes, but this is {shown}")
+    _without_float_ids(rows, ends)
+    headings = _headings(table, ends, at.get("cost"))
+    if not is_stated and "source" not in at:
+        link_doubts.question(link_doubts.Reading(header, headings, rows, ends, named), text, suffix)
+    topology = Topology(delimiter=table.delimiter, asks_for_cost=not is_stated)
+    if "cost" in at:
+        topology.cost = headings[at["cost"]] = headings[at["cost"]] or "cost"
+    for number, cells in rows:
         with located(place := f"line {number}"):
-            if len(cells) <= max(tail, head):
-                raise InputError(f"a link needs two nodes, but this is {quote(' '.join(cells))}")
-            attributes = {header[k]: cell for k, cell in enumerate(cells) if k not in (tail, head)}
+            attributes = {headings[k]: cell for k, cell in enumerate(cells) if k not in ends}
             attributes |= dictionaries.get(number, {})
-            topology.add_listed_link(cells[tail], cells[head], attributes, place)
+            topology.add_listed_link(cells[ends[0]], cells[ends[1]], attributes, place)
     return topology

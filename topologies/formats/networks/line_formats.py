@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 
 from cachegame.base import values
-from cachegame.base.errors import InputError, located, quote
+from cachegame.base.errors import InputError, located, note, plural, quote
+from cachegame.topologies.formats.doubts import is_counter, is_whole
+from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 Words = list[str]
@@ -61,7 +63,7 @@ def read_sndlib(text: str) -> Topology:
 
     handlers = {"nodes": node, "links": link, "demands": demand}
     _scan(text, handlers, r"(\w+)\s*\(|\)", lambda line: re.findall(r"[^\s()]+", line))
-    return topology
+    return sndlib_rules.checked(topology)
 
 
 def read_rocketfuel(text: str) -> Topology:
@@ -102,6 +104,9 @@ def read_brite(text: str) -> Topology:
 
     def link(words: Words, place: str) -> None:
         row = _named(words, "id source target length delay", "bandwidth")
+        if values.is_numeral(row["delay"]) and float(row["delay"]) == -1:
+            del row["delay"]  # BRITE gives none to the links between autonomous systems
+            topology.cost = "length"
         topology.add_link(row.pop("source"), row.pop("target"), row, place)
 
     handlers = {"nodes": lambda words, _: topology.add_node(words[0]), "edges": link}
@@ -122,24 +127,45 @@ def read_ndnsim(text: str) -> Topology:
 
     def link(words: Words, place: str) -> None:
         row = _named(words, "source target", "bandwidth metric delay")
-        topology.add_link(row.pop("source"), row.pop("target"), row, place)
+        ends = row.pop("source"), row.pop("target")
+        # ndnSIM skips a link that repeats in reverse. The older table, which has neither units nor
+        # delays, lists each direction with a weight of its own.
+        is_annotated = "delay" in row or not values.is_numeral(row.get("bandwidth", "0"))
+        if is_annotated and ends[::-1] in listed:
+            skipped.append(place)
+        else:
+            listed.add(ends)
+            topology.add_link(*ends, row, place)
 
+    listed: set[tuple[str, str]] = set()
+    skipped: list[str] = []
     _scan(text, {"router": router, "link": link}, r"(router|link)")
+    if skipped:
+        note(f"skipped {plural(len(skipped), 'link')} listed again in reverse, as ndnSIM does")
     return topology
 
 
 def read_mini_ndn(text: str) -> Topology:
     topology = Topology(directed=False)
+    spelling: dict[str, str] = {}
+    declares_nodes = re.search(r"^[ \t]*\[\s*nodes\s*\]", text, re.IGNORECASE | re.MULTILINE)
 
     def node(words: Words, _: str) -> None:
         if not words[0].startswith(";"):
-            topology.add_node(words[0].partition(":")[0])
+            topology.add_node(name := words[0].partition(":")[0])
+            spelling.setdefault(name.lower(), name)
+
+    def end(name: str) -> str:
+        """Mini-NDN ignores letter case. A file of links alone declares its nodes by them."""
+        if not declares_nodes and name.lower() not in spelling:
+            node([name], "")
+        return name if name in topology.nodes else spelling.get(name.lower(), name)
 
     def link(words: Words, place: str) -> None:
         if not words[0].startswith(";"):
             row = _named(words[0].split(":"), "source target")
             settings = {word.partition("=")[0]: word.partition("=")[2] for word in words[1:]}
-            topology.add_link(row["source"], row["target"], settings, place)
+            topology.add_link(end(row["source"]), end(row["target"]), settings, place)
 
     def split(line: str) -> Words:
         return re.sub(r"\s?=\s?", "=", " ".join(line.split())).replace(" :", ":").split()
@@ -162,6 +188,45 @@ def read_repetita(text: str) -> Topology:
 
     _scan(text, {"nodes": node, "edges": link}, r"(nodes|edges)\s+[0-9]+")
     _check_counts(text, r"^\s*{}\s+([0-9]+)\s*$", topology)
+    return topology
+
+
+def _counted_rows(text: str) -> tuple[int, int, list[tuple[int, Words]]]:
+    lines = enumerate((line.replace(",", " ").split() for line in text.split("\n")), start=1)
+    rows = [(number, words) for number, words in lines if words and words[0][0] not in "#%"]
+    if not rows or len(rows[0][1]) != 2 or not all(map(is_whole, rows[0][1])):
+        raise InputError("must open with the number of nodes and the number of links")
+    return int(rows[0][1][0]), int(rows[0][1][1]), rows[1:]
+
+
+def is_inet(text: str) -> bool:
+    """The evidence: a first line of two counts, which the longer lines below it bear out."""
+    try:
+        nodes, links, rows = _counted_rows(text)
+    except InputError:
+        return False
+    if not rows or any(len(words) < 3 for _, words in rows):
+        return False
+    if len(rows) == nodes + links:
+        return is_counter([words[0] for _, words in rows[:nodes]])
+    return len(rows) == links > 2 and len({end for _, words in rows for end in words[:2]}) == nodes
+
+
+def read_inet(text: str) -> Topology:
+    """The counts of nodes and links; a line for each node, which may be left out; the links."""
+    topology, (nodes, links, rows) = Topology(), _counted_rows(text)
+    if len(rows) not in (links, nodes + links):
+        raise InputError(
+            f"declares {nodes:,} nodes and {links:,} links, but has {len(rows):,} rows"
+        )
+    for position, (number, words) in enumerate(rows):
+        with located(place := f"line {number}"):
+            if position < len(rows) - links:
+                topology.add_node(words[0])
+            else:
+                row = _named(words, "source target", "weight")
+                add = topology.add_listed_link if len(rows) == links else topology.add_link
+                add(row.pop("source"), row.pop("target"), row, place)
     return topology
 
 

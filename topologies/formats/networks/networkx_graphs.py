@@ -9,6 +9,7 @@ from typing import Any
 from cachegame.base import values
 from cachegame.base.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote, unknown
+from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 
@@ -25,23 +26,44 @@ def from_networkx(graph: Any, *, labels: bool = False) -> Topology:
     return topology
 
 
+def _gml_value(word: str) -> str:
+    if found := re.fullmatch(r"([+-]?[0-9]+)([eE][+-]?[0-9]+)", word):
+        return f"{found[1]}.0{found[2]}"
+    if word.startswith('"'):
+        return re.sub(r"\s*\n\s*", " ", word) + "\n" * word.count("\n")
+    return word if values.is_numeral(word) else f'"{word}"'
+
+
 def read_gml(text: str) -> Topology:
-    """By NetworkX, after mending what it rejects or misreads: parallel links, accents, `1e-5`."""
+    """By NetworkX, after mending what it rejects or misreads.
+
+    That is parallel links, accents, `1e-5`, bare values such as `NaN`, and keys such as `_pos`.
+    """
     import networkx
 
-    depth = 0
+    depth, is_value = 0, False
 
     def mend(token: re.Match[str]) -> str:
-        nonlocal depth
-        depth += (token[0] == "[") - (token[0] == "]")
+        nonlocal depth, is_value
+        word = token[0]
+        if word.startswith("#") and not (is_value and re.fullmatch(r"#[0-9a-fA-F]{6}\s*", word)):
+            return ""
+        depth += (word == "[") - (word == "]")
         if depth > NESTING_LIMIT:
             raise InputError(f"is nested more than {NESTING_LIMIT} levels deep")
-        if token["digits"]:
-            return f"{token['digits']}.0{token['exponent']}"
-        return "[ multigraph 1 " if token[0] == "[" and depth == 1 else token[0]
+        if word in "[]":
+            lacking, is_value = is_value and word == "]", False
+            return '"" ]' if lacking else "[ multigraph 1 " if (word, depth) == ("[", 1) else word
+        is_value = not is_value
+        if not is_value:
+            return _gml_value(word.strip())
+        is_key = re.fullmatch(r"[^\W\d][\w.:-]*", word)
+        return (
+            re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", word, flags=re.A)) if is_key else word
+        )
 
-    tokens = r'"[^"]*"|#.*|[\[\]]|(?<![\w.])(?P<digits>[0-9]+)(?P<exponent>[eE][+-]?[0-9]+)'
-    text = re.sub(tokens, mend, text).encode("ascii", "xmlcharrefreplace").decode()
+    text = re.sub(r'"[^"]*"|#.*|[\[\]]|[^\s\[\]"#]+', mend, text)
+    text = text.encode("ascii", "xmlcharrefreplace").decode()
     try:
         graph = networkx.parse_gml(text, label="id")
     except (networkx.NetworkXError, ValueError, TypeError, AttributeError, IndexError) as error:
@@ -54,15 +76,24 @@ def from_node_link(document: Any) -> Topology:
     nodes, links = document.get("nodes"), document.get("links", document.get("edges"))
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise InputError('is neither a game (no "format") nor node-link data ("nodes", "links")')
-    topology = Topology(directed=document.get("directed") is True, format="node-link")
+    topology = Topology(directed=document.get("directed") is not False, format="node-link")
+
+    by_name: dict[str, int] = {}  # D3's nodes have no ids: links give their positions or names
 
     def key(node: Any) -> Any:
+        if isinstance(node, dict):  # as D3 leaves a link once it has drawn it
+            node = node.get("id", node.get("index", node.get("name")))
+        if isinstance(node, str) and node in by_name:
+            return by_name[node]
         return str(tuple(node)) if isinstance(node, list) else node
 
     for position, node in enumerate(nodes):
         with located(f"nodes[{position}]"):
             node = _object(node)
             topology.add_node(key(node.get("id", position)), node)
+            name = node.get("name", node.get("label"))
+            if "id" not in node and isinstance(name, str):
+                by_name[name] = -1 if name in by_name else position  # -1 is no node
     for position, link in enumerate(links):
         with located(place := f"links[{position}]"):
             link = _object(link)
@@ -97,4 +128,7 @@ def read_topohub(name: str) -> Topology:
     topology = from_node_link(document)
     for sender, amounts in document["graph"].get("demands", {}).items():
         topology.add_traffic(sender, sum(amounts.values()))
+    if name.startswith("sndlib/") and sndlib_rules.checked(topology).is_planar:
+        for link in topology.links:
+            del link.attributes["dist"]  # TopoHub took the drawing's coordinates for degrees
     return topology

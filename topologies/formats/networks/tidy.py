@@ -4,26 +4,20 @@ Repeated labels stay distinct nodes. Parallel links keep the cheapest. Self-loop
 for each direction is kept. Only the largest component is used.
 """
 
-import re
 import unicodedata
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, listing, located, note, plural, unknown
+from cachegame.base.errors import InputError, note, plural
 from cachegame.topologies.costs import is_generic, with_costs
-from cachegame.topologies.formats.networks.topology import Attributes, Link, Topology
-from cachegame.topologies.formats.numerals import plain_numerals
+from cachegame.topologies.formats.networks.link_costs import choose_costs, fill_gaps
+from cachegame.topologies.formats.networks.topology import Attributes, Topology
 from cachegame.topologies.network import Network, components, connect
 
 EARTH_RADIUS_KM = 6371.0088
-_LENGTHS = ("distance", "dist", "length", "km")
-_PREFERRED = ("cost", "weight", "metric", "delay", "latency", *_LENGTHS)
-_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1.0, "s": 1e3}
-_TIME = re.compile(r"(.*[0-9.])\s?(ns|us|µs|ms|s)", re.IGNORECASE)
 
 
 def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
@@ -43,13 +37,15 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
         note(f"merged {plural(parallel, 'parallel link')}, keeping the cheapest")
 
     positions = np.array([_position(node) for node in topology.nodes.values()])
+    is_geographic = not topology.is_planar and not (np.abs(positions) > (180, 90)).any()
     if cost_rule and is_generic(cost_rule):
         costs = np.ones(len(links))
     else:
-        costs = _costs(topology, links, _lengths(positions, tails, heads), cost_rule)
+        lengths = _lengths(positions, tails, heads, is_geographic)
+        costs = choose_costs(topology, links, lengths, cost_rule or topology.cost)
     if not topology.directed:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-    costs = _filled(costs, tails, heads)
+    costs = fill_gaps(costs, tails, heads)
 
     labels = components(len(number), tails, heads)
     kept = labels == np.bincount(labels).argmax()
@@ -65,7 +61,7 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
         renumbered[tails[inside]],
         renumbered[heads[inside]],
         costs[inside],
-        positions[kept] if _is_geographic(positions) else None,
+        positions[kept] if is_geographic else None,
         traffic[kept] if topology.traffic else None,
     )
     return with_costs(network, cost_rule, seed) if cost_rule and is_generic(cost_rule) else network
@@ -102,12 +98,10 @@ def _position(node: Attributes) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _is_geographic(positions: Array) -> bool:
-    return not (np.abs(positions) > (180, 90)).any()
-
-
-def _lengths(positions: Array, tails: Array, heads: Array) -> tuple[Array, str]:
-    if not _is_geographic(positions):
+def _lengths(
+    positions: Array, tails: Array, heads: Array, is_geographic: bool
+) -> tuple[Array, str]:
+    if not is_geographic:
         return np.hypot(*(positions[tails] - positions[heads]).T), "distance in the plane"
     longitude, latitude = np.radians(positions).T
     haversine = (
@@ -119,66 +113,3 @@ def _lengths(positions: Array, tails: Array, heads: Array) -> tuple[Array, str]:
     arc = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
     # Whole metres, so that the last digit of a sine cannot change a route between machines.
     return np.round(arc, 3), "great-circle distance in km"
-
-
-def _costs(
-    topology: Topology, links: list[Link], lengths: tuple[Array, str], rule: str | None
-) -> Array:
-    present = list(dict.fromkeys(label for link in links for label in link.attributes))
-    if rule and values.key(rule) in present:
-        note(f"cost is the attribute {values.key(rule)!r}")
-        return _attribute(topology, links, values.key(rule))
-    if rule and values.key(rule) != "distance":
-        raise unknown("cost", rule, [*present, "distance", "hops", "uniform:LOW:HIGH"])
-    words = _LENGTHS if rule else _PREFERRED
-    exact = [word for word in words if word in present]
-    partial = [label for word in words for label in present if word in re.split(r"[\W_]", label)]
-    for label in dict.fromkeys(exact + partial):
-        costs = _attribute(topology, links, label)
-        if np.nansum(costs) > 0:
-            note(f"cost is the attribute {label!r}")
-            return costs
-        note(f"the attribute {label!r} is 0 on every link, so it is not used as the cost")
-    if np.nansum(lengths[0]) > 0:
-        note(f"cost is {lengths[1]}")
-        return lengths[0]
-    if rule:
-        raise InputError("cost: there are neither lengths nor coordinates; use hops")
-    others = f" (--cost can name an attribute: {listing(present, 6)})" if present else ""
-    note(f"cost is 1 a hop, for want of a weight, a delay or coordinates{others}")
-    return np.ones(len(links))
-
-
-def _attribute(topology: Topology, links: list[Link], label: str) -> Array:
-    """The attribute on every link; NaN where it is missing. Times become milliseconds."""
-    given: list[Any] = [link.attributes.get(label) for link in links]
-    scale = np.ones(len(links))
-    for position, value in enumerate(given):
-        if isinstance(value, str) and (time := _TIME.fullmatch(value.strip())):
-            given[position], scale[position] = time[1], _MILLISECONDS.get(time[2].lower(), 1e-3)
-    given = plain_numerals(
-        given, topology.delimiter, topology.decimal, lambda k: f"{links[k].place}: {label}"
-    )
-    costs = np.full(len(links), np.nan)
-    for position, value in enumerate(given):
-        if value is not None:
-            with located(f"{links[position].place}: {label}"):
-                costs[position] = values.number(value)
-    return costs * scale
-
-
-def _filled(costs: Array, tails: Array, heads: Array) -> Array:
-    """A record with no cost takes its link's other record's, or else the median of all."""
-    missing = np.isnan(costs)
-    if missing.any():
-        pairs = np.minimum(tails, heads) * 2**32 + np.maximum(tails, heads)
-        link = np.unique(pairs, return_inverse=True)[1]
-        highest = np.full(link.max() + 1, np.nan)
-        np.fmax.at(highest, link, costs)
-        median = float(np.median(costs[~missing]))
-        if unknown_links := int(np.isnan(highest).sum()):
-            note(f"{plural(unknown_links, 'link')} without a cost took the median, {median:g}")
-        costs = np.where(missing, np.nan_to_num(highest, nan=median)[link], costs)
-    if free := int((costs == 0).sum()):
-        note(f"kept {plural(free, 'link record')} of cost 0")
-    return costs

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote, unknown
+from cachegame.topologies.formats.numerals import is_missing
 
 Attributes = dict[str, Any]
 
@@ -26,6 +27,9 @@ class Topology:
     format: str = ""
     delimiter: str = " "  # of a table, which bears on how its numbers are read
     decimal: str | None = None
+    cost: str | None = None  # the attribute that is the cost, where the reader knows
+    asks_for_cost: bool = False  # is a numeric attribute that is left unused a doubt?
+    is_planar: bool = False  # are the coordinates known not to be degrees?
 
     def add_node(self, key: Any, attributes: Mapping[Any, Any] | None = None) -> None:
         if (key := values.name(key)) in self.nodes:
@@ -33,12 +37,23 @@ class Topology:
         self.nodes[key] = _tidy(attributes)
 
     def add_link(
-        self, tail: Any, head: Any, attributes: Mapping[Any, Any] | None = None, place: str = ""
+        self,
+        tail: Any,
+        head: Any,
+        attributes: Mapping[Any, Any] | None = None,
+        place: str = "",
+        *,
+        both_ways: bool = False,
     ) -> None:
-        """A link between declared nodes."""
+        """A link between declared nodes. Among directed links, one may hold `both_ways`."""
         tail, head = self._declared(tail), self._declared(head)
         place = place or f"the link {quote(tail)} to {quote(head)}"
-        self.links.append(Link(tail, head, _tidy(attributes), place))
+        given = {
+            label: value for label, value in _tidy(attributes).items() if not is_missing(value)
+        }
+        self.links.append(Link(tail, head, given, place))
+        if both_ways and self.directed and tail != head:
+            self.links.append(Link(head, tail, given, place))
 
     def add_listed_link(
         self, tail: str, head: str, attributes: Mapping[Any, Any] | None = None, place: str = ""

@@ -1,10 +1,11 @@
-"""The XML formats: GraphML and SNDlib."""
+"""The XML formats: GraphML, GEXF and SNDlib."""
 
 import io
 from xml.etree.ElementTree import Element, ParseError
 
 from cachegame.base.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote
+from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 
@@ -45,17 +46,54 @@ def read_graphml(text: str) -> Topology:
 
     def attributes(element: Element) -> dict[str | None, str | None]:
         own = {names.get(d.get("key"), d.get("key")): d.text for d in element.findall("data")}
-        return defaults[element.tag] | own
+        drawn = element.iterfind(f"data//{element.tag.title()}Label")  # by yEd
+        label = next((" ".join(d.text.split()) for d in drawn if d.text and d.text.strip()), None)
+        given = defaults[element.tag] | own
+        is_named = given.get("label") or (element.tag == "node" and given.get("name"))
+        return given | {"label": label} if label and not is_named else given
 
     edges = list(root.iter("edge"))
-    topology = Topology(directed=graphs[0].get("edgedefault") == "directed")
-    topology.directed |= any(edge.get("directed") == "true" for edge in edges)
+    default = "true" if graphs[0].get("edgedefault") == "directed" else "false"
+    one_way = [edge.get("directed", default) in ("true", "1") for edge in edges]
+    topology = Topology(directed=any(one_way))
     for position, node in enumerate(root.iter("node"), start=1):
         with located(f"<node> number {position}"):
             topology.add_node(node.get("id"), attributes(node))
     for position, edge in enumerate(edges, start=1):
         with located(f"<edge> number {position}"):
-            topology.add_link(edge.get("source"), edge.get("target"), attributes(edge))
+            ends = edge.get("source"), edge.get("target")
+            topology.add_link(*ends, attributes(edge), both_ways=not one_way[position - 1])
+    return topology
+
+
+def read_gexf(text: str) -> Topology:
+    """NetworkX's parser is not used: it refuses mixed directions, and ignores default values."""
+    if (graph := _parse(text).find("graph")) is None:
+        raise InputError("must hold a <graph>")
+    declared = {
+        kind: graph.findall(f"attributes[@class='{kind}']/attribute") for kind in ("node", "edge")
+    }
+
+    def attributes(element: Element) -> dict[str | None, str | None]:
+        own = {v.get("for", v.get("id")): v.get("value") for v in element.iterfind("attvalues/*")}
+        return {"label": element.get("label")} | {
+            key.get("title", key.get("id")): own.get(key.get("id"), key.findtext("default"))
+            for key in declared[element.tag]
+        }
+
+    edges = list(graph.iter("edge"))
+    one_way = [edge.get("type", graph.get("defaultedgetype")) == "directed" for edge in edges]
+    topology = Topology(directed=any(one_way))
+    default = "1" if any(edge.get("weight") for edge in edges) else None  # Gephi leaves a 1 out
+    for position, node in enumerate(graph.iter("node"), start=1):
+        with located(f"<node> number {position}"):
+            topology.add_node(node.get("id"), attributes(node))
+    for position, edge in enumerate(edges, start=1):
+        with located(f"<edge> number {position}"):
+            given = attributes(edge)
+            given["weight"] = given.get("weight") or edge.get("weight", default)
+            ends = edge.get("source"), edge.get("target")
+            topology.add_link(*ends, given, both_ways=not one_way[position - 1])
     return topology
 
 
@@ -74,4 +112,5 @@ def read_sndlib_xml(text: str) -> Topology:
     for demand in root.iterfind("demands/demand"):
         with located(f"demand {quote(demand.get('id'))}"):
             topology.add_traffic(demand.findtext("source"), demand.findtext("demandValue"))
-    return topology
+    nodes = root.find("networkStructure/nodes")
+    return sndlib_rules.checked(topology, None if nodes is None else nodes.get("coordinatesType"))

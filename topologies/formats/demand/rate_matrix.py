@@ -1,0 +1,127 @@
+"""Rates as a matrix, with a row for each node or a row for each item."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cachegame.base import values
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, note, plural, quote
+from cachegame.topologies.formats import doubts
+from cachegame.topologies.formats.demand.columns import roles_of
+from cachegame.topologies.formats.grid import Grid, is_entry, read_grid
+from cachegame.topologies.formats.table import Row, Table, table_of
+
+BY_NODE, BY_ITEM = "nodes-by-items", "items-by-nodes"
+EITHER_WAY = f"--demand-format {BY_NODE}, or {BY_ITEM} if each row is an item"
+
+
+def _labels(grid: Grid, nodes: Mapping[str, int], layout: str | None) -> tuple[bool, bool]:
+    """Are there labels along the top, and down the side?
+
+    Numbers are labels only beside a corner, or where they are all the nodes, or one line too many.
+    """
+    top, side = grid.top, grid.side
+    has_top, has_side = not all(map(is_entry, top[1:])), not all(map(is_entry, side[1:]))
+    is_corner = not top[0] or roles_of([values.key(top[0])]).keys() & {"node", "item"}
+    if is_corner or top[0].lower() == "id" or (has_top and has_side):
+        return True, True
+    if has_top:
+        is_wider = len(top) == len(nodes) + 1 if layout == BY_ITEM else _are_all(side[1:], nodes)
+        return True, top[0] not in nodes and is_wider
+    if not is_entry(top[0]):
+        is_row = top[0] in nodes or (has_side and not _are_nodes(side[1:], nodes))
+        return not is_row or _are_all(top[1:], nodes), True
+    if layout == BY_ITEM:
+        return _are_all(top, nodes), has_side or len(top) == len(nodes) + 1
+    has_top = len(side) == len(nodes) + 1 and doubts.is_counter(top)
+    return has_top, has_side or (layout == BY_NODE and _are_all(side, nodes))
+
+
+def _are_all(labels: list[str], nodes: Mapping[str, int]) -> bool:
+    return len(labels) == len(nodes) and _are_nodes(labels, nodes)
+
+
+def _are_nodes(labels: list[str], nodes: Mapping[str, int]) -> bool:
+    names = {values.name(label) for label in labels if label}
+    return len(names) == len(labels) > 0 and names <= nodes.keys()
+
+
+def recognise_matrix(head: list[str], nodes: Mapping[str, int]) -> str | None:
+    """The evidence: numbers whose rows or columns bear the names of nodes, or are just as many."""
+    try:
+        grid = read_grid(head)
+    except InputError:
+        return None
+    has_top, has_side = _labels(grid, nodes, None)
+    body = grid.body(has_top, has_side)
+    roles = roles_of([values.key(cell) for cell in grid.top[has_side:] if cell not in nodes])
+    if len(grid.top) < 2 or (has_top and roles.keys() & {"item", "rate"}) or not body.is_numeric():
+        return None
+    above, beside = grid.top[has_side:] if has_top else [], grid.side[has_top:] if has_side else []
+    corner = roles_of([values.key(grid.top[0])]) if has_top and has_side else {}
+    by_item = _are_nodes(above, nodes) and "node" not in corner
+    by_item &= has_side or not doubts.is_numeric(above)
+    by_node = _are_nodes(beside, nodes) and "item" not in corner and len(body.top) > 1
+    if by_item and by_node and (len(above) == len(nodes)) != (len(beside) == len(nodes)):
+        return BY_ITEM if len(above) == len(nodes) else BY_NODE
+    if by_item != by_node and has_top:
+        return BY_ITEM if by_item else BY_NODE
+    could_be_table = not has_top and len(grid.top) in (3, 4) and set(grid.side) <= nodes.keys()
+    if could_be_table:
+        return None  # as node, item, rate and size, which raises its own doubts
+    if by_node and not has_top:
+        return BY_NODE
+    is_labelled = doubts.is_rising(body.side) or _are_all(body.side, nodes)  # or so it may be
+    is_labelled |= _are_all(body.top, nodes)
+    if not beside and len(body.rows) == len(nodes) != len(body.top) and not is_labelled:
+        return BY_NODE
+    if by_node or (not beside and len(nodes) in (len(body.rows), len(body.top))):
+        shown = ", ".join(grid.top[:4])
+        raise InputError(
+            f"may be a matrix of rates, but does not show which way it lies (it opens {shown}); "
+            f"add {EITHER_WAY}; for a table or a trace, choose columns as in --columns item=2"
+        )
+    return None
+
+
+def _in_order(nodes: Mapping[str, int], count: int, kind: str) -> list[str]:
+    if count != len(nodes):
+        raise InputError(f"has {plural(count, kind)} without labels, for {len(nodes):,} nodes")
+    names = sorted(nodes, key=int) if all(map(doubts.is_whole, nodes)) else list(nodes)
+    note(f"the {kind}s have no labels, so they are the nodes {', '.join(names[:3])} and so on")
+    return names
+
+
+def open_matrix(
+    lines: list[str], nodes: Mapping[str, int], layout: str, decimal: str | None
+) -> Table:
+    """The matrix as a table of node, item and rate."""
+    grid = read_grid(lines)
+    has_top, has_side = _labels(grid, nodes, layout)
+    body = grid.body(has_top, has_side)
+    if not body.rows or not body.top:
+        raise InputError("has no rows of data")
+    rates, places = body.numbers(decimal), np.array([[line] for line, _ in body.rows])
+    places = np.broadcast_to(places, rates.shape)
+    items, names = grid.top[has_side:] if has_top else [], grid.side[has_top:] if has_side else []
+    if layout == BY_ITEM:
+        items, names, rates, places = names, items, rates.T, places.T
+    names = names or _in_order(nodes, len(rates), "row" if layout == BY_NODE else "column")
+    items = items or [str(k + 1) for k in range(rates.shape[1])]
+    for labels in (names, items):
+        if len(set(labels)) < len(labels):
+            twice = next(label for label in labels if labels.count(label) > 1)
+            raise InputError(f"the label {quote(twice)} is given twice")
+    if gaps := int(np.isnan(rates).sum()):
+        note(f"{plural(gaps, 'empty cell')} of the matrix stand for no requests")
+    note(f"read a matrix of {plural(len(names), 'node')} and {plural(len(items), 'item')}")
+    rows = _cells(names, items, np.where(np.isnan(rates), 0, rates), places)
+    return table_of(["node", "item", "rate"], rows)
+
+
+def _cells(names: list[str], items: list[str], rates: Array, places: Array) -> Iterator[Row]:
+    is_listed = rates != 0
+    is_listed[0] = is_listed[:, 0] = True  # so that every label is seen, and in order
+    for node, item in zip(*np.nonzero(is_listed), strict=True):
+        yield places.item(node, item), [names[node], items[item], rates.item(node, item)]

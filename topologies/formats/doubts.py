@@ -1,0 +1,93 @@
+"""Asking whether the reading of a plain table makes sense.
+
+A table does not say what it is, so its reader lists doubts about the reading. Any doubt refuses
+the file, with the first rows as they would be read and the flag that settles it. This module holds
+that step, and the signs that the readers of links and of demand both look for.
+"""
+
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from cachegame.base.errors import InputError
+from cachegame.topologies.formats.numerals import is_missing, looks_numeric
+
+_OTHER_KINDS = {
+    **dict.fromkeys((".xml", ".html", ".htm", ".graphml", ".gexf"), "XML or HTML"),
+    **dict.fromkeys((".json", ".jsonl", ".ndjson"), "JSON"),
+    **dict.fromkeys((".dot", ".gv"), "DOT"),
+    **dict.fromkeys((".yaml", ".yml"), "YAML"),
+    **dict.fromkeys((".py", ".cc", ".cpp", ".tcl", ".m", ".r"), "a program"),
+    **dict.fromkeys((".adjlist", ".lgl", ".metis"), "a list of each node's neighbours"),
+    ".gml": "GML",
+    ".brite": "BRITE",
+    ".cch": "a Rocketfuel map",
+    ".ned": "OMNeT++",
+    ".tgf": "Trivial Graph Format",
+}
+
+
+class Doubt(NamedTuple):
+    cause: str
+    remedy: str = ""  # what to do if the doubt is right
+
+
+def refuse_on(doubts: Iterable[Doubt], rows: Iterable[str], insist: str) -> None:
+    """Raise the first doubts, if there are any. `insist` is the flag that keeps this reading."""
+    if found := list(islice(doubts, 2)):
+        if len(found) == 2 and found[0].remedy == found[1].remedy:
+            found = [Doubt(f"{found[0].cause}, and {found[1].cause}", found[0].remedy)]
+        causes = "; also, ".join(f"{cause} ({fix})" if fix else cause for cause, fix in found)
+        shown = "; ".join(row if len(row) <= 70 else f"{row[:67]}..." for row in islice(rows, 3))
+        raise InputError(f"{causes}. It would be read as: {shown}. If that is right, add {insist}")
+
+
+def flag(name: str, value: str) -> str:
+    """A flag as it can be pasted into a shell."""
+    return f"--{name} {shlex.quote(value)}"
+
+
+def about_extension(suffix: str) -> Iterator[Doubt]:
+    if suffix in _OTHER_KINDS:
+        yield Doubt(f"the extension {suffix} says {_OTHER_KINDS[suffix]}, but the content does not")
+
+
+def words(heading: str) -> set[str]:
+    """The words of a heading, and its digits apart: `port2` has `port` and `2`."""
+    return set(re.findall(r"[^\W\d_]+|[0-9]+", heading))
+
+
+def column(rows: Iterable[Sequence[str]], at: int) -> list[str]:
+    return [cells[at] if at < len(cells) else "" for cells in rows]
+
+
+def is_whole(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 30
+
+
+def is_fraction(cell: str) -> bool:
+    """A number that measures something, where a name was expected."""
+    return looks_numeric(cell) and bool(re.search(r"^-|[.,][0-9]*[1-9]", cell))
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    """Numbers, with gaps or without."""
+    given = {cell for cell in cells if not is_missing(cell)}
+    return bool(given) and all(map(looks_numeric, given))
+
+
+def is_rising(cells: Sequence[str]) -> bool:
+    """Whole numbers, each above the last: a row counter, perhaps with rows deleted."""
+    return all(map(is_whole, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """0, 1, 2 ... or 1, 2, 3 ..."""
+    return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
+def is_anonymous(headings: Sequence[str]) -> bool:
+    """The headings that pandas, R and MATLAB give to columns without names."""
+    return is_counter([re.sub(r"^(v|x|var|column)_?", "", h.lower()) for h in headings])

@@ -1,0 +1,161 @@
+"""Which of a topology's attributes is the cost of its links, and what fills the gaps."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from cachegame.base import values
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, listing, located, note, plural, quote, unknown
+from cachegame.topologies.formats.doubts import Doubt, flag, refuse_on, words
+from cachegame.topologies.formats.networks.topology import Link, Topology
+from cachegame.topologies.formats.numerals import plain_numerals
+
+_LENGTHS = ("distance", "dist", "length", "km")
+_PREFERRED = ("cost", "weight", "metric", "delay", "latency", *_LENGTHS)
+_LESS_USUAL = ("ospf", "igp", "isis", "rtt", "ping", "weights", "costs", "miles", "ms")
+_ABOUT_A_COST = {"std", "stddev", "stdev", "sd", "var", "variance", "jitter", "id", "unit", "queue"}
+_NO_COST = {
+    *("capacity", "cap", "bandwidth", "bw", "speed", "rate", "bps", "kbps", "mbps", "gbps", "mtu"),
+    *("id", "index", "key", "link", "edge", "no", "unnamed", "label", "name", "type", "kind"),
+    *("port", "interface", "vlan", "as", "asn", "year", "date", "timestamp", "loss", "buffer"),
+    *("load", "utilization", "utilisation", "traffic", "flow", "relationship", "color", "colour"),
+    *("lat", "lon", "lng", "latitude", "longitude", "directed", *_ABOUT_A_COST),
+}
+_FILLS_IN_WEIGHTS = ("edge-list", "graphml", "gml", "gexf")  # as Gephi writes them
+_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1.0, "s": 1e3}
+_TIME = re.compile(r"(.*[0-9.])\s?(ns|us|µs|ms|s)", re.IGNORECASE)
+
+
+def choose_costs(
+    topology: Topology, links: list[Link], lengths: tuple[Array, str], rule: str | None
+) -> Array:
+    """The cost of each link record; NaN where it is missing."""
+    present = list(dict.fromkeys(label for link in links for label in link.attributes if label))
+    if rule and values.key(rule) in present:
+        note(f"cost is the attribute {values.key(rule)!r}")
+        return _attribute(topology, links, values.key(rule))
+    if rule and values.key(rule) != "distance":
+        raise unknown("cost", rule, [*present, "distance", "hops", "uniform:LOW:HIGH"])
+    ranked = _ranked(present, _LENGTHS) if rule else _ranked(present, _PREFERRED, _LESS_USUAL)
+    for label in ranked:
+        costs = _attribute(topology, links, label)
+        if np.nansum(costs) > 0:
+            rivals = chain(
+                _about_rivals(topology, links, label, costs, ranked),
+                _about_bandwidth(topology, links, costs, present) if label == "weight" else (),
+            )
+            refuse_on(rivals, _preview(links, costs), flag("cost", label))
+            note(f"cost is the attribute {label!r}")
+            return costs
+        note(f"the attribute {label!r} is 0 on every link, so it is not used as the cost")
+    if np.nansum(lengths[0]) > 0:
+        note(f"cost is {lengths[1]}")
+        return lengths[0]
+    if rule:
+        raise InputError("cost: there are neither lengths nor coordinates; use hops")
+    costs = np.ones(len(links))
+    if topology.asks_for_cost:
+        refuse_on(_about_unused(topology, links, present), _preview(links, costs), "--cost hops")
+    others = f" (--cost can name an attribute: {listing(present, 6)})" if present else ""
+    note(f"cost is 1 a hop, for want of a weight, a delay or coordinates{others}")
+    return costs
+
+
+def _ranked(present: list[str], *tiers: tuple[str, ...]) -> dict[str, str]:
+    """The attributes that may be the cost, likeliest first, each with the word that says so."""
+    ranked: dict[str, str] = {}
+    for tier in tiers:
+        ranked |= {word: word for word in tier if word in present}
+        for word in tier:
+            for label in present:
+                if word in words(label) and not words(label) & _ABOUT_A_COST:
+                    ranked.setdefault(label, word)
+    return ranked
+
+
+def _preview(links: list[Link], costs: Array) -> Iterator[str]:
+    for link, cost in zip(links, costs, strict=True):
+        yield f"{quote(link.tail)} to {quote(link.head)} (cost {cost:g})"
+
+
+def _varying(topology: Topology, links: list[Link], label: str) -> Array | None:
+    """The attribute, if it is a number that differs between links."""
+    try:
+        numbers = _attribute(topology, links, label)
+    except InputError as error:
+        return np.arange(len(links)) if "--decimal" in str(error) else None
+    return numbers if np.nanmin(numbers) < np.nanmax(numbers) else None
+
+
+def _about_rivals(
+    topology: Topology, links: list[Link], label: str, costs: Array, ranked: dict[str, str]
+) -> Iterator[Doubt]:
+    is_filler = label == "weight" and topology.format in _FILLS_IN_WEIGHTS and (costs == 1).all()
+    for other, word in ranked.items():
+        fits_equally = word == ranked[label] != label and other not in (label, word)
+        if (is_filler or fits_equally) and (rival := _varying(topology, links, other)) is not None:
+            scaled = rival * np.nansum(costs) / np.nansum(rival)
+            if not np.allclose(scaled, costs, rtol=0.02, atol=0, equal_nan=True):  # another unit
+                cause = f"{label} and {other} could each be the cost"
+                yield Doubt(cause, f"for the second, add {flag('cost', other)}")
+
+
+def _about_bandwidth(
+    topology: Topology, links: list[Link], costs: Array, present: list[str]
+) -> Iterator[Doubt]:
+    """Without a header the cost is column 3, unless that looks like a bandwidth before a delay."""
+    if topology.asks_for_cost and ((costs == costs[0]).all() or not (costs % 100).any()):
+        unnamed = [label for label in present if label.startswith("column_")]
+        yield from _about_unused(topology, links, unnamed)
+
+
+def _about_unused(topology: Topology, links: list[Link], present: list[str]) -> Iterator[Doubt]:
+    for label in present:
+        is_known = words(label) & _NO_COST and not words(label) & {"value", "time"}
+        numbers = None if is_known else _varying(topology, links, label)
+        if numbers is not None and np.nanmin(numbers) < 10**8:  # larger ones are dates
+            cause = f"the numbers under {label} would be left unused"
+            yield Doubt(cause, f"if they are the cost, add {flag('cost', label)}")
+
+
+def _attribute(topology: Topology, links: list[Link], label: str) -> Array:
+    """The attribute on every link; NaN where it is missing. Times become milliseconds."""
+    given: list[Any] = [link.attributes.get(label) for link in links]
+    scale = np.ones(len(links))
+    for position, value in enumerate(given):
+        if isinstance(value, str) and (time := _TIME.fullmatch(value.strip())):
+            given[position], scale[position] = time[1], _MILLISECONDS.get(time[2].lower(), 1e-3)
+    given = plain_numerals(
+        given, topology.delimiter, topology.decimal, lambda k: f"{links[k].place}: {label}"
+    )
+    costs = np.full(len(links), np.nan)
+    for position, value in enumerate(given):
+        if value is not None:
+            with located(f"{links[position].place}: {label}"):
+                costs[position] = values.number(value)
+    return costs * scale
+
+
+def fill_gaps(costs: Array, tails: Array, heads: Array) -> Array:
+    """A record with no cost takes its link's other record's, or else the median of all.
+
+    It never becomes free that way: where the median is 0, that of the positive costs is used.
+    """
+    missing = np.isnan(costs)
+    if missing.any():
+        pairs = np.minimum(tails, heads) * 2**32 + np.maximum(tails, heads)
+        link = np.unique(pairs, return_inverse=True)[1]
+        highest = np.full(link.max() + 1, np.nan)
+        np.fmax.at(highest, link, costs)
+        positive = costs[costs > 0]
+        median = float(np.median(costs[~missing]) or (np.median(positive) if len(positive) else 1))
+        if unknown_links := int(np.isnan(highest).sum()):
+            note(f"{plural(unknown_links, 'link')} without a cost took the median, {median:g}")
+        costs = np.where(missing, np.nan_to_num(highest, nan=median)[link], costs)
+    if free := int((costs == 0).sum()):
+        note(f"kept {plural(free, 'link record')} of cost 0")
+    return costs

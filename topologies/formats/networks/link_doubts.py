@@ -1,0 +1,246 @@
+"""Is this table really a list of links, with its ends in these two columns?"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.errors import quote
+from cachegame.topologies.formats import doubts
+from cachegame.topologies.formats.doubts import Doubt, is_whole, words
+from cachegame.topologies.formats.table import Row
+from cachegame.topologies.network import components
+
+_SIDES = (
+    *({"1", "2"}, {"0", "1"}, {"a", "b"}, {"a", "z"}, {"i", "j"}, {"u", "v"}, {"from", "to"}),
+    *({"src", "dst"}, {"src", "dest"}, {"source", "target"}, {"source", "destination"}),
+    *({"start", "end"}, {"local", "remote"}, {"left", "right"}, {"origin", "destination"}),
+)
+_OF_A_ROW = {"id", "index", "link", "edge", "no", "nr", "row", "number"}
+_NO_NODES = {
+    *("item", "object", "url", "rate", "requests", "time", "timestamp", "date", "label", "port"),
+    *("capacity", "size", "cost", "weight", "delay", "latency", "lat", "latitude", "longitude"),
+}
+_COLUMNS_TRIED = 6
+
+
+class Reading(NamedTuple):
+    header: list[str]  # empty if there is none
+    headings: list[str]  # what the attributes are called
+    rows: list[Row]
+    ends: tuple[int, int]
+    named: list[tuple[int, int]]  # the pairs of columns that the header calls the ends
+
+    def column(self, at: int) -> list[str]:
+        return doubts.column((cells for _, cells in self.rows), at)
+
+    @property
+    def has_twin_headings(self) -> bool:
+        return bool(self.header) and _are_twins(*(self.header[k] for k in self.ends))
+
+    def choice(self, ends: tuple[int, int]) -> str:
+        one, other = (k + 1 for k in ends)
+        return (
+            f"if the ends are columns {one} and {other}, add --columns source={one},target={other}"
+        )
+
+
+def question(reading: Reading, text: str, suffix: str) -> None:
+    found = _about_headings(reading)
+    if not reading.named:
+        found = chain(
+            doubts.about_extension(suffix),
+            _about_shape(reading),
+            _about_first_row(reading),
+            _about_neighbour_lists(reading, text),
+            found,
+            _about_names(reading),
+            _about_other_columns(reading),
+        )
+    found = chain(found, _about_connection(reading))
+    doubts.refuse_on(found, _preview(reading), "--input-format edge-list")
+
+
+def _preview(reading: Reading) -> Iterator[str]:
+    for _, cells in reading.rows:
+        rest = [f"{reading.headings[k]} {c}" for k, c in enumerate(cells) if k not in reading.ends]
+        tail, head = (quote(cells[k]) for k in reading.ends)
+        yield f"{tail} to {head}" + (f" ({rest[0]})" if rest else "")
+
+
+def _largest_component(tails: list[str], heads: list[str]) -> tuple[int, int]:
+    """Its size, and the number of all nodes."""
+    number = {name: k for k, name in enumerate({*tails, *heads})}
+    ends = (np.array([number[name] for name in names]) for names in (tails, heads))
+    return int(np.bincount(components(len(number), *ends)).max()), len(number)
+
+
+def _is_network(tails: list[str], heads: list[str]) -> bool:
+    """Do two columns look like links: shared names, no loops, few repeats, and all in one piece?"""
+    pairs = set(zip(tails, heads, strict=True))
+    if set(tails).isdisjoint(heads) or len(pairs) < min(0.7 * len(tails) + 1, len(tails)):
+        return False
+    if any(tail == head or not tail or not head for tail, head in pairs):
+        return False
+    kept, count = _largest_component(tails, heads)
+    return kept > 0.9 * count and not any(map(doubts.is_fraction, {*tails, *heads}))
+
+
+def _rival(reading: Reading) -> tuple[int, int] | None:
+    """Another two columns that look like links."""
+    columns = [reading.column(k) for k in range(min(len(reading.headings), _COLUMNS_TRIED))]
+    pairs = combinations(range(bool(reading.header) and not reading.header[0], len(columns)), 2)
+    others = (
+        p for p in pairs if p != reading.ends and not (0 in p and doubts.is_counter(columns[0]))
+    )
+    return next((p for p in others if _is_network(columns[p[0]], columns[p[1]])), None)
+
+
+def _advice(reading: Reading) -> str:
+    rival = _rival(reading)
+    if not rival and len(set(reading.column(1))) == 1 and len(reading.headings) > 2:
+        rival = (0, 2) if _is_punctuation(reading.column(1)[0]) else None  # as in `a -> b`
+    return reading.choice(rival) if rival else "--columns source=N,target=N chooses other columns"
+
+
+def _are_twins(one: str, other: str) -> bool:
+    """As `switch1` and `switch2`, or `src_id` and `dst_id`."""
+    return words(one) ^ words(other) in _SIDES and len(words(one)) == len(words(other))
+
+
+def _about_headings(reading: Reading) -> Iterator[Doubt]:
+    header, ends = reading.header, reading.ends
+    for other in reading.named[1:]:
+        tails, others = reading.column(ends[0]), reading.column(other[0])
+        if not len(set(zip(tails, others, strict=True))) == len(set(tails)) == len(set(others)):
+            yield Doubt("two pairs of headings name the ends", reading.choice(other))
+    if reading.named or not header or reading.has_twin_headings:
+        return
+    if doubts.is_anonymous(header[ends[0] :]):
+        return
+    for pair in combinations(range(min(len(header), 50)), 2):
+        if set(pair) & set(ends) and _are_twins(*(header[k] for k in pair)):
+            cause = f"the headings {header[pair[0]]} and {header[pair[1]]} belong together"
+            yield Doubt(cause, reading.choice(pair))
+            return
+    for k in ends:
+        is_id = len(header) > 2 and k == 0 and words(header[k]) <= _OF_A_ROW
+        if header[k] in _NO_NODES or (is_id and _rival(reading)):
+            yield Doubt(f"a column headed {header[k]} seldom holds nodes", _advice(reading))
+            return
+
+
+def _about_shape(reading: Reading) -> Iterator[Doubt]:
+    rows, width = reading.rows, len(reading.headings) - reading.ends[0]
+    if width == 3 == len(rows) and not reading.header:
+        is_square = all(cells[k : k + 1] == ["0"] for k, (_, cells) in enumerate(rows))
+    else:
+        is_square = len(rows) == width > 3 or (abs(len(rows) - width) == 1 and width > 5)
+    if not is_square or not doubts.is_numeric(c for _, cells in rows for c in cells[1:]):
+        return
+    # A few links with a few attributes are square by chance.
+    has_constant = any(len(set(reading.column(k))) == 1 for k in range(2, width))
+    if width > 5 or not (has_constant or reading.has_twin_headings):
+        yield Doubt("the table is square", "if it is a matrix, add --input-format matrix")
+
+
+def _about_first_row(reading: Reading) -> Iterator[Doubt]:
+    (line, first), others = reading.rows[0], [cells for _, cells in reading.rows[1:]]
+    first = [cell for cell in first if cell]
+    if reading.header or len(others) < 2 or not all(map(is_whole, first)):
+        return
+    names = {cell for cells in others for cell in cells[:2]}
+    matches = [int(n) == count for n, count in zip(first, (len(names), len(others)), strict=False)]
+    if len(first) == 2:
+        is_counts = all(matches) or (any(matches) and all(len(cells) > 2 for cells in others))
+    else:
+        is_counts = all(matches) and not set(first[:2]) <= names
+    if is_counts:
+        remedy = "if so, start it with #"
+        yield Doubt(f"line {line} may count the nodes and the links", remedy)
+    elif len(first) > 2 and doubts.is_counter(first) and first[0] == "0":
+        has_floats = all("." in cells[-1] for cells in others)
+        if has_floats or not any(map(is_whole, names)) or first[:2] in (c[:2] for c in others):
+            yield Doubt(f"line {line} may number the columns", "if so, start it with #")
+
+
+def _about_neighbour_lists(reading: Reading, text: str) -> Iterator[Doubt]:
+    """A row may hold a node and all its neighbours; or a comment holds the node, as in LGL."""
+    rows = [[cell for cell in cells if cell] for _, cells in reading.rows]
+    nodes = {cells[0] for cells in rows}
+    commented = re.findall(r"^# (\S+)$", text, re.MULTILINE)
+    is_listed = len(commented) > 1 and len(nodes & set(commented)) >= len(commented) / 2
+    if not reading.header and len(nodes) == len(rows) > 2 and max(map(len, rows)) > 2:
+        pairs = {(cells[0], other) for cells in rows for other in cells[1:]}
+        known = nodes | {cells[1] for cells in rows}
+        is_ragged = len(set(map(len, rows))) > 1 and all(other in known for _, other in pairs)
+        is_listed |= is_ragged or pairs == {(other, node) for node, other in pairs}
+    if re.search(r"\A([0-9]+ .+\n)+#\n[0-9]+ [0-9]+\b", text):
+        yield Doubt("the rows above the lone # may declare nodes", "if so, delete them")
+    if is_listed:
+        yield Doubt("it may list each node's neighbours", "if so, write one link a row")
+
+
+def _is_punctuation(name: str) -> bool:
+    is_unbalanced = any(name.count(a) != name.count(b) for a, b in ("()", "[]", "{}"))
+    is_symbols = name.isascii() and not any(character.isalnum() for character in name)
+    return (
+        is_symbols
+        or is_unbalanced
+        or name.endswith((",", ";"))
+        or bool(re.search(r"^\w+=|[^:]:$", name))
+    )
+
+
+def _about_names(reading: Reading) -> Iterator[Doubt]:
+    tails, heads = map(reading.column, reading.ends)
+    names = [name for name in dict.fromkeys(tails + heads) if name]
+    marks = [name for name in names if _is_punctuation(name)]
+    if marks and (len(marks) >= len(names) / 4 or not any(map(str.isalnum, marks[0]))):
+        yield Doubt(f"a node would be named {quote(marks[0])}", _advice(reading))
+    fractions = [name for name in names if doubts.is_fraction(name)]
+    # Routers may be numbered 1.1, 1.2 and 2.1, but then both columns draw on those names.
+    if len(fractions) >= len(names) / 4:
+        kept, count = _largest_component(tails, heads)
+        if (
+            kept < count
+            or len(reading.headings) > 4
+            or not set(fractions) & set(tails) & set(heads)
+        ):
+            yield Doubt(f"nodes would be named by numbers such as {fractions[0]}", _advice(reading))
+
+
+def _about_other_columns(reading: Reading) -> Iterator[Doubt]:
+    tails, heads = map(reading.column, reading.ends)
+    if len(reading.headings) < 3 or len(tails) < 2 or reading.has_twin_headings:
+        return
+    pairs = list(zip(tails, heads, strict=True))
+    loops = sum(tail == head for tail, head in pairs)
+    # A line, a ring and a tree may well be listed node by node.
+    runs_back = tails[:-1] == heads[1:] and reading.column(2)[:-1] != heads[1:]
+    is_line = (heads[:-1] == tails[1:] or runs_back) and len(reading.headings) == 3
+    if len(tails) > 2 and doubts.is_rising(tails) and not is_line:
+        kept, count = _largest_component(tails, heads)
+        if _rival(reading) or loops > 1 or kept < count:
+            yield Doubt(f"column {reading.ends[0] + 1} numbers the rows", _advice(reading))
+        return
+    width, (kept, count) = len(reading.headings), _largest_component(tails, heads)
+    is_poor = loops > len(pairs) / 10 or len(set(pairs)) < 0.7 * len(pairs)
+    if loops > len(pairs) / 2:
+        yield Doubt("most links would join a node to itself", _advice(reading))
+    elif not _is_network(tails, heads) and (rival := _rival(reading)):
+        is_text = not any(doubts.is_numeric(reading.column(k)) for k in rival)
+        is_apart = set(tails).isdisjoint(heads) and min(len(set(tails)), len(set(heads))) > 1
+        if is_text or kept < 0.75 * count or (width > 3 and (is_poor or is_apart)):
+            yield Doubt("two other columns look more like the ends", reading.choice(rival))
+    elif is_poor and width > 4 and not reading.header:
+        yield Doubt("the first two of many columns repeat themselves", _advice(reading))
+
+
+def _about_connection(reading: Reading) -> Iterator[Doubt]:
+    kept, count = _largest_component(*map(reading.column, reading.ends))
+    if kept <= count / 2 and count > 4:
+        cause = f"most nodes would be dropped: at most {kept:,} of {count:,} hang together"
+        yield Doubt(cause, _advice(reading))
