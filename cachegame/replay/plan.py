@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.errors import InputError, note, plural
+from cachegame.base.memory import require
 from cachegame.replay.compare_options import BATCHES, CompareOptions
 from cachegame.replay.gradient import slots
 from cachegame.topologies.game import Game
 
 INDEPENDENT, CHANGING, TRACE = "independent", "changing", "trace"
+_SHARED_BYTES_PER_ROUTE, _BYTES_PER_ROUTE = 100, 30  # from the arrays that are allocated
 
 
 class Plan(NamedTuple):
@@ -45,6 +47,17 @@ def make_plan(game: Game, options: CompareOptions) -> Plan:
     memory = options.memory or float(round(max(length / 20, 10 * held, 1)))
     period = options.period or int(max(1, min(10 * held, length / 200)))
     return Plan(demand, total_rate, options, warm_up, requests, memory, period)
+
+
+def require_memory(game: Game, policies: int) -> None:
+    """All policies play at once, each with its own caches and its tallies by batch and link."""
+    entries, links = len(game.routes.node), len(game.network.cost)
+    require(
+        entries * _SHARED_BYTES_PER_ROUTE
+        + policies * (entries * _BYTES_PER_ROUTE + links * 8 * BATCHES),
+        f"replaying {policies} policies at once",
+        "name fewer in --policies; one seed gives the same requests each time",
+    )
 
 
 def _split_trace(length: int, warm_up: int | None, requests: int | None) -> tuple[int, int]:

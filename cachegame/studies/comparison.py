@@ -21,7 +21,7 @@ from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.replay.compare_options import CompareOptions
 from cachegame.replay.lockstep import Replay, Score, make_player, window_ends
 from cachegame.replay.paths import FixedPlacement, Player
-from cachegame.replay.plan import INDEPENDENT, make_plan
+from cachegame.replay.plan import INDEPENDENT, make_plan, require_memory
 from cachegame.replay.policy_names import COMPUTED, LEARNERS, OWN_RESPONSE, Policy, policy_of
 from cachegame.replay.scoring import METRICS
 from cachegame.replay.uncertainty import REMEDIES
@@ -98,6 +98,7 @@ class _Comparison:
         game, plan, seed = self.game, self.plan, self.run.seed
         fixed = [policy for policy in policies if policy.kind in (*COMPUTED, OWN_RESPONSE)]
         rows: dict[str, Row] = {p.name: {"policy": p.name, "status": "replayed"} for p in policies}
+        require_memory(game, len(policies) - len(fixed))
         players: dict[str, Player] = {
             p.name: make_player(game, p, plan, seed) for p in policies if p not in fixed
         }
