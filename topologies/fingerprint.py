@@ -35,7 +35,7 @@ def is_game_of(result: Mapping[str, Any], game: "Game") -> bool | None:
     """
     if result.get("fingerprint") is None:
         return None
-    if result["fingerprint"] == fingerprint(game):
+    if result["fingerprint"] == game.fingerprint:
         return True
     source, options = result.get("source"), result.get("game_options")
     cause = ""

@@ -21,12 +21,11 @@ from cachegame.coordinator.results.history import Changes, History, move_ends, n
 from cachegame.coordinator.welfare.marginals import welfare_after
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
 from cachegame.topologies.by_name import ByName
-from cachegame.topologies.fingerprint import fingerprint, is_game_of
+from cachegame.topologies.fingerprint import is_game_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
 from cachegame.topologies.routes import depths
 
-TRACE_FORMAT = saving.TRACE_FORMAT
 STORED_HOPS_LIMIT = 2_000_000  # a larger game is not stored, since its source rebuilds it
 
 KEYS = (
@@ -82,7 +81,7 @@ class Result:
 
     @cached_property
     def fingerprint(self) -> str | None:
-        return fingerprint(self.game)
+        return self.game.fingerprint
 
     @cached_property
     def gains(self) -> dict[str, float]:

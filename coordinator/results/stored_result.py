@@ -19,7 +19,6 @@ from cachegame.coordinator.results.saving import TRACE_FORMAT
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.building.sources import load
 from cachegame.topologies.by_name import ByName
-from cachegame.topologies.fingerprint import fingerprint
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import RESULT_FORMAT, held_flags, read_profile_file
 
@@ -129,7 +128,7 @@ class StoredResult(Result):
 
     def _was_run_on(self, game: Game) -> bool:
         if self.fingerprint is not None:
-            return self.fingerprint == fingerprint(game)
+            return self.fingerprint == game.fingerprint
         # The first release kept no fingerprint. Its profile must at least be worth what it says.
         if list(game.nodes) != list(self.gains) or list(game.items) != list(self.copies):
             return False
