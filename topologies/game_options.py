@@ -48,7 +48,8 @@ def _servers(value: Any) -> Any:
         is_one = isinstance(listed, str) or _is_single(listed)
         return [values.name(listed)] if is_one else values.names(listed)
 
-    if _is_mapping(value):
+    index = given_data.series_index(value)  # a column of nodes is a list, unless items label it
+    if _is_mapping(value) and (index is None or any(isinstance(k, str) for k in index)):
         return given_data.by_name(value, nodes, "item", "servers")
     return _count_or_names(1)(value)
 
@@ -62,7 +63,8 @@ def _capacity(value: Any) -> Any:
 
 
 def _sizes(value: Any) -> Any:
-    if _is_mapping(value):
+    index = given_data.series_index(value)
+    if _is_mapping(value) and (index is None or index != list(range(len(index)))):
         return given_data.by_name(value, values.positive, "item", "size")
     if _is_single(value):
         return values.positive(value)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from cachegame.base import values
-from cachegame.base.errors import InputError, located, quote
+from cachegame.base.errors import InputError, listing, located, note, quote
 
 Rates = list[Any] | dict[str, Any]  # by item, or by node and then by item
 
@@ -21,6 +21,12 @@ def is_frame(value: Any) -> bool:
 def is_labelled(value: Any) -> bool:
     """A mapping, a Series or a DataFrame."""
     return callable(getattr(value, "items", None))
+
+
+def series_index(value: Any) -> list[Any] | None:
+    """The labels of a Series, which may be mere row numbers."""
+    is_series = is_labelled(value) and hasattr(value, "index") and not is_frame(value)
+    return list(value.index) if is_series else None
 
 
 def _is_listed(value: Any) -> bool:
@@ -110,14 +116,17 @@ def _added_up(requests: Iterable[tuple[Any, Any, Any]]) -> dict[str, Any]:
 def rates(value: Any) -> Rates:
     if hasattr(value, "toarray") or not is_labelled(value):
         return _array(value)
+    headings = {values.key(label): label for label, _ in value.items()}
     if columns := _columns(value, "node", "item", "rate"):
+        if unused := sorted(headings.keys() - {"node", "item", "rate", "path"}):
+            note(f"columns of the demand that are not used (see sizes=): {listing(unused)}")
         return _added_up(zip(*columns, strict=True))
-    if columns := _columns(value, "item", "rate"):
-        if is_frame(value) and len(value.columns) > 2:
-            raise InputError("name the columns node, item and rate, or give only item and rate")
+    if (columns := _columns(value, "item", "rate")) and len(headings) == 2:
         return _named(zip(*columns, strict=True), _rate)
-    if is_frame(value) and "item" in map(values.key, value.columns):
-        raise InputError("a DataFrame needs the columns node, item and rate, or nodes as its index")
+    if _columns(value, "item"):
+        raise InputError("a table needs the columns node, item and rate, or only item and rate")
+    if is_frame(value) and "node" in headings:
+        value = value.set_index(headings["node"])
     pairs = list((value.T if is_frame(value) else value).items())
     if not pairs:
         raise InputError("holds no rates")

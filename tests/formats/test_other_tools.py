@@ -150,6 +150,7 @@ def test_rates_from_another_tool(cli, write, name):
         "1 2 3\n2 3 4\n3 4 5\n",  # a line, and symmetric
         "0 1 5\n1 2 3\n2 0 4\n",
         "1 0 4\n2 0 1\n3 1 2\n4 1 2\n5 2 1\n",  # a tree, child by child
+        "network core {'weight': 2}\ngraph core {}\n",
         "hub a 1\nhub b 2\nhub c 3\n",
         "leaf,spine,delay\nl1,s1,1\nl1,s2,2\nl2,s1,3\n",
         "1.1 1.2\n1.2 2.1\n2.1 1.1\n",
@@ -180,6 +181,8 @@ def test_an_ordinary_edge_list_needs_no_flag(cli, write, text):
         ("n", "from,to\nr1:0,r2:0\nr2:1,r3:0\nr3:1,r1:1\n", "most nodes would be dropped"),
         ("n", "node,item,rate\nA,x,1\nB,x,2\n", "seldom holds nodes"),
         ("n", "from,to,src,dst\nA,B,x,y\nA,C,y,z\n", "two pairs of headings"),
+        ("n", "1;701;2;bgp\n701;32766;0;mlp\n", "CAIDA's relationship"),
+        ("n", "0 1 0 Inf\n1 0 1 0\n0 1 0 1\n0 0 1 0\n", "use only one"),
         ("n.gml.gz", "a b\nb c\n", "the extension .gml says GML"),
         ("n", "network Net\n{\n submodules:\n  a: Node;\n}\n", "OMNeT++"),
         ("n", "// made by hand\ndigraph {\n graph [rankdir=LR];\n a -> b;\n}\n", "DOT"),

@@ -172,6 +172,15 @@ def test_a_trace_without_nodes_is_spread_over_the_active_ones(cli, write):
     assert (by_client.sum(axis=1) % 840 == 0).all()
 
 
+@pytest.mark.parametrize("odd", ['0,"a"', "# note\n0,a", " 0 , a ,", "\n,\n0,a", "node,item\n0,a"])
+def test_an_odd_line_far_into_a_table_reads_as_near_its_top(cli, write, odd):
+    text = "node,item\n" + "1,b\n" * 1500 + odd + "\n" + "1,b\n" * 500
+    game = cachegame.load("line:2", demand=write("d", text))
+    assert game.rate_table().tolist() == [[0, 1], [2000, 0]]
+    line = text.count("\n") + 1
+    assert f"line {line}:" in cli("export", "line:2", "--demand", write("d", text + "7,b")).refusal
+
+
 def test_a_table_without_nodes_holds_for_every_node(write):
     game = cachegame.load("line:3", demand=write("d.csv", "item,rate\na,2\nb,0.5\na,1\n"))
     assert game.rate_table().tolist() == [[3, 0.5]] * 3

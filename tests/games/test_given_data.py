@@ -43,10 +43,17 @@ def test_rates_from_memory_make_the_game_of_a_file(write, demand):
 def test_frames_are_matched_by_label():
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame(RATES, columns=["a", "b"]).iloc[::-1, ::-1]
-    for demand in (frame, frame.stack(), pandas.DataFrame(COLUMNS)):
+    for demand in (
+        frame,
+        frame.stack(),
+        frame.reset_index(names="node"),
+        pandas.DataFrame(COLUMNS),
+    ):
         assert line(demand=demand).rate_table().tolist() == RATES
     game = line(capacity=pandas.Series([5, 6], [2, 0]), sizes=pandas.DataFrame({"x": {"b": 3}}))
     assert (game.capacities.tolist(), game.sizes.tolist()) == ([6, 2, 5], [1, 3])
+    game = line(sizes=pandas.Series([4, 5]), servers=pandas.Series([2, 0], [7, 9]))
+    assert (game.sizes.tolist(), game.servers) == ([4, 5], ((2,), (0,)))
     turned = pandas.DataFrame({"Denver": {"x": 1, "y": 2}})
     assert cachegame.load("abilene", demand=turned).table("requests")["rate"] == [1, 2]
     with pytest.raises(cachegame.InputError, match="'1' is given twice"):

@@ -64,12 +64,10 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     if demand := overrides.get("demand"):
         ended |= set() if is_demand_file(demand) else {"demand_format"}
         ended |= {"local_ranking"} if zipf_exponents(demand) is None else set()
-    result = {**{name: value for name, value in options.items() if name not in ended}, **overrides}
-    if columns := _kept_columns(options.get("columns", {}), overrides) | overrides.get(
-        "columns", {}
-    ):
-        return result | {"columns": columns}
-    return {name: value for name, value in result.items() if name != "columns"}
+    if columns := _kept_columns(options.get("columns", {}), overrides):
+        overrides["columns"] = columns | overrides.get("columns", {})
+    ended.add("columns")
+    return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
 
 
 def _kept_columns(columns: Mapping[str, str], overrides: Mapping[str, Any]) -> dict[str, str]:
@@ -103,10 +101,7 @@ def load(source: Any, given: Mapping[str, Any]) -> Game:
         picked = game.node_ids(sorted(set().union(*game.servers)))
         note(f"picked at random to serve the items (see --servers): {listing(picked)}")
     if has_game_seed and not (_is_network_drawn(source, parsed) or _is_drawn(base, game, parsed)):
-        why = (
-            "the game is already built" if base.game else "nothing in this game is drawn at random"
-        )
-        note(f"game_seed has no effect: {why}")
+        note("game_seed has no effect, since nothing is drawn at random in building this game")
     if bulky := [k for k, v in options.items() if count_numbers(v) > MOST_RECORDED_NUMBERS]:
         options = {k: v for k, v in options.items() if k not in bulky}
         origin = dataclasses.replace(origin, source=None)
@@ -120,12 +115,7 @@ def _note_unused(source: Any, options: GameOptions) -> None:
     has_demand = is_demand_file(options.demand)
     for name, value, is_used, file in (
         ("input_format", options.input_format, has_topology, "topology file"),
-        (
-            f"columns ({', '.join(options.link_columns)})",
-            options.link_columns,
-            has_topology,
-            "edge list",
-        ),
+        ("a choice of columns for links", options.link_columns, has_topology, "edge list"),
         ("demand_format", options.demand_format, has_demand, "demand file"),
         ("decimal", options.decimal, has_topology or has_demand, "file"),
     ):

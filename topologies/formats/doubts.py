@@ -7,11 +7,12 @@ that step, and the signs that the readers of links and of demand both look for.
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from cachegame.base.errors import InputError
+from cachegame.base.errors import InputError, note
 from cachegame.topologies.formats.numerals import is_missing, looks_numeric
 
 _OTHER_KINDS = {
@@ -44,6 +45,16 @@ def refuse_on(doubts: Iterable[Doubt], rows: Iterable[str], insist: str) -> None
         raise InputError(f"{causes}. It would be read as: {shown}. If that is right, add {insist}")
 
 
+def note_spellings(kind: str, names: Iterable[str]) -> None:
+    """Names that differ only in case or spacing may be meant so. That is said, but not refused."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        folded = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if spellings.setdefault(folded, name) != name:
+            note(f"{spellings[folded]!r} and {name!r} are taken for different {kind}")
+            return
+
+
 def flag(name: str, value: str) -> str:
     """A flag as it can be pasted into a shell."""
     return f"--{name} {shlex.quote(value)}"
@@ -69,7 +80,9 @@ def is_whole(cell: str) -> bool:
 
 def is_fraction(cell: str) -> bool:
     """A number that measures something, where a name was expected."""
-    return looks_numeric(cell) and bool(re.search(r"^-|[.,][0-9]*[1-9]", cell))
+    return (
+        not cell.isalnum() and looks_numeric(cell) and bool(re.search(r"^-|[.,][0-9]*[1-9]", cell))
+    )
 
 
 def is_numeric(cells: Iterable[str]) -> bool:

@@ -43,6 +43,11 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
             return value
         return os.path.join(path.parent, os.path.expanduser(value.replace("\\", "/")))
 
+    def choices(label: str, listed: Any) -> Any:
+        if isinstance(listed, dict):
+            return {name: resolved(label, value) for name, value in listed.items()}
+        return [resolved(label, value) for value in listed] if isinstance(listed, list) else listed
+
     with located(path):
         document = _parse(decoding.read_text(path))
         known = ("format", "run", "sweep", "compare", *option_names(GameOptions))
@@ -55,10 +60,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
         document.pop("format", None)
         run, sweep, compare = (_table(document, label) for label in ("run", "sweep", "compare"))
         if "vary" in sweep:
-            sweep["vary"] = {
-                label: [resolved(label, v) for v in listed] if isinstance(listed, list) else listed
-                for label, listed in _table(sweep, "vary").items()
-            }
+            sweep["vary"] = {k: choices(k, listed) for k, listed in _table(sweep, "vary").items()}
         network = resolved("network", values.field(document, "network", path_text))
         if is_scenario(network):
             raise InputError("network: must not be another scenario")

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, product
+from itertools import chain, compress, islice, product
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, note, plural, quote, unknown
@@ -16,6 +16,8 @@ LINE_LIMIT = 2**22
 SAMPLE_LINES = 1000
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # a space stands for any run of spaces and tabs
 _COMMENT = ("#", "%")
+_COMMENT_IN_BLOCK = re.compile(r"\n[ \t]*[#%]|[ \t]#[ \t]")
+BLOCK_LINES = 128  # with many more rows alive at once, the garbage collector takes half the time
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -69,13 +71,36 @@ def lines_of(chunks: Iterable[str]) -> Iterator[str]:
         *whole, rest = (rest + chunk).split("\n")
         if len(rest) > LINE_LIMIT:
             raise InputError(f"has a line longer than the limit of {LINE_LIMIT:,} characters")
-        yield from (line + "\n" for line in whole)
+        yield from [line + "\n" for line in whole]
     yield rest
 
 
 def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    """Rows that hold anything. Comment lines become rows of no cells."""
+    """Rows that hold anything. Comment lines become rows of no cells.
 
+    Speed trick: a block of lines without quotation marks or comments needs no CSV parser.
+    """
+    lines = iter(lines)
+    while block := list(islice(lines, BLOCK_LINES)):
+        text = "".join(block)
+        if '"' in text:  # a quotation may run on past the block
+            yield from _parse(chain(block, lines), delimiter, first_line)
+            return
+        has_comment = ("#" in text or "%" in text) and _COMMENT_IN_BLOCK.search(f"\n{text}")
+        if has_comment or not text.isascii():
+            yield from _parse(block, delimiter, first_line)
+        else:
+            if delimiter == " ":
+                rows = [line.split() for line in block]
+            elif " " in text or ("\t" in text and delimiter != "\t"):
+                rows = [list(map(str.strip, line.split(delimiter))) for line in block]
+            else:
+                rows = [line.rstrip("\n").split(delimiter) for line in block]
+            yield from compress(enumerate(rows, first_line), map(any, rows))
+        first_line += len(block)
+
+
+def _parse(lines: Iterable[str], delimiter: str, first_line: int) -> Iterator[Row]:
     def without_comments() -> Iterator[str]:
         for line in lines:
             if line.lstrip().startswith(_COMMENT):
@@ -91,7 +116,7 @@ def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterato
         for cells in reader:
             if reader.line_num + first_line - 1 > line and "\n" in "".join(cells).strip():
                 raise InputError(f"line {line}: a quotation mark is not closed on its line")
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(str.strip, cells))
             if any(cells):
                 yield line, [] if cells == ["\0"] else cells
             line = reader.line_num + first_line
@@ -101,7 +126,7 @@ def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterato
 
 def _sample(lines: list[str], delimiter: str, first_line: int = 1) -> list[Row]:
     """Line by line, since a quotation mark in a title or under a wrong delimiter means nothing."""
-    rows = (_split([line], delimiter, n) for n, line in enumerate(lines, start=first_line))
+    rows = (_parse([line], delimiter, n) for n, line in enumerate(lines, start=first_line))
     return [(line, _trimmed(cells)) for line, cells in chain.from_iterable(rows) if cells]
 
 
@@ -243,7 +268,7 @@ def _is_heading(sample: list[Row], width: int) -> bool:
 
 def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator[Row]:
     comments, started = 0, header is not None
-    first_letter = header[0][:1] + header[0][:1].upper() if header else ""
+    initials = {header[0][:1], header[0][:1].upper()} if header else set()
     for row in rows:
         line, cells = row
         if not cells:
@@ -255,7 +280,7 @@ def _body(rows: Iterator[Row], header: list[str] | None, width: int) -> Iterator
                 "put a name that holds the delimiter in quotation marks"
             )
         started = True
-        if not (header and cells[0][:1] in first_letter and _repeats(cells, header)):
+        if cells[0][:1] not in initials or not _repeats(_trimmed(cells[:]), header or []):
             yield row
     if comments:
         hint = "a name that starts with # or % needs quotation marks"

@@ -10,10 +10,10 @@ HEAD_CHARACTERS = 2**16
 _AS_LINKS = "write its links as CSV, with the columns source, target and cost"
 _AS_GRAPHML = "export it as GraphML from the program that wrote it"
 _FORMATS = {
-    r"^ ?(strict )?(di)?graph( [^\[{\n]*)?\s?\{": (
+    r"^ ?(strict )?(di)?graph( [^\[{\n]*)?\s?\{(?!['}])": (
         "a Graphviz DOT file; convert it with gv2gml, or load it with NetworkX in Python"
     ),
-    r"^(network|module) \w+( extends [\w.]+)?\s?\{|^submodules:$": (
+    r"^(network|module) \w+( extends [\w.]+)?\s?\{(?!['}])|^submodules:$": (
         f"an OMNeT++ NED file; {_AS_LINKS}"
     ),
     r"^p (sp|edge|col|max|min) [0-9]+ [0-9]+$": f"a DIMACS file; {_AS_LINKS}",

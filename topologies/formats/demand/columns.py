@@ -17,14 +17,8 @@ _ALIASES = {
         *("csuristem", "csuri", "csurl", "uri"),
     ),
     "rate": (
-        "rate",
-        "requestrate",
-        "lambda",
-        "requests",
-        "count",
-        "demand",
-        "frequency",
-        "popularity",
+        *("rate", "requestrate", "lambda", "requests", "count"),
+        *("demand", "frequency", "popularity"),
     ),
     "size": ("size", "itemsize"),
     "repeats": ("opcount",),  # CacheLib's

@@ -24,7 +24,7 @@ _NOT_DEMAND = {
         "SNDlib network as the source, and weigh its nodes with --node-weights traffic"
     ),
     r'\A\{\s*"format": ?"cachegame\.game/': "is a game; give it as the source",
-    r'\A\[?\s*\{\s*"|\A\[\s*\[|\A\[$|\A\[.*,.*\]$': f"is JSON; {_AS_CSV}",
+    r'\A\[?\s*\{\s*"|\A\[\s*\[|\A\[$|\A\[[^,\n]*,.*\]$': f"is JSON; {_AS_CSV}",
     r"\A<(\?xml|!|html|graphml|gexf)": f"is XML or HTML; {_AS_CSV}",
     r"^graph\s*\[|^\*vertices [0-9]": "is a topology; give it as the source",
 }

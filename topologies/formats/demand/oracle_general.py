@@ -32,7 +32,8 @@ def _rows(chunks: Iterable[bytes]) -> Iterator[Row]:
     for chunk in chunks:
         data = rest + chunk
         records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
-        for time, item, size, _ in records.tolist():
+        columns = (records[name].tolist() for name in ("time", "id", "size"))
+        for time, item, size in zip(*columns, strict=True):
             yield (number := number + 1), [str(time), str(item), str(size)]
         rest = data[records.nbytes :]
     if rest:

@@ -20,8 +20,9 @@ from cachegame.topologies.formats.demand.row_batches import (
     ItemNumbers,
     Placement,
     batches,
-    one_by_one,
+    in_chunks,
 )
+from cachegame.topologies.formats.doubts import note_spellings
 from cachegame.topologies.formats.numerals import is_missing, plain_numerals
 from cachegame.topologies.formats.table import Row, Table
 from cachegame.topologies.game_options import GameOptions
@@ -63,13 +64,13 @@ class _TraceFile:
             self._require_unchanged()
             with quiet():
                 table, columns, _ = open_demand(self.path, self.placement.nodes, self.options)
-            rows = batches(table, columns, self.placement, ItemNumbers(catalogue))
+            chunks = in_chunks(batches(table, columns, self.placement, ItemNumbers(catalogue)))
             while True:
-                with quiet():
-                    batch = next(rows, None)
-                if batch is None:
+                with quiet():  # the notes were given when the game was built
+                    chunk = next(chunks, None)
+                if chunk is None:
                     break
-                yield from one_by_one(batch)
+                yield chunk
             self._require_unchanged()
 
     def _require_unchanged(self) -> None:
@@ -192,6 +193,7 @@ def _describe(tally: _Tally, table: Table, columns: Columns) -> None:
     if ignored := [heading for k, heading in enumerate(header) if heading and k not in used]:
         note(f"columns that are not used (see --columns): {listing(ignored)}")
     if "rate" in columns:
+        note_spellings("items", tally.items)
         note(f"read {plural(len(tally.pairs), 'rate')} for {plural(len(tally.items), 'item')}")
         if repeats := tally.rows - len(tally.pairs):
             note(f"added up {plural(repeats, 'row')} with the node and the item of an earlier one")

@@ -16,9 +16,9 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located
 from cachegame.base.randomness import stream
 from cachegame.topologies.formats.demand.columns import Columns
-from cachegame.topologies.formats.table import Row, Table
+from cachegame.topologies.formats.table import BLOCK_LINES, Row, Table
 
-BATCH_ROWS = 4096
+CHUNK_REQUESTS = 2**16
 MOST_REPEATS = 10**7
 
 
@@ -79,7 +79,7 @@ def batches(
     def hashed(client: str) -> int:
         return zlib.crc32(client.encode(), seed % 2**32) % len(active)
 
-    while rows := list(islice(table.rows, BATCH_ROWS)):
+    while rows := list(islice(table.rows, BLOCK_LINES)):
         if short := [line for line, cells in rows if len(cells) < needed]:
             raise InputError(f"line {short[0]}: column {needed} is empty")
         item = _numbers(rows, columns["item"], items.__getitem__)
@@ -97,13 +97,16 @@ def batches(
         yield Batch(rows, node, item, repeats)
 
 
-def one_by_one(batch: Batch) -> Iterator[tuple[Array, Array]]:
-    """A batch's requests, with repeats written out, in pieces of a bounded length."""
-    if batch.repeats is None:
-        yield batch.node, batch.item
-        return
-    ends = np.cumsum(batch.repeats)
-    for start in range(0, ends[-1], 16 * BATCH_ROWS):
-        requests = np.arange(start, min(start + 16 * BATCH_ROWS, ends[-1]))
-        row = np.searchsorted(ends, requests, side="right")
-        yield batch.node[row], batch.item[row]
+def in_chunks(read: Iterator[Batch]) -> Iterator[tuple[Array, Array]]:
+    """The requests of many batches at a time, with repeats written out, in bounded pieces."""
+    while group := [batch[1:] for batch in islice(read, CHUNK_REQUESTS // BLOCK_LINES)]:
+        nodes, items, repeats = zip(*group, strict=True)
+        node, item = np.concatenate(nodes), np.concatenate(items)
+        if repeats[0] is None:
+            yield node, item
+            continue
+        ends = np.cumsum(np.concatenate(repeats))
+        for start in range(0, ends[-1], CHUNK_REQUESTS):
+            requests = np.arange(start, min(start + CHUNK_REQUESTS, ends[-1]))
+            row = np.searchsorted(ends, requests, side="right")
+            yield node[row], item[row]

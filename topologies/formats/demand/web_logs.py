@@ -10,7 +10,7 @@ from cachegame.topologies.formats.table import Row, Table, table_of
 # The combined format only adds to the common one, and Apache may put a virtual host in front.
 _COMMON = re.compile(
     r"(?:(?P<host>\S+:[0-9]+) )?(?P<client>\S+) \S+ \S+ \[(?P<time>[^\]]+)\] "
-    r'"(?P<method>[A-Z]+) +(?P<url>(?:[^"\\]|\\.)+?)(?: +HTTP/[0-9.]+)? *" '
+    r'"(?P<method>[A-Z]+) +(?P<url>[^ ]+|(?:[^"\\]|\\.)+?)(?: +HTTP/[0-9.]+)? *" '
     r"(?P<status>[0-9]{3}|-) (?P<size>[0-9]+|-)"
 )
 _SQUID = re.compile(
@@ -44,11 +44,12 @@ def open_log(name: str, lines: Iterable[str]) -> Table:
 
 def _matched(name: str, lines: Iterable[str]) -> Iterator[Row]:
     match, read, skipped, first_skipped = _PATTERNS[name].match, 0, 0, 0
+    groups = [_PATTERNS[name].groupindex[label] for label in ("host", *_HEADER)]
     for number, line in enumerate(lines, start=1):
         if found := match(line.lstrip()):
-            cells = list(found.group(*_HEADER))
-            if found["host"]:
-                cells[3] = found["host"] + cells[3]
+            host, *cells = found.group(*groups)
+            if host:
+                cells[3] = host + cells[3]
             read += 1
             yield number, cells
         elif line.strip()[:1] not in "#":

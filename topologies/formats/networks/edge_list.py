@@ -21,7 +21,7 @@ _PAIRS = (
 _ENDS = {"source": [pair[0] for pair in _PAIRS], "target": [pair[1] for pair in _PAIRS]}
 _WITH_DICTIONARY = re.compile(r"(.+?)[\s,;]+\{(.*)\}")
 _PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
-_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(\.0+|(\.[0-9]+)?[eE]\+[01][0-9]?)")
+_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(\.0+|,00?|([.,][0-9]+)?[eE]\+[01][0-9]?)")
 
 
 def _open(lines: list[str], chosen: Mapping[str, str]) -> Table:
@@ -70,12 +70,14 @@ def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str
 def _without_float_ids(rows: list[Row], ends: tuple[int, int]) -> None:
     """A column of whole numbers that passed through floats says 2.0 or 2.0e+00 for the node 2."""
     names = {cells[k] for _, cells in rows for k in ends}
-    floats = {name: Decimal(name) for name in names if _WHOLE_FLOAT.fullmatch(name)}
-    if any(n % 1 for n in floats.values()) or not all(map(doubts.is_whole, names - floats.keys())):
+    floats = {
+        name: Decimal(name.replace(",", ".")) for name in names if _WHOLE_FLOAT.fullmatch(name)
+    }
+    if any(n % 1 for n in floats.values()) or any(map(doubts.is_fraction, names - floats.keys())):
         return
     whole = {name: str(int(number)) for name, number in floats.items()}
     if odd := sorted(name for name in whole if whole[name] in names or "+" in name):
-        note(f"the nodes are whole numbers, so {odd[0]} is the node {whole[odd[0]]}")
+        note(f"{odd[0]} is taken for the node {whole[odd[0]]}, and other whole numbers likewise")
         for _, cells in rows:
             for k in ends:
                 cells[k] = whole.get(cells[k], cells[k])

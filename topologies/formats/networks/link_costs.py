@@ -46,7 +46,7 @@ def choose_costs(
         if np.nansum(costs) > 0:
             rivals = chain(
                 _about_rivals(topology, links, label, costs, ranked),
-                _about_bandwidth(topology, links, costs, present) if label == "weight" else (),
+                _about_column_3(topology, links, costs, present) if label == "weight" else (),
             )
             refuse_on(rivals, _preview(links, costs), flag("cost", label))
             note(f"cost is the attribute {label!r}")
@@ -104,10 +104,13 @@ def _about_rivals(
                 yield Doubt(cause, f"for the second, add {flag('cost', other)}")
 
 
-def _about_bandwidth(
+def _about_column_3(
     topology: Topology, links: list[Link], costs: Array, present: list[str]
 ) -> Iterator[Doubt]:
-    """Without a header the cost is column 3, unless that looks like a bandwidth before a delay."""
+    """Without a header it is the cost, unless it looks like a bandwidth or a relationship."""
+    fourth = {str(link.attributes.get("column_4"))[:3] for link in links}
+    if topology.asks_for_cost and fourth & {"bgp", "mlp"}:
+        yield Doubt("column 3 may be CAIDA's relationship", "if so, add --cost hops")
     if topology.asks_for_cost and ((costs == costs[0]).all() or not (costs % 100).any()):
         unnamed = [label for label in present if label.startswith("column_")]
         yield from _about_unused(topology, links, unnamed)

@@ -137,7 +137,7 @@ def _about_shape(reading: Reading) -> Iterator[Doubt]:
     if width == 3 == len(rows) and not reading.header:
         is_square = all(cells[k : k + 1] == ["0"] for k, (_, cells) in enumerate(rows))
     else:
-        is_square = len(rows) == width > 3 or (abs(len(rows) - width) == 1 and width > 5)
+        is_square = len(rows) == width > 3 or (abs(len(rows) - width) == 1 and width > 4)
     if not is_square or not doubts.is_numeric(c for _, cells in rows for c in cells[1:]):
         return
     # A few links with a few attributes are square by chance.
@@ -174,7 +174,7 @@ def _about_neighbour_lists(reading: Reading, text: str) -> Iterator[Doubt]:
     is_listed = len(commented) > 1 and len(nodes & set(commented)) >= len(commented) / 2
     if not reading.header and len(nodes) == len(rows) > 2 and max(map(len, rows)) > 2:
         pairs = {(cells[0], other) for cells in rows for other in cells[1:]}
-        known = nodes | {cells[1] for cells in rows}
+        known = nodes | set(reading.column(1))
         is_ragged = len(set(map(len, rows))) > 1 and all(other in known for _, other in pairs)
         is_listed |= is_ragged or pairs == {(other, node) for node, other in pairs}
     if re.search(r"\A([0-9]+ .+\n)+#\n[0-9]+ [0-9]+\b", text):
@@ -197,18 +197,15 @@ def _is_punctuation(name: str) -> bool:
 def _about_names(reading: Reading) -> Iterator[Doubt]:
     tails, heads = map(reading.column, reading.ends)
     names = [name for name in dict.fromkeys(tails + heads) if name]
-    marks = [name for name in names if _is_punctuation(name)]
+    marks = [name for name in names if not name.isalnum() and _is_punctuation(name)]
     if marks and (len(marks) >= len(names) / 4 or not any(map(str.isalnum, marks[0]))):
         yield Doubt(f"a node would be named {quote(marks[0])}", _advice(reading))
     fractions = [name for name in names if doubts.is_fraction(name)]
     # Routers may be numbered 1.1, 1.2 and 2.1, but then both columns draw on those names.
-    if len(fractions) >= len(names) / 4:
+    if fractions and (len(fractions) >= len(names) / 4 or doubts.is_numeric(names)):
         kept, count = _largest_component(tails, heads)
-        if (
-            kept < count
-            or len(reading.headings) > 4
-            or not set(fractions) & set(tails) & set(heads)
-        ):
+        are_shared = set(fractions) & set(tails) & set(heads)
+        if kept < count or len(reading.headings) > 4 or not are_shared:
             yield Doubt(f"nodes would be named by numbers such as {fractions[0]}", _advice(reading))
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import memory
-from cachegame.base.errors import InputError, located, note, plural
+from cachegame.base import memory, values
+from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.grid import Grid, is_entry, is_gap, read_grid
 from cachegame.topologies.formats.networks.topology import Topology
@@ -29,10 +29,11 @@ def _has_corner(grid: Grid) -> bool:
         return True
     if corner or len(labels) < 2:
         return False
-    if grid.rows[1][1][1] or doubts.is_counter(labels):
+    numbers = [float(label) if values.is_numeral(label) else np.nan for label in labels]
+    if grid.rows[1][1][1] or doubts.is_counter([f"{number:.15g}" for number in numbers]):
         return True
-    if all(map(doubts.is_whole, labels)) and len(set(labels)) == len(labels):
-        raise InputError("line 1 could hold labels or entries; write 0 along the diagonal")
+    if all(number.is_integer() for number in numbers) and len(set(numbers)) == len(numbers):
+        raise InputError("the first row could hold labels or entries; write 0 along the diagonal")
     return False
 
 
@@ -77,18 +78,21 @@ def is_matrix(text: str) -> bool:
 
 def _names(square: _Square) -> list[str]:
     above, beside, body = square
-    if above and beside and sorted(above) != sorted(beside):
-        if not doubts.is_anonymous(above) and not doubts.is_counter(beside):
-            odd = next((label for label in beside if label not in above), beside[0])
-            if [re.sub(r"^X|\W", "", a) for a in above] != [
-                re.sub(r"^X|\W", "", b) for b in beside
-            ]:
-                raise InputError(f"the rows and the columns have different labels, such as {odd!r}")
-        elif not doubts.is_anonymous(above):
-            return above
     if not above and not beside:
         note(f"the matrix has no labels, so its nodes are named 0 to {len(body.rows) - 1}")
-    return beside or above or [str(k) for k in range(len(body.rows))]
+    if not (above and beside):
+        return above or beside or [str(k) for k in range(len(body.rows))]
+    if sorted(above) == sorted(beside) or doubts.is_anonymous(above):
+        return beside
+    if doubts.is_counter(beside):
+        return above
+    for one, other in zip(above, beside, strict=True):
+        # R makes headings into identifiers: `New York` becomes `New.York`, and `7` becomes `X7`.
+        if re.sub(r"^X|\W", "", one) != re.sub(r"^X|\W", "", other):
+            raise InputError(
+                f"the column {quote(one)} and the row {quote(other)} should be one node"
+            )
+    return beside
 
 
 def read_matrix(text: str, decimal: str | None = None) -> Topology:
@@ -101,8 +105,10 @@ def read_matrix(text: str, decimal: str | None = None) -> Topology:
         position = {name: k for k, name in enumerate(square.above)}
         costs = costs[:, [position[name] for name in names]]
     np.fill_diagonal(costs, np.nan)
-    # Where infinity stands for "no link", 0 is a cost like any other.
-    is_link = np.isfinite(costs) & ((costs > 0) | np.isinf(costs).any())
+    infinite = np.isinf(costs).sum()  # where that stands for "no link", 0 is a cost like any other
+    if 0 < infinite < (costs == 0).sum():
+        raise InputError("both 0 and infinity could mean that there is no link; use only one")
+    is_link = np.isfinite(costs) & ((costs > 0) | (infinite > 0))
     if one_way := int((is_link & ~is_link.T).sum()):
         note(f"{plural(one_way, 'link')} given in one direction cost the same in the other")
     is_link &= ~np.tril(costs == costs.T)

@@ -57,7 +57,7 @@ def read_gml(text: str) -> Topology:
         is_value = not is_value
         if not is_value:
             return _gml_value(word.strip())
-        is_key = re.fullmatch(r"[^\W\d][\w.:-]*", word)
+        is_key = re.match(r"[^\W\d]", word)
         return (
             re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", word, flags=re.A)) if is_key else word
         )

@@ -22,7 +22,7 @@ FORMATS: dict[str, tuple[str, Callable[[str], Topology]]] = {
         r"\A(\{|\[\s*[\[{])",
         lambda text: networkx_graphs.from_node_link(parse_json(text)),
     ),
-    "gml": (r'^(\w+ ("[^"]*"|\S+) )*graph\s*\[', networkx_graphs.read_gml),
+    "gml": (r'^(\w+ ("[^"\n]*"|[^\s"]+) )*graph\s*\[', networkx_graphs.read_gml),
     "pajek": (r"^\*vertices [0-9]", read_pajek),
     "inet": ("", line_formats.read_inet),
     "sndlib": (r"\A\?SNDlib|^NODES ?\($", line_formats.read_sndlib),
@@ -40,7 +40,7 @@ FORMATS: dict[str, tuple[str, Callable[[str], Topology]]] = {
     ),
     "rocketfuel": (r"\A(?=[\s\S]*,\+[a-z])(\S+ \S+ [0-9.]+\n)+\Z", line_formats.read_rocketfuel),
 }
-_CAIDA_SIGNS = r"\|-1\b|#.*(relationship|provider|source:topology)"  # where peers come first
+_CAIDA_SIGNS = r"(?m)\|-1\b|^#.*(relationship|provider|source:topology)"  # where peers come first
 
 
 def recognise(text: str) -> str:
@@ -51,7 +51,7 @@ def recognise(text: str) -> str:
     for name, (pattern, _) in FORMATS.items():
         if pattern and re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             return name
-    if re.match(r"<(\?xml|!|html|\w+[^>]*xmlns|\w+>\s*<)", head, re.IGNORECASE):
+    if re.match(r"<(\?xml|!|html|\w+ [^>]*xmlns|\w+>\s*<)", head, re.IGNORECASE):
         raise InputError("is XML or HTML, but neither GraphML nor GEXF nor an SNDlib network")
     if re.match(r"([0-9]+\|){2}[012]\b", head) and re.search(_CAIDA_SIGNS, text, re.IGNORECASE):
         return "caida"

@@ -4,7 +4,6 @@ Repeated labels stay distinct nodes. Parallel links keep the cheapest. Self-loop
 for each direction is kept. Only the largest component is used.
 """
 
-import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -13,6 +12,7 @@ from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural
 from cachegame.topologies.costs import is_generic, with_costs
+from cachegame.topologies.formats.doubts import note_spellings
 from cachegame.topologies.formats.networks.link_costs import choose_costs, fill_gaps
 from cachegame.topologies.formats.networks.topology import Attributes, Topology
 from cachegame.topologies.network import Network, components, connect
@@ -81,12 +81,7 @@ def _ids(topology: Topology) -> list[str]:
         uses[labels[key]] = 1
     if repeated:
         note(f"{len(repeated):,} nodes share a label; they stay apart, as {labels[repeated[0]]}")
-    spellings: dict[str, str] = {}
-    for label in labels.values():
-        folded = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
-        if spellings.setdefault(folded, label) != label:
-            note(f"{spellings[folded]!r} and {label!r} are taken for different nodes")
-            break
+    note_spellings("nodes", labels.values())
     return list(labels.values())
 
 
