@@ -4,248 +4,277 @@ The simulator holds one host. Under Ray each actor holds one, and `post` sends t
 """
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from time import time as wall_clock
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents import event_queue, transport, user_response, wire_format
-from cachegame.agents.responses import weigh
-from cachegame.agents.state import CUSTOM, MESSAGE, UNDECIDED, Part, new_agent
+from cachegame.agents.buffers import with_room
+from cachegame.agents.network import event_queue, faults, stopwatch, transport, wire_format
+from cachegame.agents.network.links import Transport
+from cachegame.agents.node.state import (
+    MESSAGE,
+    TURN,
+    UNDECIDED,
+    USERS_RESPONSE,
+    USERS_RULE,
+    Part,
+    new_agent,
+)
+from cachegame.agents.node.user_functions import Asker
+from cachegame.agents.settings import Settings
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 
 VERSIONS_PER_INCARNATION = 2**26
 MOST_INCARNATIONS = 31  # versions are 32-bit
-NO_PARTITION = np.empty(0, np.int32)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What every host of a run has in common."""
-
-    bounds: Array  # host h has the addresses bounds[h]:bounds[h + 1]
-    response: int
-    custom_response: user_response.Response | None = None
-    stepwise: bool = False
-    delay: float = 0.0
-    loss: float = 0.0
-    duplicate: float = 0.0
-    seed: int = 0
-
-    @property
-    def resend_after(self) -> float:
-        """Long enough for 96 % of round trips."""
-        return 0.5 + 5 * self.delay
+class Identity(NamedTuple):
+    number: int
+    incarnation: int = 0  # counts restarts
+    faults_passed: int = 0  # by the incarnation before
 
 
 class Report(NamedTuple):
     """A host's answer to any call."""
 
-    is_stable: bool  # none of its working nodes wants to move
+    is_stable: bool | None  # none of its working nodes wants to move; None if it did not look
     sent: int  # the sum of the versions it has told
     applied: int  # the sum of the versions it has applied
-    changes: Array  # to its caches, since the last report
+    changes: bytes  # to its caches, since the last report
     next_event: float
     turns_taken: int
+    faults_passed: int
     messages: int
+    flow_messages: int
     wire_bytes: int
-    posted: dict[int, int]  # batches, by the other host
-    received: dict[int, int]
-    pending_moves: tuple[Array, Array, Array] | None = (
-        None  # addresses, kinds and gains, if asked for
-    )
+    posted: dict[int, tuple[int, float]]  # by host: all batches so far; the earliest new arrival
+    is_behind: bool = False  # it did nothing, since a batch has yet to reach it
+    pending_moves: tuple[Array, Array, Array] | None = None  # nodes, kinds and gains, if asked for
+    durations: Array | None = None  # in real time
 
 
 class Host:
     def __init__(
-        self,
-        part: Part,
-        settings: Settings,
-        number: int,
-        incarnation: int,
-        post: Callable[..., Any],
+        self, part: Part, settings: Settings, identity: Identity, post: Callable[[int, bytes], Any]
     ) -> None:
-        """`incarnation` counts restarts. `post(host, batch)` sends bytes to another host."""
-        self.settings, self.number, self.post, self.labels = settings, number, post, part.labels
-        self.agent = agent = new_agent(
-            part, settings.response, stepwise=settings.stepwise, acknowledges=settings.loss > 0
-        )
-        conditions = np.zeros(1, transport.CONDITIONS)
-        for name in ("delay", "loss", "duplicate", "resend_after"):
-            conditions[name] = getattr(settings, name)
-        conditions["is_alone"] = len(settings.bounds) == 2
-        conditions["random"] = np.random.SeedSequence(
-            [number, incarnation, settings.seed]
-        ).generate_state(1, np.uint64)
-        firsts = np.append(agent.routes["first_listener"], len(agent.listeners))
-        fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
-        conditions["margin"] = fan_out.max() + len(agent.candidates) + 8
-        self.net = transport.Transport(
-            conditions,
+        self.settings, self.number, self.post = settings, identity.number, post
+        self.agent = agent = new_agent(part, settings.conduct)
+        self.asker = settings.function and Asker(settings.function, part.labels, settings.seed)
+        self.fault_times = [*faults.change_times(settings.outages), np.inf]
+        self.faults_passed = identity.faults_passed
+        self.net = Transport(
+            settings.conditions(),
             event_queue.new_queue(),
             np.empty(0, MESSAGE),
             np.zeros(2, MESSAGE),
-            NO_PARTITION,
+            self._partition(),
+            np.zeros((2 * bool(settings.round_seconds), stopwatch.BUCKETS), np.int64),
         )
-        self.header, self.conditions = agent.header[0], conditions[0]
+        self.header, self.conditions = agent.header[0], self.net.conditions[0]
+        firsts = agent.routes["first_listener"]
+        fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
+        self.conditions["margin"] = int(fan_out.max()) + len(agent.candidates) + 8
         self.generation, self.wire_bytes = 0, 0
-        self.posted: Counter[int] = Counter()
+        self.epoch: float | None = None  # on the wall clock, once it runs freely
+        self.batches: Counter[int] = Counter()
         self.received: Counter[int] = Counter()
-        if (
-            incarnation
-        ):  # what this host tells the others must outrank all that its former incarnations did
-            remote = self._hosts_of(agent.listeners["address"]) != number
-            agent.listeners["version"][remote] = incarnation * VERSIONS_PER_INCARNATION
-            self.header["sent"] = incarnation * VERSIONS_PER_INCARNATION * int(remote.sum())
-        self._load_kernels()
+        self.arrivals: dict[int, float] = {}
+        if identity.incarnation:
+            self._outrank(identity.incarnation * VERSIONS_PER_INCARNATION)
 
-    def _load_kernels(self) -> None:
+    def _outrank(self, version: int) -> None:
+        """What this host tells the others must outrank all that its former incarnations did."""
+        agent = self.agent
+        is_remote = np.append(self._hosts_of(agent.links["address"]) != self.number, False)
+        told = [(agent.listeners, is_remote[agent.listeners["link"]])]
+        if len(agent.outflows):
+            told.append(
+                (agent.outflows, is_remote[agent.uplinks] & (agent.outflows["listener"] >= 0))
+            )
+        for channels, chosen in told:
+            channels["version"][chosen] = version
+            self.header["sent"] += version * int(chosen.sum())
+
+    def load_kernels(self) -> None:
         """Calls with nothing to do, so that no run is timed while code compiles."""
-        self._run(transport.advance, 0.0)
+        self._run(transport.advance)
         self._run(transport.take_turns, np.empty(0, np.int64), np.empty(0), False)
-        self._run(transport.refresh, NO_PARTITION, False, 0.0)
+        self._run(transport.refresh, self.net.partition, False, 0.0)
         transport.survey(self.agent, self.net, np.empty(0, np.int64))
-        if not self.conditions["is_alone"]:
-            transport.import_messages(self.net, np.empty(0, MESSAGE))
+        transport.enqueue(self.net, np.empty(0, MESSAGE))
 
-    def join(self, generation: int, partition: Array, clock: float) -> Report:
+    def join(self, generation: int) -> Report:
         """Start counting batches afresh. Every host joins before any of them resumes."""
-        self.generation, self.posted, self.received = generation, Counter(), Counter()
-        self.conditions["clock"] = max(clock, self.conditions["clock"])
-        return self.enter_partition(partition)
-
-    def enter_partition(self, partition: Array) -> Report:
-        self.net = self.net._replace(partition=partition.copy())
-        return self.report()
+        self.generation, self.batches, self.received = generation, Counter(), Counter()
+        self.arrivals = {}
+        return self._report()
 
     def resume(self) -> Report:
         """Tell the neighbours whatever they may have missed."""
+        self.catch_up()
         self._run(transport.refresh, self.net.partition, True, 0.0)
-        return self.advance(self.conditions["clock"])
+        self._play_until(-np.inf)
+        return self._report()
 
-    def start_clocks(self, turn_rate: float, clock: float) -> Report:
-        """From `clock` on, each node takes turns at random times of its own."""
-        self.conditions["turn_rate"], self.conditions["clock"] = turn_rate, clock
-        self._run(transport.refresh, self.net.partition, False, clock)
-        return self.report()
+    def start_clock(self, time: float, with_timers: bool, epoch: float | None) -> Report:
+        """From `time` on, turns and messages share one clock, and no turn waits.
 
-    def leave_partition(self, old_partition: Array, time: float) -> Report:
-        """Act on a change of partition: crash nodes, and retell on links that came back."""
-        self._run(transport.refresh, old_partition.copy(), False, float(time))
-        return self.advance(self.conditions["clock"])
+        With an epoch that is the wall clock, and `catch_up` alone moves it.
+        """
+        conditions, self.epoch = self.conditions, epoch
+        conditions["least_latency"], conditions["has_timers"] = 0, with_timers
+        conditions["lookahead"] = self.settings.lookahead if epoch is None else np.inf
+        conditions["clock"] = conditions["earliest"] = max(time, conditions["earliest"])
+        self._run(transport.refresh, self.net.partition, False, 0.0)
+        return self._report()
 
-    def advance(self, until: float) -> Report:
-        self._run(transport.advance, float(until))
-        return self.report()
+    def pass_faults(self, count: int, time: float, clock: float) -> Report:
+        """Crash nodes, and retell on links that came back. `clock` is the network's."""
+        while self.faults_passed < count:
+            self.conditions["clock"] = clock
+            self._pass_fault(time)
+        return self._report()
 
-    def take_turns(self, addresses: Array, times: Array, together: bool, clock: float) -> Report:
-        self.conditions["clock"] = max(clock, self.conditions["clock"])
-        self._run(transport.take_turns, addresses.copy(), times.copy(), together)
-        return self.report()
+    def advance(self, until: float, batches: Mapping[int, int], looks: bool) -> Report:
+        """Play the events before `until`, if this many batches are in from each host."""
+        if any(self.received[sender] < count for sender, count in batches.items()):
+            return self._report()._replace(is_behind=True)
+        self._play_until(until)
+        return self.report() if looks else self._report()
+
+    def take_turns(self, addresses: Array, times: Array, together: bool) -> Report:
+        self.conditions["horizon"] = np.inf
+        self.conditions["is_instant"] = self.settings.is_orderless and not together
+        self._run(transport.take_turns, addresses.astype(np.int64), times.copy(), together)
+        turns_taken = int(self.conditions["cursor"])
+        self.conditions["is_instant"] = False
+        self._play_until(-np.inf)
+        return self.report()._replace(turns_taken=turns_taken)
+
+    def schedule_turns(self, addresses: Array, times: Array) -> Report:
+        turns = np.zeros(len(times), MESSAGE)
+        turns["kind"], turns["time"] = TURN, times
+        turns["target"] = addresses - self.header["first_address"]
+        self._enqueue(turns)
+        return self._report()
 
     def deliver(self, data: bytes) -> None:
         batch = wire_format.decode(data)
         if batch.generation == self.generation:
             self.received[batch.sender] += 1
-            self._make_room(len(batch.messages))
-            transport.import_messages(self.net, batch.messages)
-            self._run(transport.advance, float(self.conditions["clock"]))
+            self._enqueue(batch.messages)
+
+    def catch_up(self) -> float:
+        """In real time, play all that is due. Return the seconds until more is."""
+        if self.epoch is None or self.settings.round_seconds is None:
+            return np.inf
+        seconds, conditions = self.settings.round_seconds, self.conditions
+        now = (wall_clock() - self.epoch) / seconds
+        while True:
+            fault = self.fault_times[self.faults_passed]
+            time = conditions["clock"] = max(min(now, fault), conditions["earliest"])
+            conditions["earliest"] = time
+            self._play_until(min(now, fault))
+            if fault > now:
+                return self.epoch + min(fault, self._next_event()) * seconds - wall_clock()
+            self._pass_fault(time)
 
     def report(self, with_pending_moves: bool = False) -> Report:
-        nodes = self.agent.nodes
-        if self.settings.response == CUSTOM:
+        """With a look at whether any node wants to move. That never changes what one does next."""
+        self.catch_up()
+        nodes, response = self.agent.nodes, self.settings.conduct.response
+        if response == USERS_RULE:  # it may do anything at any turn
+            return self._report()
+        if response == USERS_RESPONSE:
             for node in np.flatnonzero(nodes["pending"] == UNDECIDED).tolist():
                 self._ask(node)
         found = np.empty(len(nodes) if with_pending_moves else 1, np.int64)
         found = found[: transport.survey(self.agent, self.net, found)]
+        report = self._report()._replace(is_stable=len(found) == 0)
+        if with_pending_moves:
+            moves = (nodes["number"][found], nodes["pending"][found], nodes["gain"][found])
+            return report._replace(pending_moves=moves)
+        return report
+
+    def take_changes(self) -> bytes:
+        changes = self.agent.journal[: self.header["journal_length"]]
+        self.header["journal_length"] = 0
+        return changes.view(np.uint8).tobytes()
+
+    def _report(self) -> Report:
         if self.header["overwhelmed"]:
             raise InputError(
                 "an exact knapsack has too many distinct sums of sizes; "
                 "round the sizes, or use --response approximate"
             )
-        first_address, queue = self.header["first_address"], self.net.queue
+        arrivals, self.arrivals = self.arrivals, {}
         return Report(
-            len(found) == 0,
+            None,
             int(self.header["sent"]),
             int(self.header["applied"]),
             self.take_changes(),
-            float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf,
-            int(self.conditions["cursor"]),
+            self._next_event(),
+            0,
+            self.faults_passed,
             int(self.conditions["messages"]),
+            int(self.conditions["flow_messages"]),
             self.wire_bytes,
-            dict(self.posted),
-            dict(self.received),
-            (found + first_address, nodes["pending"][found], nodes["gain"][found])
-            if with_pending_moves
-            else None,
+            {host: (self.batches[host], time) for host, time in arrivals.items()},
+            durations=stopwatch.packed(self.net.durations) if len(self.net.durations) else None,
         )
 
-    def take_changes(self) -> Array:
-        changes = _resized(self.agent.journal, *[self.header["journal_length"]] * 2)
-        self.header["journal_length"] = 0
-        return changes
+    def _next_event(self) -> float:
+        queue = self.net.queue
+        return float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf
+
+    def _partition(self) -> Array:
+        time = self.fault_times[self.faults_passed - 1] if self.faults_passed else -np.inf
+        return faults.partition_at(self.settings.outages, self.settings.bounds[-1], time)
+
+    def _pass_fault(self, time: float) -> None:
+        self.faults_passed += 1
+        old_partition, self.net = self.net.partition, self.net._replace(partition=self._partition())
+        self._run(transport.refresh, old_partition, False, float(time))
+        self._play_until(-np.inf)
+        if self.asker:
+            self.asker.forget(self.agent, self.net.partition)
+
+    def _play_until(self, until: float) -> None:
+        self.conditions["horizon"] = until
+        self._run(transport.advance)
+
+    def _enqueue(self, events: Array) -> None:
+        self.agent, self.net = with_room(self.agent, self.net, len(events))
+        transport.enqueue(self.net, events)
 
     def _run(self, loop: Callable[..., int], *arguments: Any) -> None:
         self.conditions["cursor"] = 0
         while (outcome := loop(self.agent, self.net, *arguments)) != transport.DONE:
             if outcome == transport.NEEDS_ROOM:
-                self._make_room()
+                self.agent, self.net = with_room(self.agent, self.net)
             else:
                 self._ask(outcome)
         if count := self.conditions["export_length"]:
             self.conditions["export_length"] = 0
-            exports = self.net.exports[:count]
-            hosts = self._hosts_of(exports["receiver"])
-            for host in np.unique(hosts).tolist():
-                batch = wire_format.Batch(self.number, self.generation, exports[hosts == host])
-                data = wire_format.encode(batch)
-                self.posted[host] += 1
-                self.wire_bytes += len(data)
-                self.post(host, data)
+            self._ship(self.net.exports[:count])
+
+    def _ship(self, exports: Array) -> None:
+        hosts = self._hosts_of(exports["receiver"])
+        for host in np.flatnonzero(np.bincount(hosts)).tolist():
+            messages = exports.compress(hosts == host)
+            data = wire_format.encode(wire_format.Batch(self.number, self.generation, messages))
+            earliest = float(messages["time"].min())
+            self.arrivals[host] = min(earliest, self.arrivals.get(host, np.inf))
+            self.batches[host] += 1
+            self.wire_bytes += len(data)
+            self.post(host, data)
 
     def _hosts_of(self, addresses: Array) -> Array:
         return np.searchsorted(self.settings.bounds, addresses, side="right") - 1
 
-    def _make_room(self, extra: int = 0) -> None:
-        def roomy(buffer: Array, used: int) -> Array:
-            needed = used + self.conditions["margin"] + extra
-            return buffer if needed <= len(buffer) else _resized(buffer, used, 2 * needed + 256)
-
-        self.agent = self.agent._replace(
-            outbox=roomy(self.agent.outbox, self.header["outbox_length"]),
-            journal=roomy(self.agent.journal, self.header["journal_length"]),
-        )
-        counts, soon, later = self.net.queue
-        soon = roomy(soon, counts["soon"][0] + counts["later"][0])
-        if len(later) < len(soon):
-            later = _resized(later, counts["later"][0], len(soon))
-        self.net = self.net._replace(
-            queue=event_queue.Queue(counts, soon, later),
-            exports=roomy(self.net.exports, self.conditions["export_length"]),
-        )
-
     def _ask(self, node: int) -> None:
-        assert self.settings.custom_response is not None
-        state = self.agent.nodes[node]
-        routes = self.agent.routes[state["first_route"] : state["end_route"]]
-        own = routes[routes["is_lead"]]
-        offer = user_response.Offer(
-            own["item"],
-            own["rate"],
-            own["rate"] * (own["heard"] + own["cost"]),
-            own["held"],
-            self.agent.sizes[own["item"]],
-            state["capacity"],
-        )
-        wanted = user_response.ask(self.settings.custom_response, self.labels, node, offer)
-        routes["wanted"][routes["is_lead"]] = wanted
-        weigh(self.agent, node)
-
-
-def _resized(records: Array, used: int, length: int) -> Array:
-    """Speed trick: NumPy copies records field by field, but bytes all at once."""
-    result = np.empty(length, records.dtype)
-    result[:used].view(np.uint8)[:] = records[:used].view(np.uint8)
-    return result
+        assert self.asker is not None
+        self.asker.ask(self.agent, node, float(self.conditions["turn_time"]))

@@ -5,10 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from cachegame.agents.node.user_functions import NodeView as NodeView
+from cachegame.agents.node.user_functions import TurnView as TurnView
 from cachegame.analysis.overview import analyze_game
 from cachegame.base import files, signals, values
 from cachegame.base.errors import located
 from cachegame.base.progress import Progress, silent
+from cachegame.coordinator.play.orders import RoundView as RoundView
 from cachegame.coordinator.profile_check import check_profile
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.saving import prepare_folder
@@ -77,18 +80,22 @@ def run(
     return result
 
 
-def check(game: Any, profile: Any, *, response: Any = None, **options: Any) -> dict[str, Any]:
+def check(
+    game: Any,
+    profile: Any,
+    *,
+    response: Any = None,
+    altruism: Any = None,
+    threshold: float | None = None,
+    **options: Any,
+) -> dict[str, Any]:
     """Who would deviate from a profile (a mapping, a `Result` or a file), and for how much.
 
     >>> check("paradox-before", {"1": ["b"]})["deviations"]
     [{'node': '1', 'gain': 40.0, 'improvement': 10.0}]
     """
-    game = _game(game, options)
-    if isinstance(profile, Result):
-        if response is None and not profile.options["response"].startswith("function"):
-            response = profile.options["response"]
-        profile = profile._profile_for(game)
-    return check_profile(game, profile, response)
+    motives = {"response": response, "altruism": altruism, "threshold": threshold}
+    return check_profile(_game(game, options), profile, motives)
 
 
 def export(game: Any, path: Location, **options: Any) -> None:

@@ -6,45 +6,60 @@ from typing import Any
 
 from cachegame.base.errors import located, note
 from cachegame.base.values import path
-from cachegame.coordinator.run import run_options
+from cachegame.coordinator.options_for_game import altruism_of, run_options
+from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RESPONSE_NAMES
-from cachegame.coordinator.welfare.certificate import certify
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.assessment import assess
+from cachegame.coordinator.welfare.certificate import Motives
 from cachegame.topologies.fingerprint import is_game_of
 from cachegame.topologies.game import Game
-from cachegame.topologies.profiles import held_flags, read_profile_file
+from cachegame.topologies.pieces.work import InTurn
+from cachegame.topologies.profiles import checked_holdings, read_profile_file
 
 CHECK_FORMAT = "cachegame.check/1"
+MOTIVES = ("response", "altruism", "threshold")
 
 
-def check_profile(game: Game, profile: Any, response: Any) -> dict[str, Any]:
-    """`profile` is a mapping or a file. A result is checked under the response it was run with."""
-    if isinstance(profile, Mapping):
-        held = held_flags(game, profile)
+def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`profile` is a mapping, a result or a file; `given` has any of `MOTIVES`.
+
+    A result is checked under the response, the altruism and the threshold that it was run with.
+    """
+    stored: Any = {}
+    if isinstance(profile, Result):
+        holdings, stored = checked_holdings(game, profile._profile_for(game)), profile.options
+    elif isinstance(profile, Mapping):
+        holdings = checked_holdings(game, profile)
     else:
         document = read_profile_file(Path(path(profile)))
         has_fingerprint = is_game_of(document, game) is not None
         with located(profile):
-            held = held_flags(game, document["profile"])
+            holdings = checked_holdings(game, document["profile"])
         stored = document.get("options")
-        if (
-            response is None
-            and isinstance(stored, dict)
-            and stored.get("response") in RESPONSE_NAMES
-        ):
-            response = stored["response"]
         built_with = document.get("game_options", game.origin.options)
         is_same_source = document.get("source") == game.origin.source
         if not has_fingerprint and is_same_source and built_with != game.origin.options:
             note(f"that result's game had options {built_with}, not {game.origin.options}")
-    response = run_options(game, {"response": response}).response
-    numbers = statistics(game, held)
-    certificate = certify(game, held, numbers.gains, response)
+    chosen = {name: stored.get(name) for name in MOTIVES} if isinstance(stored, dict) else {}
+    if chosen.get("response") not in RESPONSE_NAMES:  # a function is only named
+        chosen.pop("response", None)
+    options = run_options(game, chosen | {k: v for k, v in given.items() if v is not None})
+    response, altruism = options.response, altruism_of(game, options)
+    assessment = assess(game, holdings, altruism, InTurn(game.pieces()))
+    numbers = assessment.statistics
+    certificate = assessment.certificate(
+        game, holdings, Motives(response, altruism, options.threshold)
+    )
     deviators = sorted(certificate.deviators, key=lambda node: -certificate.improvement[node])
     return {
         **game.heading(CHECK_FORMAT),
         "is_sink": not deviators,
         "response": response if isinstance(response, str) else "function",
+        "altruism": options.altruism,
+        "threshold": options.threshold,
+        "total_payment": None
+        if certificate.payments is None
+        else float(certificate.payments.sum()),
         "welfare": numbers.welfare,
         "beta": certificate.beta,
         "deviations": [

@@ -3,141 +3,202 @@
 import dataclasses
 import signal
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
-from cachegame.agents import state
-from cachegame.agents.host import Settings
-from cachegame.agents.wire_format import BYTES_PER_MESSAGE
+import numpy as np
+
+from cachegame.agents.network.wire_format import BYTES_PER_MESSAGE
+from cachegame.agents.node.user_functions import two_answers
 from cachegame.base import signals
-from cachegame.base.declaring import checked
-from cachegame.base.errors import InputError, RunError, listing, located, note, plural
+from cachegame.base.compiled import Array
+from cachegame.base.errors import RunError, listing, located, plural
 from cachegame.base.progress import Progress, silent
-from cachegame.coordinator.engines import machines
 from cachegame.coordinator.engines.fleet import Fleet, Halt
-from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.coordinator.engines.layout import Layout
-from cachegame.coordinator.engines.packing import pack
-from cachegame.coordinator.engines.sim_fleet import SimFleet
+from cachegame.coordinator.engines.opening import open_fleet
 from cachegame.coordinator.interrupts import Interrupts
-from cachegame.coordinator.play.faults import Faults
+from cachegame.coordinator.options_for_game import run_options as run_options
 from cachegame.coordinator.play.loop import Ending, Play
 from cachegame.coordinator.play.orders import choose_order
+from cachegame.coordinator.play.real_time import RealTimePlay
+from cachegame.coordinator.play.timing import with_timing
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.run_options import RunOptions, checked_run_table
+from cachegame.coordinator.results.welfare_over_time import mean_welfare
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.welfare.assessment import Assessment, assess
 from cachegame.coordinator.welfare.bound import efficiency, upper_bound
-from cachegame.coordinator.welfare.certificate import certify
-from cachegame.coordinator.welfare.statistics import statistics
-from cachegame.topologies.building.sources import overridden
+from cachegame.coordinator.welfare.certificate import Certificate, Motives
 from cachegame.topologies.game import Game
-from cachegame.topologies.profiles import named_holders, starting_profile
-
-
-def default_response(game: Game) -> str:
-    return "exact" if game.equal_sizes else "approximate"
-
-
-def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOptions:
-    """The given options, over those of the game's scenario, over the defaults."""
-    with located(game.origin.source):
-        inherited = checked_run_table(game.origin.run_options)
-    defaults |= {"seed": game.origin.seed, "response": default_response(game)}
-    return RunOptions(**(defaults | overridden(inherited, checked(RunOptions, given))))
-
-
-def host_settings(layout: Layout, options: RunOptions) -> Settings:
-    response = state.EXACT if options.response == "exact" else state.APPROXIMATE
-    is_custom = callable(options.response)
-    return Settings(
-        layout.bounds,
-        state.CUSTOM if is_custom else state.TOP if layout.game.equal_sizes else response,
-        options.response if is_custom else None,
-        options.order == "add-swap",
-        options.delay,
-        options.loss,
-        options.duplicate,
-        options.seed,
-    )
-
-
-@contextmanager
-def _fleet(
-    game: Game, options: RunOptions, history: History, interrupts: Interrupts
-) -> Iterator[Fleet]:
-    with ExitStack() as stack:
-        kind: type[Fleet] = SimFleet
-        host_count = 1
-        if options.engine == "ray":
-            import ray
-
-            from cachegame.coordinator.engines.ray_fleet import RayFleet
-
-            # For a private Ray, the answer or the refusal comes before anything is started.
-            if is_private := not (options.address or ray.is_initialized()):
-                available = [machines.this_machine()]
-                host_count = machines.choose_actor_count(game, options.actors, available)
-            stack.enter_context(ray_session(options.address))
-            if not is_private:
-                available = machines.live_machines(ray)
-                host_count = machines.choose_actor_count(game, options.actors, available)
-            kind = RayFleet
-        elif options.actors or options.address:
-            note("the sim engine has no actors, so --actors and --address do nothing")
-        layout = Layout(game, pack(game, host_count))
-        settings = host_settings(layout, options)
-        yield stack.enter_context(closing(kind(layout, settings, history, interrupts.check)))
+from cachegame.topologies.pieces.work import InTurn, Workers
+from cachegame.topologies.profiles import named_holdings, starting_holdings, without_the_empty
 
 
 def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Result:
     """Play the game. After Ctrl-C this returns the state so far, with the status `interrupted`."""
-    interrupts = Interrupts()
-    options = interrupts.guarding(options)
-    order, faults = choose_order(game, options), Faults(game, options)
-    with located("start"):
-        history = History(game.routes, starting_profile(game, options.start, options.seed))
-    laps = _Laps(game.origin.build_seconds)
-    progress("starting Ray" if options.engine == "ray" else "starting")
-    with interrupts.catching_interrupts(), _fleet(game, options, history, interrupts) as fleet:
-        if options.engine == "ray":
-            progress(f"starting {plural(len(fleet.hosts), 'actor')}")
+    return _Run(game, options, progress).carry_out()
+
+
+class _Run:
+    def __init__(self, game: Game, options: RunOptions, progress: Progress) -> None:
+        self.game, self.progress, self.interrupts = game, progress, Interrupts()
+        self.given = with_timing(options)
+        self.options = self.interrupts.guarding(self.given)
+        self.order = choose_order(game, self.options)
+        with located("start"):
+            start = starting_holdings(game, options.start, options.seed)
+        self.history, self.laps = History(len(game.items), start), _Laps(game.origin.build_seconds)
+        self.real_time: dict[str, Any] | None = None
+
+    def carry_out(self) -> Result:
+        interrupts, game = self.interrupts, self.game
+        self.progress("starting")
+        with interrupts.catching_interrupts(), ExitStack() as engine:
+            opened = open_fleet(game, self.options, self.history, interrupts.check, self.progress)
+            fleet = engine.enter_context(opened)
+            ending = self._play(fleet)
+            interrupts.start_timer(None)
+            self.progress("certifying")
+            workers, assessment = self._assess(fleet, ending, engine)
+            result = self._conclude(fleet, ending, assessment)
+            self.laps.end("certify")
+            if not (interrupts.is_interrupted or self.options.no_bound):
+                result = self._with_bound(result, workers)
+                self.laps.end("bound")
+        self.laps.end("stop")
+        if interrupts.is_interrupted:
+            return dataclasses.replace(result, status="interrupted", reason=interrupts.reason)
+        return result
+
+    def _play(self, fleet: Fleet) -> Ending:
         try:
             fleet.start()
-            laps.end("start")
-            interrupts.start_timer(options.timeout)
-            ending = Play(fleet, options, order, faults).run(
-                lambda rounds, moves: progress(f"round {rounds:,.0f}: {plural(moves, 'move')}")
-            )
-            laps.end("solve")
         except Halt as halt:
-            ending = Ending(halt.args[0], halt.args[1], 0.0)
-        progress("stopping")
-    laps.end("stop")
-    with interrupts.catching_interrupts():
-        progress("certifying")
-        result = _conclude(fleet, options, ending, laps, interrupts)
-    if interrupts.is_interrupted or options.no_bound:
-        return _interrupted(result, interrupts) if interrupts.is_interrupted else result
-    progress("computing the upper bound")
-    try:
-        with signals.raising():
-            bound = upper_bound(game, result.welfare)
-    except KeyboardInterrupt as interrupt:
-        interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
-        return _interrupted(result, interrupts)
-    laps.end("bound")
-    return dataclasses.replace(
-        result,
-        upper_bound=bound.value,
-        bound_method=bound.method,
-        efficiency=efficiency(result.welfare, bound.value),
-    )
+            return Ending(halt.args[0], halt.args[1], 0.0)
+        self.laps.end("start")
+        self.interrupts.start_timer(self.options.timeout)
+        play = (RealTimePlay if self.options.real_time else Play)(fleet, self.options, self.order)
+        ending = play.run(
+            lambda rounds, moves: self.progress(f"round {rounds:,.0f}: {plural(moves, 'move')}")
+        )
+        self.laps.end("solve")
+        if isinstance(play, RealTimePlay):
+            self.real_time = play.measurements(ending)
+        return ending
 
+    def _assess(
+        self, fleet: Fleet, ending: Ending, engine: ExitStack
+    ) -> tuple[Workers, Assessment]:
+        """On the actors if the game is in pieces, unless they were stopped or may be stuck."""
+        game, altruism = self.game, fleet.blueprint.altruism
+        may_be_stuck = ending.limit == "timeout" and fleet.settings.function is not None
+        if game.is_in_pieces and not (self.interrupts.is_interrupted or may_be_stuck):
+            try:
+                workers = fleet.retire()
+                return workers, assess(game, self.history.profile(), altruism, workers)
+            except Halt:
+                pass
+        engine.close()
+        self.laps.end("stop")
+        alone = InTurn(game.pieces())
+        return alone, assess(game, self.history.profile(), altruism, alone)
 
-def _interrupted(result: Result, interrupts: Interrupts) -> Result:
-    return dataclasses.replace(result, status="interrupted", reason=interrupts.reason)
+    def _conclude(self, fleet: Fleet, ending: Ending, assessment: Assessment) -> Result:
+        game, history, options = self.game, self.history, self.options
+        motives = Motives(options.response, fleet.blueprint.altruism, options.threshold)
+        # A user's response has as long again to confirm a sink, and no longer after a timeout.
+        self.interrupts.start_timer(1e-9 if ending.limit == "timeout" else options.timeout)
+        try:
+            certificate = assessment.certificate(game, history.profile(), motives)
+            is_equilibrium: bool | None = not len(certificate.deviators)
+        except Halt as halt:  # the user's response is asked no more; beta does not depend on it
+            motives, is_equilibrium = motives._replace(response="approximate"), None
+            certificate = assessment.certificate(game, history.profile(), motives)
+            certificate.improvement[:] = 0
+            if ending.status == "sink":
+                ending = Ending(halt.args[0], halt.args[1], ending.rounds, limit="timeout")
+        self.interrupts.start_timer(None)
+        oscillating: list[str] = []
+        oscillation = None
+        if ending.status == "sink":
+            self._require_no_deviator(certificate.deviators)
+        elif not options.rule:
+            oscillating, oscillation = explain(
+                game, history, ending, certificate.deviators, self.given
+            )
+        messages = sum(report.messages for report in fleet.all_reports)
+        return Result(
+            game=game,
+            options=self._options_as_data(),
+            status=ending.status,
+            reason=ending.reason,
+            upper_bound=None,
+            bound_method=None,
+            efficiency=None,
+            beta=certificate.beta,
+            is_equilibrium=is_equilibrium,
+            mean_welfare=mean_welfare(game, history, ending.rounds) if options.rule else None,
+            altruism=self._price_of_altruism(fleet, certificate),
+            real_time=self.real_time,
+            oscillating=oscillating,
+            oscillation=oscillation,
+            rounds=ending.rounds,
+            messages=messages,
+            bytes=messages * BYTES_PER_MESSAGE,
+            wire_bytes=sum(report.wire_bytes for report in fleet.all_reports),
+            actors=len(fleet.hosts) if options.engine == "ray" else 0,
+            machines=fleet.machines,
+            restarts=fleet.restarts,
+            seconds=self.laps.seconds,
+            _history=history,
+            _statistics=assessment.statistics,
+            _request_terms=assessment.request_terms,
+        )
+
+    def _require_no_deviator(self, deviators: Array) -> None:
+        if len(deviators):
+            who = listing(self.game.node_ids(deviators), 5)
+            if callable(self.options.response):
+                raise two_answers(who)
+            raise RunError(f"internal error: a sink was detected, but {who} would deviate")
+
+    def _price_of_altruism(self, fleet: Fleet, certificate: Certificate) -> dict[str, Any] | None:
+        if (payments := certificate.payments) is None:
+            return None
+        paid = np.flatnonzero(payments)
+        return {
+            "messages": sum(report.flow_messages for report in fleet.all_reports),
+            "total_payment": float(payments.sum()),
+            "payments": dict(zip(self.game.node_ids(paid), payments[paid].tolist(), strict=True)),
+        }
+
+    def _with_bound(self, result: Result, workers: Workers) -> Result:
+        self.progress("computing the upper bound")
+        try:
+            with signals.raising():
+                bound = upper_bound(self.game, result.welfare, workers)
+        except KeyboardInterrupt as interrupt:
+            self.interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
+            return result
+        return dataclasses.replace(
+            result,
+            upper_bound=bound.value,
+            bound_method=bound.method,
+            efficiency=efficiency(result.welfare, bound.value),
+        )
+
+    def _options_as_data(self) -> dict[str, Any]:
+        """As they can be given again. A function can only be named."""
+        data = dict(vars(self.options))
+        for name, value in data.items():
+            if callable(value):
+                data[name] = f"function {getattr(value, '__qualname__', type(value).__name__)}"
+            elif isinstance(value, tuple):
+                data[name] = list(value)
+        if data["start"] not in ("empty", "random"):  # the file may change, or be this very result
+            data["start"] = without_the_empty(named_holdings(self.game, self.history.start))
+        return data
 
 
 class _Laps:
@@ -148,70 +209,6 @@ class _Laps:
 
     def end(self, phase: str) -> None:
         now = time.perf_counter()
-        self.seconds[phase] = now - self.last
+        self.seconds[phase] += now - self.last
         self.seconds["total"] += now - self.last
         self.last = now
-
-
-def _conclude(
-    fleet: Fleet, options: RunOptions, ending: Ending, laps: _Laps, interrupts: Interrupts
-) -> Result:
-    game, history = fleet.game, fleet.history
-    held = history.profile()
-    numbers = statistics(game, held)
-    if ending.status == "sink":
-        interrupts.start_timer(options.timeout)  # a user's response has as long again to confirm it
-    try:
-        certificate = certify(game, held, numbers.gains, options.response)
-    except Halt as halt:  # the user's response is asked no more; beta does not depend on it
-        certificate = certify(game, held, numbers.gains, "approximate")
-        certificate.improvement[:] = 0
-        if ending.status == "sink":
-            ending = ending._replace(status=halt.args[0], reason=halt.args[1])
-    oscillating: list[str] = []
-    oscillation = None
-    if ending.status != "sink":
-        oscillating, oscillation = explain(game, history, ending, certificate.deviators, options)
-    elif len(certificate.deviators):
-        who = listing(game.node_ids(certificate.deviators), 5)
-        if callable(options.response):
-            raise InputError(f"response: it answered the same view in two ways, at {who}")
-        raise RunError(f"internal error: a sink was detected, but {who} would deviate")
-    laps.end("certify")
-    return Result(
-        game=game,
-        options=_as_data(options, history, game),
-        status=ending.status,
-        reason=ending.reason,
-        upper_bound=None,
-        bound_method=None,
-        efficiency=None,
-        beta=certificate.beta,
-        oscillating=oscillating,
-        oscillation=oscillation,
-        rounds=ending.rounds,
-        messages=fleet.messages,
-        bytes=fleet.messages * BYTES_PER_MESSAGE,
-        wire_bytes=fleet.wire_bytes,
-        actors=len(fleet.hosts) if options.engine == "ray" else 0,
-        machines=fleet.machines,
-        restarts=sum(fleet.incarnations),
-        seconds=laps.seconds,
-        _history=history,
-        _statistics=numbers,
-    )
-
-
-def _as_data(options: RunOptions, history: History, game: Game) -> dict[str, Any]:
-    """The options as they can be given again. A function can only be named."""
-    data = {
-        declared.name: getattr(options, declared.name) for declared in dataclasses.fields(options)
-    }
-    for name, value in data.items():
-        if callable(value):
-            data[name] = f"function {getattr(value, '__qualname__', type(value).__name__)}"
-        elif isinstance(value, tuple):
-            data[name] = list(value)
-    if options.start not in ("empty", "random"):  # the file may change, or be this very result
-        data["start"] = named_holders(game, history.start)
-    return data

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from cachegame.base import values
-from cachegame.base.declaring import checked, option, option_names
-from cachegame.base.errors import InputError, located, quote, unknown
+from cachegame.base.declaring import checked, option, option_names, unknown_option
+from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path
+from cachegame.topologies import given_data
 from cachegame.topologies.game_options import GameOptions
 
 ORDER_NAMES = (
@@ -16,6 +17,8 @@ ORDER_NAMES = (
     *("max-gain", "upstream-first", "add-swap"),
 )
 RESPONSE_NAMES = ("exact", "approximate")
+LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
+SLOWEST, FASTEST = 1e-6, 1e6
 MOST_ROUNDS = 10**7  # so that no version counter can overflow
 
 
@@ -39,6 +42,44 @@ def _delay(value: Any) -> float:
     if (delay := values.number(value)) > MOST_ROUNDS:
         raise InputError(f"must be at most {MOST_ROUNDS:,}")
     return delay
+
+
+def _latency(value: Any) -> float | str:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    if text and not text.startswith("cost:") and not values.is_numeral(text):
+        raise InputError(f"must be a number of rounds, or cost:MEAN, not {quote(value)}")
+    mean = _delay(text.removeprefix("cost:") if text else value)
+    if 0 < mean < LEAST_LATENCY:
+        raise InputError(f"must be 0 or at least {LEAST_LATENCY:g}, not {quote(value)}")
+    return f"cost:{repr(mean).removesuffix('.0')}" if text.startswith("cost:") else mean
+
+
+def _speed(value: Any) -> float:
+    if not SLOWEST <= (speed := values.positive(value)) <= FASTEST:
+        raise InputError(f"must be from {SLOWEST:g} to {FASTEST:g}, not {quote(value)}")
+    return speed
+
+
+def _for_each_node(parse: Callable[[Any], float]) -> Callable[[Any], Any]:
+    """One value for all nodes, or values by name."""
+
+    def for_each(value: Any) -> Any:
+        is_by_name = given_data.is_labelled(value) or (isinstance(value, str) and "=" in value)
+        return given_data.by_name(value, parse) if is_by_name else parse(value)
+
+    return for_each
+
+
+def _round_seconds(value: Any) -> float:
+    if not 1e-6 <= (seconds := values.positive(value)) <= 1e6:
+        raise InputError(f"must be from a microsecond to a million seconds, not {quote(value)}")
+    return seconds
+
+
+def _rule(value: Any) -> Any:
+    if not callable(value):
+        raise InputError(f"must be a Python function of one node's view, not {quote(value)}")
+    return value
 
 
 def _fault(value: Any) -> dict[str, Any]:
@@ -79,11 +120,41 @@ class RunOptions:
         "NAME",
         "exact (default for equal sizes) or approximate.",
     )
+    rule: Any = option(
+        None, _rule, "", "A function that is obeyed at every turn.", is_python_only=True
+    )
+    altruism: Any = option(
+        0.0,
+        _for_each_node(values.probability()),
+        "T",
+        "Count this share of the others' gains (0 to 1), or by node: default=0,A=1.",
+    )
+    threshold: float = option(
+        0.0, values.number, "E", "Move only to raise the value held by more than this share."
+    )
+    speed: Any = option(
+        1.0, _for_each_node(_speed), "TURNS", "Turns a round under async, or default=1,A=10."
+    )
+    timer: str = option(
+        "poisson",
+        values.choice("timer", ["poisson", "periodic"]),
+        "KIND",
+        "poisson (default), or periodic with a seeded phase.",
+    )
+    no_wait: bool = option(
+        False, values.switch, "", "Give turns at their set times, without waiting for messages."
+    )
+    real_time: float | None = option(
+        None, _round_seconds, "SECONDS", "Let the actors run freely; a round lasts this long."
+    )
     inertia: float = option(
         1.0, values.probability(zero=False), "P", "A node takes its turn with probability P."
     )
     start: Any = option("empty", _start, "PROFILE", "empty (default), random, or a result file.")
-    delay: float = option(0.0, _delay, "MEAN", "Mean delay of a message, in rounds.")
+    latency: Any = option(
+        None, _latency, "L", "Fixed time of a message, in rounds; cost:L makes L the mean, by cost."
+    )
+    delay: float = option(0.0, _delay, "MEAN", "Mean of a random time on top of that, in rounds.")
     loss: float = option(0.0, values.probability(one=False), "P", "Chance that a message is lost.")
     duplicate: float = option(0.0, values.probability(), "P", "Chance that it arrives twice.")
     crash: Any = option(
@@ -104,7 +175,9 @@ class RunOptions:
     actors: Any = option(
         None, _actors, "per-node|N", "Default: one a node, if the machine can carry that."
     )
-    address: str | None = option(None, values.name, "RAY", "Join this Ray cluster (HOST:PORT).")
+    address: str | None = option(
+        None, values.name, "RAY", "HOST:PORT, auto, or local (default: RAY_ADDRESS, else local)."
+    )
     no_bound: bool = option(False, values.switch, "", "Skip the upper bound and the efficiency.")
     seed: int = option(0, values.whole(0), "N", "Seed of every random choice.")
 
@@ -118,7 +191,7 @@ def split_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     of_game, of_run = option_names(GameOptions), option_names(RunOptions)
     for name in given:
         if name not in of_game and name not in of_run:
-            raise unknown("option", name, [*of_game, *of_run])
+            raise unknown_option(name, [*of_game, *of_run])
     game, run = ({k: v for k, v in given.items() if k in names} for names in (of_game, of_run))
     return game, run
 

@@ -40,6 +40,7 @@ def cli(capfd, monkeypatch):
         capfd.readouterr()
         status = execute([str(argument) for argument in arguments])
         logger.handlers, logger.propagate = [], True
+        logger.setLevel(0)
         return Outcome(status, *capfd.readouterr())
 
     return call

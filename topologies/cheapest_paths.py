@@ -1,17 +1,18 @@
 """Choosing paths: the cheapest, or along one spanning tree."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.base.errors import InputError, quote
+from cachegame.topologies import footprint
 from cachegame.topologies.network import Network, components, frozen
 from cachegame.topologies.routes import Routes, sorted_routes
 
 AT_SERVER = -1
-UNREACHABLE = -2
+UNUSED = -2  # no request passes the node, or it cannot reach the server
 
 
 def arrival_links(network: Network, servers: Sequence[int], cost: Array | None = None) -> Array:
@@ -29,12 +30,13 @@ def arrival_links(network: Network, servers: Sequence[int], cost: Array | None =
     )
 
 
+@light
 @kernel
 def _dijkstra(first_link: Array, tail: Array, reverse: Array, cost: Array, roots: Array) -> Array:
     count = len(first_link) - 1
     distance = np.full(count, np.inf)
     hops = np.zeros(count, np.int64)
-    arrival = np.full(count, UNREACHABLE, np.int32)
+    arrival = np.full(count, UNUSED, np.int32)
     frontier = [(0.0, 0, root) for root in roots]
     heapq.heapify(frontier)
     for root in roots:
@@ -55,10 +57,13 @@ def _dijkstra(first_link: Array, tail: Array, reverse: Array, cost: Array, roots
     return arrival
 
 
-def spanning_tree_costs(network: Network, servers: Sequence[Sequence[int]], rates: Array) -> Array:
-    """Link costs that are infinite off the cheapest-path tree of the busiest server."""
+def spanning_tree_costs(network: Network, servers: Sequence[Sequence[int]], totals: Array) -> Array:
+    """Link costs that are infinite off the cheapest-path tree of the busiest server.
+
+    `totals` is each item's whole rate.
+    """
     demand = np.zeros(len(network))
-    for holders, total in zip(servers, rates.sum(axis=0), strict=True):
+    for holders, total in zip(servers, totals, strict=True):
         demand[list(holders)] += total / len(holders)
     busiest = np.argsort(-demand, kind="stable")
     labels = components(len(network), network.tail, network.head)
@@ -83,19 +88,46 @@ def route(
     cost: Array | None = None,
 ) -> Routes:
     """Cheapest routes for a nodes-by-items table of rates."""
+    arrival, tree_of = trees_of(network, items, servers, lambda own: rates[:, own] > 0, cost)
+    return routes_along(network, arrival, tree_of, np.arange(len(items)), rates)
+
+
+def trees_of(
+    network: Network,
+    items: Sequence[str],
+    servers: Sequence[tuple[int, ...]],
+    requested: Callable[[Array], Array],
+    cost: Array | None,
+) -> tuple[Array, Array]:
+    """Arrival links as nodes by trees, with a tree for each set of servers; and each item's tree.
+
+    `requested` says, as nodes by items, who requests the items that it is given.
+    """
     trees = {holders: number for number, holders in enumerate(dict.fromkeys(servers))}
-    arrival = np.column_stack([arrival_links(network, holders, cost) for holders in trees])
-    tree_of = np.array([trees[holders] for holders in servers])
-    if (arrival == UNREACHABLE).any():
-        for node, item in np.argwhere((arrival == UNREACHABLE)[:, tree_of] & (rates > 0))[:1]:
-            raise unreachable(network.ids[node], items[item])
-    rates = np.ascontiguousarray(rates, np.float64)
-    return sorted_routes(network, *_entries(rates, arrival, tree_of, network.tail))
+    footprint.require_network(len(network), len(network.cost) // 2, len(items), len(trees))
+    arrival = np.empty((len(network), len(trees)), np.int32)
+    tree_of = np.array([trees[holders] for holders in servers], np.int32)
+    for holders, tree in trees.items():
+        arrival[:, tree] = links = arrival_links(network, holders, cost)
+        if (links == UNUSED).any():
+            own = np.flatnonzero(tree_of == tree)
+            for node, item in np.argwhere((links == UNUSED)[:, None] & requested(own))[:1]:
+                raise unreachable(network.ids[node], items[own[item]])
+    return arrival, tree_of
 
 
+def routes_along(
+    network: Network, arrival: Array, tree_of: Array, items: Array, rates: Array
+) -> Routes:
+    """The routes of some items, whose rates are the table's columns."""
+    rates, arrival = np.ascontiguousarray(rates, np.float64), frozen(arrival.view(), np.int32)
+    return sorted_routes(network, *_entries(rates, arrival, tree_of[items], items, network.tail))
+
+
+@light
 @kernel
 def _entries(
-    rates: Array, arrival: Array, tree_of: Array, tail: Array
+    rates: Array, arrival: Array, tree_of: Array, items: Array, tail: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     needed = rates > 0
     for source in range(rates.shape[0]):
@@ -118,7 +150,7 @@ def _entries(
         for wanted in range(rates.shape[1]):
             if needed[at, wanted]:
                 entry, last = number[at, wanted], arrival[at, tree_of[wanted]]
-                node[entry], item[entry], link[entry] = at, wanted, last
+                node[entry], item[entry], link[entry] = at, items[wanted], last
                 parent[entry] = number[tail[last], wanted] if last >= 0 else -1
                 rate[entry] = rates[at, wanted]
     return node, item, parent, link, rate

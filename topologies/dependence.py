@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes
 
@@ -19,12 +19,12 @@ def upstream_first(game: Game, among: Array | None = None) -> tuple[Array, list[
     counts = game.can_cache.copy()
     if among is not None:
         counts &= np.isin(np.arange(len(counts)), among)
-    found, is_circle = _search(game.routes, counts)
+    found, is_circle = _search(game.skeleton, counts)
     return (found[:0], _shortened(game, found.tolist())) if is_circle else (found, [])
 
 
 def depends_on(game: Game, node: int) -> set[int]:
-    routes = game.routes
+    routes = game.skeleton
     own = np.arange(routes.start[node], routes.start[node + 1])
     entries, upstream = own[routes.rate[own] > 0], set()
     while len(entries := entries[routes.parent[entries] >= 0]):
@@ -57,6 +57,7 @@ def _shortened(game: Game, circle: list[int]) -> list[int]:
         circle = (circle + circle)[start : start + length]
 
 
+@light
 @kernel
 def _search(routes: Routes, counts: Array) -> tuple[Array, bool]:
     """Depth first over nodes. An entry is cleared once all that count from it upward are done."""

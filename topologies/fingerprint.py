@@ -5,6 +5,7 @@ requests can be digested apart and added up. Rates and costs count to 24 bits (s
 the last bits of a power or a cosine differ between platforms. Results store it: it never changes.
 """
 
+import functools
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cachegame.base.compiled import Array, inner, kernel
+from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.base.errors import note
 from cachegame.topologies.network import Network
 from cachegame.topologies.routes import Routes
@@ -23,9 +24,13 @@ if TYPE_CHECKING:
 _DROPPED_BITS = 29  # of a float's 53
 
 
-def fingerprint(game: "Game") -> str:
-    rest = setting_term(game.network, game.capacities, game.items, game.sizes, game.servers)
-    return added_up([rest, requests_term(game.routes, np.arange(len(game.items)))])
+def fingerprint(game: "Game", of_requests: Iterable[int] | None = None) -> str:
+    """`of_requests` is each piece's `requests_term`, where those are at hand."""
+    if of_requests is None:
+        pieces = game.pieces()
+        of_requests = (requests_term(pieces.routes(number)) for number in range(len(pieces)))
+    rest = _setting_term(game.network, game.capacities, game.items, game.sizes, game.servers)
+    return f"{(rest + sum(of_requests)) % 2**64:016x}"
 
 
 def is_game_of(result: Mapping[str, Any], game: "Game") -> bool | None:
@@ -47,19 +52,15 @@ def is_game_of(result: Mapping[str, Any], game: "Game") -> bool | None:
     return False
 
 
-def added_up(terms: Iterable[int]) -> str:
-    return f"{sum(terms) % 2**64:016x}"
-
-
-def setting_term(
+def _setting_term(
     network: Network,
     capacities: Array,
     items: Sequence[str],
     sizes: Array,
-    servers: Sequence[Sequence[int]],
+    servers: Sequence[tuple[int, ...]],
 ) -> int:
     """All of a game but its requests. Where nodes are drawn on a map is no part of it."""
-    holders = [sorted(map(int, nodes)) for nodes in servers]
+    holders = list(map(functools.cache(lambda nodes: sorted(map(int, nodes))), servers))
     digest = hashlib.sha256(json.dumps([network.ids, items, holders]).encode())
     for numbers in (network.tail, network.head, _rounded(network.cost.view(np.uint64))):
         digest.update(numbers.astype("<u8").data)
@@ -68,9 +69,8 @@ def setting_term(
     return int.from_bytes(digest.digest()[:8], "little")
 
 
-def requests_term(routes: Routes, item_numbers: Array) -> int:
-    """The requests of a game or of a block; `item_numbers` are its items' in the whole game."""
-    return int(_sum_of_requests(routes, routes.rate.view(np.uint64), item_numbers.astype(np.int64)))
+def requests_term(routes: Routes) -> int:
+    return int(_sum_of_requests(routes, routes.rate.view(np.uint64)))
 
 
 def _rounded(bits: Array) -> Array:
@@ -89,13 +89,14 @@ def _mixed(state: np.uint64, word: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+@light
 @kernel
-def _sum_of_requests(routes: Routes, rate_bits: Array, item_numbers: Array) -> np.uint64:
+def _sum_of_requests(routes: Routes, rate_bits: Array) -> np.uint64:
     of_path = np.empty(len(routes.node), np.uint64)  # the item, then the nodes from its server down
     total = np.uint64(0)
     for entry in routes.order:
         if routes.parent[entry] < 0:
-            above = _mixed(np.uint64(0), np.uint64(item_numbers[routes.item[entry]]))
+            above = _mixed(np.uint64(0), np.uint64(routes.item[entry]))
         else:
             above = of_path[routes.parent[entry]]
         of_path[entry] = _mixed(above, np.uint64(routes.node[entry]))

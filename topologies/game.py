@@ -4,25 +4,20 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 from cachegame.base.version import VERSION
-from cachegame.topologies import game_views
+from cachegame.topologies import footprint, game_views
 from cachegame.topologies.fingerprint import fingerprint
 from cachegame.topologies.network import Network, frozen
-from cachegame.topologies.routes import Routes
+from cachegame.topologies.pieces.recipe import Recipe
+from cachegame.topologies.pieces.work import Pieces, Units
+from cachegame.topologies.routes import Routes, depths
 from cachegame.topologies.trace import Trace
-
-
-class Units(NamedTuple):
-    """Sizes and capacities as whole numbers of one unit, so that 0.2 + 0.4 fits in 0.6."""
-
-    size: Array
-    capacity: Array
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class Game:
     items: tuple[str, ...]
     sizes: Array
     servers: tuple[tuple[int, ...], ...]  # for each item, its servers' node numbers
-    routes: Routes
+    requests: Routes | Recipe
     origin: Origin = field(default_factory=Origin)
     trace: Trace | None = None  # if the rates are the counts of one
     units: Units = field(init=False)
@@ -86,6 +81,42 @@ class Game:
     @property
     def nodes(self) -> tuple[str, ...]:
         return self.network.ids
+
+    @cached_property
+    def routes(self) -> Routes:
+        """Of the whole game. A run with generated demand never asks a large game for these."""
+        if isinstance(self.requests, Routes):
+            return self.requests
+        footprint.require_game(len(self.nodes), len(self.network.cost) // 2, len(self.items))
+        return self.requests.routes(range(len(self.items)))
+
+    @property
+    def is_in_pieces(self) -> bool:
+        return isinstance(self.requests, Recipe) and len(self.requests.blocks) > 1
+
+    def pieces(self) -> Pieces:
+        requests = self.requests if self.is_in_pieces else self.routes
+        return Pieces(requests, self.sizes, self.capacities, self.units)
+
+    @cached_property
+    def skeleton(self) -> Routes:
+        """Routes with all the game's paths, though perhaps not all its items or their rates."""
+        return self.requests if isinstance(self.requests, Routes) else self.requests.skeleton()
+
+    @cached_property
+    def routes_by_node(self) -> Array:
+        requests = self.requests
+        return (
+            np.diff(requests.start) if isinstance(requests, Routes) else requests.routes_by_node()
+        )
+
+    def path_lengths(self) -> tuple[Array, Array]:
+        """The hops of each of the skeleton's requests, and how many requests it stands for."""
+        routes, requests = self.skeleton, self.requests
+        own = routes.rate > 0
+        if isinstance(requests, Routes):
+            return depths(routes)[own], np.ones(np.count_nonzero(own))
+        return depths(routes)[own], requests.items_in_tree[requests.tree_of[routes.item[own]]] * 1.0
 
     @cached_property
     def item_index(self) -> dict[str, int]:

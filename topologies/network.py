@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -47,6 +47,12 @@ class Network:
     def reverse(self) -> Array:
         """The link that runs the other way."""
         return np.argsort(self.tail, kind="stable").astype(np.int32)
+
+    def unnamed(self) -> "Network":
+        """The links alone, which are quick to send to another process."""
+        bare = Network(cast(Any, range(len(self))), self.tail, self.head, self.cost)
+        vars(bare).update(first_link=self.first_link, reverse=self.reverse)
+        return bare
 
     def numbers(self, ids: Iterable[Any]) -> list[int]:
         """The numbers of nodes that a user named."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.network import Network, frozen
 
 
@@ -74,6 +74,7 @@ def path_of(routes: Routes, entry: int) -> list[int]:
     return path
 
 
+@light
 @kernel
 def parents_first(parent: Array) -> Array:
     """The members of a forest, each after its parent."""
@@ -94,6 +95,7 @@ def parents_first(parent: Array) -> Array:
     return order
 
 
+@light
 @kernel
 def depth_first(parent: Array, order: Array) -> Array:
     """The members of a forest, each directly followed by its descendants."""
@@ -112,6 +114,7 @@ def depth_first(parent: Array, order: Array) -> Array:
     return result
 
 
+@light
 @kernel
 def depths(routes: Routes) -> Array:
     """Hops from each entry to its server."""
@@ -122,6 +125,7 @@ def depths(routes: Routes) -> Array:
     return depth
 
 
+@light
 @kernel
 def distances(routes: Routes, held: Array) -> Array:
     """The cost of fetching from the nearest copy strictly upstream of each entry."""
@@ -134,6 +138,7 @@ def distances(routes: Routes, held: Array) -> Array:
     return distance
 
 
+@light
 @kernel
 def flows(routes: Routes, held: Array) -> Array:
     """The rate of requests that reach each entry, the node's own included."""

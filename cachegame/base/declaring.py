@@ -13,7 +13,7 @@ from cachegame.base.errors import InputError, quote, unknown
 from cachegame.base.synonyms import our_word
 
 # Laid over an earlier value, these change only the nodes or items that they name.
-BY_NAME = ("capacity", "sizes", "node_weights", "speed")
+BY_NAME = ("capacity", "sizes", "node_weights", "speed", "altruism")
 
 
 def option(default: Any, parse: Callable[[Any], Any], metavar: str, help: str, **more: Any) -> Any:

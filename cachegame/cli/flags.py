@@ -137,7 +137,7 @@ def flags(kind: Any, section: str, *, without: tuple[str, ...] = (), **helps: st
     def decorate(command: Any) -> Any:
         for declared in reversed(dataclasses.fields(kind)):
             details = declared.metadata
-            if declared.name not in without:
+            if declared.name not in without and not details.get("is_python_only"):
                 command = click.option(
                     "--" + declared.name.replace("_", "-"),
                     cls=_Flag,

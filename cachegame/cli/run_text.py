@@ -4,14 +4,18 @@ from typing import Any
 
 from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
+from cachegame.coordinator.command_line import command_for
+from cachegame.coordinator.options_for_game import stated
+from cachegame.coordinator.play.timing import waiting_remark
 from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.run_options import RunOptions
 from cachegame.reports.wording import figures, headline, number, setting
 from cachegame.topologies.dependence import describe_circle
 
 MOST_ROWS = 25
 
 
-def describe_run(result: Result) -> list[str]:
+def describe_run(result: Result, folder: str | None) -> list[str]:
     document = result._overview()
     lines = [f"{document['source']}: {setting(document)}", headline(document), ""]
     if len(result.game.nodes) <= MOST_ROWS:
@@ -28,13 +32,22 @@ def describe_run(result: Result) -> list[str]:
         lines.append(f"Actors: {listing(places)}")
     if result.restarts:
         lines.append(f"{plural(result.restarts, 'actor')} had to be restarted.")
+    if remark := waiting_remark(result.options):
+        lines.append(f"Note that {remark}.")
     if result.oscillation:
-        lines += ["", *_describe_oscillation(result.oscillating, result.oscillation)]
+        lines += ["", *_describe_oscillation(result, result.oscillation)]
+    if folder:
+        lines.append(f"Saved in {folder}")
+    if folder and result.status == "interrupted":
+        given = stated(RunOptions(**result.options), result.game) | {"start": folder}
+        lines.append(f"To go on: {command_for('run', result.game, given)}")
     return lines
 
 
-def _describe_oscillation(nodes: list[str], found: dict[str, Any]) -> list[str]:
-    lines = [f"Still moving since round {number(found['since'], 4)}: {plural(len(nodes), 'node')}"]
+def _describe_oscillation(result: Result, found: dict[str, Any]) -> list[str]:
+    nodes = result.oscillating
+    window = f"rounds {number(found['since'], 4)} to {number(result.rounds, 4)}"
+    lines = [f"Looking only at {window}, {plural(len(nodes), 'node')} had not settled:"]
     for node in nodes[:10]:
         items = found["items"].get(node)
         lines.append(f"  {node} trades {listing(items)}" if items else f"  {node} wants to move")
@@ -49,12 +62,18 @@ def _describe_oscillation(nodes: list[str], found: dict[str, Any]) -> list[str]:
         lines += ["  ..."] * (len(found["moves"]) > 12)
     if found["circle"]:
         lines.append(f"Each depends on the next: {describe_circle(found['circle'])}")
-    return [*lines, "You could:", *(f"  - {advice}" for advice in found["advice"])]
+    if found["advice"] and result.status != "interrupted":
+        lines += ["You could:", *(f"  - {advice}" for advice in found["advice"])]
+    return lines
 
 
 def describe_check(found: dict[str, Any]) -> list[str]:
     beta = "unbounded" if found["beta"] is None else number(found["beta"])
     facts = f"Welfare {number(found['welfare'])}; beta {beta}."
+    if found["total_payment"] is not None:
+        facts += f" Judged with altruism; the nodes forgo {number(found['total_payment'])} in all."
+    if found["threshold"]:
+        facts += f" Judged with a threshold of {number(found['threshold'])}."
     if found["is_sink"]:
         return [f"A sink: no node would deviate by its {found['response']} response.", facts]
     deviations = found["deviations"]

@@ -35,6 +35,7 @@ def release() -> None:
 
 def prepare() -> None:
     logger.handlers, logger.propagate = [_Notes()], False
+    logger.setLevel(logging.INFO)  # so that a wait for the compiler is explained
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -26,7 +26,7 @@ def expected_tally(game: Game, held: Array, among: Array | None = None) -> Array
     total_rate = game.routes.rate.sum()
     if among is not None:
         routes = game.routes._replace(rate=frozen(game.routes.rate * among, np.float64))
-        game = dataclasses.replace(game, routes=routes)
+        game = dataclasses.replace(game, requests=routes)
     numbers = statistics(game, held)
     rate, hits = numbers.total_rate, numbers.hit_ratio["own"] + numbers.hit_ratio["on_path"]
     sums = [rate, rate, hits * rate, numbers.welfare, numbers.cost_after]

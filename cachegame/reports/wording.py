@@ -34,18 +34,28 @@ def headline(result: dict[str, Any]) -> str:
     rounds = number(result["rounds"], 4)
     effort = f"{plural(result['moves'], 'move')} in {rounds} round{'s' * (rounds != '1')}"
     if result["status"] == "sink":
-        kind = "a pure Nash equilibrium"
-        if result["beta"] is None:
-            kind = "but some node could gain without limit by another response"
-        elif result["beta"] > 1:
-            kind = f"an approximate equilibrium (beta {number(result['beta'])})"
-        return f"Certified sink after {effort}: {kind}."
+        return f"Certified sink after {effort}: {_kind_of_sink(result)}."
+    if result["status"] == "finished":
+        verdict = "an" if result["is_equilibrium"] else "not an"
+        return f"Played your rule for {effort}; the last profile is {verdict} equilibrium."
     if result["status"] == "cycle":
         period = result["oscillation"]["period"]
         return f"No sink: a proven cycle of period {period:,}, found after {effort}."
     if result["status"] == "interrupted":
         return f"Interrupted after {effort}."
     return f"No sink: unsettled after {effort}; {result['reason']}."
+
+
+def _kind_of_sink(result: dict[str, Any]) -> str:
+    beta, options = result["beta"], result["options"]
+    if result.get("altruism"):
+        is_exact = options["response"] == "exact" and not options["threshold"]
+        return f"{'an' if is_exact else 'an approximate'} equilibrium of the altruistic game"
+    if beta is None:
+        return "but some node could gain without limit by another response"
+    if beta > 1:
+        return f"an approximate equilibrium (beta {number(beta)})"
+    return "a pure Nash equilibrium"
 
 
 def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
@@ -61,6 +71,14 @@ def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
     places = f"{hits['own']:.1%} own cache, {hits['on_path']:.1%} on the path"
     rows.append(("Hit ratio", f"{hits['own'] + hits['on_path']:.1%}", places))
     rows.append(("Messages", f"{result['messages']:,}", f"{result['bytes']:,} bytes"))
+    if result.get("mean_welfare") is not None:
+        rows.append(("Mean welfare", number(result["mean_welfare"]), "over the whole run"))
+    if price := result.get("altruism"):
+        rows.append(("Of altruism", f"{price['messages']:,}", "messages about others' rates"))
+        paid = "would make every choice a selfish best response"
+        rows.append(("Payment", number(price["total_payment"]), paid))
+    if measured := result.get("real_time"):
+        rows += _real_time_figures(measured)
     if result["status"] != "sink":
         if result["beta"] is None:
             rows.append(("Beta", "unbounded", "a node that gains nothing could gain something"))
@@ -68,6 +86,19 @@ def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
             rows.append(
                 ("Beta", number(result["beta"]), "no node could raise its gain by a larger factor")
             )
+    return rows
+
+
+def _real_time_figures(measured: dict[str, Any]) -> list[tuple[str, str, str]]:
+    detected, latency = measured["detection_seconds"], measured["latency_seconds"]
+    remark = f"the sink was detected at {detected:.3g} s" if detected is not None else "no sink"
+    rows = [("Last move", f"{measured['last_move_seconds']:.3g} s", remark)]
+    if latency["median"] is not None:
+        remark = f"median; 99th percentile {number(latency['p99'] * 1000, 3)} ms"
+        rows.append(("Latency", f"{number(latency['median'] * 1000, 3)} ms", remark))
+    if not measured["kept_up"]:
+        late = f"{number(measured['lateness_seconds']['p99'] * 1000, 3)} ms"
+        rows.append(("Lateness", late, "99th percentile: the machine could not keep up"))
     return rows
 
 
@@ -79,4 +110,12 @@ def setting(result: dict[str, Any]) -> str:
         where = f"{plural(result['actors'], 'Ray actor')} ({packing})"
     order = "your sequence" if options["sequence"] else f"{options['order']} order"
     size = f"{plural(result['nodes'], 'node')}, {plural(result['items'], 'item')}"
-    return f"{size}; {where}, {order}, {options['response']} response"
+    parts = [where, order + " without waiting" * bool(options.get("no_wait"))]
+    if options.get("real_time"):
+        parts.append(f"{options['real_time']:g} s a round")
+    for name in ("latency", "altruism", "threshold"):
+        if value := options.get(name):
+            shown = "by node" if isinstance(value, dict) else value
+            parts.append(f"{name} {number(shown) if isinstance(shown, float) else shown}")
+    parts.append(options.get("rule") or f"{options['response']} response")
+    return f"{size}; {', '.join(parts)}"

@@ -1,19 +1,29 @@
-"""The hosts of one run, as the coordinator drives them. An engine supplies the calling."""
+"""The hosts of one run, as the coordinator drives them. An engine supplies the calling.
 
+In virtual time any number of hosts play the run that one would. No message between two hosts takes
+less than the *lookahead*, so nothing sent after the earliest pending event can arrive within that
+long of it, and all hosts may play that window at once. This is conservative parallel simulation.
+"""
+
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.calls import Call
-from cachegame.agents.host import NO_PARTITION, Host, Report, Settings
-from cachegame.agents.state import Part
+from cachegame.agents.host import Host, Identity, Report
+from cachegame.agents.node.user_functions import Labels
+from cachegame.agents.settings import Settings
 from cachegame.base.compiled import Array
+from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.engines.parts.blueprint import Assignment, Blueprint
 from cachegame.coordinator.play.orders import PendingMoves
 from cachegame.coordinator.results.history import History
+from cachegame.topologies.pieces.work import InTurn, Workers
 
 Calls = dict[int, Call]  # by host
 
@@ -27,29 +37,34 @@ class Halt(BaseException):
     """
 
 
-class Fleet(ABC):
-    # Under `async`, the rounds that pass between two waves. Hosts' clocks differ by no more.
-    stride = Fraction(1)
+class Plan(NamedTuple):
+    layout: Layout
+    blueprint: Blueprint
+    settings: Settings
 
+
+class Fleet(ABC):
     def __init__(
-        self,
-        layout: Layout,
-        settings: Settings,
-        history: History,
-        check_for_halt: Callable[[], None],
+        self, plan: Plan, history: History, check_for_halt: Callable[[], None], progress: Progress
     ) -> None:
-        self.layout, self.settings, self.history = layout, settings, history
-        self.game, self.check_for_halt = layout.game, check_for_halt
-        self.hosts = list(range(layout.host_count))
+        self.layout, self.blueprint, self.settings = plan
+        self.game, self.history = plan.layout.game, history
+        self.check_for_halt, self.progress = check_for_halt, progress
+        self.hosts = list(range(plan.layout.host_count))
         self.latest: dict[int, Report] = {}
-        self.incarnations = [0] * layout.host_count
+        self.identities = [Identity(host) for host in self.hosts]
         self.generation = 0
-        self.partition, self.clock, self.turn_rate = NO_PARTITION, 0.0, 0.0
-        self._messages_of_the_dead = self._wire_bytes_of_the_dead = 0
+        self.clock = 0.0  # no host has played beyond this
+        self._starting: tuple[bool, float | None] | None = None  # None while turns wait
+        self._faults = 0, 0.0  # how many the hosts have been told to pass, and when
+        self._last_words: list[Report] = []  # of hosts that died
+        # Batches that a host may not have yet: how many from each sender, and the first arrival.
+        self._batches: dict[int, dict[int, int]] = {}
+        self._arrivals: dict[int, float] = {}
 
     @abstractmethod
     def _spawn(self, hosts: list[int]) -> set[int]:
-        """Start these hosts from `_parts`, in place of any former ones. Return any that died."""
+        """Start these hosts, in place of any former ones. Return any that died."""
 
     @abstractmethod
     def _attempt(self, calls: Calls) -> set[int]:
@@ -58,6 +73,11 @@ class Fleet(ABC):
     @abstractmethod
     def close(self) -> None:
         """End the hosts, and free their memory."""
+
+    def retire(self) -> Workers:
+        """Play is over: free the hosts' memory, and offer what can work on the game's pieces."""
+        self.close()
+        return InTurn(self.game.pieces())
 
     @property
     def machines(self) -> dict[str, int]:
@@ -69,126 +89,141 @@ class Fleet(ABC):
         return [self.latest[host] for host in self.hosts]
 
     @property
-    def messages(self) -> int:
-        return self._messages_of_the_dead + sum(r.messages for r in self.latest.values())
+    def all_reports(self) -> list[Report]:
+        """The last of every host, living or dead, for totals."""
+        return [*self._last_words, *self.latest.values()]
 
     @property
-    def wire_bytes(self) -> int:
-        return self._wire_bytes_of_the_dead + sum(r.wire_bytes for r in self.latest.values())
+    def restarts(self) -> int:
+        return sum(identity.incarnation for identity in self.identities)
 
     def start(self) -> None:
         if dead := self._spawn(self.hosts):
             self._recover(dead)
 
-    def begin(self, turn_rate: float) -> None:
-        """Spread word of the starting profile; then, if nodes have clocks, start them at 0."""
+    def begin(self) -> None:
+        """Spread word of the starting profile."""
         self._call_all(Call(Host.resume))
         self.drain()
-        if turn_rate:
-            self.turn_rate, self.clock = turn_rate, 0.0
-            self._call_all(Call(Host.start_clocks, turn_rate, 0.0))
+
+    def start_clock(self, *, with_timers: bool, epoch: float | None = None) -> None:
+        """From now on no turn waits for the network. With an epoch, time is the wall clock's."""
+        self._starting = with_timers, epoch
+        self._call_all(Call(Host.start_clock, 0.0, with_timers, epoch))
 
     def advance(self, until: float) -> None:
-        self._call_all(Call(Host.advance, until))
+        """Play every event up to this time, and at it."""
+        self._play_before(math.nextafter(until, math.inf))
         self.clock = until
 
-    def set_partition(self, partition: Array, time: float) -> None:
-        """In two waves, or a host could retell on a link that its neighbour still takes for cut."""
-        old_partition, self.partition = (
-            self.partition,
-            partition[self.layout.node_at] if len(partition) else partition,
-        )
-        self._call_all(Call(Host.enter_partition, self.partition))
-        self._call_all(Call(Host.leave_partition, old_partition, time))
+    def drain(self) -> None:
+        """While turns wait: let the network's time pass until no message is left anywhere."""
+        if self._starting is None:
+            self._play_before(math.inf)
+
+    def pass_faults(self, count: int, time: float) -> None:
+        self._faults = count, time
+        self._call_all(Call(Host.pass_faults, count, time, self.clock))
+        self.drain()
 
     def wave(self) -> list[Report]:
         self._call_all(Call(Host.report))
         return self.reports
 
+    def look(self) -> list[Report]:
+        """Every host's latest report, renewed if it did not say whether the host is stable."""
+        return self._renewed(lambda report: report.is_stable is None, with_pending_moves=False)
+
     def pending_moves(self) -> PendingMoves:
-        while stale := [host for host in self.hosts if self.latest[host].pending_moves is None]:
-            if not self._call(dict.fromkeys(stale, Call(Host.report, True))):
-                self.drain()
-        parts = [
-            report.pending_moves for report in self.reports if report.pending_moves is not None
-        ]
-        addresses, kinds, gains = (np.concatenate(column) for column in zip(*parts, strict=True))
-        nodes = self.layout.node_at[addresses]
+        reports = self._renewed(
+            lambda report: report.pending_moves is None, with_pending_moves=True
+        )
+        parts = [report.pending_moves for report in reports if report.pending_moves is not None]
+        nodes, kinds, gains = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.argsort(nodes) if len(parts) > 1 else slice(None)
         return PendingMoves(nodes[order], kinds[order], gains[order])
 
+    def is_idle(self) -> bool:
+        """Will nothing more happen, unless a fault begins or ends?"""
+        return min(self._next_events()) == math.inf and all(r.is_stable for r in self.look())
+
+    def schedule_turns(self, nodes: Array, times: Array) -> None:
+        """Turns that `advance` will play at their times, whatever is then in flight."""
+        self._call(
+            {
+                host: Call(Host.schedule_turns, addresses, own_times)
+                for host, addresses, own_times in self._by_host(nodes, times)
+            }
+        )
+
     def give_turns(self, nodes: Array, times: Array, *, together: bool) -> None:
         """Every turn is taken on a quiet network, so the moves do not depend on the layout."""
-        addresses, hosts = self.layout.address[nodes], self.layout.host_of[nodes]
         if together:
-            calls: Calls = {
-                host: Call(Host.take_turns, addresses[own], times[own], True, self.clock)
-                for host in np.unique(hosts).tolist()
-                if not self.latest[host].is_stable and (own := hosts == host).any()
-            }
-            if self._call(calls):  # a recovery sends what is waiting anyway
-                self._call(dict.fromkeys(calls, Call(Host.advance, self.clock)))
+            self._call(
+                {
+                    host: Call(Host.take_turns, addresses, own_times, True)
+                    for host, addresses, own_times in self._by_host(nodes, times)
+                    if not self.latest[host].is_stable
+                }
+            )
             self.drain()
             return
+        addresses, hosts = self.layout.address[nodes], self.layout.host_of[nodes]
         piece = max(1024, len(nodes) // 64)  # so that Ctrl-C is noticed within a long round
         at = 0
         for end in [*(np.flatnonzero(np.diff(hosts)) + 1).tolist(), len(nodes)]:
             while at < end and not self.latest[host := int(hosts[at])].is_stable:
                 self.check_for_halt()
                 own = slice(at, min(end, at + piece))
-                call = Call(Host.take_turns, addresses[own], times[own], False, self.clock)
-                if self._call({host: call}):
+                if self._call({host: Call(Host.take_turns, addresses[own], times[own], False)}):
                     at += self.latest[host].turns_taken
                 self.drain()
             at = end
 
-    def is_idle(self) -> bool:
-        """Will nothing more happen, unless a fault begins or ends?"""
+    def _by_host(self, nodes: Array, times: Array) -> list[tuple[int, Array, Array]]:
+        addresses, hosts = self.layout.address[nodes], self.layout.host_of[nodes]
+        present = np.flatnonzero(np.bincount(hosts)).tolist()
+        return [(host, addresses[hosts == host], times[hosts == host]) for host in present]
 
-        def seems_idle() -> bool:
-            return all(r.is_stable and r.next_event == np.inf for r in self.latest.values())
+    def _next_events(self) -> list[float]:
+        return [min(self.latest[h].next_event, self._arrivals.get(h, math.inf)) for h in self.hosts]
 
-        if seems_idle():
-            self._settle()
-        return seems_idle()
-
-    def drain(self) -> None:
-        """Let the network's time pass until no message is left anywhere."""
-        while True:
-            self._settle()
-            soonest = min(report.next_event for report in self.latest.values())
-            if soonest == np.inf:
-                return
+    def _play_before(self, end: float) -> None:
+        lookahead, waits = self.settings.lookahead, self._starting is None
+        lookahead = max(lookahead, self.settings.waiting_latency) if waits else lookahead
+        behind_since = math.inf
+        while (soonest := min(times := self._next_events())) < end:
             self.check_for_halt()
-            # Short of a resend alarm, so that an acknowledgement has its chance to come first.
-            self.clock = max(self.clock, soonest + self.settings.resend_after / 4)
-            due = [host for host, report in self.latest.items() if report.next_event <= self.clock]
-            self._call(dict.fromkeys(due, Call(Host.advance, self.clock)))
+            edge = min(max(soonest + lookahead, math.nextafter(soonest, end)), end)
+            due = [host for host in self.hosts if times[host] < edge]
+            if len(due) == 1:  # only an answer to its own messages could hold it back sooner
+                times[due[0]] = math.inf
+                edge = min(min(times) + lookahead, end)
+            if not waits:
+                self.clock = max(self.clock, math.nextafter(edge, 0))
+            awaited = {h: (self._batches.pop(h, {}), self._arrivals.pop(h, math.inf)) for h in due}
+            if not self._call({h: Call(Host.advance, edge, awaited[h][0], waits) for h in due}):
+                continue
+            behind = [host for host in due if self.latest[host].is_behind]
+            for host in behind:
+                self._batches[host] = awaited[host][0] | self._batches.get(host, {})
+                self._arrivals[host] = min(awaited[host][1], self._arrivals.get(host, math.inf))
+            behind_since = min(behind_since, time.monotonic()) if behind else math.inf
+            if time.monotonic() - behind_since > LOST_BATCH_SECONDS:
+                behind_since = math.inf
+                self.resynchronise()
 
-    def _settle(self) -> None:
-        """Wait until every batch between hosts has arrived, asking only the hosts concerned."""
-        waiting_since = time.monotonic()
-        waiting_for: dict[int, tuple[int, int]] = {}
-        while len(self.hosts) > 1 and (behind := self._behind()):
-            self.check_for_halt()
-            if behind != waiting_for:
-                waiting_since, waiting_for = time.monotonic(), behind
-            elif time.monotonic() - waiting_since > LOST_BATCH_SECONDS:
-                self._recover(set())
-                waiting_for = {}
-            self._call(dict.fromkeys(behind, Call(Host.report)))
+    def resynchronise(self) -> None:
+        """Make good any batch that the real network has dropped."""
+        self._recover(set())
 
-    def _behind(self) -> dict[int, tuple[int, int]]:
-        """The hosts whose count of batches on some channel is lower than the other end's."""
-        behind = {}
-        for host, report in self.latest.items():
-            for other, count in report.posted.items():
-                if self.latest[other].received.get(host, 0) < count:
-                    behind[other] = host, count
-            for other, count in report.received.items():
-                if self.latest[other].posted.get(host, 0) < count:
-                    behind[other] = host, count
-        return behind
+    def _renewed(
+        self, is_stale: Callable[[Report], bool], with_pending_moves: bool
+    ) -> list[Report]:
+        while stale := [host for host in self.hosts if is_stale(self.latest[host])]:
+            if not self._call(dict.fromkeys(stale, Call(Host.report, with_pending_moves))):
+                self.drain()
+        return self.reports
 
     def _call(self, calls: Calls) -> bool:
         """False if a host died. It is back by then, but the call may not have been carried out."""
@@ -198,34 +233,45 @@ class Fleet(ABC):
 
     def _call_all(self, call: Call) -> None:
         while not self._call(dict.fromkeys(self.hosts, call)):
-            if not self.turn_rate:  # between turns the network must be quiet again
-                self.drain()
+            self.drain()
 
     def _recover(self, dead: set[int]) -> None:
         """Restart the dead with the caches they last reported, and resynchronise all links."""
         while True:
             for host in dead:
-                self.incarnations[host] += 1
+                _, incarnation, faults_passed = self.identities[host]
                 if last := self.latest.pop(host, None):
-                    self._messages_of_the_dead += last.messages
-                    self._wire_bytes_of_the_dead += last.wire_bytes
+                    self._last_words.append(last)
+                    faults_passed = last.faults_passed
+                self.identities[host] = Identity(host, incarnation + 1, faults_passed)
             self.generation += 1
-            calls = [
-                Call(Host.join, self.generation, self.partition, self.clock),
-                Call(Host.resume),
-            ]
-            calls += [Call(Host.start_clocks, self.turn_rate, self.clock)] * (self.turn_rate > 0)
+            calls = [Call(Host.join, self.generation)]
+            if self._starting:
+                calls.append(Call(Host.start_clock, self.clock, *self._starting))
+            # Hosts that disagreed about a cut link would resend over it for ever.
+            calls += [Call(Host.pass_faults, *self._faults, self.clock), Call(Host.resume)]
             dead = self._spawn(sorted(dead)) if dead else set()
+            self._batches, self._arrivals = {}, {}
             for call in calls:
                 dead = dead or self._attempt(dict.fromkeys(self.hosts, call))
             if not dead:
                 return
 
-    def _parts(self, hosts: list[int]) -> list[Part]:
-        held = self.history.profile() if self.history.length else self.history.start
-        return self.layout.parts(hosts, held, with_labels=self.settings.custom_response is not None)
+    def _assignments(self, hosts: list[int]) -> list[Assignment]:
+        game, holdings = self.game, self.history.profile()
+        holder = self.layout.host_of[holdings // len(game.items)]
+        assignments = []
+        for host in hosts:
+            own, labels = self.layout.nodes_of(host), None
+            if self.settings.function:
+                labels = Labels(game.node_ids(own), game.capacities[own], game.items, game.sizes)
+            assignments.append(Assignment(host, holdings[holder == host], labels))
+        return assignments
 
     def _absorb(self, host: int, report: Report) -> None:
-        self.latest[host] = report
-        if len(report.changes):
-            self.history.record(report.changes, self.layout.node_at)
+        self.latest[host] = report._replace(changes=b"")
+        if report.changes:
+            self.history.record(report.changes)
+        for other, (count, arrival) in report.posted.items():
+            self._batches.setdefault(other, {})[host] = count
+            self._arrivals[other] = min(arrival, self._arrivals.get(other, math.inf))

@@ -1,13 +1,13 @@
 """How many actors a machine or a cluster can carry, and where each one goes."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cachegame.base import limits, memory
-from cachegame.base.errors import RunError, note, plural
-from cachegame.topologies.game import Game
+from cachegame.base.errors import InputError, RunError, note, plural
+from cachegame.coordinator.engines.memory_use import Needs
 
-BYTES_PER_ACTOR = 160e6  # with Numba loaded
-BYTES_PER_ROUTE_IN_ACTORS = 230  # a part exists in the coordinator, in transit and in its actor
 ACTORS_PER_CORE = 64
 
 
@@ -38,6 +38,10 @@ def live_machines(ray: Any) -> list[Machine]:
     return [m for m in machines if m.cores] or [m._replace(cores=1) for m in machines]
 
 
+def own_machine(ray: Any) -> str:
+    return str(ray.get_runtime_context().get_node_id())
+
+
 def require_cores(ray: Any) -> int:
     """How many tasks the cluster can run at once. With none, they would wait for ever."""
     cores = sum(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
@@ -49,27 +53,66 @@ def require_cores(ray: Any) -> int:
     return cores
 
 
-def require_room(game: Game, actors: int, machines: list[Machine]) -> None:
-    memory.require(
-        actors * BYTES_PER_ACTOR + len(game.routes.node) * BYTES_PER_ROUTE_IN_ACTORS,
-        plural(actors, "actor"),
-        "ask for fewer --actors, or use --engine sim or a cluster",
-        sum(machine.memory_bytes for machine in machines),
-    )
+def place(
+    needs: Sequence[float], machines: Sequence[Machine], taken: Sequence[tuple[Machine, float]] = ()
+) -> list[Machine]:
+    """A machine for each of some actors, beside those that have `taken` their memory already.
+
+    Actors go by cores among the machines that still have room, and otherwise by memory.
+    """
+    count: Counter[str] = Counter(machine.node_id for machine, _ in taken)
+    free = {machine.node_id: machine.memory_bytes for machine in machines}
+    for machine, amount in taken:
+        free[machine.node_id] = free.get(machine.node_id, 0) - amount
+    places = []
+    for amount in needs:
+        roomy = [machine for machine in machines if free[machine.node_id] >= amount]
+        if roomy:
+            chosen = min(roomy, key=lambda m: (count[m.node_id] / m.cores, -free[m.node_id]))
+        else:
+            chosen = max(machines, key=lambda machine: free[machine.node_id])
+        count[chosen.node_id] += 1
+        free[chosen.node_id] -= amount
+        places.append(chosen)
+    return places
 
 
-def choose_actor_count(game: Game, wanted: int | str | None, machines: list[Machine]) -> int:
-    count = min(wanted, len(game.nodes)) if isinstance(wanted, int) else len(game.nodes)
+def less_the_coordinator(machines: list[Machine], needs: Needs, own_id: str) -> list[Machine]:
+    return [
+        m._replace(memory_bytes=m.memory_bytes - needs.coordinator * (m.node_id == own_id))
+        for m in machines
+    ]
+
+
+def _fits(needs: Needs, count: int, machines: list[Machine], share: float = 1.0) -> bool:
+    each = needs.of_actor(1 / count)
+    return sum(max(share * machine.memory_bytes, 0) // each for machine in machines) >= count
+
+
+def choose_actor_count(
+    node_count: int, needs: Needs, wanted: int | str | None, machines: list[Machine]
+) -> int:
+    count = min(wanted, node_count) if isinstance(wanted, int) else node_count
     if isinstance(wanted, int) and wanted > count:
         note(f"there are only {count:,} nodes, so there will be one actor a node")
-    if wanted is None:
-        cores = max(1, int(sum(machine.cores for machine in machines)))
-        room = 0.8 * sum(machine.memory_bytes for machine in machines) / BYTES_PER_ACTOR
-        if count > (most := int(min(room, cores * ACTORS_PER_CORE))):
-            count = max(1, min(cores, most))
-            note(
-                f"{len(game.nodes):,} nodes are packed into {plural(count, 'actor')}, "
-                f"since there is room for only about {most:,} (see --actors)"
-            )
-    require_room(game, count, machines)
+    cores = max(1, int(sum(machine.cores for machine in machines)))
+    if wanted is None and (
+        count > cores * ACTORS_PER_CORE or not _fits(needs, count, machines, 0.8)
+    ):
+        # Smaller parts can fill machines of unequal memory more evenly.
+        counts = [min(node_count, k) for k in (cores, 2 * cores, 4 * cores, len(machines))]
+        count = next((k for k in counts if _fits(needs, k, machines)), counts[0])
+        note(
+            f"{node_count:,} nodes are packed into {plural(count, 'actor')}, "
+            "since there is no room for one a node (see --actors)"
+        )
+    if not _fits(needs, count, machines):
+        each = needs.of_actor(1 / count)
+        remedy = "ask for fewer --actors, or use --engine sim or a larger cluster"
+        total = sum(max(machine.memory_bytes, 0) for machine in machines)
+        memory.require(count * each, plural(count, "actor"), remedy, total)
+        raise InputError(
+            f"{plural(count, 'actor')} of {each / 1e9:,.1f} GB each do not fit the memory of these "
+            "machines; ask for more --actors, so that each is smaller"
+        )
     return count

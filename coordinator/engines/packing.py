@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
+from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.routes import depth_first, parents_first
 
 _IMBALANCE = 0.03
@@ -19,7 +20,10 @@ def pack(game: Game, host_count: int) -> Array:
     network = game.network
     if host_count in (1, len(network)):
         return np.arange(len(network)) % host_count
-    routes_on = np.bincount(game.routes.link + 1, minlength=len(network.tail) + 1)[1:]
+    if isinstance(game.requests, Recipe):
+        routes_on = game.requests.routes_by_link()
+    else:
+        routes_on = np.bincount(game.routes.link + 1, minlength=len(network.tail) + 1)[1:]
     parent = _busiest_forest(network.first_link, network.tail, routes_on)
     host_of = np.empty(len(network), np.int64)
     equal_runs = np.arange(len(network)) * host_count // len(network)
@@ -28,6 +32,7 @@ def pack(game: Game, host_count: int) -> Array:
     return host_of
 
 
+@light
 @kernel
 def _busiest_forest(first_link: Array, tail: Array, routes_on: Array) -> Array:
     count = len(first_link) - 1
@@ -47,6 +52,7 @@ def _busiest_forest(first_link: Array, tail: Array, routes_on: Array) -> Array:
     return parent
 
 
+@light
 @kernel
 def _refine(first_link: Array, tail: Array, weight: Array, host_of: Array) -> None:
     load = np.bincount(host_of)

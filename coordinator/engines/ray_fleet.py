@@ -2,20 +2,32 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from fractions import Fraction
 from typing import Any
 
 import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from cachegame.agents.actor import CacheActor
 from cachegame.agents.host import MOST_INCARNATIONS
 from cachegame.base import limits
 from cachegame.base.errors import InputError, RunError, listing, note
+from cachegame.base.progress import announce_compiling
 from cachegame.coordinator.engines.fleet import Calls, Fleet
-from cachegame.coordinator.engines.machines import Machine, live_machines
+from cachegame.coordinator.engines.machines import (
+    Machine,
+    less_the_coordinator,
+    live_machines,
+    own_machine,
+    place,
+)
+from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, Needs
+from cachegame.coordinator.engines.parts.blueprint import build_part
+from cachegame.coordinator.engines.ray_actor import EngineActor
+from cachegame.coordinator.engines.ray_workers import RayWorkers
+from cachegame.topologies.pieces.recipe import Recipe
+from cachegame.topologies.pieces.work import Workers
 
 # An actor is taken for dead when none of those being waited for has answered in this long.
 ANSWER_SECONDS = 90.0
@@ -27,17 +39,15 @@ _SAVE_MEMORY = "free some, ask for fewer --actors, or use --engine sim"
 
 
 class RayFleet(Fleet):
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, needs: Needs, *arguments: Any) -> None:
         super().__init__(*arguments)
-        # Between packed actors few messages pass, so their clocks may drift further apart.
-        self.stride = Fraction(1, 4 if len(self.hosts) == len(self.game.nodes) else 2)
+        self.needs = needs
         # No cores are reserved: there may be far more actors than cores, and most of them idle.
-        self.remote_class = ray.remote(num_cpus=0)(CacheActor)
+        self.remote_class = ray.remote(num_cpus=0)(EngineActor)
         self.actors: dict[int, Any] = {}
         self.places: dict[int, Machine] = {}
         self.causes: dict[int, str] = {}
         self.failures: Counter[tuple[int, int]] = Counter()
-        self.compiled_on: set[str] = set()
         self.memory_kills = limits.memory_kills()
 
     @property
@@ -62,25 +72,43 @@ class RayFleet(Fleet):
             self._absorb(host, answers[host])
         return calls.keys() - answers.keys()
 
+    def retire(self) -> Workers:
+        if not self.game.is_in_pieces:
+            return super().retire()
+        working: dict[int, Any] = {}
+        load: Counter[str] = Counter()
+        for host, machine in sorted(self.places.items()):  # one for each core
+            load[machine.node_id] += 1
+            if load[machine.node_id] <= machine.cores:
+                working[host] = self.actors[host]
+            else:
+                ray.kill(self.actors.pop(host))
+        return RayWorkers(self.game.pieces(), working, lambda one: self._gather(one, START_SECONDS))
+
     def _spawn(self, hosts: list[int]) -> set[int]:
-        machines = live_machines(ray)
-        for host in hosts:
-            self._replace(host, machines)
-        parts = dict(zip(hosts, self._parts(hosts), strict=True))
+        self._replace(hosts)
+        is_light = self.layout.route_counts <= LIGHT_ROUTES
+        preparing = {host: self.actors[host].prepare.remote(bool(is_light[host])) for host in hosts}
+        shares, blueprint = self._shares(hosts)
+        must_compile = self._gather(
+            preparing,
+            START_SECONDS,
+            lambda count: self.progress(f"starting actors: {count:,} of {len(hosts):,}"),
+        )
         # One actor on each machine compiles; the others then find the code on disk.
-        pioneers = {self.places[host].node_id: host for host in reversed(hosts)}
-        first = [host for place, host in pioneers.items() if place not in self.compiled_on]
-        dead: set[int] = set()
-        for group in (first, sorted(set(hosts) - set(first))):
+        pioneers = {self.places[host].node_id: host for host, must in must_compile.items() if must}
+        if pioneers:
+            announce_compiling()
+        loaded: set[int] = set()
+        for group in (pioneers.values(), sorted(must_compile.keys() - pioneers.values())):
             loading = {
                 host: self.actors[host].load.remote(
-                    parts.pop(host), self.settings, host, self.incarnations[host]
+                    shares.pop(host), blueprint, self.settings, self.identities[host]
                 )
                 for host in group
             }
-            answers = self._gather(loading, START_SECONDS)
-            dead |= loading.keys() - answers.keys()
-            self.compiled_on.update(self.places[host].node_id for host in answers)
+            loaded.update(self._gather(loading, START_SECONDS))
+        dead = set(hosts) - loaded
         meeting = {
             host: self.actors[host].meet.remote({peer: self.actors[peer] for peer in peers})
             for host, peers in enumerate(self.layout.neighbours)
@@ -88,36 +116,57 @@ class RayFleet(Fleet):
         }
         return dead | (meeting.keys() - self._gather(meeting, ANSWER_SECONDS).keys())
 
-    def _replace(self, host: int, machines: list[Machine]) -> None:
-        if host in self.actors:
+    def _shares(self, hosts: list[int]) -> tuple[dict[int, Any], Any]:
+        """From a recipe each actor builds its own part. Listed requests are cut up here, so that
+        none sees another's.
+        """
+        assignments = dict(zip(hosts, self._assignments(hosts), strict=True))
+        if isinstance(self.blueprint.requests, Recipe):
+            return assignments, ray.put(self.blueprint)
+        return {host: build_part(self.blueprint, own) for host, own in assignments.items()}, None
+
+    def _memory_of(self, host: int) -> float:
+        return self.needs.of_actor(self.layout.route_counts[host] / max(self.needs.routes, 1))
+
+    def _replace(self, hosts: list[int]) -> None:
+        lost = set()
+        for host in self.actors.keys() & hosts:
             ray.kill(self.actors[host])
             self._count_failure(host)
-            # Ray takes a while to notice that a whole machine is gone, so prefer another.
-            lost = self.places.pop(host).node_id
-            machines = [m for m in machines if m.node_id != lost] or machines
-        load = Counter(machine.node_id for machine in self.places.values())
-        place = min(machines, key=lambda machine: load[machine.node_id] / machine.cores)
-        strategy = NodeAffinitySchedulingStrategy(place.node_id, soft=False)
-        self.actors[host] = self.remote_class.options(scheduling_strategy=strategy).remote()
-        self.places[host] = place
+            lost.add(self.places.pop(host).node_id)
+        machines = less_the_coordinator(live_machines(ray), self.needs, own_machine(ray))
+        # Ray takes a while to notice that a whole machine is gone, so prefer another.
+        machines = [machine for machine in machines if machine.node_id not in lost] or machines
+        taken = [(machine, self._memory_of(host)) for host, machine in self.places.items()]
+        places = place([self._memory_of(host) for host in hosts], machines, taken)
+        for host, machine in zip(hosts, places, strict=True):
+            strategy = NodeAffinitySchedulingStrategy(machine.node_id, soft=False)
+            self.actors[host] = self.remote_class.options(scheduling_strategy=strategy).remote()
+            self.places[host] = machine
 
     def _count_failure(self, host: int) -> None:
-        own = self.layout.node_at[self.layout.bounds[host] : self.layout.bounds[host + 1]]
+        own = self.layout.nodes_of(host)
         who = f"the actor of {listing(self.game.node_ids(own), 3)}"
+        deaths = self.identities[host].incarnation
         self.failures[host, self.history.length] += 1
         is_hopeless = self.failures[host, self.history.length] > MOST_FAILED_STARTS
         lacked_memory = self.causes[host] == _NO_MEMORY
-        if is_hopeless or self.incarnations[host] >= MOST_INCARNATIONS:
+        if is_hopeless or deaths >= MOST_INCARNATIONS:
             raise RunError(
-                f"{who} cannot be brought back; it failed {self.incarnations[host]} times: "
+                f"{who} cannot be brought back; it failed {deaths} times: "
                 f"{self.causes[host]}" + f"; {_SAVE_MEMORY}" * lacked_memory
             )
         note(f"{who} was {_NO_MEMORY if lacked_memory else 'lost'}; restarting it")
 
-    def _gather(self, pending: dict[int, Any], patience_seconds: float) -> dict[int, Any]:
+    def _gather(
+        self,
+        pending: dict[int, Any],
+        patience_seconds: float,
+        count: Callable[[int], None] | None = None,
+    ) -> dict[int, Any]:
         """The answers of those that give one."""
         waiting, answers = {reference: host for host, reference in pending.items()}, {}
-        patience_seconds += len(self.game.routes.node) / _ROUTES_PER_SECOND
+        patience_seconds += self.needs.routes / len(self.hosts) / _ROUTES_PER_SECOND
         deadline = time.monotonic() + patience_seconds
         while waiting and time.monotonic() < deadline:
             ready, _ = ray.wait(list(waiting), num_returns=len(waiting), timeout=0.2)
@@ -133,6 +182,8 @@ class RayFleet(Fleet):
                     raise RunError(f"an actor failed: {_last_line(error)}") from error
                 except RayError as error:
                     self.causes[host] = self._cause_of_death(error)
+            if count:
+                count(len(answers))
             if waiting:
                 self.check_for_halt()
         for host in waiting.values():

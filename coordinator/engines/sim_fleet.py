@@ -2,6 +2,7 @@
 
 from cachegame.agents.host import Host
 from cachegame.coordinator.engines.fleet import Calls, Fleet, Halt
+from cachegame.coordinator.engines.parts.blueprint import build_part
 
 
 def _nobody(host: int, data: bytes) -> None:
@@ -12,8 +13,9 @@ class SimFleet(Fleet):
     host: Host
 
     def _spawn(self, hosts: list[int]) -> set[int]:
-        (part,) = self._parts(hosts)
-        self.host = Host(part, self.settings, 0, 0, _nobody)
+        part = build_part(self.blueprint, self._assignments(hosts)[0])
+        self.host = Host(part, self.settings, self.identities[0], _nobody)
+        self.host.load_kernels()
         return set()
 
     def _attempt(self, calls: Calls) -> set[int]:
@@ -21,7 +23,7 @@ class SimFleet(Fleet):
             try:
                 self._absorb(0, call.on(self.host))
             except Halt:  # out of a user's function: keep the moves made before it
-                self.history.record(self.host.take_changes(), self.layout.node_at)
+                self.history.record(self.host.take_changes())
                 raise
         return set()
 

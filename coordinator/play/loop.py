@@ -1,6 +1,7 @@
 """The coordinator's loop: give turns or let time pass, until a sink or a reason to stop."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
@@ -8,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.network.faults import change_times
+from cachegame.base.errors import InputError
 from cachegame.base.randomness import stream
 from cachegame.coordinator.engines.fleet import Fleet, Halt
 from cachegame.coordinator.play import sink_detection
-from cachegame.coordinator.play.faults import Faults
-from cachegame.coordinator.play.orders import Order, OrderContext, Step
+from cachegame.coordinator.play.orders import Order, OrderContext, PendingMoves, Step
 from cachegame.coordinator.play.stopping import CycleFinder, Patience
+from cachegame.coordinator.play.timing import turns_wait
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.dependence import upstream_first
 
@@ -24,27 +27,31 @@ class Ending(NamedTuple):
     rounds: float
     since: float = 0.0  # without a sink: the moves after this time are the oscillation
     period: int | None = None
+    limit: str | None = None  # the option that ended the run, if one did
 
 
 class Play:
-    def __init__(
-        self, fleet: Fleet, options: RunOptions, order: Order | None, faults: Faults
-    ) -> None:
-        self.fleet, self.options, self.faults = fleet, options, faults
+    """In virtual time."""
+
+    def __init__(self, fleet: Fleet, options: RunOptions, order: Order | None) -> None:
+        self.fleet, self.options, self.waits = fleet, options, turns_wait(options)
         self.clock = Fraction(0)
-        self.cycles, self.patience = CycleFinder(fleet.history), Patience(fleet.history, options)
-        self.may_cycle = order is not None  # until a step involves chance
+        self.fault_times, self.faults_passed = deque(change_times(fleet.settings.outages)), 0
+        self.cycles = CycleFinder(fleet.history)
+        self.patience = Patience(fleet.history, options, float(fleet.blueprint.speeds.min()))
+        self.may_cycle = self.waits  # until a step involves chance
         self.inertia_random = stream(options.seed, "inertia")
         random, node_count = stream(options.seed, "order"), len(fleet.game.nodes)
-        context = OrderContext(node_count, random, fleet.pending_moves, lambda: int(self.clock))
+        context = OrderContext(node_count, random, self._pending_moves, lambda: int(self.clock))
         self.steps = order(context) if order else None
 
     def run(self, on_step: Callable[[float, int], None]) -> Ending:
         try:
-            self.fleet.begin(0.0 if self.steps else self.options.inertia)
+            self.fleet.begin()
+            self._start_clock()
             while True:
                 self.fleet.check_for_halt()
-                self._apply_faults()
+                self._meet_faults()
                 if ending := self._ending():
                     return ending
                 if self.steps:
@@ -53,26 +60,43 @@ class Play:
                     self._pass_time()
                 on_step(float(self.clock), self.fleet.history.moves)
         except Halt as halt:
-            return self._gave_up(*halt.args)
+            status, reason = halt.args
+            return self._gave_up(status, reason, None if status == "interrupted" else "timeout")
 
-    def _apply_faults(self) -> None:
-        if self.faults.times and self.faults.next_time > self.clock and self.fleet.is_idle():
-            start = self.faults.next_time  # nothing will happen before then
-            self.clock = Fraction(math.ceil(start) if self.steps else start)
-            if not self.steps:
-                self.fleet.advance(start)
-        while self.faults.next_time <= self.clock:
-            self.fleet.set_partition(self.faults.next_partition(), float(self.clock))
-            if self.steps:
-                self.fleet.drain()
-            self.patience.restart(float(self.clock))
+    def _start_clock(self) -> None:
+        if not self.waits:
+            self.fleet.start_clock(with_timers=self.steps is None)
+
+    def _pending_moves(self) -> PendingMoves:
+        if self.options.rule:
+            raise InputError(
+                "order: under a rule no node has a move in mind, so there are no gains"
+            )
+        return self.fleet.pending_moves()
+
+    def _meet_faults(self) -> None:
+        is_ahead = self.fault_times and self.fault_times[0] > self.clock
+        if is_ahead and not self.options.rule and self.fleet.is_idle():  # skip to it
+            whole_round = (math.ceil if self.waits else math.floor)(self.fault_times[0])
+            self.clock = max(self.clock, Fraction(whole_round))
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Bring the hosts to the clock. While turns wait, faults fall between them."""
+        now = float(self.clock)
+        while self.fault_times and self.fault_times[0] <= now:
+            time = self.fault_times.popleft()
+            if not self.waits:
+                self.fleet.advance(time)
+            self.faults_passed += 1
+            self.fleet.pass_faults(self.faults_passed, now if self.waits else time)
+            self.patience.restart(now)
+        if not self.waits:
+            self.fleet.advance(now)
 
     def _pass_time(self) -> None:
-        stride = self.fleet.stride
-        self.clock = (self.clock // stride + 1) * stride
-        if self.faults.next_time < self.clock:
-            self.clock = Fraction(self.faults.next_time)
-        self.fleet.advance(float(self.clock))
+        self.clock += 1
+        self._catch_up()
 
     def _give_turns(self, step: Step) -> None:
         nodes, start, generation = step.nodes, float(self.clock), self.fleet.generation
@@ -83,15 +107,21 @@ class Play:
         if self.options.inertia < 1:
             willing = self.inertia_random.random(len(nodes)) < self.options.inertia
             nodes, times = nodes[willing], times[willing]
+        if not self.waits:  # messages in flight are state too, so a repeated profile proves nothing
+            self.fleet.schedule_turns(nodes, times)
+            self._catch_up()
+            return
         self.fleet.give_turns(nodes, times, together=step.together)
-        is_pure = self.options.inertia == 1 and not callable(self.options.response)
+        is_pure = self.options.inertia == 1 and not self.fleet.settings.function
         self.may_cycle = step.is_determined and is_pure and generation == self.fleet.generation
         if not self.may_cycle:
             self.cycles.forget()
 
     def _ending(self) -> Ending | None:
-        now = float(self.clock)
-        if not self.faults.times:
+        now, most = float(self.clock), self.options.max_rounds
+        if self.options.rule:
+            return Ending("finished", f"played its {most:,} rounds", now) if now >= most else None
+        if not self.fault_times:
             if self._is_sink():
                 return Ending("sink", "no node wants to move and no message is outstanding", now)
             if self.may_cycle and (first := self.cycles.visit(now)):
@@ -101,15 +131,16 @@ class Play:
                 return Ending("cycle", reason, now, first.time, self.cycles.step - first.step)
             if self.patience.has_run_out(now) and not self._is_worth_waiting(now):
                 reason = f"no progress in {self.patience.window:,.0f} rounds (--patience)"
-                return self._gave_up("unsettled", reason)
-        if now >= self.options.max_rounds:
-            reason = f"reached the limit of {self.options.max_rounds:,} rounds (--max-rounds)"
-            return self._gave_up("unsettled", reason)
+                return self._gave_up("unsettled", reason, "patience")
+        if now >= most:
+            reason = f"reached the limit of {most:,} rounds (--max-rounds)"
+            return self._gave_up("unsettled", reason, "max_rounds")
         return None
 
     def _is_sink(self) -> bool:
-        self.fleet.is_idle()  # waits if only the real network is busy, rather than count rounds
-        while sink_detection.looks_settled(first := self.fleet.reports):
+        if not sink_detection.nothing_outstanding(self.fleet.reports):
+            return False
+        while sink_detection.looks_settled(first := self.fleet.look()):
             generation, second = self.fleet.generation, self.fleet.wave()
             # A restart lowers counters, which the argument for two waves does not allow.
             if generation == self.fleet.generation:
@@ -117,15 +148,22 @@ class Play:
         return False
 
     def _is_worth_waiting(self, now: float) -> bool:
-        only_messages_are_left = now - self.patience.last_move > self.patience.window / 2
-        return (self.options.is_async and only_messages_are_left) or self._sink_is_certain
+        is_still = now - self.patience.last_move > self.patience.window / 2
+        has_news = self.options.is_async or not sink_detection.nothing_outstanding(
+            self.fleet.reports
+        )
+        return (is_still and has_news) or self._sink_is_certain
 
     @cached_property
     def _sink_is_certain(self) -> bool:
-        options = self.options
-        is_fair = isinstance(options.order, str) and options.sequence is None
-        return is_fair and not callable(options.response) and not upstream_first(self.fleet.game)[1]
+        options, altruism = self.options, self.fleet.blueprint.altruism
+        if not isinstance(options.order, str) or options.sequence or callable(options.response):
+            return False
+        if altruism is None:
+            return not upstream_first(self.fleet.game)[1]
+        # Welfare is then a potential: it rises with every move that is made alone, on a true view.
+        return bool((altruism == 1).all()) and self.waits and options.order != "synchronous"
 
-    def _gave_up(self, status: str, reason: str) -> Ending:
+    def _gave_up(self, status: str, reason: str, limit: str | None = None) -> Ending:
         now = float(self.clock)
-        return Ending(status, reason, now, now - min(now, self.patience.window) / 2)
+        return Ending(status, reason, now, now - min(now, self.patience.window) / 2, None, limit)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents.state import ADD, SWAP
+from cachegame.agents.node.state import ADD, SWAP
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.by_name import ByName
 from cachegame.topologies.dependence import describe_circle, upstream_first
 from cachegame.topologies.game import Game
 
@@ -119,7 +120,7 @@ class RoundView:
     def gains(self) -> Mapping[str, float]:
         """For each node that wants to move, how much it would gain."""
         nodes, _, gains = self._pending_moves()
-        return {self.nodes[node]: gain for node, gain in zip(nodes, gains.tolist(), strict=True)}
+        return ByName(zip((self.nodes[node] for node in nodes), gains.tolist(), strict=True))
 
 
 def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Order:
@@ -157,6 +158,10 @@ def choose_order(game: Game, options: RunOptions) -> Order | None:
             if not options.sequence:
                 raise InputError("names no node")
             return _repeating(np.array(game.network.numbers(options.sequence)))
+    if options.rule and options.order in ("max-gain", "add-swap"):
+        raise InputError(
+            f"order: {options.order} goes by the nodes' responses, so it cannot use a rule"
+        )
     if callable(options.order):
         return _users_own(options.order, game)
     if options.order == "add-swap" and callable(options.response):

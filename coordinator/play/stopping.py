@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
+from cachegame.coordinator.play.timing import mean_latency, turns_wait
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.run_options import RunOptions
+
+MOST_VISITS = 2**16
 
 
 class Visit(NamedTuple):
@@ -27,10 +30,13 @@ class CycleFinder:
     def visit(self, time: float) -> Visit | None:
         """Note the present profile. If it has been seen before, return that visit."""
         self.step += 1
-        earlier = self.visits.get(self.history.fingerprint)
+        earlier = self.visits.get(self.history.digest)
         if earlier and self.history.has_returned_to(earlier.history_length):
             return earlier
-        self.visits[self.history.fingerprint] = Visit(self.step, time, self.history.length)
+        if len(self.visits) >= MOST_VISITS:  # one is kept, by which a longer cycle is still found
+            renew = self.step >= 2 * next(iter(self.visits.values())).step
+            self.visits = {} if renew else dict([next(iter(self.visits.items()))])
+        self.visits[self.history.digest] = Visit(self.step, time, self.history.length)
         return None
 
 
@@ -41,13 +47,14 @@ class Patience:
     that made progress this way; or if it ends with more items cached than ever before.
     """
 
-    def __init__(self, history: History, options: RunOptions) -> None:
+    def __init__(self, history: History, options: RunOptions, least_speed: float) -> None:
         self.history = history
         slowness = 1 / options.inertia
         if options.order == "synchronous" and 0.5 < options.inertia < 1:
             slowness = 1 / (1 - options.inertia)  # only a skipped turn breaks the rhythm
-        if options.is_async:
-            slowness *= (1 + options.delay) / (1 - options.loss)
+        if not turns_wait(options):
+            turn = max(1, 1 / least_speed) if options.is_async else 1
+            slowness *= (turn + mean_latency(options.latency) + options.delay) / (1 - options.loss)
         self.window = options.patience * slowness
         self.round = 0
         self.moves = 0

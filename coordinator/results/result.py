@@ -13,18 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.agents.state import MOVE
 from cachegame.base import files
 from cachegame.base.compiled import Array
 from cachegame.coordinator.results import saving, tables
-from cachegame.coordinator.results.history import Changes, History, move_ends, named_moves
-from cachegame.coordinator.welfare.marginals import welfare_after
-from cachegame.coordinator.welfare.statistics import Statistics, statistics
+from cachegame.coordinator.results.history import History, move_ends, named_moves
+from cachegame.coordinator.results.welfare_over_time import welfare_after
+from cachegame.coordinator.welfare.statistics import Statistics, welfare_of
 from cachegame.topologies.by_name import ByName
-from cachegame.topologies.fingerprint import is_game_of
+from cachegame.topologies.fingerprint import fingerprint, is_game_of
 from cachegame.topologies.game import Game
-from cachegame.topologies.profiles import RESULT_FORMAT, named_holders, named_profile
-from cachegame.topologies.routes import depths
+from cachegame.topologies.profiles import RESULT_FORMAT, named_holdings, without_the_empty
 
 STORED_HOPS_LIMIT = 2_000_000  # a larger game is not stored, since its source rebuilds it
 
@@ -32,6 +30,7 @@ KEYS = (
     *("status", "reason", "welfare", "upper_bound", "bound_method", "efficiency", "beta"),
     *("cost", "hit_ratio", "moves", "rounds", "last_move", "messages", "bytes", "wire_bytes"),
     *("actors", "machines", "restarts", "seconds", "oscillating", "oscillation"),
+    *("is_equilibrium", "mean_welfare", "altruism", "real_time"),
 )
 LARGE_KEYS = ("fingerprint", "profile", "gains", "copies", "link_load")  # each a pass over the game
 
@@ -58,6 +57,11 @@ class Result:
     machines: dict[str, int]
     restarts: int
     seconds: dict[str, float]
+    is_equilibrium: bool | None = None
+    mean_welfare: float | None = None
+    altruism: dict[str, Any] | None = None
+    real_time: dict[str, Any] | None = None
+    _request_terms: list[int] | None = None
     _history: History = field(repr=False)
     _statistics: Statistics = field(repr=False)
 
@@ -81,7 +85,9 @@ class Result:
 
     @cached_property
     def fingerprint(self) -> str | None:
-        return self.game.fingerprint
+        if self._request_terms is None:
+            return self.game.fingerprint
+        return fingerprint(self.game, self._request_terms)
 
     @cached_property
     def gains(self) -> dict[str, float]:
@@ -139,19 +145,18 @@ class Result:
 
     @cached_property
     def last_move(self) -> float:
-        changes = self._history.reported()
-        return float(changes.time[changes.cause == MOVE].max(initial=0))
+        return self._history.last_move
 
     @cached_property
     def profile(self) -> dict[str, list[str]]:
-        return ByName(named_profile(self.game, self._history.profile()))
+        return ByName(named_holdings(self.game, self._history.profile()))
 
     @cached_property
     def _beginning(self) -> dict[str, Any]:
         """The profile before the first move, and its welfare."""
         start = self._history.start
-        welfare = statistics(self.game, start).welfare
-        return {"start": named_holders(self.game, start), "welfare": welfare}
+        holders = without_the_empty(named_holdings(self.game, start)) if len(start) else {}
+        return {"start": holders, "welfare": welfare_of(self.game, start)}
 
     def trace(self) -> Iterator[dict[str, Any]]:
         """Every move in order of time, with the true welfare after it."""
@@ -162,15 +167,15 @@ class Result:
     def _welfare_by_move(self) -> Iterator[tuple[Array, Array]]:
         """The trace's times and welfare alone, in blocks."""
         for changes, after in self._blocks_of_moves():
-            yield changes.time[move_ends(self.game.routes, changes) - 1], after
+            yield changes["time"][move_ends(changes) - 1], after
 
-    def _blocks_of_moves(self) -> Iterator[tuple[Changes, Array]]:
+    def _blocks_of_moves(self) -> Iterator[tuple[Array, Array]]:
         """Whole moves in order of time, and the welfare after each."""
-        routes, changes = self.game.routes, self._history.changes()
-        welfare = welfare_after(routes, self._history.start, self._beginning["welfare"], changes)
-        yield changes, welfare[move_ends(routes, changes) - 1]
+        welfare = self._beginning["welfare"]
+        for changes, after in welfare_after(self.game, self._history, -1.0, welfare):
+            yield changes, after[move_ends(changes) - 1]
 
     def _game_to_store(self) -> Game | None:
-        routes = self.game.routes
-        is_small = depths(routes)[routes.rate > 0].sum() <= STORED_HOPS_LIMIT
+        hops, requests = self.game.path_lengths()
+        is_small = (hops * requests).sum() <= STORED_HOPS_LIMIT
         return self.game if is_small or self.game.origin.source is None else None

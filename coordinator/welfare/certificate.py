@@ -1,66 +1,150 @@
 """Would any node deviate? Worked out from the game and the profile alone.
 
 This shares no code with the agents' responses on purpose: it sorts where they use a heap, and
-searches by branch and bound where they merge lists.
+searches by branch and bound where they merge lists. It finds the others' rates from the requests,
+not from any message.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents import user_response
-from cachegame.base.compiled import Array, kernel
+from cachegame.agents.node import user_functions
+from cachegame.base.compiled import Array, kernel, light
+from cachegame.coordinator.welfare.shortlist import Shortlist, merged, shortlist
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import Routes, distances, leads
+from cachegame.topologies.pieces.holdings import flags_in, holdings_of
+from cachegame.topologies.pieces.work import Units
+from cachegame.topologies.routes import Routes, distances, lead_of, leads
 
 # The model's 1e-9, and a hair for sums that the agents take in another order.
 TOLERANCE = 1.001e-9
 _SEARCH_STEPS = 20_000
 
 
+class Motives(NamedTuple):
+    """What makes a node move."""
+
+    response: str | user_functions.Response
+    altruism: Array | None = None  # by node; None if all are selfish
+    threshold: float = 0.0
+
+
 class Certificate(NamedTuple):
     improvement: Array  # by node: what its response would gain it; 0 if it would stay
-    beta: float | None  # no node can raise its gain by more than this factor; None if unbounded
+    beta: float | None  # no node can raise its own gain by more than this factor; None if unbounded
+    payments: Array | None = None  # by node: the gain that an altruist forgoes
 
     @property
     def deviators(self) -> Array:
         return np.flatnonzero(self.improvement)
 
 
+class Shortlists(NamedTuple):
+    selfish: Shortlist
+    altruistic: Shortlist | None
+
+    def plus(self, other: "Shortlists", units: Units) -> "Shortlists":
+        both = (
+            self.altruistic
+            and other.altruistic
+            and merged(self.altruistic, other.altruistic, units)
+        )
+        return Shortlists(merged(self.selfish, other.selfish, units), both or None)
+
+
+def _values(routes: Routes, held: Array, altruism: Array | None) -> Array:
+    """What holding each item is worth to each node, at its lead entry."""
+    distance = distances(routes, held)
+    if altruism is None:
+        return distance * routes.rate
+    rate = routes.rate + altruism[routes.node] * _others_rates(routes, held)
+    return np.bincount(lead_of(routes), rate * distance, len(distance)).astype(float)
+
+
+@light
+@kernel
+def _others_rates(routes: Routes, held: Array) -> Array:
+    arriving = np.zeros(len(held))
+    for entry in routes.order[::-1]:
+        if routes.parent[entry] >= 0 and not held[entry]:
+            arriving[routes.parent[entry]] += routes.rate[entry] + arriving[entry]
+    return arriving
+
+
+def shortlists_of(routes: Routes, held: Array, units: Units, altruism: Array | None) -> Shortlists:
+    def listed(weights: Array | None) -> Shortlist:
+        return shortlist(routes, _values(routes, held, weights), held, units)
+
+    return Shortlists(listed(None), None if altruism is None else listed(altruism))
+
+
 def certify(
-    game: Game, held: Array, gains: Array, response: str | user_response.Response
+    game: Game,
+    held: Array,
+    gains: Array,
+    response: str | user_functions.Response,
+    altruism: Array | None = None,
+    threshold: float = 0.0,
 ) -> Certificate:
-    routes, units = game.routes, game.units
-    value = distances(routes, held)
-    value *= routes.rate
-    now, approximate, found, best = _appraise(
-        routes, value, held, units.size, units.capacity, game.equal_sizes
-    )
-    if response == "exact":
-        for node in np.flatnonzero(found < best):  # the search ran out of steps
-            own = slice(routes.start[node], routes.start[node + 1])
-            best[node] = _knapsack(value[own], units.size[routes.item[own]], units.capacity[node])
-    if callable(response):
-        reached = _ask_everyone(game, held, value, response)
-    else:
-        reached = best if response == "exact" else approximate
-    could = np.flatnonzero(best - now > TOLERANCE * now)
-    beta = None
+    """From a flag for each entry of the whole game."""
+    lists = shortlists_of(game.routes, held, game.units, altruism)
+    holdings = holdings_of(game.routes, held, len(game.items))
+    return judge(game, holdings, lists, gains, Motives(response, altruism, threshold))
+
+
+def judge(
+    game: Game, holdings: Array, lists: Shortlists, gains: Array, motives: Motives
+) -> Certificate:
+    is_exact = motives.response == "exact"
+    now = lists.selfish.held_value
+    approximate, best = _responses(game, lists.selfish, is_exact or lists.altruistic is not None)
+    forgone = np.where(best - now > TOLERANCE * now, best - now, 0.0)
+    beta, could = None, np.flatnonzero(forgone)
     if (gains[could] > 0).all():
-        beta = 1 + float(((best - now)[could] / gains[could]).max(initial=0))
-    return Certificate(np.where(reached - now > TOLERANCE * now, reached - now, 0.0), beta)
+        beta = 1 + float((forgone[could] / gains[could]).max(initial=0))
+    if lists.altruistic:
+        now = lists.altruistic.held_value
+        approximate, best = _responses(game, lists.altruistic, is_exact)
+    if callable(motives.response):
+        reached = _ask_everyone(game, holdings, motives.response, motives.altruism)
+    else:
+        reached = best if is_exact else approximate
+    least = motives.threshold * (1 + 1e-12) + TOLERANCE
+    improvement = np.where(reached - now > least * now, reached - now, 0.0)
+    return Certificate(improvement, beta, forgone if lists.altruistic else None)
 
 
-def _ask_everyone(game: Game, held: Array, value: Array, response: user_response.Response) -> Array:
+def _responses(game: Game, listed: Shortlist, exactly: bool) -> tuple[Array, Array]:
+    """By node, the value of its approximate response; and of its best, or a bound on that."""
+    if game.equal_sizes:  # the list is the best set
+        nodes = np.repeat(np.arange(len(game.nodes), dtype=np.int32), np.diff(listed.start))
+        total = np.bincount(nodes, listed.value, len(game.nodes)).astype(float)
+        return total, total
+    sizes, capacity = game.units.size[listed.item], game.units.capacity
+    approximate, found, best = _appraise(listed.start, listed.value, sizes, capacity)
+    for node in np.flatnonzero(found < best) if exactly else ():  # the search ran out of steps
+        own = slice(listed.start[node], listed.start[node + 1])
+        best[node] = _knapsack(listed.value[own], sizes[own], capacity[node])
+    return approximate, best
+
+
+def _ask_everyone(
+    game: Game, holdings: Array, response: user_functions.Response, altruism: Array | None
+) -> Array:
+    """A user's response may choose any item, so this needs the whole game."""
     routes, reached = game.routes, np.zeros(len(game.nodes))
-    labels = user_response.Labels(game.nodes, game.capacities, game.items, game.sizes)
+    held = flags_in(routes, holdings, len(game.items))
+    value, matters = _values(routes, held, altruism), routes.rate > 0
+    if altruism is not None:
+        matters |= (altruism[routes.node] > 0) & (routes.parent >= 0)
+    labels = user_functions.Labels(game.nodes, game.capacities, game.items, game.sizes)
     entries = np.flatnonzero(leads(routes))
     for node, own in enumerate(np.split(entries, np.searchsorted(entries, routes.start[1:-1]))):
         item, room = routes.item[own], game.units.capacity[node]
-        offer = user_response.Offer(
-            item, routes.rate[own], value[own], held[own], game.units.size[item], room
-        )
-        reached[node] = value[own][user_response.ask(response, labels, node, offer)].sum()
+        columns = (routes.rate[own], value[own], matters[own], held[own], game.units.size[item])
+        choice = user_functions.Choice(item, *columns, room)
+        reached[node] = value[own][user_functions.ask(response, labels, node, choice)].sum()
     return reached
 
 
@@ -76,47 +160,19 @@ def _knapsack(values: Array, sizes: Array, room: int) -> float:
     return float(worth[-1])
 
 
+@light
 @kernel
-def _appraise(
-    routes: Routes, value: Array, held: Array, size: Array, capacity: Array, equal_sizes: bool
-) -> Array:
-    """By node, the value of: its cache; its approximate response; the best set found; a bound."""
-    result = np.zeros((4, len(capacity)))
-    entries = np.empty(len(size), np.int64)
+def _appraise(start: Array, values: Array, sizes: Array, capacity: Array) -> Array:
+    """By node, the value of: its approximate response; the best set found; a bound on the best."""
+    result = np.zeros((3, len(capacity)))
     for node, room in enumerate(capacity):
-        count = 0
-        for keeping in (True, False):  # held items first, which the stable sort preserves
-            for entry in range(routes.start[node], routes.start[node + 1]):
-                if held[entry] == keeping and value[entry] > 0 and size[routes.item[entry]] <= room:
-                    result[0, node] += value[entry] * keeping
-                    entries[count] = entry
-                    count += 1
-        values, sizes = np.empty(count), np.empty(count, np.int64)
-        for k in range(count):
-            values[k], sizes[k] = value[entries[k]], size[routes.item[entries[k]]]
-        if equal_sizes:
-            result[1:, node] = _largest(values, room)
-        else:
-            order = np.argsort(-(values / sizes), kind="mergesort")
-            approximate, found, bound = _search(values[order], sizes[order], room)
-            result[1, node], result[2, node], result[3, node] = approximate, found, bound
+        value, size = values[start[node] : start[node + 1]], sizes[start[node] : start[node + 1]]
+        order = np.argsort(-(value / size), kind="mergesort")  # stable, so held items stay first
+        result[0, node], result[1, node], result[2, node] = _search(value[order], size[order], room)
     return result
 
 
-@kernel
-def _largest(values: Array, count: int) -> float:
-    """The sum of the `count` largest. Insertion is quick here, since the held ones come first."""
-    if count >= len(values):
-        return values.sum()
-    for k in range(1, len(values)):
-        value, position = values[k], min(k, count)
-        while position > 0 and values[position - 1] < value:
-            values[position] = values[position - 1]
-            position -= 1
-        values[position] = value
-    return values[:count].sum()
-
-
+@light
 @kernel
 def _search(values: Array, sizes: Array, room: int) -> tuple[float, float, float]:
     """For items by falling density: the approximate response, the best set found, and a bound."""

@@ -9,14 +9,16 @@ routes for one item each buy their own copy, at shares of the price. And on very
 copy is assumed `reach` hops upstream.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel
 from cachegame.coordinator.welfare.relaxation import Relaxation
 from cachegame.topologies.game import Game
+from cachegame.topologies.pieces.work import InTurn, Pieces, Workers
 from cachegame.topologies.routes import (
+    Routes,
     depth_first,
     depths,
     flows,
@@ -40,61 +42,137 @@ class _Forest(NamedTuple):
     space: Array  # what a copy here takes; infinite where there can be none
 
 
-def dual_bound(game: Game) -> Relaxation:
-    routes = game.routes
-    shares = np.zeros(len(routes.node), np.float32)
-    if not len(routes.node):
-        return Relaxation(0.0, shares)
-    order = depth_first(routes.parent, routes.order)
-    forest, prices = _forest(game, order)
-    reach = int(forest.depth.max())
-    while reach > 8 and np.minimum(forest.depth, reach).sum() * 5 * FEWEST_STEPS > WORK:
-        reach //= 2
-    cells = np.minimum(forest.depth, reach).sum() + 4 * len(forest.node)
-    steps = int(np.clip(WORK / cells, FEWEST_STEPS, USUAL_STEPS))
-    steps = max(steps, min(int(WORK / 20 / cells), MOST_STEPS))  # more, where they cost little
-    room = np.minimum(game.capacities, game.sizes.sum())
-    bound, shares[order] = _descend(forest, room, prices, max(reach, 1), steps)
-    return Relaxation(bound, shares)
+class _Piece:
+    """What a worker keeps of one piece from step to step."""
+
+    def __init__(self, pieces: Pieces, number: int) -> None:
+        self.pieces, self.number = pieces, number
+        routes = pieces.routes(number)
+        self.length = len(routes.node)
+        self.worth, self.ceiling, self.by_depth = _survey(routes, *self._columns(routes))
+        self.forest: _Forest | None = None
+        self.bought: Array | None = None
+
+    def _columns(self, routes: Routes) -> tuple[Array, Array, Array, Array]:
+        """By entry: its depth, its distance to the server, its flow and the space of a copy."""
+        flow, space = flows(routes, nothing_held(routes)), self.pieces.sizes[routes.item]
+        if isinstance(self.pieces.requests, Routes):  # else paths overlap
+            lead = lead_of(routes)
+            space *= flow / np.bincount(lead, flow)[lead]
+        space[(self.pieces.capacities[routes.node] == 0) | (routes.parent < 0)] = np.inf
+        return depths(routes), server_distances(routes), flow, space
+
+    def _order(self, routes: Routes) -> Array:
+        return depth_first(routes.parent, routes.order)
+
+    def _plant(self) -> _Forest:
+        routes = self.pieces.routes(self.number)
+        (depth, to_server, _, space), order = self._columns(routes), self._order(routes)
+        place = np.full(len(order) + 1, -1, np.int32)
+        place[order] = np.arange(len(order), dtype=np.int32)
+        columns = (column[order] for column in (depth, routes.rate, to_server, space))
+        return _Forest(routes.node[order], place[routes.parent[order]], *columns)
+
+    def step(self, prices: Array, reach: int, is_counted: bool) -> tuple[float, Array | float]:
+        if (self.ceiling <= prices).all():  # no copy could pay: most of a large catalogue
+            return 0.0, 0.0
+        self.forest = self.forest or self._plant()
+        used, threshold = np.zeros(len(prices)), np.empty(self.length, np.int32)
+        tables = np.zeros((len(self.by_depth) + 1, reach + 2))
+        saving = _best_copies(self.forest, prices.copy(), reach, tables, threshold, used)
+        if is_counted:
+            self.bought = np.zeros(self.length, np.float32) if self.bought is None else self.bought
+            self.bought += threshold == 0
+        return saving, used
+
+    def purchases(self) -> tuple[Array, Array]:
+        """The node of each entry, and how often its copy was bought."""
+        routes, bought = self.pieces.routes(self.number), np.zeros(self.length, np.float32)
+        if self.bought is not None:
+            bought[self._order(routes)] = self.bought
+        return routes.node, bought
 
 
-def _forest(game: Game, order: Array) -> tuple[_Forest, Array]:
-    """The forest, and prices to start from."""
-    routes, empty = game.routes, nothing_held(game.routes)
-    to_server, flow, lead = server_distances(routes), flows(routes, empty), lead_of(routes)
-    space = game.sizes[routes.item] * (flow / np.bincount(lead, flow)[lead])
-    space[(game.capacities[routes.node] == 0) | (routes.parent < 0)] = np.inf
-    # A copy is worth about its flow over one hop, or over the mean hop where this one is free.
-    depth = depths(routes)
-    worth = flow * (routes.link_cost[routes.link] + to_server / np.maximum(depth, 1)) / 2
-    count = np.maximum(np.diff(routes.start), 1)
-    prices = np.bincount(routes.node, worth / space, len(game.nodes)) / count
-    place = np.full(len(order) + 1, -1, np.int32)
-    place[order] = np.arange(len(order), dtype=np.int32)
-    columns = (depth, routes.rate, to_server, space)
-    forest = _Forest(routes.node[order], place[routes.parent[order]], *(c[order] for c in columns))
-    return forest, prices
+def _kept(pieces: Pieces, number: int) -> _Piece:
+    if number not in pieces.kept:
+        pieces.kept[number] = _Piece(pieces, number)
+    piece: _Piece = pieces.kept[number]
+    return piece
 
 
-def _descend(forest: _Forest, room: Array, prices: Array, reach: int, steps: int) -> Relaxation:
+def _begin(pieces: Pieces, number: int) -> tuple[Array, Array]:
+    pieces.kept.pop(number, None)
+    return _kept(pieces, number).worth, _kept(pieces, number).by_depth
+
+
+def _step(pieces: Pieces, number: int, *arguments: Any) -> tuple[float, Array | float]:
+    return _kept(pieces, number).step(*arguments)
+
+
+def _purchases(pieces: Pieces, number: int) -> tuple[Array, Array]:
+    return _kept(pieces, number).purchases()
+
+
+@kernel
+def _survey(
+    routes: Routes, depth: Array, to_server: Array, flow: Array, space: Array
+) -> tuple[Array, Array, Array]:
+    """For each unit of space, by node: what its copies are worth together, roughly, and the most
+    that one could be. And the count of entries at each depth.
+    """
+    worth, ceiling = np.zeros(len(routes.start) - 1), np.zeros(len(routes.start) - 1)
+    for entry, node in enumerate(routes.node):
+        # A copy is worth about its flow over one hop, or over the mean hop where this one is free.
+        hop = (routes.link_cost[routes.link[entry]] + to_server[entry] / max(depth[entry], 1)) / 2
+        worth[node] += flow[entry] * hop / space[entry]
+        ceiling[node] = max(ceiling[node], flow[entry] * to_server[entry] / space[entry])
+    return worth, ceiling, np.bincount(depth)
+
+
+def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
     """Raise the price of overfull caches and lower that of the others, in shrinking proportions.
 
-    Returns the lowest bound met, and how often each copy was bought in the later steps.
+    Returns the lowest bound met. Without `workers` it also gives how often each copy was bought in
+    the later steps, which takes an array as long as the whole game.
     """
-    best, bought = np.inf, np.zeros(len(forest.node), np.float32)
-    tables = np.zeros((forest.depth.max() + 2, reach + 2))
-    threshold, spread = np.empty(len(forest.node), np.int32), np.zeros(len(room))
+    wants_shares, workers = workers is None, workers or InTurn(game.pieces())
+    if not game.routes_by_node.any():
+        return Relaxation(0.0, np.zeros(0, np.float32))
+    worth, by_depth = np.zeros(len(game.nodes)), np.zeros(len(game.nodes))
+    for more_worth, counts in workers.map(_begin):
+        worth += more_worth
+        by_depth[: len(counts)] += counts
+    prices, (reach, steps) = worth / np.maximum(game.routes_by_node, 1), _effort(by_depth)
+    room, best, spread = np.minimum(game.capacities, game.sizes.sum()), np.inf, 0.0 * worth
     for step in range(steps):
-        used = np.zeros(len(room))
-        saving = _best_copies(forest, prices, reach, tables, threshold, used)
-        best = min(best, saving + float((prices * room).sum()))
-        if step >= steps // 2:
-            bought += threshold == 0
-        excess = used - room
+        bound, excess = float((prices * room).sum()), -room
+        for saving, used in workers.map(_step, prices, reach, wants_shares and step >= steps // 2):
+            bound, excess = bound + saving, excess + used
+        best = min(best, bound)
         spread = 0.7 * spread + 0.3 * excess**2 if step else excess**2
         pace = 0.8 / steps ** (step / steps)
-        prices *= np.exp(pace * excess / np.sqrt(np.maximum(spread, 1e-300)))
-    return Relaxation(best, bought / (steps - steps // 2))
+        prices = prices * np.exp(pace * excess / np.sqrt(np.maximum(spread, 1e-300)))
+    if not wants_shares:
+        return Relaxation(best, np.zeros(0, np.float32))
+    nodes, bought = map(np.concatenate, zip(*workers.map(_purchases), strict=True))
+    return Relaxation(best, bought[np.argsort(nodes, kind="stable")] / (steps - steps // 2))
+
+
+def _effort(by_depth: Array) -> tuple[int, int]:
+    """The reach and the number of steps that fit the budget of work."""
+    depth = np.flatnonzero(by_depth)
+
+    def cells(reach: int) -> float:
+        return float((np.minimum(depth, reach) * by_depth[depth]).sum())
+
+    reach = int(depth.max())
+    while reach > 8 and cells(reach) * 5 * FEWEST_STEPS > WORK:
+        reach //= 2
+    work = cells(reach) + 4 * by_depth.sum()
+    steps = int(np.clip(WORK / work, FEWEST_STEPS, USUAL_STEPS))
+    return max(reach, 1), max(
+        steps, min(int(WORK / 20 / work), MOST_STEPS)
+    )  # more if they are cheap
 
 
 @kernel

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array, inner, kernel
-from cachegame.coordinator.results.history import Changes
+from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.topologies.routes import Routes, flows
 
 
@@ -53,16 +52,13 @@ def flip(routes: Routes, traffic: Traffic, lead: int) -> None:
             hop = -1 if traffic.held[hop] else routes.parent[hop]
 
 
-def welfare_after(routes: Routes, held: Array, welfare: float, changes: Changes) -> Array:
-    """The welfare after each change, from a profile and its welfare."""
-    steps = _steps(routes, traffic_under(routes, held), changes.entry)
-    return np.maximum(welfare + np.cumsum(steps), 0)
-
-
+@light
 @kernel
-def _steps(routes: Routes, traffic: Traffic, entries: Array) -> Array:
-    steps = np.empty(len(entries))
+def welfare_steps(routes: Routes, traffic: Traffic, entries: Array) -> Array:
+    """Flip each lead entry in turn, and return what each adds to welfare. -1 is passed over."""
+    steps = np.zeros(len(entries))
     for row, lead in enumerate(entries):
-        steps[row] = marginal(routes, traffic, lead) * (-1 if traffic.held[lead] else 1)
-        flip(routes, traffic, lead)
+        if lead >= 0:
+            steps[row] = marginal(routes, traffic, lead) * (-1 if traffic.held[lead] else 1)
+            flip(routes, traffic, lead)
     return steps

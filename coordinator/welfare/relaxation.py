@@ -9,7 +9,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depths, lead_of, leads
+from cachegame.topologies.routes import lead_of, leads
 
 LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
@@ -31,8 +31,8 @@ class Relaxation(NamedTuple):
 
 def program_size(game: Game) -> float:
     """An upper limit on the programme's nonzeros."""
-    hops = depths(game.routes)[game.routes.rate > 0].astype(float)
-    return float((hops * (hops + 3) / 2).sum())
+    hops, requests = game.path_lengths()
+    return float((requests * hops * (hops + 3.0) / 2).sum())
 
 
 def welfare_program(game: Game, *, whole_items: bool = False) -> Program:

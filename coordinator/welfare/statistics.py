@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
+from cachegame.topologies.pieces.holdings import flags_in, holdings_of
 from cachegame.topologies.routes import (
     Routes,
     distances,
     flows,
-    leads,
     server_distances,
 )
 
@@ -28,31 +28,58 @@ class Statistics(NamedTuple):
     link_load: Array  # by link: rate times size
 
 
-def statistics(game: Game, held: Array) -> Statistics:
-    routes = game.routes
-    empty = server_distances(routes)
-    by_node, link_load = _tally(
-        routes, held, game.sizes, empty, distances(routes, held), flows(routes, held)
-    )
-    gain, before, after, *served = by_node.sum(axis=1).tolist()
-    total = sum(served)
+class Tally(NamedTuple):
+    """What adds up over the pieces of a game."""
+
+    gains: Array
+    totals: Array  # gain, cost before and after, and the rates served at each of `HIT_PLACES`
+    link_load: Array
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+def tally(routes: Routes, held: Array, sizes: Array) -> Tally:
+    empty, distance = server_distances(routes), distances(routes, held)
+    by_node, link_load = _tally(routes, held, sizes, empty, distance, flows(routes, held))
+    return Tally(by_node[0].copy(), by_node.sum(axis=1), link_load)
+
+
+def summed_up(game: Game, holdings: Array, total: Tally) -> Statistics:
+    gain, before, after, *served = total.totals.tolist()
+    rate = sum(served)
     return Statistics(
-        by_node[0].copy(),
+        total.gains,
         gain,
         before,
         after,
-        total,
-        {place: rate / (total or 1) for place, rate in zip(HIT_PLACES, served, strict=True)},
-        np.bincount(routes.item[held & leads(routes)], minlength=len(game.items)),
-        link_load,
+        rate,
+        {place: share / (rate or 1) for place, share in zip(HIT_PLACES, served, strict=True)},
+        np.bincount(holdings % len(game.items), minlength=len(game.items)),
+        total.link_load,
     )
 
 
+def statistics(game: Game, held: Array) -> Statistics:
+    """From a flag for each entry of the whole game."""
+    holdings = holdings_of(game.routes, held, len(game.items))
+    return summed_up(game, holdings, tally(game.routes, held, game.sizes))
+
+
+def welfare_of(game: Game, holdings: Array) -> float:
+    pieces, welfare = game.pieces(), 0.0
+    for number in range(len(pieces) if len(holdings) else 0):
+        routes = pieces.routes(number)
+        welfare += tally(routes, flags_in(routes, holdings, len(game.items)), game.sizes).totals[0]
+    return float(welfare)
+
+
+@light
 @kernel
 def _tally(
     routes: Routes, held: Array, sizes: Array, empty: Array, distance: Array, flow: Array
 ) -> tuple[Array, Array]:
-    """By node: gain, cost before and after, and the rates served at each of `HIT_PLACES`."""
+    """The totals by node, and the load by link."""
     by_node = np.zeros((6, len(routes.start) - 1))
     link_load = np.zeros(len(routes.link_cost) - 1)
     saved = np.zeros(len(held))  # not as a difference, which a long first hop would swamp

@@ -49,7 +49,7 @@ def test_a_private_ray_is_silent_and_leaves_nothing_behind(tmp_path):
         game, listening = cachegame.load("paradox-after"), set()
         before = settings()
         for _ in range(2):
-            assert cachegame.run(game, actors=2, progress=look).status == "sink"
+            assert cachegame.run(game, actors=2, latency=1, progress=look).status == "sink"
         assert listening and listening <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}, listening
         assert settings() == before and not ray.is_initialized()
         assert unroutable() == 0

@@ -4,23 +4,32 @@ import os
 import pickle
 import signal
 import struct
+import sys
 
 import psutil
 import pytest
 from oracle import Oracle
 from random_games import exported
-from trials import actor_processes, kill_trial
+from trials import actor_processes, kill_trial, the_run
 
 import cachegame
-from cachegame.agents import wire_format
-from cachegame.agents.actor import CacheActor
+from cachegame.agents.network import wire_format
 from cachegame.coordinator.engines import ray_fleet
+from cachegame.coordinator.engines.ray_actor import EngineActor
+from cachegame.topologies.pieces import rate_models
 
 pytestmark = pytest.mark.usefixtures("ray")
 
 
+_restless = lambda view: [  # noqa: E731 (a lambda travels to the actors by value)
+    view.random.choice(list(view.values))
+    if view.time > view.memory.setdefault("first", view.time)
+    else "1"
+]
+
+
 def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
-    class Witness(CacheActor):
+    class Witness(EngineActor):
         def __init__(self):
             super().__init__()
             self.inbox = []
@@ -31,7 +40,7 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
 
         def testimony(self):
             state = {name: value for name, value in vars(self.host).items() if name != "post"}
-            return pickle.dumps(state), self.inbox, sorted(self.peers)
+            return pickle.dumps(state), self.inbox, sorted(self.peers), "numba" in sys.modules
 
     testimonies, close = [], ray_fleet.RayFleet.close
 
@@ -39,15 +48,16 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
         testimonies.extend(ray.get([fleet.actors[host].testimony.remote() for host in fleet.hosts]))
         close(fleet)
 
-    monkeypatch.setattr(ray_fleet, "CacheActor", Witness)
+    monkeypatch.setattr(ray_fleet, "EngineActor", Witness)
     monkeypatch.setattr(ray_fleet.RayFleet, "close", question_then_close)
     game = cachegame.load("abilene")
     result, document = cachegame.run(game, delay=0.2, duplicate=0.2), exported(game)
     oracle = Oracle(document)
     assert (result.status, result.actors, result.machines) == ("sink", 11, {"127.0.0.1": 11})
     assert oracle.is_sink(result.profile)
-    assert sum(len(data) for _, inbox, _ in testimonies for data in inbox) == result.wire_bytes > 0
-    for node, (state, inbox, peers) in zip(game.nodes, testimonies, strict=True):
+    assert sum(len(data) for _, inbox, *_ in testimonies for data in inbox) == result.wire_bytes > 0
+    for node, (state, inbox, peers, has_numba) in zip(game.nodes, testimonies, strict=True):
+        assert not has_numba
         known = {r["node"] for r in document["requests"] if struct.pack("d", r["rate"]) in state}
         assert known == {node}
         assert set(game.node_ids(peers)) == {head for tail, head in oracle.cost if tail == node}
@@ -65,6 +75,8 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
         ("grid", 2, {"order": "synchronous", "inertia": 0.8, "start": "random"}),
         ("grid", 1, {"order": "max-gain"}),
         ("abilene-unequal", 2, {"order": "upstream-first", "response": "exact"}),
+        ("grid", 3, {"order": "round-robin", "no_wait": True, "latency": 0.25, "loss": 0.1}),
+        ("abilene", 2, {"rule": _restless, "max_rounds": 5, "latency": 0.3, "altruism": 1}),
         ("abilene", 2, {"order": "add-swap", "partition": "Denver@0.5"}),
         (
             "abilene",
@@ -79,8 +91,54 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
 def test_ray_and_sim_make_the_same_moves(source, actors, options):
     on_ray = cachegame.run(source, actors=actors, seed=3, **options)
     on_sim = cachegame.run(source, engine="sim", seed=3, **options)
-    assert list(on_ray.trace()) == list(on_sim.trace()) != []
-    assert (on_ray.status, on_ray.profile) == (on_sim.status, on_sim.profile)
+    assert the_run(on_ray) == the_run(on_sim)
+    assert on_sim.moves > 0
+
+
+@pytest.mark.parametrize("actors", [1, 2, 5, "per-node"])
+def test_async_with_every_fault_is_one_run_on_any_actors(actors):
+    faults = {"delay": 0.3, "loss": 0.2, "duplicate": 0.2, "crash": "3@1.5", "partition": "1,2@2+2"}
+    options = {"latency": "cost:0.3", "speed": "default=1,4=3", "altruism": {"1": 0.5}, **faults}
+    game = cachegame.load("grid:2x3", servers=2)
+    on_sim = cachegame.run(game, engine="sim", **options)
+    assert the_run(cachegame.run(game, actors=actors, **options)) == the_run(on_sim)
+
+
+def test_a_default_run_says_its_latency_and_repeats_on_sim(caplog):
+    on_ray = cachegame.run("abilene", actors=1)
+    assert f"--latency is {on_ray.options['latency']} rounds" in caplog.text
+    assert the_run(cachegame.run("abilene", **on_ray.options | {"engine": "sim"})) == the_run(
+        on_ray
+    )
+
+
+def test_real_time_reaches_a_sink_through_faults_and_measures_the_latency():
+    faults = {"latency": 0.5, "loss": 0.1, "crash": "Denver@1+1"}
+    result = cachegame.run("abilene", actors=3, real_time=0.04, **faults)
+    assert Oracle(exported(result.game)).is_sink(result.profile)
+    measured = result.real_time
+    assert 2 * 0.04 < measured["last_move_seconds"] < measured["detection_seconds"]
+    assert 0.0198 < measured["latency_seconds"]["median"] <= measured["latency_seconds"]["p99"]
+
+
+def test_real_time_says_when_the_machine_cannot_keep_up(caplog):
+    result = cachegame.run("abilene", actors=2, real_time=1e-5, max_rounds=10**7, patience=10**7)
+    assert (result.status, result.real_time["kept_up"]) == ("sink", False)
+    assert "could not keep up" in caplog.text
+
+
+def test_a_game_in_pieces_is_certified_and_bounded_on_the_actors(monkeypatch):
+    monkeypatch.setattr(rate_models, "PIECE_CELLS", 1)
+    game, earlier = cachegame.load("grid:12x12", items=14, servers=3, idle=40), actor_processes()
+
+    def kill_one_after_play(text):
+        if text == "computing the upper bound":
+            next(p for p in actor_processes() if p not in earlier).kill()
+
+    options = {"latency": 0.5, "altruism": 0.5}
+    on_ray = cachegame.run(game, actors=2, progress=kill_one_after_play, **options)
+    assert the_run(on_ray) == the_run(cachegame.run(game, engine="sim", **options))
+    assert (on_ray.bound_method, "routes" in vars(game)) == ("dual", False)
 
 
 def test_async_on_a_bad_network_without_an_equilibrium_is_never_a_sink():

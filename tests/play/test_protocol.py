@@ -8,22 +8,24 @@ import pytest
 from oracle import Oracle
 from random_games import exported, random_game
 from shuffled_fleet import run_on_hosts
-from trials import fault_trial
+from trials import engine_trial, fault_trial
 
 import cachegame
-from cachegame.agents import wire_format
+from cachegame.agents.network import wire_format
 from cachegame.coordinator.engines import fleet
 from cachegame.coordinator.engines.packing import pack
 from cachegame.coordinator.play import sink_detection
 
 TURN_TAKING = ["random", "round-robin", "synchronous", "max-gain", "add-swap"]
-# Each of these once met a race between hosts: a link retold too early, or a death between waves.
-RACY_SEEDS = [6, 42, 174, 1251, 1683, 3306, 4137, 4188]
 
 
 def test_no_false_sink_on_a_bad_network():
-    outcomes = {fault_trial(seed) for seed in [*range(300), *RACY_SEEDS]}
+    outcomes = {fault_trial(seed) for seed in range(300)}
     assert outcomes == {"sink", "cycle", "unsettled"}
+
+
+def test_several_hosts_play_the_run_that_one_does():
+    assert {engine_trial(seed) for seed in range(120)} >= {"sink", "unsettled"}
 
 
 def test_the_trials_fail_without_the_check_for_outstanding_messages(monkeypatch):

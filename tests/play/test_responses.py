@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from trials import close_to, is_acyclic
 
 import cachegame
-from cachegame.agents import state
+from cachegame.agents.node import state
 from cachegame.topologies.formats.game_reader import parse_game
 
 

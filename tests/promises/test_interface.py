@@ -36,7 +36,7 @@ def test_a_stored_run_opens_and_repeats(cli, tmp_path):
     game = cachegame.load(stored["source"], **stored["game_options"])
     again = cachegame.run(game, **stored["options"])
     assert stored.keys() - {"files"} <= again.to_dict().keys()
-    assert (again.profile, again.moves) == (stored["profile"], stored["moves"])
+    assert again.profile == stored["profile"]  # its only sink; the moves of async are not pinned
     assert again.upper_bound == pytest.approx(stored["upper_bound"])
     assert cachegame.run(folder / "game.json", engine="sim", start=folder).moves == 0
 

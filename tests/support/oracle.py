@@ -10,9 +10,13 @@ def exact(number):
 
 
 class Oracle:
-    """For a game document in which every request has its path."""
+    """For a game document in which every request has its path.
 
-    def __init__(self, document):
+    `altruism` is one number, or one for each node.
+    """
+
+    def __init__(self, document, altruism=0, threshold=0):
+        self.altruism, self.threshold = altruism, exact(threshold)
         self.capacity = {node["id"]: exact(node["capacity"]) for node in document["nodes"]}
         self.size = {item["id"]: exact(item.get("size", 1)) for item in document["items"]}
         self.cost = {(k["to"], k["from"]): exact(k["cost"]) for k in document["links"]}
@@ -47,10 +51,20 @@ class Oracle:
         sets = (s for count in range(most + 1) for s in combinations(self.size, count))
         return [items for items in sets if self.fits(node, items)]
 
+    def objective(self, node, profile):
+        """What the node minimises: its own cost, and a share of everyone else's."""
+        share = exact(self.altruism[node] if isinstance(self.altruism, dict) else self.altruism)
+        others = (self.routing_cost(n, profile) for n in self.capacity if share and n != node)
+        return self.routing_cost(node, profile) + share * sum(others)
+
     def values(self, node, profile):
         """q: what each item would save, given the others."""
-        base = self.routing_cost(node, {**profile, node: ()})
-        return {i: base - self.routing_cost(node, {**profile, node: (i,)}) for i in self.size}
+        base = self.objective(node, {**profile, node: ()})
+        return {i: base - self.objective(node, {**profile, node: (i,)}) for i in self.size}
+
+    def tolerated(self, node, profile):
+        values = self.values(node, profile) if self.threshold else dict.fromkeys(self.size, 0)
+        return self.threshold * sum(values[item] for item in profile.get(node, ()))
 
     def improvement(self, node, profile):
         values = self.values(node, profile)
@@ -70,7 +84,8 @@ class Oracle:
     def is_sink(self, profile, response="exact"):
         improvement = self.improvement if response == "exact" else self.approximate_improvement
         return all(
-            self.fits(node, profile.get(node, ())) and improvement(node, profile) == 0
+            self.fits(node, profile.get(node, ()))
+            and improvement(node, profile) <= self.tolerated(node, profile)
             for node in self.capacity
         )
 

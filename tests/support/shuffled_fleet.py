@@ -2,34 +2,38 @@
 
 Calls reach the hosts in any order, batches overtake each other, and a host may die at any point.
 That tries far more interleavings than real actors could in the time; `test_ray.py` has those.
+In real time the wall clock is this scheduler's too, and jumps by random amounts.
 """
 
 import random
-from fractions import Fraction
+from contextlib import closing
 from unittest import mock
 
 import cachegame
-from cachegame.agents.host import Host
+from cachegame.agents import host as hosts
 from cachegame.coordinator import run
 from cachegame.coordinator.engines.fleet import Fleet
-from cachegame.coordinator.engines.packing import pack
+from cachegame.coordinator.engines.parts.blueprint import build_part
+from cachegame.coordinator.engines.planning import make_plan
+from cachegame.coordinator.play import real_time
 
 
 def run_on_hosts(game, host_count, *, deaths=0, spy=None, **options):
-    draw = random.Random(options.get("seed", 0))
+    draw, now = random.Random(options.get("seed", 0)), 0.0
+
+    def sleep(seconds):
+        nonlocal now
+        now += seconds
 
     class ShuffledFleet(Fleet):
-        stride = Fraction(1, 4)
-
         def __init__(self, *arguments):
             super().__init__(*arguments)
             self.live, self.in_flight, self.deaths_left = {}, [], deaths
 
-        def _spawn(self, hosts):
-            for host, part in zip(hosts, self._parts(hosts), strict=True):
-                self.live[host] = Host(
-                    part, self.settings, host, self.incarnations[host], self._post
-                )
+        def _spawn(self, numbers):
+            for host, assignment in zip(numbers, self._assignments(numbers), strict=True):
+                part = build_part(self.blueprint, assignment)
+                self.live[host] = hosts.Host(part, self.settings, self.identities[host], self._post)
             return set()
 
         def _post(self, host, data):
@@ -44,6 +48,8 @@ def run_on_hosts(game, host_count, *, deaths=0, spy=None, **options):
                     target, data = self.in_flight.pop(draw.randrange(len(self.in_flight)))
                     if target in self.live.values():
                         target.deliver(data)
+                        sleep(draw.random() / 500)
+                        target.catch_up()
                 report = calls[host].on(self.live[host])
                 if self.deaths_left and draw.random() < 0.05:  # it acted, but never reported
                     self.deaths_left -= 1
@@ -55,9 +61,13 @@ def run_on_hosts(game, host_count, *, deaths=0, spy=None, **options):
         def close(self):
             self.live.clear()
 
-    layout = pack(game, min(host_count, len(game.nodes)))
+    def open_fleet(game, checked, *arguments):
+        plan = make_plan(game, checked, min(host_count, len(game.nodes)))
+        return closing(ShuffledFleet(plan, *arguments))
+
     with (
-        mock.patch.object(run, "SimFleet", ShuffledFleet),
-        mock.patch.object(run, "pack", return_value=layout),
+        mock.patch.object(run, "open_fleet", open_fleet),
+        mock.patch.object(hosts, "wall_clock", lambda: now),
+        mock.patch.multiple(real_time, wall_clock=lambda: now, sleep=sleep),
     ):
-        return cachegame.run(game, engine="sim", no_bound=True, **options)
+        return cachegame.run(game, **{"engine": "ray", "no_bound": True, **options})

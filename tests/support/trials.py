@@ -3,7 +3,6 @@
 import os
 import random
 import signal
-from unittest import mock
 
 import networkx as nx
 import psutil
@@ -13,9 +12,6 @@ from random_games import exported, perturbed_case, random_game
 from shuffled_fleet import run_on_hosts
 
 import cachegame
-from cachegame.analysis import enumeration
-from cachegame.analysis import optimum as module
-from cachegame.coordinator.welfare.bound import upper_bound
 
 
 def close_to(value):
@@ -26,89 +22,88 @@ def is_acyclic(oracle):
     return nx.is_directed_acyclic_graph(nx.DiGraph(list(oracle.dependence_arcs())))
 
 
-def fault_trial(seed):
-    """A random game on a bad network: no false sink, and a sink wherever one is certain."""
-    draw = random.Random(seed)
-    game, document = perturbed_case(seed) if seed % 10 == 9 else random_game(seed, nodes=9)
+def unkind_options(game, draw):
+    """A bad network, and any of the options of timing and of motive."""
 
-    def spells():
+    def outages():
         return [
             {
                 "nodes": draw.sample(game.nodes, draw.randint(1, max(1, len(game.nodes) // 2))),
-                "at": draw.uniform(0, 8),
-                "duration": draw.uniform(0.01, 5),
+                "at": draw.choice([draw.uniform(0, 8), draw.randint(0, 4)]),
+                "duration": draw.choice([draw.uniform(0.01, 5), 1]),
             }
             for _ in range(draw.choice([0, 1, 1, 2]))
         ]
 
-    others = ["random", "round-robin", "synchronous", "max-gain", "add-swap"]
-    options = {
-        "order": draw.choice(["async"] * 10 + others),
+    def by_node(*choices):
+        return {node: draw.choice(choices) for node in game.nodes}
+
+    with_set_times = ["random", "round-robin", "synchronous"]
+    order = draw.choice(["async"] * 8 + 2 * with_set_times + ["max-gain", "add-swap"])
+    has_free_links = not game.network.cost.all()
+    return {
+        "order": order,
+        "no_wait": order in with_set_times and draw.random() < 0.6,
+        "speed": draw.choice([1, by_node(0.3, 1, 5)]) if order == "async" else 1,
+        "timer": draw.choice(["poisson", "periodic"]) if order == "async" else "poisson",
+        "inertia": draw.choice([1, 1, 0.7]),
         "response": draw.choice(["exact", "approximate"]),
+        "altruism": draw.choice([0, 0, 0, 0.125, 1, by_node(0, 0.5, 1)]),
+        "threshold": draw.choice([0, 0, 0, 0.1, 0.5]),
         "start": draw.choice(["empty", "random"]),
-        "delay": draw.choice([0.05, 0.5, 1, 4]),
+        "latency": draw.choice([0.05, 0.25, 1, 0.5 if has_free_links else "cost:0.5"]),
+        "delay": draw.choice([0, 0, 0.05, 0.5, 1, 4]),
         "loss": draw.choice([0, 0.3, draw.uniform(0, 0.3)]),
-        "duplicate": draw.uniform(0, 0.3),
-        "crash": spells(),
-        "partition": spells(),
+        "duplicate": draw.choice([0, draw.uniform(0, 0.3)]),
+        "crash": outages(),
+        "partition": outages(),
         "patience": 10,
-        "seed": seed,
+        "max_rounds": 2000,
     }
+
+
+def _some_game(seed):
+    return perturbed_case(seed) if seed % 10 == 9 else random_game(seed, nodes=9)
+
+
+def fault_trial(seed):
+    """A random game on a bad network: no false sink, and a sink wherever one is certain."""
+    draw, (game, document) = random.Random(seed), _some_game(seed)
+    options = unkind_options(game, draw) | {"seed": seed}
     if seed % 3:
+        options |= draw.choice(
+            [{}, {"latency": None}, {"latency": "cost:1"} if game.network.cost.any() else {}]
+        )
         result = cachegame.run(game, engine="sim", no_bound=True, **options)
     else:
+        if options["order"] == "async" and seed % 2:
+            options |= {"real_time": 0.1, "latency": draw.choice([0, 0.25])}
         result = run_on_hosts(game, draw.randint(2, 9), deaths=draw.randint(0, 3), **options)
-    oracle = Oracle(document)
+    oracle = Oracle(document, options["altruism"], options["threshold"])
     assert result.welfare == close_to(oracle.welfare(result.profile))
     if result.status == "sink":
         assert oracle.is_sink(result.profile, options["response"])
     else:
-        assert not is_acyclic(oracle)
+        assert not is_acyclic(oracle) or result.altruism
     return result.status
 
 
-def analysis_trial(seed):
-    """Enumeration and both integer programmes against brute force, and the guarantees too."""
-    game, document = perturbed_case(seed) if seed % 10 == 9 else _tiny_game(seed)
-    optimum, equilibria = Oracle(document).census()
-    counted = cachegame.analyze(game, exact=True)
-    assert counted["equilibria"] == len(equilibria)
-    assert counted["optimum_at_least"] <= float(optimum) + 1e-9 <= counted["upper_bound"] + 2e-9
-    analyses = [counted]
-    if game.equal_sizes:
-        with mock.patch.object(enumeration, "MOST_NODES", 0):
-            analyses.append(cachegame.analyze(game, exact=True))
-    for found in analyses:
-        assert found["optimum"] == close_to(optimum)
-        assert found["equilibrium_exists"] is bool(equilibria)
-        if equilibria:
-            assert found["worst_equilibrium"]["welfare"] == close_to(min(equilibria))
-            assert found["best_equilibrium"]["welfare"] == close_to(max(equilibria))
-            assert min(equilibria) >= found["guaranteed_price_of_anarchy"] * optimum - 1e-9
-        else:
-            assert not found["sink_is_certain"]
-    _check_each_side_of_the_optimum(game, optimum)
-    return "equilibrium" if equilibria else "no equilibrium"
+def the_run(result):
+    """All of a result that the engine must not change."""
+    of_the_engine = ("seconds", "wire_bytes", "actors", "machines", "options", "oscillation")
+    document = {key: value for key, value in result.to_dict().items() if key not in of_the_engine}
+    return document, {**(result.oscillation or {}), "advice": None}, list(result.trace())
 
 
-def _check_each_side_of_the_optimum(game, optimum):
-    """`analyze` skips the programme when rounding meets the bound, so try each on its own."""
-    bound = upper_bound(game)
-    with mock.patch.object(module, "MILP_NONZEROS", -1):
-        rounded = module.social_optimum(game, bound, 10)
-    assert module.fits(game, rounded.held)
-    assert rounded.welfare - 1e-9 <= optimum <= bound.value + 1e-9
-    programmed = module.social_optimum(game, bound._replace(value=bound.value + 1), 10)
-    assert programmed.is_proven
-    assert programmed.welfare == close_to(optimum)
-
-
-def _tiny_game(seed):
-    for attempt in range(1000):
-        game, document = random_game(seed + attempt * 10**6, nodes=6, items=3)
-        if Oracle(document).profile_count() <= 1500:
-            return game, document
-    raise AssertionError("no game is small enough")
+def engine_trial(seed):
+    """Several hosts, with shuffled delivery, play exactly the run that one does."""
+    draw, (game, _) = random.Random(seed), _some_game(seed)
+    options = unkind_options(game, draw) | {"seed": seed}
+    if options["order"] != "async" and not options["no_wait"] and seed % 2:
+        options |= {"latency": None} | draw.choice([{}, {"delay": 0, "loss": 0, "duplicate": 0}])
+    alone = cachegame.run(game, engine="sim", no_bound=True, **options)
+    assert the_run(run_on_hosts(game, draw.randint(2, 9), **options)) == the_run(alone)
+    return alone.status
 
 
 def actor_processes():
@@ -116,14 +111,14 @@ def actor_processes():
     found = []
     for child in psutil.Process().children(recursive=True):
         try:
-            if "".join(child.cmdline()[:1]).startswith("ray::CacheActor"):
+            if "".join(child.cmdline()[:1]).startswith("ray::EngineActor"):
                 found.append(child)
         except psutil.Error:
             continue
     return found
 
 
-def kill_trial(seed):
+def kill_trial(seed, **timing):
     """Kill one actor's process while the nodes are still moving. Ray must be running."""
     draw = random.Random(seed)
     game = cachegame.load("abilene", seed=seed)
@@ -138,8 +133,17 @@ def kill_trial(seed):
             os.kill(draw.choice(victims).pid, signal.SIGKILL)
 
     order = "async" if seed % 4 < 3 else "max-gain"
-    options = {"actors": 3 + seed % 3, "order": order, "loss": seed % 2 / 5}
+    options = timing or {"actors": 3 + seed % 3, "order": order, "loss": seed % 2 / 5}
     result = cachegame.run(game, progress=kill_in_time, **options)
     assert (result.status, result.restarts) == ("sink", 1)
     assert Oracle(exported(game)).is_sink(result.profile)
     return result.status
+
+
+def real_time_trial(seed):
+    """Abilene with one actor a node: first undisturbed, and then with one of them killed."""
+    result = cachegame.run("abilene", seed=seed, real_time=0.1)
+    assert result.status == "sink"
+    assert Oracle(exported(result.game)).is_sink(result.profile)
+    kill_trial(seed, real_time=0.1)
+    return "kept up" if result.real_time["kept_up"] else "did not keep up"

@@ -2,13 +2,14 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, quote
 from cachegame.topologies import footprint
-from cachegame.topologies.building import demand_models, given_rates
+from cachegame.topologies.building import given_rates
 from cachegame.topologies.building.catalogue import (
     Base,
     Servers,
@@ -24,6 +25,9 @@ from cachegame.topologies.formats.demand.recorded import Recorded, read_demand
 from cachegame.topologies.game import Game
 from cachegame.topologies.game_options import GameOptions, is_demand_file, zipf_exponents
 from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.pieces import rate_models
+from cachegame.topologies.pieces.rate_models import RateModel
+from cachegame.topologies.pieces.recipe import Recipe, make_recipe
 from cachegame.topologies.routes import (
     Routes,
     cost_without_caches,
@@ -56,21 +60,19 @@ def build(base: Base, options: GameOptions) -> Game:
     with located("servers"):
         servers = choose_servers(base, items, options, by_name)
     if base.game and _keeps_paths(base, items, servers, options):
-        routes = _reweighted(network, base.game.routes, activity)
+        requests = _reweighted(base.game, activity)
     else:
         if base.game and not options.routing:
             note(
                 "the options change the requests or the costs, so all requests take cheapest paths"
             )
-        footprint.require_game(len(network), len(network.cost) // 2, len(items))
         rates = recorded.rates if recorded else _rates(base, items, options)
-        rates *= activity[:, None]
-        routes = _routes(network, items, servers, rates, options)
+        requests = _routed(network, items, servers, rates, activity, options.routing == "tree")
     with located("capacity"):
         capacities = _capacities(base, options)
     trace = recorded.trace if recorded else _inherited_trace(base, items, options)
     trace = trace and trace.narrowed(items, activity)
-    game = Game(network, capacities, items, sizes, servers, routes, trace=trace)
+    game = Game(network, capacities, items, sizes, servers, requests, trace=trace)
     if capacities.any() and not game.can_cache.any():
         note(f"no cache has room for any item: the smallest has size {sizes.min():g}")
     return add_idle_nodes(game, options.extra_nodes or 0, float(capacities.max()))
@@ -123,30 +125,32 @@ def _keeps_paths(base: Base, items: tuple[str, ...], servers: Servers, given: Ga
     return same_catalogue and not (given.demand or given.routing or given.cost)
 
 
-def _reweighted(network: Network, routes: Routes, activity: Array) -> Routes:
+def _reweighted(game: Game, activity: Array) -> Routes | Recipe:
     """The same paths at scaled rates, without the entries that no request uses any more."""
     if (activity == 1).all():
-        return routes
+        return game.requests
+    network, routes = game.network, game.routes
     rate = frozen(routes.rate * activity[routes.node], np.float64)
     used = flows(routes._replace(rate=rate), nothing_held(routes)) > 0
     parent = np.append(np.cumsum(used) - 1, -1)[routes.parent[used]]
     return unsorted_routes(network, routes.node[used], routes.item[used], parent, rate[used])
 
 
-def _rates(base: Base, items: tuple[str, ...], options: GameOptions) -> Array:
+def _rates(base: Base, items: tuple[str, ...], options: GameOptions) -> Array | RateModel:
+    """A table of nodes by items, or the model that draws one."""
     shape, demand = (len(base.network), len(items)), options.demand or ""
     if isinstance(demand, list):
         return given_rates.array_rates(demand, shape)
     if (given := zipf_exponents(demand)) is not None:
         exponents = _exponents(base.network, given)
-        return demand_models.zipf(exponents, len(items), options.local_ranking or 0, options.seed)
+        return rate_models.zipf(exponents, len(items), options.local_ranking or 0, options.seed)
     if base.game and set(items) <= set(base.game.items) and demand != "uniform":
         rates = base.game.rate_table()[:, [base.game.item_index[item] for item in items]]
-    else:
-        if base.game and not demand:
-            note("the catalogue is new, so all rates are drawn afresh")
-        rates = demand_models.uniform(*shape, options.seed)
-    return demand_models.homogeneous(rates) if demand == "homogeneous" else rates
+        return np.tile(rates.mean(axis=0), (len(rates), 1)) if demand == "homogeneous" else rates
+    if base.game and not demand:
+        note("the catalogue is new, so all rates are drawn afresh")
+    model = rate_models.Uniform(len(items), options.seed)
+    return rate_models.homogeneous(model, *shape) if demand == "homogeneous" else model
 
 
 def _exponents(network: Network, given: float | dict[str, float]) -> Array:
@@ -158,20 +162,51 @@ def _exponents(network: Network, given: float | dict[str, float]) -> Array:
     return exponents
 
 
-def _routes(
-    network: Network, items: tuple[str, ...], servers: Servers, rates: Array, options: GameOptions
-) -> Routes:
-    cheapest = route(network, items, servers, rates)
-    if options.routing != "tree":
+def _routed(
+    network: Network,
+    items: tuple[str, ...],
+    servers: Servers,
+    rates: Array | RateModel,
+    activity: Array,
+    along_tree: bool,
+) -> Routes | Recipe:
+    cheapest: Routes | Recipe
+    if isinstance(rates, np.ndarray):
+        footprint.require_game(len(network), len(network.cost) // 2, len(items))
+        rates *= activity[:, None]
+        cheapest = route(network, items, servers, rates)
+    else:
+        cheapest = make_recipe(network, items, servers, rates, activity)
+    if not along_tree:
         return cheapest
-    tree = route(network, items, servers, rates, spanning_tree_costs(network, servers, rates))
-    if least := cost_without_caches(cheapest):
-        extra = cost_without_caches(tree) / least - 1
+    tree = _along_tree(
+        network, items, servers, rates if isinstance(rates, np.ndarray) else cheapest
+    )
+    if least := _cost_without_caches(cheapest):
+        extra = _cost_without_caches(tree) / least - 1
         note(f"with empty caches, tree routing costs {extra:.1%} more than cheapest paths")
     return tree
 
 
+def _along_tree(
+    network: Network, items: tuple[str, ...], servers: Servers, rates: Any
+) -> Routes | Recipe:
+    """`rates` is a table or a recipe."""
+    tables = rates.tables() if isinstance(rates, Recipe) else [rates]
+    totals = np.concatenate([table.sum(axis=0) for table in tables])
+    cost = spanning_tree_costs(network, servers, totals)
+    if isinstance(rates, Recipe):
+        return make_recipe(network, items, servers, rates.model, rates.activity, cost)
+    return route(network, items, servers, rates, cost)
+
+
+def _cost_without_caches(requests: Routes | Recipe) -> float:
+    if isinstance(requests, Routes):
+        return cost_without_caches(requests)
+    return sum(cost_without_caches(requests.routes(items)) for items in requests.blocks)
+
+
 def rerouted_along_tree(game: Game) -> Game:
-    network, rates = game.network, game.rate_table()
-    cost = spanning_tree_costs(network, game.servers, rates)
-    return dataclasses.replace(game, routes=route(network, game.items, game.servers, rates, cost))
+    rates = game.requests if isinstance(game.requests, Recipe) else game.rate_table()
+    requests = _along_tree(game.network, game.items, game.servers, rates)
+    return dataclasses.replace(game, requests=requests)

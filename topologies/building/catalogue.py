@@ -75,7 +75,7 @@ def choose_items(base: Base, options: GameOptions) -> tuple[str, ...]:
         return tuple(wanted)
     if isinstance(base.items, tuple) and wanted == len(base.items):
         return base.items
-    footprint.require_game(len(base.network), len(base.network.cost) // 2, wanted)
+    footprint.require_network(len(base.network), len(base.network.cost) // 2, wanted)
     return tuple(map(str, range(1, wanted + 1)))
 
 

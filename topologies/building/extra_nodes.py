@@ -53,7 +53,7 @@ def _split(game: Game, links: np.ndarray, capacity: float) -> Game:
         game,
         network=network,
         capacities=np.append(game.capacities, np.full(len(links), capacity)),
-        routes=unsorted_routes(
+        requests=unsorted_routes(
             network,
             np.concatenate([routes.node, pairs[:, 0]]),
             np.concatenate([routes.item, routes.item[pairs[:, 1]]]),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.base import values
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.base.errors import InputError, located, note, plural
 from cachegame.base.randomness import stream
 from cachegame.topologies import footprint
@@ -23,14 +23,15 @@ def _pick(random: Random, count: int, below: int) -> Array:
 def _barabasi_albert(random: Random, count: int, links_per_node: int) -> Links:
     if links_per_node >= count:
         raise InputError(f"needs more than {links_per_node} nodes")
-    ends = _attach(count, links_per_node, random)
+    ends = np.zeros(2 * links_per_node * (count - links_per_node), np.int64)
+    _attach(ends, count, links_per_node, random)
     return ends[::2], ends[1::2]
 
 
+@light
 @kernel
-def _attach(count: int, links_per_node: int, random: Random) -> Array:
+def _attach(ends: Array, count: int, links_per_node: int, random: Random) -> None:
     """Grow from a star. A uniform pick among link ends is a pick in proportion to degree."""
-    ends = np.zeros(2 * links_per_node * (count - links_per_node), np.int64)
     for leaf in range(links_per_node):
         ends[2 * leaf] = leaf + 1
     last_picked_by = np.zeros(count, np.int64)
@@ -43,7 +44,6 @@ def _attach(count: int, links_per_node: int, random: Random) -> Array:
                 last_picked_by[other] = node
                 ends[filled], ends[filled + 1] = node, other
                 filled += 2
-    return ends
 
 
 def _erdos_renyi(random: Random, count: int, mean_degree: float) -> Links:
@@ -173,6 +173,6 @@ def generate(source: str, item_count: int, seed: int) -> Network:
             arguments, parameters = [str(rows * columns)], [columns]
         count = values.whole(2)(arguments[0])
     link_count = count * min(generator.links_per_node(*parameters), count)
-    footprint.require_game(count, link_count, item_count)
+    footprint.require_network(count, link_count, item_count)
     tails, heads = generator.links(stream(seed, "links"), count, *parameters)
     return connect(tuple(map(str, range(count))), tails, heads, np.ones(len(tails)))

@@ -12,7 +12,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, quote
 from cachegame.base.files import require_format
 from cachegame.base.values import field, lookup
-from cachegame.topologies.cheapest_paths import UNREACHABLE, arrival_links, unreachable
+from cachegame.topologies.cheapest_paths import UNUSED, arrival_links, unreachable
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network, connect
 from cachegame.topologies.routes import Routes, unsorted_routes
@@ -142,7 +142,7 @@ class _Requests:
                     entry = self._entry(hop, item, entry)
                 self.rates[entry] = rate
         elif rate > 0:
-            if self.tree(self.servers[item])[node] == UNREACHABLE:
+            if self.tree(self.servers[item])[node] == UNUSED:
                 raise unreachable(row["node"], row["item"])
             self.rates[self._cheapest_entry(node, item)] = rate
 

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array, inner, kernel
+from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.topologies.formats.game_reader import GAME_FORMAT
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, depths
@@ -102,6 +102,7 @@ def _put(text: Array, at: int, words: _Words, word: int) -> int:
     return at + length
 
 
+@light
 @kernel
 def _spell(
     routes: Routes, entries: Array, rate_of: Array, words: tuple[_Words, ...], text: Array

@@ -20,6 +20,8 @@ from cachegame.cli.flags import SOURCES, Command, given
 @source_argument
 @click.argument("profile")
 @click.option("--response", metavar="NAME", help="exact or approximate (default: the result's).")
+@click.option("--altruism", metavar="T", help="For all nodes, or by node (default: the result's).")
+@click.option("--threshold", metavar="E", help="Default: the result's.")
 @json_flag
 @game_flags
 def check(source: str, profile: str, as_json: bool, **options: Any) -> int:

@@ -36,7 +36,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
       cachegame run barabasi-albert:100000 --items 100 --capacity 5 --no-bound
     """
     unsaved = None
-    with terminal.working("building the game (a first run also compiles)") as progress:
+    with terminal.working("building the game") as progress:
         from cachegame.cli.run_text import describe_run
 
         try:
@@ -49,7 +49,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
         if as_json:
             print_json(result.to_dict())
         else:
-            terminal.show([*describe_run(result), *([f"Saved in {out}"] if out else [])])
+            terminal.show(describe_run(result, out))
     finally:
         if unsaved:
             raise RunError(f"{unsaved}; the result is printed, but not saved")

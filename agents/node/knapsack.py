@@ -1,6 +1,6 @@
 """The exact 0-1 knapsack, for items of unequal size."""
 
-from cachegame.agents.state import Agent
+from cachegame.agents.node.state import Agent
 from cachegame.base.compiled import Array, inner
 
 _ROUNDING = 1e-13
@@ -16,38 +16,38 @@ def pack_exactly(agent: Agent, count: int, room: int, price: float, least: float
     candidates, core = agent.candidates, agent.ranking
     most = price * room
     for k in range(count):
-        most += max(0.0, candidates[k].value - price * candidates[k].size)
+        most += max(0.0, candidates[k].value - price * candidates[k].units)
     # Going against the sign of an item's surplus costs that surplus. Where that would fall short
     # of `least` the item is decided, which leaves a small core (Dembo and Hammer's reduction).
     slack, open_count = most * (1 + 1e-10) - least, 0
     for held in (True, False):
         for k in range(count):
             if candidates[k].held == held:
-                surplus = candidates[k].value - price * candidates[k].size
+                surplus = candidates[k].value - price * candidates[k].units
                 agent.routes[candidates[k].route].wanted = surplus > slack
                 if surplus > slack:
-                    room -= candidates[k].size
+                    room -= candidates[k].units
                 elif surplus >= -slack:
                     core[open_count] = k
                     open_count += 1
 
     # packings[ends[j + 1]:ends[j]] are the undominated packings of core items j and later.
     packings, ends = agent.packings, agent.ranking[count:]
-    packings[0].size, packings[0].value = 0, 0.0
+    packings[0].units, packings[0].value = 0, 0.0
     ends[open_count + 1], ends[open_count] = 0, 1
     for j in range(open_count - 1, -1, -1):
         if 3 * ends[j + 1] - 2 * ends[j + 2] > len(packings):
             agent.header[0].overwhelmed = True
             return
         item = candidates[core[j]]
-        ends[j] = _extend(packings, ends[j + 2], ends[j + 1], item.size, item.value, room)
+        ends[j] = _extend(packings, ends[j + 2], ends[j + 1], item.units, item.value, room)
     for j in range(open_count):
         item = candidates[core[j]]
-        if item.size <= room:
-            taking = item.value + _best(packings, ends[j + 2], ends[j + 1], room - item.size)
+        if item.units <= room:
+            taking = item.value + _best(packings, ends[j + 2], ends[j + 1], room - item.units)
             if taking >= _best(packings, ends[j + 1], ends[j], room) * (1 - _ROUNDING):
                 agent.routes[item.route].wanted = True
-                room -= item.size
+                room -= item.units
 
 
 @inner
@@ -55,19 +55,19 @@ def _extend(packings: Array, first: int, end: int, size: int, value: float, room
     """Merge a list of packings with the same list plus one item; return the new list's end."""
     without, with_item, filled, best = first, first, end, -1.0
     while True:
-        fits = with_item < end and packings[with_item].size + size <= room
-        if fits and (without == end or packings[with_item].size + size < packings[without].size):
-            total, worth = packings[with_item].size + size, packings[with_item].value + value
+        fits = with_item < end and packings[with_item].units + size <= room
+        if fits and (without == end or packings[with_item].units + size < packings[without].units):
+            total, worth = packings[with_item].units + size, packings[with_item].value + value
             with_item += 1
         elif without < end:
-            total, worth = packings[without].size, packings[without].value
+            total, worth = packings[without].units, packings[without].value
             without += 1
         else:
             return filled
         if worth > best:
-            if filled > end and packings[filled - 1].size == total:
+            if filled > end and packings[filled - 1].units == total:
                 filled -= 1
-            packings[filled].size, packings[filled].value = total, worth
+            packings[filled].units, packings[filled].value = total, worth
             best = worth
             filled += 1
 
@@ -76,7 +76,7 @@ def _extend(packings: Array, first: int, end: int, size: int, value: float, room
 def _best(packings: Array, low: int, high: int, room: int) -> float:
     while high - low > 1:
         middle = (low + high) // 2
-        if packings[middle].size <= room:
+        if packings[middle].units <= room:
             low = middle
         else:
             high = middle

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 
-from cachegame.agents.state import MESSAGE
+from cachegame.agents.node.state import MESSAGE
 from cachegame.base.compiled import Array
 
 BYTES_PER_MESSAGE = MESSAGE.itemsize
@@ -19,10 +19,11 @@ class Batch(NamedTuple):
 
 
 def encode(batch: Batch) -> bytes:
-    payload = batch.messages.astype(_LITTLE_ENDIAN, copy=False).tobytes()
+    payload = batch.messages.astype(_LITTLE_ENDIAN, copy=False).view(np.uint8).tobytes()
     return bytes(msgpack.packb([batch.sender, batch.generation, payload]))
 
 
 def decode(data: bytes) -> Batch:
     sender, generation, payload = msgpack.unpackb(data)
-    return Batch(sender, generation, np.frombuffer(payload, _LITTLE_ENDIAN).astype(MESSAGE))
+    messages = np.frombuffer(bytearray(payload), _LITTLE_ENDIAN).astype(MESSAGE, copy=False)
+    return Batch(sender, generation, messages.view(MESSAGE))

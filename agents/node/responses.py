@@ -1,31 +1,40 @@
 """What a node would rather hold, by its own view.
 
 An item's value (the paper's q) is the node's rate times the distance to the nearest upstream copy.
-A node moves only for a strict improvement. On ties it keeps what it holds, then takes the earlier
-item. It never adds an item of value zero.
+An altruist adds a share of the others' rates to its own. A node moves only for a strict
+improvement, above the threshold if there is one. On ties it keeps what it holds, then takes the
+earlier item. It never adds an item of value zero.
 """
 
 import numpy as np
 
-from cachegame.agents.knapsack import pack_exactly
-from cachegame.agents.state import (
+from cachegame.agents.node.knapsack import pack_exactly
+from cachegame.agents.node.state import (
     ADD,
     EXACT,
     NO_MOVE,
     RESPOND,
     SWAP,
-    TOLERANCE,
     TOP,
     Agent,
 )
-from cachegame.base.compiled import Array, Record, hot_kernel, inner
+from cachegame.base.compiled import Array, Record, hot_kernel, inner, light
 
 
 @inner
-def value_of(route: Record) -> float:
-    return route.rate * (route.heard + route.cost)
+def value_of(routes: Array, number: int) -> float:
+    """Of the item, if this is its lead route; else 0."""
+    route = routes[number]
+    value = route.rate * route.distance
+    if not route.is_shared:
+        return value
+    while not routes[number + 1].is_lead:
+        number += 1
+        value += routes[number].rate * routes[number].distance
+    return value if route.is_lead else 0.0
 
 
+@light
 @hot_kernel
 def consider(agent: Agent, node: int) -> None:
     """Set the node's pending move and, if it has one, the routes that it wants."""
@@ -39,6 +48,7 @@ def consider(agent: Agent, node: int) -> None:
         weigh(agent, node)
 
 
+@light
 @hot_kernel
 def weigh(agent: Agent, node: int) -> None:
     """Decide whether the wanted routes are worth a move."""
@@ -47,48 +57,53 @@ def weigh(agent: Agent, node: int) -> None:
     for number in range(state.first_route, state.end_route):
         route = agent.routes[number]
         if route.is_lead and route.wanted:
-            wanted_value += value_of(route)
-            room -= agent.sizes[route.item]
+            wanted_value += value_of(agent.routes, number)
+            room -= agent.sizes[route["item"]]
         if route.is_lead and route.held:
-            held_value += value_of(route)
-            has_worthless |= value_of(route) == 0
+            held_value += value_of(agent.routes, number)
+            has_worthless |= value_of(agent.routes, number) == 0
     state.gain = wanted_value - held_value
-    state.pending = RESPOND if state.gain > TOLERANCE * held_value else NO_MOVE
+    state.pending = RESPOND if state.gain > agent.header[0].least_gain * held_value else NO_MOVE
     if has_worthless:  # dropping it would gain nothing, so it stays while there is room
         for number in range(state.first_route, state.end_route):
             route = agent.routes[number]
-            is_spare = route.is_lead and route.held and not route.wanted and value_of(route) == 0
-            if is_spare and agent.sizes[route.item] <= room:
+            is_spare = (
+                route.is_lead
+                and route.held
+                and not route.wanted
+                and value_of(agent.routes, number) == 0
+            )
+            if is_spare and agent.sizes[route["item"]] <= room:
                 route.wanted = True
-                room -= agent.sizes[route.item]
+                room -= agent.sizes[route["item"]]
 
 
 @inner
 def _choose_top(agent: Agent, state: Record) -> None:
     """For equal sizes: start from what is held, and let each item push out the weakest so far."""
-    own, best = agent.routes[state.first_route : state.end_route], agent.candidates
-    count, held_value, gain = 0, 0.0, 0.0
-    for offset, route in enumerate(own):
+    routes, best = agent.routes, agent.candidates
+    own, count, held_value, gain = routes[state.first_route : state.end_route], 0, 0.0, 0.0
+    for number, route in enumerate(own, state.first_route):
         route.wanted = route.held
         if route.held and route.is_lead:
-            held_value += value_of(route)
-            _admit(best, count, count + 1, value_of(route), offset, True)
+            held_value += value_of(routes, number)
+            _admit(best, count, count + 1, value_of(routes, number), number, True)
             count += 1
     floor = 0.0 if count < state.capacity else best[0].value if count else np.inf
-    for offset, route in enumerate(own):
-        value = value_of(route)
+    for number, route in enumerate(own, state.first_route):
+        value = value_of(routes, number) if route.is_shared else route.rate * route.distance
         if value > floor and not route.held:
             route.wanted = True
             gain += value - floor
             if count < state.capacity:
                 count += 1
-                _admit(best, count - 1, count, value, offset, False)
+                _admit(best, count - 1, count, value, number, False)
             else:
-                own[best[0].route].wanted = False
-                _admit(best, 0, count, value, offset, False)
+                routes[best[0].route].wanted = False
+                _admit(best, 0, count, value, number, False)
             floor = 0.0 if count < state.capacity else best[0].value
     state.gain = gain
-    state.pending = RESPOND if gain > TOLERANCE * held_value else NO_MOVE
+    state.pending = RESPOND if gain > agent.header[0].least_gain * held_value else NO_MOVE
 
 
 @inner
@@ -124,10 +139,10 @@ def _gather(agent: Agent, state: Record) -> int:
     for number in range(state.first_route, state.end_route):
         route = agent.routes[number]
         route.wanted = False
-        value, size = value_of(route), agent.sizes[route.item]
+        value, size = value_of(agent.routes, number), agent.sizes[route["item"]]
         if value > 0 and size <= state.capacity:
             candidate = agent.candidates[count]
-            candidate.density, candidate.value, candidate.size = value / size, value, size
+            candidate.density, candidate.value, candidate.units = value / size, value, size
             candidate.route, candidate.held = number, route.held
             agent.ranking[count] = count
             count += 1
@@ -173,9 +188,9 @@ def _choose_set(agent: Agent, state: Record, count: int) -> None:
         left -= 1
         heap[0] = heap[left]
         _sift(agent, 0, left)
-        if candidates[top].size <= room:
+        if candidates[top].units <= room:
             agent.routes[candidates[top].route].wanted = True
-            room -= candidates[top].size
+            room -= candidates[top].units
             packed += candidates[top].value
             if favourite < 0 or _is_preferred(candidates[top], candidates[favourite]):
                 favourite = top
@@ -201,22 +216,22 @@ def _choose_one_step(agent: Agent, state: Record) -> bool:
     for number in range(first, end):
         routes[number].wanted = routes[number].held
         if routes[number].is_lead and routes[number].held:
-            held_value += value_of(routes[number])
-            room -= agent.sizes[routes[number].item]
-    gain, leaving, entering = TOLERANCE * held_value, -1, -1
+            held_value += value_of(routes, number)
+            room -= agent.sizes[routes[number]["item"]]
+    gain, leaving, entering = agent.header[0].least_gain * held_value, -1, -1
     for number in range(end - 1, first - 1, -1):
         if routes[number].is_lead and routes[number].held:
-            best = _best_unheld(agent, state, room + agent.sizes[routes[number].item])
-            if best >= 0 and value_of(routes[best]) - value_of(routes[number]) > gain:
-                gain = value_of(routes[best]) - value_of(routes[number])
+            best = _best_unheld(agent, state, room + agent.sizes[routes[number]["item"]])
+            if best >= 0 and value_of(routes, best) - value_of(routes, number) > gain:
+                gain = value_of(routes, best) - value_of(routes, number)
                 leaving, entering = number, best
     if leaving >= 0:
         routes[leaving].wanted = False
     else:
         entering = _best_unheld(agent, state, room)
-        if entering < 0 or value_of(routes[entering]) <= gain:
+        if entering < 0 or value_of(routes, entering) <= gain:
             return False
-        gain = value_of(routes[entering])
+        gain = value_of(routes, entering)
     routes[entering].wanted = True
     state.pending, state.gain = SWAP if leaving >= 0 else ADD, gain
     return True
@@ -227,6 +242,10 @@ def _best_unheld(agent: Agent, state: Record, room: int) -> int:
     best, highest = -1, 0.0
     for number in range(state.first_route, state.end_route):
         route = agent.routes[number]
-        if not route.held and value_of(route) > highest and agent.sizes[route.item] <= room:
-            best, highest = number, value_of(route)
+        if (
+            not route.held
+            and value_of(agent.routes, number) > highest
+            and agent.sizes[route["item"]] <= room
+        ):
+            best, highest = number, value_of(agent.routes, number)
     return best

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.state import MESSAGE, record
-from cachegame.base.compiled import Array, Record, inner
+from cachegame.agents.node.state import MESSAGE
+from cachegame.base.compiled import Array, Record, inner, record
 
 COUNTS = record(soon="i8", later="i8", horizon="f8", width="f8")
 _HEAP_SHARE = 24
@@ -54,7 +54,7 @@ def drop_first(queue: Queue) -> None:
     last, position = counts.soon, 0
     while 2 * position + 1 < last:
         child = 2 * position + 1
-        child += heap[child + 1].time < heap[child].time
+        child += _precedes(heap[child + 1], heap[child + 1].time, heap[child])
         heap[position] = heap[child]
         position = child
     if position < last:
@@ -64,8 +64,20 @@ def drop_first(queue: Queue) -> None:
 
 
 @inner
+def _precedes(event: Record, time: float, other: Record) -> bool:
+    """Ties are broken by nothing that depends on which agent holds which node."""
+    if time != other.time:
+        return time < other.time
+    if event.kind != other.kind:
+        return event.kind < other.kind
+    if event.version != other.version:
+        return event.version < other.version
+    return event.target < other.target
+
+
+@inner
 def _rise(heap: Array, position: int, event: Record, time: float) -> None:
-    while position > 0 and heap[(position - 1) >> 1].time > time:
+    while position > 0 and _precedes(event, time, heap[(position - 1) >> 1]):
         heap[position] = heap[(position - 1) >> 1]
         position = (position - 1) >> 1
     heap[position] = event

@@ -1,0 +1,1 @@
+"""What surrounds the nodes: time, timers, and links that misbehave."""

@@ -1,0 +1,57 @@
+"""Random draws that are functions of the seed, a node and a counter of the node's own.
+
+No draw depends on how many were made before it, so none depends on which agent holds which node.
+"""
+
+import numpy as np
+
+from cachegame.base.compiled import Record, inner
+
+# The chance that a Poisson count with mean 1 is at most 0, 1, 2 ...; the last is 1 in a float.
+_AT_MOST = np.append(np.cumsum(np.exp(-1) / np.cumprod([1.0, *range(1, 18)])), 1.0)
+
+
+@inner
+def mixed(key: np.uint64, word: int | np.int64) -> np.uint64:
+    """A new key from a key and a whole number, by SplitMix64."""
+    bits = key + (np.uint64(word) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inner
+def uniform(key: np.uint64, counter: int) -> float:
+    """From [0, 1)."""
+    return float(np.int64(mixed(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inner
+def next_turn(conditions: Record, state: Record, after: float) -> float:
+    """A node's turns are fixed by the seed, so any of them can be found without those before."""
+    key = mixed(conditions.timer_key, state.number)
+    if conditions.is_periodic:
+        return _next_tick(conditions, key, state.speed, after)
+    # A Poisson process is, in each unit of its time, a Poisson count of uniform points.
+    rate = state.speed * conditions.inertia
+    unit, soonest = int(after * rate), np.inf
+    while soonest == np.inf and unit <= conditions.last_round * rate:
+        points, count = mixed(key, unit), 0
+        share = uniform(points, 0)
+        while share >= _AT_MOST[count]:
+            count += 1
+            time = (unit + uniform(points, count)) / rate
+            soonest = min(soonest, time if time > after else np.inf)
+        unit += 1
+    return soonest
+
+
+@inner
+def _next_tick(conditions: Record, key: np.uint64, speed: float, after: float) -> float:
+    phase, tick = uniform(key, 0), max(int(after * speed) - 1, 0)
+    while tick <= conditions.last_round * speed:
+        time = (tick + phase) / speed
+        if time > after and uniform(key, tick + 1) < conditions.inertia:
+            return time
+        tick += 1
+    return np.inf

@@ -1,0 +1,228 @@
+"""The loops that play one agent's events in order of time.
+
+Time is in rounds: the mean time between the turns of a node of speed 1. Messages between the
+agent's own nodes go through its queue; the others are left in `exports`, to be shipped. Compiled
+code cannot grow an array or call a user's function, so the loops return to Python for either and
+are then run again.
+"""
+
+import numpy as np
+
+from cachegame.agents.network import chance, event_queue, links, stopwatch
+from cachegame.agents.network.links import Transport, is_cut, is_local
+from cachegame.agents.node import flows, protocol
+from cachegame.agents.node.responses import consider
+from cachegame.agents.node.state import NO_MOVE, RESEND, TURN, UNDECIDED, USERS_RESPONSE, Agent
+from cachegame.base.compiled import Array, Record, hot_kernel, inner, light, prefetch
+
+DONE, NEEDS_ROOM = -1, -2  # any other outcome is a node for which the user's function is needed
+
+
+@inner
+def _is_down(agent: Agent, net: Transport, node: int) -> bool:
+    address = agent.header[0].first_address + node
+    return is_cut(net.partition, address, address)
+
+
+@inner
+def _needs_asking(agent: Agent, net: Transport, node: int) -> bool:
+    is_users = agent.header[0].response >= USERS_RESPONSE
+    return is_users and agent.nodes[node].pending == UNDECIDED and not _is_down(agent, net, node)
+
+
+@inner
+def _lacks_room(agent: Agent, net: Transport) -> bool:
+    header, conditions = agent.header[0], net.conditions[0]
+    return (
+        header.outbox_length + conditions.margin > len(agent.outbox)
+        or header.journal_length + conditions.margin > len(agent.journal)
+        or event_queue.length(net.queue) + 4 > len(net.queue.soon)
+        or conditions.export_length + 2 > len(net.exports)
+    )
+
+
+@inner
+def _in_transit(net: Transport) -> int:
+    return event_queue.length(net.queue) + net.conditions[0].export_length
+
+
+@inner
+def _set_alarm(agent: Agent, net: Transport, node: int) -> None:
+    """Schedule the node's next turn.
+
+    Speed trick: only the turns of a node that may want to move are played. The times of its turns
+    are fixed by the seed, so skipping the idle ones changes nothing.
+    """
+    conditions, state = net.conditions[0], agent.nodes[node]
+    if conditions.has_timers and state.pending != NO_MOVE and not state.has_alarm:
+        state.has_alarm, alarm = True, net.current[1]
+        alarm.kind, alarm.version, alarm.target = TURN, 0, node
+        time = chance.next_turn(conditions, state, conditions.clock)
+        if time < np.inf:
+            event_queue.push(net.queue, alarm, time)
+
+
+@inner
+def _is_joined(net: Transport) -> bool:
+    """Nodes whose turns fall at one time hear nothing of each other."""
+    conditions = net.conditions[0]
+    if not conditions.is_turn_open or event_queue.length(net.queue) == 0:
+        return False
+    return net.queue.soon[0].kind == TURN and net.queue.soon[0].time == conditions.clock
+
+
+@light
+@hot_kernel
+def advance(agent: Agent, net: Transport) -> int:
+    """Send all that is in the outbox, and play every event before the horizon."""
+    header, conditions, event = agent.header[0], net.conditions[0], net.current[0]
+    while not _lacks_room(agent, net):
+        if header.outbox_length > 0 and not _is_joined(net):
+            conditions.is_turn_open = False
+            header.outbox_length -= 1
+            net.current[0] = agent.outbox[header.outbox_length]
+            arrives = links.send(agent, net, event)
+        elif event_queue.length(net.queue) > 0 and net.queue.soon[0].time < conditions.horizon:
+            net.current[0] = net.queue.soon[0]
+            conditions.clock = conditions.turn_time = max(event.time, conditions.earliest)
+            if event.kind == TURN and _needs_asking(agent, net, event.target):
+                return event.target
+            event_queue.drop_first(net.queue)
+            prefetch(agent.routes, net.queue.soon[0].target)
+            arrives = _play(agent, net, event)
+        else:
+            conditions.is_turn_open = False
+            return DONE
+        if len(net.durations) and (arrives or event.kind == TURN):
+            _time(net, event)
+        if arrives and protocol.receive(agent, event):
+            _set_alarm(agent, net, event.receiver - header.first_address)
+    return NEEDS_ROOM
+
+
+@inner
+def _play(agent: Agent, net: Transport, event: Record) -> bool:
+    """Act on an alarm, or return whether a message gets through."""
+    net.conditions[0].is_turn_open = event.kind == TURN
+    if event.kind == TURN:
+        agent.nodes[event.target].has_alarm = False
+        if not _is_down(agent, net, event.target):
+            protocol.take_turn(agent, event.target, net.conditions[0].clock)
+        _set_alarm(agent, net, event.target)
+        return False
+    if event.kind >= RESEND:
+        event.kind -= RESEND
+        links.turn_round(event)
+        if protocol.is_unanswered(agent, event):
+            agent.outbox[0] = event
+            agent.header[0].outbox_length = 1
+        return False
+    return not is_cut(net.partition, event.sender, event.receiver)
+
+
+@inner
+def _time(net: Transport, event: Record) -> None:
+    late = net.conditions[0].clock - event.time
+    net.durations[stopwatch.LATENESS, stopwatch.bucket_of(late)] += 1
+    if event.kind != TURN:
+        took = stopwatch.duration_of(event.transit) + late
+        net.durations[stopwatch.LATENCY, stopwatch.bucket_of(took)] += 1
+
+
+@light
+@hot_kernel
+def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, together: bool) -> int:
+    """Give turns in order, letting the network fall quiet after each move.
+
+    If that needs other agents, stop early, with `cursor` at the next turn. Nodes that act
+    `together` hear nothing of each other: their messages stay in the outbox. Turns have their own
+    times, so the network's clock may start from 0 at each.
+    """
+    header, conditions = agent.header[0], net.conditions[0]
+    while True:
+        if not together and header.outbox_length + _in_transit(net) > 0:
+            outcome = advance(agent, net)
+            if outcome != DONE or _in_transit(net) > 0:
+                return outcome
+        if conditions.cursor == len(addresses):
+            return DONE
+        node = addresses[conditions.cursor] - header.first_address
+        if agent.nodes[node].pending != NO_MOVE and not _is_down(agent, net, node):
+            conditions.clock, conditions.turn_time = 0.0, times[conditions.cursor]
+            if _lacks_room(agent, net):
+                return NEEDS_ROOM
+            if _needs_asking(agent, net, node):
+                return node
+            protocol.take_turn(agent, node, conditions.turn_time)
+        conditions.cursor += 1
+
+
+@light
+@hot_kernel
+def survey(agent: Agent, net: Transport, found: Array) -> int:
+    """Fill `found` with working nodes that want to move, and return how many it took."""
+    count = 0
+    for node in range(len(agent.nodes)):
+        if count == len(found):
+            break
+        if agent.nodes[node].pending != NO_MOVE and not _is_down(agent, net, node):
+            if agent.nodes[node].pending == UNDECIDED:
+                consider(agent, node)
+            if agent.nodes[node].pending != NO_MOVE:
+                found[count] = node
+                count += 1
+    return count
+
+
+@light
+@hot_kernel
+def enqueue(net: Transport, events: Array) -> None:
+    """Queue messages from another agent, or turns at set times. The caller has made room."""
+    for number in range(len(events)):
+        event_queue.push(net.queue, events[number], events[number].time)
+
+
+@light
+@hot_kernel
+def refresh(agent: Agent, net: Transport, old_partition: Array, everyone: bool, time: float) -> int:
+    """Bring every node into line with the present partition.
+
+    Crash those that went down; retell all on links that came back; start the nodes' timers.
+    With `everyone`, also retell what a new agent's neighbours could not otherwise know.
+    """
+    conditions, first_address = net.conditions[0], agent.header[0].first_address
+    while conditions.cursor < len(agent.nodes):
+        if _lacks_room(agent, net):
+            return NEEDS_ROOM
+        node, address = conditions.cursor, first_address + conditions.cursor
+        if _is_down(agent, net, node) and not is_cut(old_partition, address, address):
+            protocol.crash(agent, node, time)
+        if everyone or len(old_partition) > 0:
+            for number in range(agent.nodes[node].first_route, agent.nodes[node].end_route):
+                _retell(agent, net, node, number, old_partition, everyone)
+        _set_alarm(agent, net, node)
+        conditions.cursor += 1
+    return DONE
+
+
+@inner
+def _retell(
+    agent: Agent, net: Transport, node: int, number: int, old_partition: Array, everyone: bool
+) -> None:
+    address, route = agent.header[0].first_address + node, agent.routes[number]
+    for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
+        # Version 0 stands for the empty network, which every node knows from the start.
+        is_untold = agent.listeners[listener].version == 0
+        if is_untold and not route.held and len(old_partition) == 0:
+            continue
+        other = agent.links[agent.listeners[listener].link].address
+        may_differ = route.held if is_untold else not is_local(agent, other)
+        is_due = is_cut(old_partition, address, other) or (everyone and may_differ)
+        if is_due and not is_cut(net.partition, address, other):
+            protocol.tell(agent, node, route, listener)
+    if len(agent.outflows) and agent.outflows[number].listener >= 0:
+        other = agent.links[agent.uplinks[number]].address
+        may_differ = agent.outflows[number].version == 0 or not is_local(agent, other)
+        is_due = is_cut(old_partition, address, other) or (everyone and may_differ)
+        if is_due and not is_cut(net.partition, address, other):
+            flows.tell_again(agent, node, number)

@@ -1,0 +1,1 @@
+"""A node as a state machine: no clock, network or chance."""

@@ -1,0 +1,171 @@
+"""A node's whole behaviour, as a state machine: messages in, messages out.
+
+1. A node *offers*, on each route, the distance through it to the nearest copy: the cost of the link
+   alone if it holds the item, else that plus its own distance.
+2. When an offer changes, the node tells each neighbour whose route continues through it. With
+   altruism it likewise tells the next hop what rate it passes on; see `flows`. Every telling has a
+   higher version than the last one to that neighbour on that route.
+3. A node applies an update only if its version is higher than the last that it applied, so repeats
+   and reordering are harmless. On a lossy network it acknowledges every update.
+4. On its turn a node adopts its response, if that is enough better than what it holds.
+5. A crash empties a node's cache and its view. When a link comes back, both ends tell it all again.
+
+There is no clock, network or randomness here; `transport` supplies those.
+"""
+
+from cachegame.agents.node import flows
+from cachegame.agents.node.responses import consider
+from cachegame.agents.node.state import (
+    ACKNOWLEDGE,
+    CRASH,
+    DISTANCE,
+    EXACT,
+    FLOW,
+    MOVE,
+    NO_MOVE,
+    SAME_MOVE,
+    UNDECIDED,
+    Agent,
+)
+from cachegame.base.compiled import Record, inner, prefetch
+
+
+@inner
+def tell(agent: Agent, node: int, route: Record, listener: int) -> None:
+    header, target = agent.header[0], agent.listeners[listener]
+    link = agent.links[target.link]
+    target.version += 1
+    header.sent += 1
+    message = agent.outbox[header.outbox_length]
+    header.outbox_length += 1
+    message.kind, message.version, message.is_copy = DISTANCE, target.version, False
+    message.value = link.cost if route.held else route.distance + link.cost
+    message.sender, message.receiver = header.first_address + node, link.address
+    message.target, message.origin = target.route, listener
+    prefetch(agent.routes, target.route)
+
+
+@inner
+def _tell_all(agent: Agent, node: int, number: int) -> None:
+    route = agent.routes[number]
+    for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
+        tell(agent, node, route, listener)
+
+
+@inner
+def receive(agent: Agent, message: Record) -> bool:
+    """Take in one message. Return whether it gives its receiver a reason to think again."""
+    header = agent.header[0]
+    node = message.receiver - header.first_address
+    if message.kind >= ACKNOWLEDGE:
+        _note_acknowledgement(agent, message)
+        return False
+    if header.acknowledges:
+        _acknowledge(agent, message)
+    if message.kind == FLOW:
+        number = agent.inflows[message.target].route
+        change = flows.hear(agent, node, message)
+    else:
+        number = message.target
+        change = _hear_distance(agent, node, message)
+    if change == 0:
+        return False
+    state = agent.nodes[node]
+    # Speed trick: a best set stays best if an item in it gains value, or one outside it loses.
+    reassures = (change > 0) == agent.routes[number].held and header.response <= EXACT
+    if state.capacity == 0 or (state.pending == NO_MOVE and reassures):
+        return False
+    state.pending = UNDECIDED
+    return True
+
+
+@inner
+def _hear_distance(agent: Agent, node: int, update: Record) -> float:
+    """Return a number with the sign of the change in the item's value."""
+    route = agent.routes[update.target]
+    if update.version <= route.applied:
+        return 0.0
+    agent.header[0].applied += update.version - route.applied
+    change = update.value - route.distance
+    route.applied, route.distance = update.version, update.value
+    prefetch(agent.listeners, route.first_listener)
+    if change != 0 and not route.held:
+        _tell_all(agent, node, update.target)
+    return change if route.rate > 0 else 0.0
+
+
+@inner
+def _acknowledge(agent: Agent, update: Record) -> None:
+    header = agent.header[0]
+    agent.outbox[header.outbox_length] = update
+    reply = agent.outbox[header.outbox_length]
+    header.outbox_length += 1
+    reply.kind += ACKNOWLEDGE
+    reply.sender, reply.receiver = update.receiver, update.sender
+    reply.target, reply.origin = update.origin, update.target
+
+
+@inner
+def _note_acknowledgement(agent: Agent, reply: Record) -> None:
+    if reply.kind == FLOW + ACKNOWLEDGE:
+        outflow = agent.outflows[reply.target]
+        outflow.acknowledged = max(outflow.acknowledged, reply.version)
+    else:
+        listener = agent.listeners[reply.target]
+        listener.acknowledged = max(listener.acknowledged, reply.version)
+
+
+@inner
+def is_unanswered(agent: Agent, update: Record) -> bool:
+    """Is this still the latest word to its receiver, and not yet acknowledged?"""
+    if update.kind == FLOW:
+        outflow = agent.outflows[update.origin]
+        return outflow.version == update.version and outflow.acknowledged < update.version
+    listener = agent.listeners[update.origin]
+    return listener.version == update.version and listener.acknowledged < update.version
+
+
+@inner
+def take_turn(agent: Agent, node: int, time: float) -> None:
+    state, header = agent.nodes[node], agent.header[0]
+    if state.pending == UNDECIDED:
+        consider(agent, node)
+    if state.pending == NO_MOVE:
+        return
+    cause, wanted = MOVE, False
+    for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
+        wanted = route.wanted if route.is_lead else wanted
+        if wanted != route.held:
+            route.held = wanted
+            if route.is_lead:
+                _record(agent, state, route, time, cause)
+                cause = SAME_MOVE
+            if route.distance > 0:
+                _tell_all(agent, node, state.first_route + offset)
+            flows.tell(agent, node, state.first_route + offset)
+    is_best = header.response <= EXACT and not header.stepwise
+    state.pending = NO_MOVE if is_best else UNDECIDED
+
+
+@inner
+def crash(agent: Agent, node: int, time: float) -> None:
+    """Lose all but the version counters, which a real node would keep on disk."""
+    state = agent.nodes[node]
+    state.pending = UNDECIDED
+    for number in range(state.first_route, state.end_route):
+        route = agent.routes[number]
+        was_held, route.held = route.held, False
+        if was_held and route.is_lead:
+            _record(agent, state, route, time, CRASH)
+        agent.header[0].applied -= route.applied
+        route.distance, route.applied = agent.to_server[number], 0
+        flows.forget(agent, number)
+
+
+@inner
+def _record(agent: Agent, state: Record, route: Record, time: float, cause: int) -> None:
+    header = agent.header[0]
+    change = agent.journal[header.journal_length]
+    header.journal_length += 1
+    change.time, change.cause, change.added = time, cause, route.held
+    change.node, change["item"] = state.number, route["item"]

@@ -1,0 +1,172 @@
+"""The arrays that an agent is made of. One agent plays one node or many, each from its own slice.
+
+A node's *number* is its place in the game. Its *address* depends on the run: addresses are given
+so that each agent's nodes are consecutive, in the order of their numbers.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegame.base.compiled import Array, record
+
+TOLERANCE = 1e-9  # a move must raise the value of what a node holds by more than this share
+
+# How a node chooses. With equal sizes the exact and the approximate response are both TOP.
+TOP, EXACT, APPROXIMATE, USERS_RESPONSE, USERS_RULE = range(5)
+# A node's pending move. The last three mean that `wanted` is better than `held`; ADD and SWAP are
+# the single steps of the paper's Algorithm 1.
+NO_MOVE, UNDECIDED, RESPOND, ADD, SWAP = range(5)
+# An update is a DISTANCE or a FLOW. Adding ACKNOWLEDGE to either gives the kind of its reply, and
+# adding RESEND that of its sender's alarm. Events of one time are played in the order of kinds.
+DISTANCE, FLOW, ACKNOWLEDGE, RESEND, TURN = 0, 1, 2, 4, 6
+# Why a cache changed: as the first item of a move, as a further one, or in a crash.
+MOVE, SAME_MOVE, CRASH = range(3)
+
+NODE = record(
+    capacity="i8",
+    gain="f8",  # of its pending move
+    speed="f8",  # turns a round
+    altruism="f8",
+    number="i4",
+    first_route="i4",
+    end_route="i4",
+    pending="u1",
+    has_alarm="?",
+)
+LINK = record(cost="f8", address="i4")  # to a neighbour, priced for an item that travels to it
+ROUTE = record(
+    distance="f8",  # to the nearest copy upstream, as last told
+    rate="f8",  # of the node's own request, plus its altruism times the others' that reach it
+    item="i4",
+    first_listener="i4",  # its listeners end where those of the next route begin
+    applied="i4",  # the version of `distance`
+    is_lead="?",  # the first of this node's routes for the item
+    is_shared="?",  # the item's value is a sum over several routes
+    held="?",
+    wanted="?",
+)
+# A neighbour's route that continues along one of ours.
+LISTENER = record(link="i4", route="i4", version="i4", acknowledged="i4")
+# With altruism only: what each route tells its next hop, and what each listener has told us.
+OUTFLOW = record(
+    own_rate="f8",
+    told="f8",
+    listener="i4",  # that this route is, at the next hop; -1 if there is nobody to tell
+    version="i4",
+    acknowledged="i4",
+    unheard="i4",  # listeners that have yet to say what they pass on
+)
+INFLOW = record(rate="f8", subtotal="f8", route="i4", applied="i4")
+MESSAGE = record(
+    time="f8",  # when it arrives; set by the network
+    value="f8",  # a distance or a rate
+    sender="i4",
+    receiver="i4",
+    target="i4",  # a route, if it travels downstream; else a listener
+    origin="i4",  # the other of the two, at the sender
+    version="i4",
+    kind="u1",
+    is_copy="?",  # the network made it
+    transit="u2",  # in real time, how long the network meant it to take; see `stopwatch`
+)
+CHANGE = record(time="f8", node="i4", item="i4", added="?", cause="u1")
+CANDIDATE = record(density="f8", value="f8", units="i8", route="i4", held="?")
+PACKING = record(units="i8", value="f8")
+HEADER = record(
+    first_address="i8",
+    response="i8",
+    least_gain="f8",  # as a share of the value held
+    stepwise="?",
+    acknowledges="?",
+    overwhelmed="?",  # an exact knapsack outgrew its memory
+    sent="i8",  # the sum of the versions last told, over all listeners and next hops
+    applied="i8",  # the sum of the versions last applied
+    outbox_length="i8",
+    journal_length="i8",
+)
+PACKING_LIMIT = 2**24
+
+
+@dataclass(frozen=True)
+class Part:
+    """All that an agent is told about the game: its own nodes, and how to name what it holds."""
+
+    first_address: int
+    nodes: Array
+    links: Array
+    routes: Array  # and one more, which only ends the last one's listeners
+    listeners: Array
+    uplinks: Array  # by route, the link to its next hop or -1; empty if no option needs that
+    outflows: Array  # by route; empty without altruism
+    sizes: Array
+    labels: Any = None  # for a user's own function
+
+
+class Agent(NamedTuple):
+    header: Array  # one record
+    nodes: Array
+    links: Array
+    routes: Array
+    listeners: Array
+    uplinks: Array
+    outflows: Array
+    inflows: Array  # by listener
+    to_server: Array  # by route, its distance while every cache is empty; empty if none can crash
+    sizes: Array
+    outbox: Array
+    journal: Array  # changes to caches that the coordinator has not yet collected
+    candidates: Array  # this and the rest are scratch space
+    ranking: Array
+    packings: Array
+
+
+class Conduct(NamedTuple):
+    """How all the nodes of a run behave."""
+
+    response: int
+    threshold: float = 0.0
+    stepwise: bool = False
+    acknowledges: bool = False
+    may_crash: bool = False
+
+
+def _writable(records: Array, dtype: Any) -> Array:
+    raw = records.view(np.uint8)
+    return (raw if raw.flags.writeable else raw.copy()).view(dtype)
+
+
+def new_agent(part: Part, conduct: Conduct) -> Agent:
+    """An agent that takes over the part's arrays."""
+    header = np.zeros(1, HEADER)
+    header["first_address"], header["response"] = part.first_address, conduct.response
+    header["least_gain"] = conduct.threshold + TOLERANCE
+    header["stepwise"], header["acknowledges"] = conduct.stepwise, conduct.acknowledges
+    routes, outflows = _writable(part.routes, ROUTE), _writable(part.outflows, OUTFLOW)
+    inflows = np.zeros(len(part.listeners) if len(outflows) else 0, INFLOW)
+    if len(outflows):
+        outflows["own_rate"], outflows["told"] = routes["rate"][:-1], np.nan
+        outflows["unheard"] = np.diff(routes["first_listener"])
+        inflows["route"] = np.repeat(np.arange(len(outflows)), outflows["unheard"])
+        routes["is_shared"][:-1] = ~(routes["is_lead"][:-1] & routes["is_lead"][1:])
+    widest = int((part.nodes["end_route"] - part.nodes["first_route"]).max())
+    sums = min(int(part.nodes["capacity"].max()) + 1, 2 ** min(widest, 24))
+    packings = min(PACKING_LIMIT, (widest + 3) * sums)
+    return Agent(
+        header,
+        _writable(part.nodes, NODE),
+        _writable(part.links, LINK),
+        routes,
+        _writable(part.listeners, LISTENER),
+        _writable(part.uplinks, np.int32),
+        outflows,
+        inflows,
+        routes["distance"][: len(routes) * conduct.may_crash].copy(),
+        part.sizes.copy(),
+        np.empty(0, MESSAGE),
+        np.empty(0, CHANGE),
+        np.empty(widest, CANDIDATE),
+        np.empty(2 * widest + 2, np.int32),
+        np.empty(packings * (conduct.response == EXACT), PACKING),  # paged in only as used
+    )

@@ -1,0 +1,154 @@
+"""A user's own response or rule: a function of what one node can see."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegame.agents.node.responses import weigh
+from cachegame.agents.node.state import NO_MOVE, RESPOND, USERS_RULE, Agent
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, quote
+from cachegame.base.randomness import stream
+from cachegame.topologies.by_name import ByName
+
+
+@dataclass(frozen=True)
+class NodeView:
+    """What a response is shown. It returns the ids of the items that the node should hold."""
+
+    node: str
+    capacity: float
+    values: Mapping[str, float]  # what holding each item is worth to it, given the others
+    rates: Mapping[str, float]  # of its own requests
+    sizes: Mapping[str, float]
+    held: frozenset[str]
+
+
+@dataclass(frozen=True)
+class TurnView(NodeView):
+    """What a rule is shown at every turn. It returns the items that the node then holds."""
+
+    time: float
+    memory: dict[Any, Any]  # the node's own, kept from turn to turn
+    random: np.random.Generator  # the node's own, seeded by the run
+
+
+Response = Callable[[NodeView], Iterable[str]]
+_ASKED_TWICE = 100  # so that chance in a response is noticed under any seed, not only at a sink
+
+
+class Labels(NamedTuple):
+    nodes: Sequence[str]
+    capacities: Array
+    items: Sequence[str]
+    sizes: Array
+
+
+class Choice(NamedTuple):
+    """What one node could hold: an element for each item that has a route through it."""
+
+    item: Array
+    rate: Array
+    value: Array
+    matters: Array  # it requests the item, or it is an altruist and others' requests pass it
+    held: Array
+    size: Array  # in units, like `room`
+    room: int
+
+    @property
+    def is_open(self) -> bool:
+        return self.room > 0 and bool(self.matters.any())
+
+
+def ask(
+    function: Callable[[Any], Iterable[str]], labels: Labels, node: int, choice: Choice, *turn: Any
+) -> list[bool]:
+    """For each item, whether the function wants it. A rule gets `turn`: time, memory and random."""
+    if not choice.is_open:
+        return list(choice.held)
+    items = [labels.items[item] for item in choice.item.tolist()]
+
+    def by_item(amounts: Array, chosen: Iterable[Any]) -> ByName[float]:
+        rows = zip(items, amounts.tolist(), chosen, strict=True)
+        return ByName((item, amount) for item, amount, is_chosen in rows if is_chosen)
+
+    view = (TurnView if turn else NodeView)(
+        labels.nodes[node],
+        float(labels.capacities[node]),
+        by_item(choice.value, choice.matters),
+        by_item(choice.rate, choice.rate),
+        by_item(labels.sizes[choice.item], choice.size),
+        frozenset(item for item, held in zip(items, choice.held, strict=True) if held),
+        *turn,
+    )
+    place = f"{'rule' if turn else 'response'}: at node {quote(view.node)}"
+    try:
+        answer = function(view)
+        chosen = {str(answer)} if isinstance(answer, str) else set(map(str, answer))
+    except Exception as error:
+        raise InputError(f"{place}, it failed with {type(error).__name__}: {error}") from error
+    for item in chosen.difference(items):
+        raise InputError(f"{place}, it chose {quote(item)}, which the node does not request")
+    wanted = [item in chosen for item in items]
+    if not turn:  # the model's rule holds for every response: an item of value zero is never added
+        wanted = (wanted & ((choice.value > 0) | choice.held)).tolist()
+    if choice.size[wanted].sum() > choice.room:
+        raise InputError(f"{place}, it chose more than the capacity of {view.capacity:g}")
+    return wanted
+
+
+def two_answers(where: str) -> InputError:
+    return InputError(
+        f"response: it answered the same view in two ways, at {where}; an algorithm with memory "
+        "or chance is given as rule=, not response="
+    )
+
+
+class Asker:
+    """Puts an agent's nodes to the user's function, and keeps what a rule remembers."""
+
+    def __init__(self, function: Callable[[Any], Iterable[str]], labels: Labels, seed: int) -> None:
+        self.function, self.labels, self.seed = function, labels, seed
+        self.questions = 0
+        self.memories: dict[int, dict[Any, Any]] = {}
+        self.generators: dict[int, np.random.Generator] = {}
+
+    def ask(self, agent: Agent, node: int, time: float) -> None:
+        """Set the node's pending move."""
+        state = agent.nodes[node]
+        own = slice(state["first_route"], state["end_route"])
+        routes = agent.routes[own]
+        leads = np.flatnonzero(routes["is_lead"])
+        rate = (agent.outflows[own]["own_rate"] if len(agent.outflows) else routes["rate"])[leads]
+        item = routes["item"][leads]
+        choice = Choice(
+            item,
+            rate,
+            np.bincount(np.cumsum(routes["is_lead"]) - 1, routes["rate"] * routes["distance"]),
+            (rate > 0) | (agent.uplinks[own][leads] >= 0 if state["altruism"] else False),
+            routes["held"][leads],
+            agent.sizes[item],
+            state["capacity"],
+        )
+        if agent.header["response"][0] != USERS_RULE:
+            routes["wanted"][leads] = wanted = ask(self.function, self.labels, node, choice)
+            self.questions += 1
+            if self.questions <= _ASKED_TWICE and wanted != ask(
+                self.function, self.labels, node, choice
+            ):
+                raise two_answers(quote(self.labels.nodes[node]))
+            weigh(agent, node)
+            return
+        if node not in self.generators:
+            self.generators[node] = stream(self.seed, f"rule at node {state['number']}")
+        turn = (time, self.memories.setdefault(node, {}), self.generators[node])
+        routes["wanted"][leads] = ask(self.function, self.labels, node, choice, *turn)
+        state["pending"] = RESPOND if choice.is_open else NO_MOVE
+
+    def forget(self, agent: Agent, partition: Array) -> None:
+        """A node that has crashed loses its memory with its cache."""
+        first = agent.header["first_address"][0]
+        for node in np.flatnonzero(partition[first : first + len(agent.nodes)] < 0).tolist():
+            self.memories.pop(node, None)

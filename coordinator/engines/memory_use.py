@@ -1,0 +1,54 @@
+"""What playing a game takes in memory. The constants are rounded up from measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies import footprint
+from cachegame.topologies.game import Game
+from cachegame.topologies.pieces.rate_models import PIECE_CELLS
+
+LIGHT_ROUTES = 3000  # a part with no more is played by Python itself
+LIGHT_ACTOR_BYTES, COMPILED_ACTOR_BYTES = 70e6, 190e6
+_ROUTE, _CRASH, _ALTRUISM = 52, 8, 150  # for each route entry, and more under these options
+_NODE = 250
+# For each item that a cache has room for: its changes and its place in the result; then the
+# messages about it that are in flight, and the alarms and answers that go with those.
+_HELD, _IN_FLIGHT, _UNANSWERED = 140, 160, 420
+
+
+class Needs(NamedTuple):
+    coordinator: float
+    by_node: Array  # on the hosts
+    routes: int
+
+    def of_actor(self, share: float) -> float:
+        """An actor with this share of the game."""
+        is_light = self.routes * share <= LIGHT_ROUTES
+        piece = 0 if self.routes <= PIECE_CELLS else PIECE_CELLS * footprint.BYTES_PER_ROUTE
+        overhead = LIGHT_ACTOR_BYTES if is_light else COMPILED_ACTOR_BYTES + piece / 2
+        return overhead + share * float(self.by_node.sum())
+
+    @property
+    def of_simulation(self) -> float:
+        return self.coordinator + float(self.by_node.sum())
+
+
+def needs_of(game: Game, options: RunOptions) -> Needs:
+    routes = game.routes_by_node
+    slots = np.minimum(game.units.capacity // game.units.size.min(), routes)
+    per_route = _ROUTE + _CRASH * bool(options.crash) + _ALTRUISM * bool(options.altruism)
+    is_queued = options.delay or options.latency or options.loss or options.duplicate
+    per_slot = (_IN_FLIGHT * bool(is_queued) + _UNANSWERED * bool(options.loss)) * (
+        1 + options.duplicate
+    )
+    whole = min(int(routes.sum()), PIECE_CELLS) if game.is_in_pieces else int(routes.sum())
+    coordinator = _HELD * float(slots.sum()) + whole * footprint.BYTES_PER_ROUTE / 2
+    coordinator += (
+        footprint.network_bytes(len(game.nodes), len(game.network.cost) / 2, len(game.items)) / 2
+    )
+    return Needs(
+        coordinator, _NODE + routes * float(per_route) + slots * per_slot, int(routes.sum())
+    )

@@ -1,0 +1,1 @@
+"""The parts that hosts are given: their own nodes' data, and no more."""

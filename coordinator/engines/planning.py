@@ -1,0 +1,80 @@
+"""From a game and a run's options to what its hosts are told."""
+
+import numpy as np
+
+from cachegame.agents.network.faults import Outage
+from cachegame.agents.node import state
+from cachegame.agents.settings import Settings
+from cachegame.base.errors import InputError, located
+from cachegame.coordinator.engines.fleet import Plan
+from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.engines.packing import pack
+from cachegame.coordinator.engines.parts.blueprint import Blueprint
+from cachegame.coordinator.options_for_game import altruism_of, speeds_of
+from cachegame.coordinator.play.timing import latencies
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.game import Game
+
+
+def outages_of(game: Game, options: RunOptions) -> list[Outage]:
+    outages = []
+    for kind, faults in (("partition", options.partition), ("crash", options.crash)):
+        for fault in faults:
+            start, end = fault["at"], fault["at"] + fault["duration"]
+            with located(kind):
+                nodes = np.array(game.network.numbers(fault["nodes"]), np.int64)
+                if end >= options.max_rounds:
+                    raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
+            outages.append(Outage(kind == "crash", nodes, start, end))
+    return outages
+
+
+def _response(game: Game, options: RunOptions) -> int:
+    if options.rule or callable(options.response):
+        return state.USERS_RULE if options.rule else state.USERS_RESPONSE
+    if game.equal_sizes:
+        return state.TOP
+    return state.EXACT if options.response == "exact" else state.APPROXIMATE
+
+
+def make_plan(game: Game, options: RunOptions, host_count: int) -> Plan:
+    layout, altruism = Layout(game, pack(game, host_count)), altruism_of(game, options)
+    latency, outages = latencies(layout, options), outages_of(game, options)
+    conduct = state.Conduct(
+        _response(game, options),
+        options.threshold,
+        stepwise=options.order == "add-swap",
+        acknowledges=options.loss > 0,
+        may_crash=bool(options.crash),
+    )
+    settings = Settings(
+        bounds=layout.bounds,
+        conduct=conduct,
+        function=options.rule or (options.response if callable(options.response) else None),
+        is_altruistic=altruism is not None,
+        latency=latency.fixed,
+        latency_per_cost=latency.per_cost,
+        longest_latency=latency.longest,
+        lookahead=latency.lookahead,
+        delay=options.delay,
+        loss=options.loss,
+        duplicate=options.duplicate,
+        outages=tuple(outage._replace(nodes=layout.address[outage.nodes]) for outage in outages),
+        inertia=options.inertia,
+        is_periodic=options.timer == "periodic",
+        max_rounds=options.max_rounds,
+        round_seconds=options.real_time,
+        seed=options.seed,
+    )
+    blueprint = Blueprint(
+        game.requests,
+        game.network.unnamed(),
+        game.units,
+        game.routes_by_node,
+        layout.node_at,
+        layout.bounds,
+        speeds_of(game, options),
+        altruism,
+        needs_uplinks=altruism is not None or latency.per_cost > 0,
+    )
+    return Plan(layout, blueprint, settings)

@@ -1,0 +1,93 @@
+"""The options that set a run's timing: what they come to, and which of them go together."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cachegame.base.errors import InputError, note
+from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
+
+# Shorter windows cost more calls, and longer ones more stale moves; see docs/performance.md.
+RAY_LATENCY = 0.05
+
+
+class Latencies(NamedTuple):
+    fixed: float
+    per_cost: float
+    longest: float
+    lookahead: float  # the least between two hosts
+
+
+def mean_latency(latency: Any) -> float:
+    return float(latency.removeprefix("cost:") if isinstance(latency, str) else latency or 0)
+
+
+def _is_slow(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("delay") or options.get("loss") or mean_latency(options.get("latency")))
+
+
+def waiting_remark(options: Mapping[str, Any]) -> str | None:
+    """Why a turn-taking order looks immune to a slow network, if this is such a run."""
+    order = options.get("order", "async")
+    takes_turns = order != "async" or options.get("sequence")
+    if not takes_turns or options.get("no_wait") or not _is_slow(options):
+        return None
+    remedy = "async" if order in ("max-gain", "add-swap") else "--no-wait"
+    return (
+        "each turn waits for a quiet network, so latency, delay and loss change the messages "
+        f"but not the moves; {remedy} gives stale views"
+    )
+
+
+def turns_wait(options: RunOptions) -> bool:
+    return not options.is_async and not (options.no_wait and _is_slow(vars(options)))
+
+
+def with_timing(options: RunOptions) -> RunOptions:
+    """Refuse what cannot go together, say what has no effect, and fill in Ray's latency."""
+    if options.real_time and options.engine != "ray":
+        raise InputError("real_time: needs actors; use --engine ray")
+    if options.real_time and not options.is_async:
+        raise InputError("real_time: each actor keeps its own timers, so the order must be async")
+    if options.no_wait and options.order in ("max-gain", "add-swap"):
+        raise InputError(
+            f"no_wait: {options.order} picks each mover by looking at a quiet network, so its "
+            "turns have no set times; use async, random, round-robin or synchronous"
+        )
+    if options.no_wait and options.is_async:
+        note("--no-wait does nothing here: under async no turn ever waits")
+    elif options.no_wait and turns_wait(options):
+        note("--no-wait does nothing without --latency, --delay or --loss: no view can be stale")
+    if not options.is_async and (options.speed != 1 or options.timer != "poisson"):
+        note("--speed and --timer do nothing here: only under async do nodes keep timers")
+    needs_latency = options.engine == "ray" and not options.real_time and not turns_wait(options)
+    if needs_latency and options.latency is None:
+        note(
+            f"actors can share one clock only if messages take some time, so --latency is "
+            f"{RAY_LATENCY:g} rounds; with that, --engine sim plays the same run"
+        )
+        return dataclasses.replace(options, latency=RAY_LATENCY)
+    return options
+
+
+def latencies(layout: Layout, options: RunOptions) -> Latencies:
+    mean, cost = mean_latency(options.latency), layout.game.network.cost
+    if isinstance(options.latency, str) and mean:
+        if not cost.any():
+            raise InputError("latency: every link costs 0, so it cannot be in proportion to cost")
+        per_cost = mean / float(cost.mean())
+        least = per_cost * float(cost[layout.crossing].min(initial=math.inf))
+        found = Latencies(0.0, per_cost, per_cost * float(cost.max()), least)
+    else:
+        found = Latencies(mean, 0.0, mean, mean if len(layout.crossing) else math.inf)
+    if found.lookahead < LEAST_LATENCY and not (options.real_time or turns_wait(options)):
+        cause = "a link between two of them costs nothing or next to it" if mean else "it is 0"
+        raise InputError(
+            f"latency: actors can share one clock only if messages between them take some time, "
+            f"and {cause}; use --latency {RAY_LATENCY:g}, --engine sim, --actors 1"
+            + ", or --real-time"
+            * options.is_async
+        )
+    return found

@@ -1,0 +1,60 @@
+"""What to try after a run without a sink: only what can help this run, as commands to paste."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from cachegame.coordinator.command_line import command_for
+from cachegame.coordinator.options_for_game import altruism_of, stated
+from cachegame.coordinator.play.loop import Ending
+from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
+from cachegame.topologies.dependence import upstream_first
+from cachegame.topologies.game import Game
+
+_OF_THE_ENGINE = ("engine", "actors", "address", "real_time", "timeout", "no_bound")
+_OF_THE_ORDER = ("sequence", "inertia", "no_wait", "speed", "timer", "real_time")
+
+
+def advice_for(game: Game, options: RunOptions, ending: Ending) -> list[str]:
+    if ending.status == "interrupted":
+        return ["go on from here by giving the saved result as the start of another run"]
+    return list(_advice(game, options, ending))
+
+
+def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
+    given = stated(options, game)
+
+    def run(**changes: Any) -> str:
+        return command_for("run", game, given | changes)
+
+    def under(order: str) -> str:
+        return run(order=order, **dict.fromkeys(_OF_THE_ORDER))
+
+    if options.sequence is not None and len(set(options.sequence)) < len(game.nodes):
+        yield f"the sequence leaves nodes out; give every node a turn: {under('round-robin')}"
+    elif callable(options.order):
+        yield "check that your order gives every node a turn"
+    if longer := _longer(options, ending):
+        yield f"play for longer: {run(**longer)}"
+    if altruism_of(game, options) is None and not upstream_first(game)[1]:
+        if not callable(options.response) and options.order != "upstream-first":
+            yield f"dependence is acyclic, so this is sure to settle: {under('upstream-first')}"
+        return
+    if ending.period:
+        yield f"break the rhythm: {under('random')}"
+    elif ending.limit == "patience" and options.order in ("async", "random"):
+        yield f"play the same game under another schedule: {run(seed=options.seed + 1)}"
+    if ending.limit in (None, "patience") and not callable(options.response):
+        kept = {name: value for name, value in given.items() if name not in _OF_THE_ENGINE}
+        yield "find what makes this game settle: " + command_for(
+            "analyze", game, kept, "--remedies"
+        )
+
+
+def _longer(options: RunOptions, ending: Ending) -> dict[str, Any]:
+    """The limit that ended the run, raised; with any that would then take its place."""
+    if ending.limit is None or getattr(options, ending.limit) >= MOST_ROUNDS:
+        return {}
+    longer = {ending.limit: min(10 * getattr(options, ending.limit), MOST_ROUNDS)}
+    if ending.limit == "patience" and 12 * ending.rounds > options.max_rounds:
+        longer["max_rounds"] = min(int(12 * ending.rounds), MOST_ROUNDS)
+    return longer

@@ -1,0 +1,116 @@
+"""Every change to every cache, kept on disk once there are many, and read back in order of time."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from cachegame.agents.node.state import CHANGE, SAME_MOVE
+from cachegame.base.compiled import Array
+from cachegame.base.errors import note
+
+BYTES_IN_MEMORY = 2**21
+_NONE = np.empty(0, CHANGE)
+
+
+class _Chunk(NamedTuple):
+    first_row: int
+    rows: int
+    earliest: float
+    latest: float
+    data: bytes | None  # None if it is in the file, at the place of its first row
+
+
+def _joined(one: Array, other: Array) -> Array:
+    return np.concatenate([one.view(np.uint8), other.view(np.uint8)]).view(CHANGE)
+
+
+class ChangeLog:
+    def __init__(self) -> None:
+        self.length = 0
+        self._chunks: list[_Chunk] = []
+        self._tail = bytearray()
+        self._file: IO[bytes] | None = None
+        self._is_disk_full = False
+
+    def append(self, changes: bytes) -> None:
+        self._tail += changes
+        self.length += len(changes) // CHANGE.itemsize
+        if len(self._tail) > BYTES_IN_MEMORY:
+            chunk = self._tail_as_chunk()
+            self._chunks.append(chunk._replace(data=None if self._spill() else bytes(self._tail)))
+            self._tail = bytearray()
+
+    def _tail_as_chunk(self) -> _Chunk:
+        times = np.frombuffer(self._tail, CHANGE)["time"]
+        earliest, latest = times.min(initial=np.inf), times.max(initial=-np.inf)
+        return _Chunk(self.length - len(times), len(times), earliest, latest, None)
+
+    def _spill(self) -> bool:
+        try:
+            if self._file is None and not self._is_disk_full:
+                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            data = memoryview(self._tail)
+            while self._file and data and not self._is_disk_full:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            self._is_disk_full = True
+            note(f"{tempfile.gettempdir()}: {error.strerror}; further moves are kept in memory")
+        return not self._is_disk_full
+
+    def _all_chunks(self) -> list[_Chunk]:
+        return [*self._chunks, self._tail_as_chunk()._replace(data=bytes(self._tail))]
+
+    def _read(self, chunk: _Chunk) -> Array:
+        data = chunk.data
+        if data is None and self._file:
+            size = CHANGE.itemsize
+            data = os.pread(self._file.fileno(), chunk.rows * size, chunk.first_row * size)
+        return np.frombuffer(data or b"", CHANGE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        chunks = [chunk._replace(data=self._read(chunk).tobytes()) for chunk in self._chunks]
+        return vars(self) | {"_chunks": chunks, "_file": None, "_is_disk_full": True}
+
+    def from_row(self, row: int) -> Iterator[Array]:
+        """In the order of reporting."""
+        for chunk in self._all_chunks():
+            if chunk.first_row + chunk.rows > row:
+                yield self._read(chunk)[max(0, row - chunk.first_row) :]
+
+    def after(self, time: float) -> Iterator[Array]:
+        """In order of time, and nodes that act at once in the game's order."""
+        chunks, waiting = [chunk for chunk in self._all_chunks() if chunk.latest > time], _NONE
+        firsts = np.array([*(chunk.earliest for chunk in chunks[1:]), np.inf])
+        for chunk, safe in zip(chunks, np.minimum.accumulate(firsts[::-1])[::-1], strict=False):
+            changes = self._read(chunk)
+            changes = _joined(waiting, changes.compress(changes["time"] > time))
+            changes = changes.take(np.argsort(changes["time"], kind="stable"))
+            if (np.diff(changes["node"])[np.diff(changes["time"]) == 0] < 0).any():
+                changes = changes.take(np.lexsort((changes["node"], changes["time"])))
+            ready = int(np.searchsorted(changes["time"], safe))  # later chunks come after these
+            waiting = changes[ready:]
+            yield changes[:ready]
+
+
+def in_blocks(ordered: Iterable[Array], rows: int) -> Iterator[Array]:
+    """Blocks of whole moves, each of about `rows`, however the changes were reported."""
+    waiting: list[Array] = []
+    for changes in ordered:
+        waiting.append(changes.view(np.uint8))
+        while sum(map(len, waiting)) > rows * CHANGE.itemsize:
+            joined = np.concatenate(waiting).view(CHANGE)
+            is_new = (joined["cause"][rows:] != SAME_MOVE) & (
+                np.diff(joined["node"][rows - 1 :]) != 0
+            )
+            if not is_new.any():
+                break
+            end = rows + int(is_new.argmax())
+            waiting = [joined[end:].view(np.uint8).copy()]
+            yield joined[:end]
+    if sum(map(len, waiting)):
+        yield np.concatenate(waiting).view(CHANGE)

@@ -1,0 +1,1 @@
+"""A game in pieces, for when the whole would not fit in one process."""

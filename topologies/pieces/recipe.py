@@ -1,0 +1,95 @@
+"""Generated requests, kept as the way to make them: next hops, and a model of the rates.
+
+Items with the same servers share a *tree* of cheapest paths, so this takes memory for nodes times
+trees, never nodes times items. The routes of a block of items are themselves valid routes.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cachegame.base.compiled import Array, kernel, light
+from cachegame.topologies.cheapest_paths import UNUSED, routes_along, trees_of
+from cachegame.topologies.network import Network
+from cachegame.topologies.pieces.rate_models import RateModel, item_blocks
+from cachegame.topologies.routes import Routes
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    network: Network  # without its names
+    arrival: Array  # nodes by trees: the link that an item arrives on, AT_SERVER or UNUSED
+    tree_of: Array  # by item
+    model: RateModel
+    activity: Array  # the factor on each node's rates
+
+    @cached_property
+    def blocks(self) -> list[range]:
+        return item_blocks(len(self.network), len(self.tree_of))
+
+    @cached_property
+    def items_in_tree(self) -> Array:
+        return np.bincount(self.tree_of)
+
+    def rates(self, nodes: Array, items: range) -> Array:
+        table = self.model.table(nodes, items)
+        table *= self.activity[nodes, None]
+        return table
+
+    def tables(self) -> Iterator[Array]:
+        """The rates of all nodes, a block of items at a time."""
+        return (self.rates(np.arange(len(self.network)), items) for items in self.blocks)
+
+    def routes(self, items: range) -> Routes:
+        rates = self.rates(np.arange(len(self.network)), items)
+        return routes_along(self.network, self.arrival, self.tree_of, np.array(items), rates)
+
+    def skeleton(self) -> Routes:
+        """The routes of the first item of each tree, with rates that only tell who is idle."""
+        items = np.unique(self.tree_of, return_index=True)[1]
+        rates = np.repeat(self.activity[:, None], len(items), axis=1)
+        return routes_along(self.network, self.arrival, self.tree_of, items, rates)
+
+    def routes_by_node(self) -> Array:
+        counts = np.zeros(len(self.network), np.int64)
+        for links, count in zip(self.arrival.T, self.items_in_tree, strict=True):
+            counts += (links != UNUSED) * count
+        return counts
+
+    def routes_by_link(self) -> Array:
+        counts = np.zeros(len(self.network.tail), np.int64)
+        for links, count in zip(self.arrival.T, self.items_in_tree, strict=True):
+            counts[links[links >= 0]] += count
+        return counts
+
+
+def make_recipe(
+    network: Network,
+    items: Sequence[str],
+    servers: Sequence[tuple[int, ...]],
+    model: RateModel,
+    activity: Array,
+    cost: Array | None = None,
+) -> Recipe:
+    is_active = activity > 0
+    arrival, tree_of = trees_of(network, items, servers, lambda _: is_active[:, None], cost)
+    if not is_active.all():
+        _drop_unused(arrival, is_active, network.tail)
+    return Recipe(network.unnamed(), arrival, tree_of, model, activity)
+
+
+@light
+@kernel
+def _drop_unused(arrival: Array, is_active: Array, tail: Array) -> None:
+    for tree in range(arrival.shape[1]):
+        is_used = is_active.copy()
+        for source in range(len(is_active)):
+            at = source
+            while is_used[at] and arrival[at, tree] >= 0 and not is_used[tail[arrival[at, tree]]]:
+                at = tail[arrival[at, tree]]
+                is_used[at] = True
+        for node in range(len(is_active)):
+            if not is_used[node]:
+                arrival[node, tree] = UNUSED
