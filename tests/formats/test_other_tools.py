@@ -87,7 +87,7 @@ NETWORKS = {  # a file, and what its refusal says if it is not read as it stands
     "two delays": (links("{A},{B},{n},{w}", "from,to,min_delay,mean_delay\n"), "could each be"),
     "bandwidth first": (links("{A} {B} 1000 {w}"), "left unused"),
     "named links": (links("L{k} {A} {B} {w}"), "look more like the ends"),
-    "cost first": (links("{w} {a} {b}"), "look more like the ends"),
+    "cost first": (links("{w} {a} {b}"), "numbers such as 4.5"),
 }
 
 

@@ -38,8 +38,6 @@ class Doubt(NamedTuple):
 def refuse_on(doubts: Iterable[Doubt], rows: Iterable[str], insist: str) -> None:
     """Raise the first doubts, if there are any. `insist` is the flag that keeps this reading."""
     if found := list(islice(doubts, 2)):
-        if len(found) == 2 and found[0].remedy == found[1].remedy:
-            found = [Doubt(f"{found[0].cause}, and {found[1].cause}", found[0].remedy)]
         causes = "; also, ".join(f"{cause} ({fix})" if fix else cause for cause, fix in found)
         shown = "; ".join(row if len(row) <= 70 else f"{row[:67]}..." for row in islice(rows, 3))
         raise InputError(f"{causes}. It would be read as: {shown}. If that is right, add {insist}")

@@ -1,6 +1,7 @@
 """Edge lists and CSV: two nodes a row, and attributes."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
@@ -70,8 +71,11 @@ def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str
 def _without_float_ids(rows: list[Row], ends: tuple[int, int]) -> None:
     """A column of whole numbers that passed through floats says 2.0 or 2.0e+00 for the node 2."""
     names = {cells[k] for _, cells in rows for k in ends}
+    narrow = {name: unicodedata.normalize("NFKC", name) for name in names}
     floats = {
-        name: Decimal(name.replace(",", ".")) for name in names if _WHOLE_FLOAT.fullmatch(name)
+        name: Decimal(text.replace(",", "."))
+        for name, text in narrow.items()
+        if _WHOLE_FLOAT.fullmatch(text)
     }
     if any(n % 1 for n in floats.values()) or any(map(doubts.is_fraction, names - floats.keys())):
         return

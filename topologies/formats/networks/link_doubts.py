@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, combinations
+from itertools import chain, combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +59,9 @@ def question(reading: Reading, text: str, suffix: str) -> None:
             _about_names(reading),
             _about_other_columns(reading),
         )
-    found = chain(found, _about_connection(reading))
-    doubts.refuse_on(found, _preview(reading), "--input-format edge-list")
+    # Only the first: the others would follow from the same wrong choice of columns.
+    first = islice(chain(found, _about_connection(reading)), 1)
+    doubts.refuse_on(first, _preview(reading), "--input-format edge-list")
 
 
 def _preview(reading: Reading) -> Iterator[str]:
