@@ -13,6 +13,8 @@ from cachegame.topologies.routes import lead_of, leads
 
 LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
+_LP_GAP = 1e-7
+_FINEST_ROOM = 20_000  # whole numbers up to this are far apart, next to HiGHS's tolerances
 
 
 class Program(NamedTuple):
@@ -36,19 +38,27 @@ def program_size(game: Game) -> float:
 
 
 def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
-    """One variable for each (request, hop): at most 1, and at most the copies up to that hop."""
+    """One variable for each (request, hop): at most 1, and at most the copies up to that hop.
+
+    The first rows are the nodes' capacities. For whole items, finely graded sizes are rounded
+    down, so every placement that fits is a solution, and so are a few that nearly fit.
+    """
     from scipy.sparse import coo_array
 
     routes, lead = game.routes, lead_of(game.routes)
-    size, room = game.sizes[routes.item], game.capacities[routes.node]
-    if whole_items:
-        size, room = game.units.size[routes.item], game.units.capacity[routes.node]
+    sizes, rooms = game.units if whole_items else (game.sizes, game.capacities)
+    size, room = sizes[routes.item], rooms[routes.node]
     is_usable = (routes.parent >= 0) & (room >= size if whole_items else room > 0)
     choices = np.flatnonzero(is_usable & leads(routes))
+    if whole_items:
+        grain = rooms // _FINEST_ROOM + 1
+        space, rooms = size[choices] // grain[routes.node[choices]], rooms // grain
+    else:
+        space, rooms = size[choices] / room[choices], np.ones(len(rooms))
     variable = np.full(len(lead), -1)
     variable[choices] = np.arange(len(choices))
     rows, columns = [routes.node[choices].astype(np.int64)], [np.arange(len(choices))]
-    entries, weights = [size[choices] / room[choices]], [np.zeros(len(choices))]
+    entries, weights = [space], [np.zeros(len(choices))]
     row_count, column_count = len(game.nodes), len(choices)
 
     requests = np.flatnonzero((routes.rate > 0) & (routes.parent >= 0))
@@ -56,9 +66,8 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     while len(prefixes):
         terms, copies = np.arange(len(prefixes)), variable[lead[prefixes]]
         cost = routes.rate[prefixes[:, 0]] * routes.link_cost[routes.link[prefixes[:, -1]]]
-        weights.append(
-            cost * (copies >= 0).any(axis=1)
-        )  # what cannot be saved must not set the scale
+        can_be_saved = (copies >= 0).any(axis=1)  # the rest must not set the scale
+        weights.append(cost * can_be_saved)
         term_of, hop = np.nonzero(copies >= 0)
         rows += [row_count + terms, row_count + term_of]
         columns += [column_count + terms, copies[term_of, hop]]
@@ -70,15 +79,19 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
         (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
         shape=(row_count, column_count),
     )
-    limits = (np.arange(row_count) < len(game.nodes)).astype(float)
+    limits = np.append(rooms, np.zeros(row_count - len(rooms)))
     return Program(np.concatenate(weights), matrix.tocsr(), limits, choices)
 
 
 def relaxation_bound(game: Game) -> Relaxation | None:
-    """The maximum of L, or None if HiGHS does not reach it."""
+    """The maximum of L, or None if HiGHS does not reach it.
+
+    HiGHS only suggests prices and a solution. The bound from the one and the value of the other
+    are worked out here, and must meet.
+    """
     from scipy.optimize import linprog
 
-    weights, matrix, limits, choices = welfare_program(game)
+    weights, matrix, limits, choices = program = welfare_program(game)
     shares = np.zeros(len(game.routes.node))
     if not len(choices) or not weights.any():
         return Relaxation(0.0, shares)
@@ -91,5 +104,13 @@ def relaxation_bound(game: Game) -> Relaxation | None:
     # Any prices give a bound, so this one holds whatever the solver's tolerances.
     prices = np.maximum(-solved.ineqlin.marginals, 0) * unit
     bound = prices @ limits + np.maximum(weights - matrix.T @ prices, 0).sum()
-    shares[choices] = solved.x[: len(choices)]
-    return Relaxation(float(bound), shares)
+    shares[choices], worth = _made_feasible(game, program, solved.x)
+    return Relaxation(float(bound), shares) if worth >= bound * (1 - _LP_GAP) else None
+
+
+def _made_feasible(game: Game, program: Program, solution: Array) -> tuple[Array, float]:
+    """The solution's shares, shrunk where they overfill a cache, and their value under L."""
+    nodes, count = len(game.nodes), len(program.choices)
+    shares, matrix = np.clip(solution[:count], 0, 1), program.matrix[:, :count]
+    shares /= np.maximum(matrix @ shares, 1)[game.routes.node[program.choices]]
+    return shares, float(program.weights[count:] @ np.minimum(-(matrix @ shares)[nodes:], 1))
