@@ -7,7 +7,7 @@ from typing import Any
 
 from cachegame.agents.node.user_functions import NodeView as NodeView
 from cachegame.agents.node.user_functions import TurnView as TurnView
-from cachegame.analysis.overview import analyze_game
+from cachegame.analysis.overview import Questions, analyze_game
 from cachegame.base import files, signals, values
 from cachegame.base.errors import located
 from cachegame.base.progress import Progress, silent
@@ -20,6 +20,7 @@ from cachegame.coordinator.run_options import split_options
 from cachegame.replay.compare_options import split_compare_options
 from cachegame.replay.user_policy import Cache as Cache
 from cachegame.replay.user_policy import Request as Request
+from cachegame.reports.analysis_files import prepare_analysis_folder, write_analysis_files
 from cachegame.reports.comparison_files import prepare_comparison_folder, write_comparison_files
 from cachegame.reports.finished_sweep import Sweep, carry_out
 from cachegame.reports.opening import figure_of, read_folder, write_report
@@ -112,19 +113,38 @@ def _time_limit(seconds: Any) -> float:
 
 
 def analyze(
-    game: Any, *, exact: bool = False, time_limit: float = 20, **options: Any
+    game: Any,
+    *,
+    exact: bool = False,
+    dynamics: bool = False,
+    remedies: bool = False,
+    time_limit: float = 20,
+    out: Location | None = None,
+    progress: Progress | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Properties, guarantees and the optimum; with `exact`, the worst and best equilibrium too.
+    """Properties, guarantees and the optimum of a game.
 
-    The theory is Ma, Yeh and Huang's, "Selfish Caching Games on Directed Graphs", as corrected in
-    docs/model.md. `time_limit` is in seconds, for each integer programme.
+    `exact` adds the worst and the best equilibrium, `dynamics` where play can end and how likely
+    that is, and `remedies` what makes this game settle. The theory is Ma, Yeh and Huang's, "Selfish
+    Caching Games on Directed Graphs", as corrected in docs/model.md. `time_limit` is in seconds,
+    for each solve of an integer programme and for all the remedies together. `out` is a folder for
+    the document and the picture of a small state graph.
 
     >>> found = analyze("paradox-after", exact=True)
     >>> found["optimum"], found["equilibria"], found["worst_equilibrium"]["welfare"]
     (78.0, 3, 50.0)
     """
-    seconds = _time_limit(time_limit)
-    return analyze_game(_game(game, options), exact=exact, seconds=seconds)
+    seconds, (game_options, given) = _time_limit(time_limit), split_options(options)
+    game, questions = _game(game, game_options), Questions(exact, dynamics, remedies, seconds)
+    if isinstance(given.get("start"), Result):
+        given["start"] = given["start"]._profile_for(game)
+    if out is not None:
+        prepare_analysis_folder(Path(out))
+    found = analyze_game(game, questions, given, progress or silent)
+    if out is not None:
+        write_analysis_files(Path(out), found)
+    return found
 
 
 def compare(

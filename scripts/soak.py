@@ -1,4 +1,4 @@
-"""Runs the seeded trials of tests/trials.py by the thousand. A failure names its seed."""
+"""Runs the seeded trials of tests/support by the thousand. A failure names its seed."""
 
 import logging
 import sys
@@ -8,6 +8,7 @@ from collections import Counter
 from contextlib import ExitStack
 from unittest import mock
 
+import analysis_trials
 import click
 import trials
 
@@ -16,7 +17,9 @@ from cachegame.coordinator.play import sink_detection
 
 KINDS = {
     "faults": (trials.fault_trial, 10_000),
-    "analysis": (trials.analysis_trial, 1000),
+    "analysis": (analysis_trials.analysis_trial, 1000),
+    "solver": (analysis_trials.solver_trial, 20_000),
+    "dynamics": (analysis_trials.dynamics_trial, 3),
     "kills": (trials.kill_trial, 20),
 }
 

@@ -2,92 +2,139 @@
 
 Every feasible profile counts, including those with empty, part-filled or useless caches. A node
 is tested as soon as all that it depends on have chosen, so one that comes after them all need only
-try its best responses.
+try its best responses. Only the caches that some request passes take part in the search.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.certificate import TOLERANCE
-from cachegame.topologies.dependence import depends_on, upstream_first
+from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import path_of
+from cachegame.topologies.routes import nothing_held, path_of
 
 MOST_NODES = 200
 MOST_ITEMS = 62  # a cache's content is a bit mask
 MOST_STRATEGIES = 20_000  # of one node
 MOST_STEPS = 400_000
+_MOST_DIGITS = 4000  # of the count; Python refuses to print or parse many more
 
 
-class _TooLarge(Exception):
-    pass
+class TooLarge(Exception):
+    """A search is past its limits."""
 
 
 @dataclass
 class Census:
-    count: int = 0
-    profiles: dict[float, list[int]] = field(default_factory=dict)  # one for each welfare
+    count: int | None = 0  # None if there are too many to count
+    extremes: list[tuple[float, Array]] = field(default_factory=list)  # the worst and the best
 
 
-def as_flags(game: Game, masks: list[int]) -> Array:
-    return (np.array(masks)[game.routes.node] >> game.routes.item & 1).astype(bool)
+class _Stake(NamedTuple):
+    """A request that a node cares about."""
+
+    item: int
+    weight: float
+    before: list[int]  # the nodes that it passes on its way here
+    hops: list[tuple[float, int]]  # the costs and the nodes from here on
 
 
-def count_equilibria(game: Game) -> Census | None:
-    """None if the game is past the limits."""
-    if len(game.nodes) > MOST_NODES or len(game.items) > MOST_ITEMS:
+def count_equilibria(game: Game, altruism: Array, threshold: float) -> Census | None:
+    """`altruism` is by node. None if the game is past the limits."""
+    is_passed = np.bincount(game.routes.node, game.routes.parent >= 0, len(game.nodes)) > 0
+    chooses = game.can_cache & is_passed
+    if chooses.sum() > MOST_NODES or len(game.items) > MOST_ITEMS:
         return None
     try:
-        search = _Search(game)
+        search = _Search(game, chooses, altruism, threshold)
         search.visit(0, 1)
-    except _TooLarge:
+    except TooLarge:
         return None
-    return search.census
+    count = search.count and _with_bystanders(search.count, game, game.can_cache & ~is_passed)
+    return Census(count, search.extremes)
 
 
-def _strategies(sizes: list[int], room: int) -> Array:
+def _with_bystanders(count: int, game: Game, is_bystander: Array) -> int | None:
+    """A cache that no request passes may hold anything."""
+    for room, nodes in Counter(game.units.capacity[is_bystander].tolist()).items():
+        try:
+            ways = len(fitting_sets(game.units.size.tolist(), room))
+        except TooLarge:
+            return None
+        if math.log10(count) + nodes * math.log10(ways) > _MOST_DIGITS:
+            return None
+        count *= ways**nodes
+    return count
+
+
+def fitting_sets(sizes: list[int], room: int) -> Array:
+    """Every set of items that fits, as a bit mask."""
     masks, used = np.zeros(1, np.int64), np.zeros(1, np.int64)
     for item, size in enumerate(sizes):
         fits = used + size <= room
         masks, used = np.append(masks, masks[fits] | 1 << item), np.append(used, used[fits] + size)
         if len(masks) > MOST_STRATEGIES:
-            raise _TooLarge
+            raise TooLarge
     return masks
 
 
 class _Search:
-    def __init__(self, game: Game) -> None:
-        routes, nodes = game.routes, range(len(game.nodes))
-        sizes, self.rooms = game.units.size.tolist(), game.units.capacity.tolist()
-        self.masks = {room: _strategies(sizes, room) for room in set(self.rooms)}
+    def __init__(self, game: Game, chooses: Array, altruism: Array, threshold: float) -> None:
+        routes, nodes, sizes = game.routes, np.flatnonzero(chooses).tolist(), game.units.size
+        self.game, self.slack, self.steps = game, threshold + TOLERANCE, 0
+        self.rooms = {node: int(game.units.capacity[node]) for node in nodes}
+        self.masks = {room: fitting_sets(sizes.tolist(), room) for room in set(self.rooms.values())}
         self.tables = {
             room: (masks[:, None] >> np.arange(len(sizes)) & 1).astype(float)
             for room, masks in self.masks.items()
         }
-        self.requests: list[list[tuple[int, float, list[tuple[float, int]]]]] = [[] for _ in nodes]
-        self.matters = [0 for _ in nodes]  # the items for which others' requests pass a node
-        for entry in np.flatnonzero((routes.rate > 0) & (routes.parent >= 0)).tolist():
-            path, item = path_of(routes, entry), int(routes.item[entry])
-            costs, onward = routes.link_cost[routes.link[path[:-1]]], routes.node[path[1:]].tolist()
-            hops = list(zip(costs.tolist(), onward, strict=True))
-            self.requests[routes.node[entry]].append((item, float(routes.rate[entry]), hops))
-            for node in onward[:-1]:
-                self.matters[node] |= 1 << item
-        upstream = [depends_on(game, node) for node in nodes]
-        order = upstream_first(game)[0].tolist() or sorted(nodes, key=lambda n: len(upstream[n]))
-        self.order = [node for node in order if game.can_cache[node]]
+        self.stakes = self._stakes(chooses, altruism)
+        self.entries = np.flatnonzero(chooses[routes.node] & (routes.parent >= 0))
+        self.owners = np.searchsorted(nodes, routes.node[self.entries])
+        # The items on which a node's choice tells on another's, or on which equilibria differ.
+        telling = self.entries
+        if not (altruism.any() or threshold):
+            telling = telling[np.isin(telling, routes.parent)]
+        self.matters = dict.fromkeys(nodes, 0)
+        for entry in telling.tolist():
+            self.matters[routes.node[entry]] |= 1 << int(routes.item[entry])
+        watched = {node: self._watched(node) for node in nodes}
+        order = upstream_first(game)[0].tolist() or sorted(nodes, key=lambda n: len(watched[n]))
+        self.order = [node for node in order if chooses[node]]
         place = {node: position for position, node in enumerate(self.order)}
-        self.tested_at = {n: max(place[v] for v in {n, *upstream[n]}) for n in self.order}
-        self.chosen = [0 for _ in nodes]
-        self.item_count, self.steps, self.census = len(sizes), 0, Census()
+        self.tested_at = {n: max(place[v] for v in {n, *watched[n]}) for n in self.order}
+        self.chosen, self.count = dict.fromkeys(nodes, 0), 0
+        self.extremes: list[tuple[float, Array]] = []
+
+    def _stakes(self, chooses: Array, altruism: Array) -> dict[int, list[_Stake]]:
+        routes = self.game.routes
+        stakes: dict[int, list[_Stake]] = {node: [] for node in self.rooms}
+        is_heeded = chooses[routes.node] | altruism.any()
+        for entry in np.flatnonzero(is_heeded & (routes.rate > 0) & (routes.parent >= 0)).tolist():
+            path, item = path_of(routes, entry), int(routes.item[entry])
+            self._spend(len(path))
+            costs, nodes = routes.link_cost[routes.link[path[:-1]]], routes.node[path].tolist()
+            hops = list(zip(costs.tolist(), nodes[1:], strict=True))
+            for k, node in enumerate(nodes[:-1]):
+                weight = float(routes.rate[entry] * (altruism[node] if k else 1))
+                if weight and chooses[node]:
+                    stakes[node].append(_Stake(item, weight, nodes[:k], hops[k:]))
+        return stakes
+
+    def _watched(self, node: int) -> set[int]:
+        """The nodes whose choices change this one's values."""
+        paths = ([*s.before, *(onward for _, onward in s.hops[:-1])] for s in self.stakes[node])
+        return self.rooms.keys() & set().union(*paths)
 
     def visit(self, position: int, ways: int) -> None:
         if position == len(self.order):
-            self.census.count += ways
-            self.census.profiles.setdefault(self._welfare(), list(self.chosen))
+            self._record(ways)
             return
         node = self.order[position]
         options = dict.fromkeys(self.masks[self.rooms[node]].tolist(), 1)
@@ -107,31 +154,29 @@ class _Search:
     def _spend(self, steps: int) -> None:
         self.steps += steps
         if self.steps > MOST_STEPS:
-            raise _TooLarge
-
-    def _distance(self, item: int, hops: list[tuple[float, int]]) -> float:
-        distance = 0.0
-        for cost, node in hops:
-            distance += cost
-            if self.chosen[node] >> item & 1:
-                break
-        return distance
+            raise TooLarge
 
     def _best_responses(self, node: int) -> list[int]:
-        masks, values = self.masks[self.rooms[node]], np.zeros(self.item_count)
-        self._spend(1 + len(masks) // 100)
-        for item, rate, hops in self.requests[node]:
-            values[item] = rate * self._distance(item, hops)
+        masks, values = self.masks[self.rooms[node]], np.zeros(len(self.game.items))
+        chosen, stakes = self.chosen, self.stakes[node]
+        self._spend(1 + len(masks) // 100 + len(stakes) // 20)
+        for item, weight, before, hops in stakes:
+            if before and any(chosen.get(other, 0) >> item & 1 for other in before):
+                continue
+            distance = 0.0
+            for cost, onward in hops:
+                distance += cost
+                if chosen.get(onward, 0) >> item & 1:
+                    break
+            values[item] += weight * distance
         worth = self.tables[self.rooms[node]] @ values
-        return list(masks[worth.max() - worth <= TOLERANCE * worth].tolist())
+        return list(masks[worth.max() - worth <= self.slack * worth].tolist())
 
-    def _welfare(self) -> float:
-        self._spend(len(self.requests))
-        total = 0.0
-        for node, requests in enumerate(self.requests):
-            for item, rate, hops in requests:
-                is_served = self.chosen[node] >> item & 1
-                for cost, onward in hops:
-                    total += rate * cost * is_served
-                    is_served |= self.chosen[onward] >> item & 1
-        return total
+    def _record(self, ways: int) -> None:
+        routes, held = self.game.routes, nothing_held(self.game.routes)
+        self._spend(5 + len(held) // 200)
+        masks = np.array(list(self.chosen.values()), np.int64)
+        held[self.entries] = masks[self.owners] >> routes.item[self.entries] & 1
+        found = [*self.extremes, (statistics(self.game, held).welfare, held)]
+        self.extremes = [pick(found, key=lambda pair: pair[0]) for pick in (min, max)]
+        self.count += ways

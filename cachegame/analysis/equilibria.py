@@ -1,71 +1,106 @@
 """Whether a pure equilibrium exists, and the worst and the best one. Never a guess."""
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from cachegame.analysis import enumeration
-from cachegame.analysis.equilibrium_program import (
-    EquilibriumProgram,
-    Extreme,
-    is_within_limits,
-)
+from cachegame.analysis.enumeration import count_equilibria
+from cachegame.analysis.equilibrium_program import equilibrium_problem, is_within_limits
+from cachegame.analysis.incentives import Incentives
 from cachegame.analysis.optimum import Optimum, fits
-from cachegame.base.errors import RunError
-from cachegame.coordinator.welfare.certificate import certify
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.analysis.simulation import simulate
+from cachegame.analysis.solver import BEST, WORST, Extreme, confirmed_extreme
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, RunError
+from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game
-from cachegame.topologies.profiles import named_profile
+from cachegame.topologies.profiles import held_flags, named_profile
+from cachegame.topologies.routes import nothing_held
+
+_STARTS = ("empty", "random", "random")
 
 
-def equilibria(game: Game, optimum: Optimum, is_acyclic: bool, seconds: float) -> dict[str, Any]:
-    """The `--exact` keys of an analysis. One that could not be settled is None, and is listed."""
-    worst = best = Extreme(None, False)
-    if (census := enumeration.count_equilibria(game)) is not None:
-        worst = best = Extreme(None, True)
-        if census.count:
-            worst, best = (
-                Extreme(enumeration.as_flags(game, census.profiles[pick(census.profiles)]), True)
-                for pick in (min, max)
-            )
-    elif is_within_limits(game):
-        program = EquilibriumProgram(game)
-        worst = best = program.extreme(best=False, seconds=seconds)
-        if worst.held is not None or not worst.is_proven:
-            best = program.extreme(best=True, seconds=seconds)
+class Equilibria(NamedTuple):
+    exists: bool | None  # None if not decided, like their number
+    number: int | None
+    worst: Extreme
+    best: Extreme
+    proof: str  # what any of this that is decided rests on: search or solver
 
-    is_found = is_acyclic or worst.held is not None or best.held is not None
-    is_refuted = any(e.held is None and e.is_proven for e in (worst, best))
+
+def find_equilibria(
+    game: Game, incentives: Incentives, is_certain: bool, seconds: float
+) -> Equilibria:
+    """`is_certain` says that the game's structure guarantees an equilibrium."""
+    count = None
+    if (census := count_equilibria(game, incentives.altruism, incentives.threshold)) is not None:
+        extremes = [Extreme(held, welfare) for welfare, held in census.extremes]
+        proof, count, (worst, best) = "search", census.count, extremes or [Extreme(None, 0.0)] * 2
+    else:
+        proof, (worst, best) = "solver", _by_solver(game, incentives, is_certain, seconds)
+    is_found = is_certain or worst.held is not None or best.held is not None
+    is_refuted = any(found.held is None and not found.obstacle for found in (worst, best))
     if is_found and is_refuted:
-        raise RunError("internal error: an equilibrium was both shown to exist and ruled out")
-    answers: dict[str, Any] = {}
-    if is_found or is_refuted:
-        answers["equilibrium_exists"] = is_found
-    if census is not None or is_refuted:
-        answers["equilibria"] = census.count if census else 0
-    if optimum.is_proven:
-        answers["optimum"] = optimum.welfare
+        if proof == "search":
+            raise RunError("internal error: an equilibrium was both shown to exist and ruled out")
+        worst, best = (found._replace(obstacle="disagreement") for found in (worst, best))
+    elif is_refuted:
+        return Equilibria(False, 0, Extreme(None, 0.0), Extreme(None, 0.0), proof)
+    return Equilibria(is_found or None, count, worst, best, proof)
+
+
+def _by_solver(
+    game: Game, incentives: Incentives, is_certain: bool, seconds: float
+) -> tuple[Extreme, Extreme]:
+    obstacle = None if is_within_limits(game) else "size"
+    obstacle = obstacle if game.equal_sizes and not incentives.options else "search-only"
+    if obstacle:
+        reached = [] if is_certain else _reached_by_play(game, incentives, seconds)
+        found = Extreme(reached[0] if reached else None, 0.0, obstacle)
+        return found, found
+    problem, reached = equilibrium_problem(game), _reached_by_play(game, incentives, seconds)
+    if not len(problem.program.choices):
+        only = Extreme(nothing_held(game.routes), 0.0)
+        return only, only
+    worst = confirmed_extreme(problem, WORST, seconds, reached)
+    if worst.held is None and not worst.obstacle:
+        return worst, worst
+    rivals = reached if worst.held is None else [*reached, worst.held]
+    best = confirmed_extreme(problem, BEST, seconds, rivals)
+    return worst, best
+
+
+def _reached_by_play(game: Game, incentives: Incentives, seconds: float) -> list[Array]:
+    """Some equilibria, from a method that has nothing in common with the solver."""
+    reached, manner = [], {"order": "random", "response": "exact", **incentives.options}
+    for seed, start in enumerate(_STARTS):
+        options = RunOptions(**manner, start=start, seed=seed, patience=10)
+        with suppress(InputError):  # a knapsack can be too hard for the exact response
+            if (result := simulate(game, options, seconds / len(_STARTS))).status == "sink":
+                reached.append(held_flags(game, result.profile))
+    return reached
+
+
+def describe_equilibria(
+    game: Game, incentives: Incentives, found: Equilibria, optimum: Optimum
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The `--exact` keys of an analysis, and for each that is not decided, the obstacle."""
+    answers: dict[str, Any] = {"equilibrium_exists": found.exists, "equilibria": found.number}
+    obstacles = {
+        "equilibrium_exists": found.worst.obstacle if found.exists is None else None,
+        "equilibria": "size" if found.number is None else None,
+    }
     for extreme, key, ratio in (
-        (worst, "worst_equilibrium", "price_of_anarchy"),
-        (best, "best_equilibrium", "price_of_stability"),
+        (found.worst, "worst_equilibrium", "price_of_anarchy"),
+        (found.best, "best_equilibrium", "price_of_stability"),
     ):
-        if is_refuted:
-            answers[key] = answers[ratio] = None
-        elif extreme.is_proven:
-            answers[key] = _verified(game, extreme)
-            if optimum.is_proven:
-                share = answers[key]["welfare"] / optimum.welfare if optimum.welfare else 1.0
-                if share > 1 + 1e-7:
-                    raise RunError("internal error: an equilibrium is better than the optimum")
-                answers[ratio] = min(share, 1.0)
-    keys = ["optimum", "equilibrium_exists", "equilibria", "worst_equilibrium", "best_equilibrium"]
-    keys += ["price_of_anarchy", "price_of_stability"]
-    undecided = [key for key in keys if key not in answers]
-    return {**{key: answers.get(key) for key in keys}, "not_decided": undecided}
-
-
-def _verified(game: Game, extreme: Extreme) -> dict[str, Any]:
-    held = extreme.held
-    assert held is not None
-    numbers = statistics(game, held)
-    if not fits(game, held) or len(certify(game, held, numbers.gains, "exact").deviators):
-        raise RunError("internal error: a profile was taken for an equilibrium, but is none")
-    return {"welfare": numbers.welfare, "profile": named_profile(game, held)}
+        answers[key] = answers[ratio] = None
+        obstacles[key] = obstacles[ratio] = extreme.obstacle
+        if extreme.held is not None and not extreme.obstacle:
+            if not (fits(game, extreme.held) and incentives.is_sink(game, extreme.held, "exact")):
+                raise RunError("internal error: a profile was wrongly taken for an equilibrium")
+            profile = named_profile(game, extreme.held)
+            answers[key] = {"welfare": extreme.welfare, "profile": profile}
+            answers[ratio], obstacles[ratio] = optimum.share(extreme.welfare), optimum.obstacle
+        elif extreme.obstacle == "time":  # the optimum may have a harder obstacle
+            obstacles[ratio] = optimum.obstacle or "time"
+    return answers, {key: obstacle for key, obstacle in obstacles.items() if obstacle}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegame.analysis.incentives import Incentives
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import (
     depths,
@@ -34,26 +35,41 @@ def alpha_and_curvature(game: Game) -> tuple[float, float]:
     return float(alpha), float((1 - last[alone > 0] / alone[alone > 0]).max(initial=0))
 
 
-def _bounds(alpha: float, curvature: float) -> dict[str, float]:
+def _bounds(alpha: float, curvature: float, beta: float = 1.0) -> dict[str, float]:
+    """For selfish nodes, none of which could raise the value of what it holds more than `beta`."""
     return {
-        "by_alpha": 1 / (1 + alpha),
-        "by_curvature": 1 / (alpha + curvature),
-        "approximate": 1 / (1 + alpha * APPROXIMATION),
+        "by_alpha": 1 / (1 + alpha * beta),
+        "by_curvature": 1 / (alpha + curvature) if beta == 1 else 0.0,
+        "approximate": 1 / (1 + alpha * beta * APPROXIMATION),
     }
 
 
-def guarantees(game: Game, holds: dict[str, bool]) -> dict[str, Any]:
+def _least_altruism(game: Game, incentives: Incentives) -> float:
+    return float(incentives.altruism[game.can_cache].min(initial=1))
+
+
+def sink_is_certain(game: Game, is_acyclic: bool, incentives: Incentives) -> bool:
+    """An altruist depends on those downstream too. At altruism 1, every move raises welfare."""
+    return _least_altruism(game, incentives) == 1 if incentives.altruism.any() else is_acyclic
+
+
+def guarantees(game: Game, holds: dict[str, bool], incentives: Incentives) -> dict[str, Any]:
     alpha, curvature = alpha_and_curvature(game)
-    bounds = _bounds(alpha if holds["path_overlap"] else math.inf, curvature)
+    beta, is_selfish = 1 + incentives.threshold, not incentives.altruism.any()
+    bounds = _bounds(alpha if holds["path_overlap"] and is_selfish else math.inf, curvature, beta)
+    if not is_selfish:  # an item's value is from this share of its marginal welfare to all of it
+        least = _least_altruism(game, incentives)
+        bounds["by_altruism"] = least / (least + beta)
+        bounds["approximate"] = least / (least + beta * APPROXIMATION)
     printed_alpha = max(1, int(depths(game.routes).max(initial=0)))
-    nodes, items = len(game.nodes), len(game.items)
-    common = holds["homogeneous_requests"] and holds["path_overlap"]
-    no_loop = holds["no_mixed_request_loop"] and game.equal_sizes
+    nodes, items, is_papers_game = len(game.nodes), len(game.items), not incentives.options
+    common = is_papers_game and holds["homogeneous_requests"] and holds["path_overlap"]
+    no_loop = is_papers_game and holds["no_mixed_request_loop"] and game.equal_sizes
     return {
-        "sink_is_certain": holds["acyclic_dependence"],
+        "sink_is_certain": sink_is_certain(game, holds["acyclic_dependence"], incentives),
         "alpha": alpha if alpha < math.inf else None,
         "curvature": curvature,
-        "guaranteed_price_of_anarchy": max(bounds["by_alpha"], bounds["by_curvature"]),
+        "guaranteed_price_of_anarchy": max(bounds.values()),
         "bounds": bounds,
         "paper": {
             "claims_equilibrium": no_loop,

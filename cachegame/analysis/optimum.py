@@ -1,63 +1,119 @@
-"""The social optimum: exact where HiGHS can prove it, else bracketed from both sides."""
+"""The social optimum: exact where that can be shown, else bracketed from both sides."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.analysis.greedy_placement import greedy_placement
-from cachegame.analysis.solver import maximise
+from cachegame.analysis.placement_search import search_placements
+from cachegame.analysis.solver import BEST, PRECISION, Problem, Row, confirmed_extreme
 from cachegame.base.compiled import Array
+from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.bound import Bound
 from cachegame.coordinator.welfare.relaxation import program_size, welfare_program
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import filled_in_order
-from cachegame.topologies.routes import leads
+from cachegame.topologies.routes import leads, nothing_held
 
 MILP_NONZEROS = 400_000
-_PROOF_GAP = 1e-9
 
 
 class Optimum(NamedTuple):
     held: Array  # feasible
     welfare: float
     at_most: float
-    method: str  # of `held`: rounding or milp
+    method: str  # of `held`: rounding, search or milp
+    proof: str | None = None  # what shows that nothing is better: bound, search or solver
+    obstacle: str | None = None  # or else why nothing does
 
     @property
     def is_proven(self) -> bool:
-        return self.welfare == self.at_most
+        return self.proof is not None
+
+    def share(self, welfare: float) -> float | None:
+        """A feasible welfare over the optimum. None unless that is known, and 1 if it is 0."""
+        if not self.is_proven:
+            return None
+        if welfare > self.welfare * (1 + 100 * PRECISION):
+            raise RunError(f"internal error: the optimum {self.welfare} is below {welfare}")
+        return min(welfare / self.welfare, 1.0) if self.welfare else 1.0
+
+
+def _overfull(game: Game, held: Array) -> Array:
+    entries, used = held & leads(game.routes), np.zeros(len(game.nodes), np.int64)
+    np.add.at(used, game.routes.node[entries], game.units.size[game.routes.item[entries]])
+    return np.flatnonzero(used > game.units.capacity)
 
 
 def fits(game: Game, held: Array) -> bool:
-    entries, used = held & leads(game.routes), np.zeros(len(game.nodes), np.int64)
-    np.add.at(used, game.routes.node[entries], game.units.size[game.routes.item[entries]])
-    return bool((used <= game.units.capacity).all())
+    return not len(_overfull(game, held))
 
 
 def social_optimum(
     game: Game, relaxed: Bound, seconds: float, start: Array | None = None
 ) -> Optimum:
-    """Round the relaxation and improve on it greedily; then ask HiGHS, if the game is small.
+    """Round the relaxation and improve on it greedily; then search, and then ask HiGHS.
 
     The result is never worse than the profile `start`.
     """
-    bound = relaxed.value
     starts = [filled_in_order(game, relaxed.shares), *([] if start is None else [start])]
-    found = [(greedy_placement(game, held), "rounding") for held in starts]
-    scored = [(statistics(game, held).welfare, held, method) for held, method in found]
-    rounded = max(score[0] for score in scored)
-    if rounded < bound * (1 - _PROOF_GAP) and program_size(game) <= MILP_NONZEROS:
-        program = welfare_program(game, whole_items=True)
-        if not program.weights.any():
-            bound = 0.0
-        else:
-            solution = maximise(game, program, len(program.choices), seconds)
-            # A ceiling below a placement that we hold in hand would be the solver's mistake.
-            if solution.held is not None and solution.ceiling >= rounded * (1 - 1e-7):
-                bound = min(bound, solution.ceiling)
-                if fits(game, solution.held):
-                    scored.append((statistics(game, solution.held).welfare, solution.held, "milp"))
-    welfare, held, method = max(scored, key=lambda score: score[0])
-    is_proven = welfare >= bound * (1 - _PROOF_GAP)
-    return Optimum(held, welfare, welfare if is_proven else bound, method)
+    placements = [greedy_placement(game, held) for held in starts]
+    welfare, held = max(((statistics(game, h).welfare, h) for h in placements), key=lambda p: p[0])
+    found = Optimum(held, welfare, relaxed.value, "rounding", obstacle="size")
+    if not _meets_bound(found) and program_size(game) <= MILP_NONZEROS:
+        found = _exactly(game, found, seconds)
+    if found.welfare > relaxed.value * (1 + PRECISION):
+        raise RunError(f"internal error: the bound {relaxed.value} is below {found.welfare}")
+    if _meets_bound(found):
+        found = found._replace(proof="bound")
+    return found._replace(at_most=found.welfare, obstacle=None) if found.proof else found
+
+
+def _meets_bound(found: Optimum) -> bool:
+    return found.welfare >= found.at_most * (1 - PRECISION)
+
+
+def _exactly(game: Game, found: Optimum, seconds: float) -> Optimum:
+    program = welfare_program(game, whole_items=True)
+    if not program.weights.any():  # nothing that fits anywhere would save anything
+        return found._replace(proof="search")
+    held, is_finished = search_placements(game, program, found.held)
+    found = _improved(game, found, held, "search")
+    if is_finished or _meets_bound(found):
+        return found._replace(proof="search")
+    problem = Problem(game, program, len(program.choices), partial(_covers, game, program.choices))
+    rivals = [found.held, greedy_placement(game, nothing_held(game.routes))]
+    solved = confirmed_extreme(problem, BEST, seconds, rivals)
+    assert solved.held is not None
+    found = _improved(game, found, solved.held, "milp")
+    found = _improved(game, found, greedy_placement(game, found.held), found.method)
+    is_beaten = found.welfare > solved.welfare * (1 + PRECISION)
+    obstacle = solved.obstacle or ("disagreement" if is_beaten else None)
+    return found._replace(proof=None if obstacle else "solver", obstacle=obstacle)
+
+
+def _improved(game: Game, found: Optimum, held: Array, method: str) -> Optimum:
+    if (welfare := statistics(game, held).welfare) <= found.welfare:
+        return found
+    return found._replace(held=held, welfare=welfare, method=method)
+
+
+def _covers(game: Game, choices: Array, held: Array) -> list[Row]:
+    """For each overfull cache: some items, and how many of them can fit at most."""
+    rows: list[Row] = []
+    for node in _overfull(game, held):
+        own, room = np.flatnonzero(game.routes.node[choices] == node), game.units.capacity[node]
+        sizes = game.units.size[game.routes.item[choices[own]]]
+        size = dict(zip(own.tolist(), sizes.tolist(), strict=True))
+        largest_first = sorted(size, key=size.__getitem__, reverse=True)
+        cover = [choice for choice in largest_first if held[choices[choice]]]
+        while sum(size[choice] for choice in cover[:-1]) > room:
+            cover.pop()
+        too_many = len(cover)
+        for choice in (choice for choice in largest_first if choice not in cover):
+            if sum(sorted(size[other] for other in [*cover, choice])[:too_many]) > room:
+                cover.append(choice)
+        rows.append(([(choice, 1) for choice in cover], too_many - 1))
+    return rows

@@ -1,46 +1,142 @@
 """Everything that `cachegame analyze` reports, as one document."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from cachegame.analysis.equilibria import equilibria
-from cachegame.analysis.guarantees import guarantees
-from cachegame.analysis.optimum import social_optimum
+from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
+from cachegame.analysis.dynamics.exploration import PastLimit
+from cachegame.analysis.equilibria import describe_equilibria, find_equilibria
+from cachegame.analysis.guarantees import guarantees, sink_is_certain
+from cachegame.analysis.incentives import Incentives, incentives_of
+from cachegame.analysis.optimum import Optimum, social_optimum
 from cachegame.analysis.properties import properties
+from cachegame.analysis.remedies import remedies as try_remedies
+from cachegame.base.declaring import option_names
+from cachegame.base.errors import InputError, listing, note
+from cachegame.base.progress import Progress
+from cachegame.coordinator.command_line import command_for
+from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.building.assembly import rerouted_along_tree
+from cachegame.topologies.building.sources import displaced_by
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import cost_without_caches
 
 ANALYSIS_FORMAT = "cachegame.analysis/1"
+_NEVER_USED = ("engine", "actors", "address", "no_bound", "timeout", "real_time")
+_ALWAYS_USED = ("altruism", "threshold", "seed")
+_USED_BY_DYNAMICS = ("start", "response")
 
 
-def analyze_game(game: Game, *, exact: bool, seconds: float) -> dict[str, Any]:
-    found = properties(game)
+class Questions(NamedTuple):
+    """What is asked beyond the properties and the optimum, and the time limit."""
+
+    exact: bool
+    dynamics: bool
+    remedies: bool
+    seconds: float
+
+
+def analyze_game(
+    game: Game, asked: Questions, given: Mapping[str, Any], progress: Progress
+) -> dict[str, Any]:
+    """`given` are options of a run."""
+    exact, dynamics, remedies, seconds = asked
+    options, stated = _options(game, given, asked)
+    incentives, found = incentives_of(game, options), properties(game)
     holds = {name: finding["holds"] for name, finding in found.items()}
     loop = found["no_mixed_request_loop"]["witness"]
-    bound = upper_bound(game)
-    optimum = social_optimum(game, bound, seconds)
     document = {
         **game.heading(ANALYSIS_FORMAT),
+        "altruism": incentives.options.get("altruism", 0.0),
+        "threshold": incentives.threshold,
         "mixed_request_loop": loop and loop["loop"],
         "properties": found,
-        **guarantees(game, holds),
-        "tree_routing": _tree_routing(game) if loop else None,
-        "upper_bound": max(bound.value, optimum.welfare),
-        "bound_method": bound.method,
+        **guarantees(game, holds, incentives),
+        "tree_routing": _tree_routing(game, incentives) if loop else None,
+    }
+    if remedies:  # first, since a run may refuse its options
+        rows, untried = try_remedies(game, stated, seconds, progress)
+        document |= {"remedies": rows, "remedies_not_finished": untried}
+    equilibria = None
+    if exact:
+        progress("the worst and the best equilibrium")
+        equilibria = find_equilibria(game, incentives, document["sink_is_certain"], seconds)
+    progress("the optimum")
+    bound = upper_bound(game)
+    optimum = social_optimum(game, bound, seconds, equilibria.best.held if equilibria else None)
+    document |= {"upper_bound": max(bound.value, optimum.welfare), "bound_method": bound.method}
+    document |= _describe_optimum(optimum)
+    proofs = {"optimum": optimum.proof}
+    obstacles = {"optimum": optimum.obstacle} if optimum.obstacle else {}
+    if equilibria:
+        answers, more = describe_equilibria(game, incentives, equilibria, optimum)
+        document, obstacles = document | answers, obstacles | more
+        proofs["equilibria"] = equilibria.proof
+    if dynamics:
+        try:
+            document["dynamics"] = describe_dynamics(game, options, incentives, optimum, progress)
+        except PastLimit as limit:
+            document["dynamics"], obstacles["dynamics"] = None, str(limit)
+    if exact or dynamics:
+        document["not_decided"] = list(obstacles)
+    document |= {"proofs": proofs, "obstacles": obstacles}
+    return document | {"commands": _next_commands(game, asked, stated, document)}
+
+
+def _next_commands(
+    game: Game, asked: Questions, stated: dict[str, Any], document: dict[str, Any]
+) -> dict[str, str]:
+    """Only those that can tell more about this game."""
+    commands = {}
+    switches = [f"--{name}" for name in ("exact", "dynamics", "remedies") if getattr(asked, name)]
+    if "time" in document["obstacles"].values() or document.get("remedies_not_finished"):
+        longer = stated | {"time_limit": 10 * asked.seconds}
+        commands["longer"] = command_for("analyze", game, longer, *switches)
+    dynamics = document.get("dynamics")
+    always_settles = document["sink_is_certain"] or (dynamics and not dynamics["cycle"])
+    if not (asked.remedies or always_settles):
+        commands["remedies"] = command_for("analyze", game, stated, "--remedies")
+    if dynamics and dynamics["graph"]:
+        commands["picture"] = command_for("analyze", game, stated | {"out": "analysis"}, *switches)
+    return commands
+
+
+def _options(
+    game: Game, given: Mapping[str, Any], asked: Questions
+) -> tuple[RunOptions, dict[str, Any]]:
+    """The options of a run that bear on these questions, and those that a command must state."""
+    names = {*option_names(RunOptions)} - {*_NEVER_USED}
+    if not asked.remedies:
+        names &= {*_ALWAYS_USED, *(_USED_BY_DYNAMICS if asked.dynamics else ())}
+    options = run_options(game, given)
+    if unused := [name for name in given if name not in names and given[name] is not None]:
+        flags = listing(["--" + name.replace("_", "-") for name in unused])
+        note(f"no effect on this analysis: {flags}")
+    if options.rule:
+        raise InputError("rule: an analysis is of nodes that play their response, not of a rule")
+    if asked.dynamics and callable(options.response):
+        raise InputError("dynamics: the state graph needs a built-in response, not a function")
+    named = {name for name, value in given.items() if value is not None}
+    named |= game.origin.run_options.keys() - displaced_by(dict.fromkeys(named))
+    if options.seed == game.origin.seed:
+        named.discard("seed")
+    return options, {name: getattr(options, name) for name in sorted(named & names)}
+
+
+def _describe_optimum(optimum: Optimum) -> dict[str, Any]:
+    return {
         "optimum": optimum.welfare if optimum.is_proven else None,
         "optimum_at_least": optimum.welfare,
         "optimum_at_most": optimum.at_most,
         "optimum_gap": 1 - optimum.welfare / optimum.at_most if optimum.at_most else 0.0,
         "placement_method": optimum.method,
     }
-    if exact:
-        document |= equilibria(game, optimum, holds["acyclic_dependence"], seconds)
-    return document
 
 
-def _tree_routing(game: Game) -> dict[str, Any]:
+def _tree_routing(game: Game, incentives: Incentives) -> dict[str, Any]:
     """What `--routing tree` would cost with empty caches, and whether it makes a sink certain."""
     rerouted = rerouted_along_tree(game)
     now, then = cost_without_caches(game.routes), cost_without_caches(rerouted.routes)
@@ -48,5 +144,5 @@ def _tree_routing(game: Game) -> dict[str, Any]:
         "cost": then,
         "extra_cost": then - now,
         "extra_share": then / now - 1 if now else None,
-        "sink_is_certain": not upstream_first(rerouted)[1],
+        "sink_is_certain": sink_is_certain(game, not upstream_first(rerouted)[1], incentives),
     }

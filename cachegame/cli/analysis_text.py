@@ -1,22 +1,58 @@
 """An analysis in plain words."""
 
+from decimal import Decimal
 from typing import Any
 
 from cachegame.base.errors import listing, plural
+from cachegame.cli.play_analysis_text import describe_dynamics, describe_remedies
 from cachegame.cli.terminal import table
 from cachegame.reports.wording import BOUND_METHODS, number
 from cachegame.topologies.dependence import describe_circle
 
+_PROOFS = {
+    "bound": "proven, since a placement meets the upper bound",
+    "search": "proven by exhaustive search",
+    "solver": "confirmed by two solves of an integer programme and a search for a counterexample",
+}
+_OBSTACLES = {
+    "time": "the time limit was reached",
+    "size": "the game is past a size limit, which more time would not change",
+    "search-only": "the game is too large to search, and the integer programme needs equal sizes, "
+    "no altruism and no threshold",
+    "precision": "some welfares are too close for the solver to tell apart",
+    "disagreement": "the solver's answer was contradicted",
+}
+_COMMANDS = {
+    "longer": "More time may decide more",
+    "remedies": "To see what makes it settle",
+    "picture": "To draw the state graph",
+}
 
-def describe_analysis(found: dict[str, Any]) -> list[str]:
+
+def describe_analysis(found: dict[str, Any], folder: str | None) -> list[str]:
     size = f"{plural(found['nodes'], 'node')}, {plural(found['items'], 'item')}"
     rows = [
         (name.replace("_", " ").capitalize(), "yes" if p["holds"] else "no", _witness(p["witness"]))
         for name, p in found["properties"].items()
     ]
     sections = [table(rows, "<<<"), _existence(found), _anarchy(found), _optimum(found)]
-    if "not_decided" in found:
-        sections.append(_exact(found))
+    for key, describe in (
+        ("equilibrium_exists", _exact),
+        ("dynamics", describe_dynamics),
+        ("remedies", describe_remedies),
+    ):
+        sections += [describe(found)] if key in found else []
+    closing = [
+        f"{_COMMANDS[name]}: {command}"
+        for name, command in found["commands"].items()
+        if not (folder and name == "picture")
+    ]
+    if closing := closing + [f"Saved in {folder}"] * bool(folder):
+        sections.append(closing)
+    if found["altruism"]:
+        each = isinstance(found["altruism"], dict)
+        size += "; altruism " + ("by node" if each else number(found["altruism"]))
+    size += f"; threshold {number(found['threshold'])}" if found["threshold"] else ""
     return [f"{found['source']}: {size}", *(line for part in sections for line in ["", *part])]
 
 
@@ -37,13 +73,21 @@ def _witness(witness: dict[str, Any] | None) -> str:
 
 def _existence(found: dict[str, Any]) -> list[str]:
     paper, lines = found["paper"], []
-    if found["sink_is_certain"]:
+    if found["altruism"] and found["sink_is_certain"]:
+        lines.append("A sink is certain: at altruism 1 every move on a true view raises welfare.")
+    elif found["altruism"]:
+        lines.append("A sink is not certain: below altruism 1, nothing guarantees one.")
+    elif found["sink_is_certain"]:
         lines.append(
             "A sink is certain: dependence is acyclic, so one upstream-first pass ends in one."
         )
     else:
         lines.append("A sink is not certain: some nodes depend on each other in a circle.")
-    if not paper["claims_equilibrium"]:
+    if not _is_papers_game(found):
+        lines.append(
+            "The paper's results assume no altruism and no threshold, so they are left out."
+        )
+    elif not paper["claims_equilibrium"]:
         lines.append(
             "The paper's condition for one (equal sizes, no mixed request loop) is not met."
         )
@@ -51,27 +95,38 @@ def _existence(found: dict[str, Any]) -> list[str]:
         lines.append(
             "The paper promises one here, but its condition is not enough (docs/model.md)."
         )
-    lines.append(f"The paper's step bound for Algorithm 1 is {paper['algorithm_1_steps']:,}.")
+    if _is_papers_game(found):
+        lines.append(f"The paper's step bound for Algorithm 1 is {paper['algorithm_1_steps']:,}.")
     if tree := found["tree_routing"]:
         change = number(tree["extra_cost"])
         change += "" if tree["extra_share"] is None else f" ({tree['extra_share']:+.1%})"
-        effect = "makes a sink certain" if tree["sink_is_certain"] else "leaves a circle"
-        lines.append(f"--routing tree removes the loop and {effect}; cost changes by {change}.")
+        effect = "and a sink is" if tree["sink_is_certain"] else "but a sink is not"
+        lines.append(
+            f"--routing tree removes the loop, {effect} then certain; cost changes by {change}."
+        )
     return lines
+
+
+def _is_papers_game(found: dict[str, Any]) -> bool:
+    return not (found["altruism"] or found["threshold"])
 
 
 def _anarchy(found: dict[str, Any]) -> list[str]:
     paper, guaranteed = found["paper"], found["guaranteed_price_of_anarchy"]
     if guaranteed:
-        first = (
-            f"Every pure equilibrium has at least {number(guaranteed, 4)} of the optimal welfare."
-        )
+        kind = "pure equilibrium" if _is_papers_game(found) else "sink under the exact response"
+        first = f"Every {kind} has at least {number(guaranteed, 4)} of the optimal welfare."
+    elif found["altruism"]:
+        first = "No share of the optimum is guaranteed, since only some caches are altruistic."
     elif found["properties"]["path_overlap"]["holds"]:
         first = (
             "No share of the optimum is guaranteed: a cache is passed by an item it never requests."
         )
     else:
         first = "No share of the optimum is guaranteed, since paths do not overlap."
+    if not _is_papers_game(found):
+        share = number(found["bounds"]["approximate"], 4)
+        return [first, *[f"Under the approximate response, it has {share}."] * bool(guaranteed)]
     alpha = "infinite" if found["alpha"] is None else number(found["alpha"], 4)
     rows = [("", "holds", "paper's", ""), ("alpha", alpha, str(paper["alpha"]), "")]
     for key, formula, claim in (
@@ -89,9 +144,15 @@ def _anarchy(found: dict[str, Any]) -> list[str]:
 def _optimum(found: dict[str, Any]) -> list[str]:
     bound = f"Upper bound: {number(found['upper_bound'])} ({BOUND_METHODS[found['bound_method']]})."
     if found["optimum"] is not None:
-        return [f"Social optimum: {number(found['optimum'])}, proven.", bound]
+        proof = _PROOFS[found["proofs"]["optimum"]]
+        return [f"Social optimum: {number(found['optimum'])}, {proof}.", bound]
     low, high = number(found["optimum_at_least"]), number(found["optimum_at_most"])
-    return [f"Social optimum: from {low} to {high} (a gap of {found['optimum_gap']:.2%}).", bound]
+    gap = number(100 * found["optimum_gap"], 3)
+    return [
+        f"Social optimum: from {low} to {high} (a gap of {gap}%).",
+        f"It is not decided, since {_OBSTACLES[found['obstacles']['optimum']]}.",
+        bound,
+    ]
 
 
 def _exact(found: dict[str, Any]) -> list[str]:
@@ -102,7 +163,7 @@ def _exact(found: dict[str, Any]) -> list[str]:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, int):
-            return f"{value:,}"
+            return f"{value:,}" if value < 10**15 else f"{Decimal(value):.4g}"
         return number(value["welfare"] if isinstance(value, dict) else value)
 
     labels = {
@@ -114,6 +175,19 @@ def _exact(found: dict[str, Any]) -> list[str]:
         "price_of_stability": "Price of stability",
     }
     lines = table([(label, answer(key)) for key, label in labels.items()], "<<")
-    if set(found["not_decided"]) - {"equilibria"}:
-        lines.append("A longer --time-limit may decide more; docs/analysis.md gives the limits.")
+    if not _is_papers_game(found):
+        lines.insert(
+            0, "Here an equilibrium is a sink under the exact response, with these options."
+        )
+    if (
+        "worst_equilibrium" not in found["obstacles"]
+        or "best_equilibrium" not in found["obstacles"]
+    ):
+        lines.append(f"What is decided here is {_PROOFS[found['proofs']['equilibria']]}.")
+    elif found["equilibrium_exists"] and not found["sink_is_certain"]:
+        lines.append("An equilibrium was found, and certified.")
+    for obstacle, cause in _OBSTACLES.items():
+        keys = [key for key in labels if found["obstacles"].get(key) == obstacle]
+        if undecided := [labels[key].lower() for key in keys]:
+            lines.append(f"Not decided ({listing(undecided)}): {cause}.")
     return lines

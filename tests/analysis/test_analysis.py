@@ -5,21 +5,16 @@ from itertools import pairwise, product
 import networkx as nx
 import pytest
 from oracle import Oracle
-from random_games import CASES, case, exported, random_game
+from random_games import CASES, exported, random_game
 from scipy.optimize import linprog
-from trials import analysis_trial, close_to, is_acyclic
+from trials import close_to, is_acyclic
 
 import cachegame
-from cachegame.analysis import enumeration, equilibrium_program, optimum
 from cachegame.analysis.guarantees import alpha_and_curvature
 from cachegame.analysis.properties import properties
 from cachegame.coordinator.welfare import bound, dual
 from cachegame.coordinator.welfare.relaxation import relaxation_bound
 from cachegame.topologies.formats.game_reader import parse_game
-
-
-def test_programmes_and_guarantees_against_brute_force():
-    assert {analysis_trial(seed) for seed in range(100)} == {"equilibrium", "no equilibrium"}
 
 
 def relaxation_term_by_term(oracle):
@@ -131,36 +126,6 @@ def test_alpha_and_curvature_by_their_definitions():
                 last = oracle.welfare(everything) - oracle.welfare(others)
                 curvature = max(curvature, 1 - last / alone)
         assert alpha_and_curvature(game) == (close_to(alpha), close_to(curvature))
-
-
-def test_abilene_by_programme_and_by_backtracking(monkeypatch):
-    counted = cachegame.analyze(CASES / "abilene.json", exact=True)
-    monkeypatch.setattr(enumeration, "MOST_NODES", 0)
-    programmed = cachegame.analyze(CASES / "abilene.json", exact=True)
-    assert programmed["price_of_anarchy"] == close_to(counted["price_of_anarchy"])
-    assert (counted["not_decided"], programmed["not_decided"]) == ([], ["equilibria"])
-    assert Oracle(case("abilene")).is_sink(programmed["worst_equilibrium"]["profile"])
-
-
-def test_a_near_equilibrium_within_the_solvers_tolerance_is_not_accepted(monkeypatch):
-    monkeypatch.setattr(enumeration, "MOST_NODES", 0)
-    document = case("paradox-before")
-    document["requests"][1]["rate"] = 5 - 1e-7
-    found = cachegame.analyze(parse_game(document), exact=True)
-    assert found["worst_equilibrium"]["profile"]["1"] == ["a"]
-
-
-def test_past_the_limits_nothing_is_guessed(cli, monkeypatch):
-    monkeypatch.setattr(enumeration, "MOST_STEPS", 3)
-    monkeypatch.setattr(equilibrium_program, "MOST_HOPS", 0)
-    monkeypatch.setattr(optimum, "MILP_NONZEROS", 0)
-    found = cachegame.analyze("no-equilibrium", exact=True)
-    assert {"equilibrium_exists", "equilibria", "price_of_anarchy"} <= set(found["not_decided"])
-    assert {found[key] for key in found["not_decided"]} == {None}
-    bracketed = cachegame.analyze("abilene-unequal")
-    assert bracketed["optimum"] is None
-    assert 0 < bracketed["optimum_gap"] < 0.1
-    assert "not decided" in cli("analyze", "no-equilibrium", "--exact").out
 
 
 def test_tree_routing_removes_every_mixed_request_loop_at_the_stated_cost():

@@ -1,0 +1,1 @@
+"""Where play can end, and how likely that is: the state graph of a small game."""

@@ -1,0 +1,128 @@
+"""What `analyze --dynamics` reports.
+
+An ending is a set of profiles that play can enter and never leave, and within which it keeps
+returning to each: a sink equilibrium, in Goemans, Mirrokni and Vetta's term.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cachegame.analysis.dynamics.exploration import StateGraph, explore
+from cachegame.analysis.dynamics.moves import players_of
+from cachegame.analysis.dynamics.random_walk import Walk, random_walk
+from cachegame.analysis.dynamics.shortest_ways import first_arrivals, shortest_cycle, way_to
+from cachegame.analysis.incentives import Incentives
+from cachegame.analysis.optimum import Optimum
+from cachegame.base.compiled import Array
+from cachegame.base.errors import RunError, located
+from cachegame.base.progress import Progress
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.game import Game
+from cachegame.topologies.profiles import named_holders, starting_profile
+from cachegame.topologies.routes import leads
+
+MOST_DRAWN = 60  # profiles
+_MOST_SPELLED_OUT = 100  # endings
+
+
+def dynamics(
+    game: Game, options: RunOptions, incentives: Incentives, optimum: Optimum, progress: Progress
+) -> dict[str, Any]:
+    """Raises `PastLimit` if the state graph is too large."""
+    with located("start"):
+        start = starting_profile(game, options.start, options.seed)
+    players = players_of(game, options.response, incentives.altruism, incentives.threshold)
+    graph = explore(players, start, progress)
+    progress("the probabilities of the endings")
+    walk = random_walk(graph)
+    closed = np.flatnonzero(walk.is_closed)
+    closed = closed[np.lexsort((walk.welfare[closed], -walk.probability[closed].round(12)))]
+    sinks = np.setdiff1d(np.arange(len(graph.welfare)), graph.source)
+    if not all(incentives.is_sink(game, graph.held(sink), options.response) for sink in sinks):
+        raise RunError("internal error: the state graph has a sink from which a node would deviate")
+    progress("the shortest cycle")
+    cycle, is_shortest = shortest_cycle(graph, walk.component)
+    return {
+        "response": options.response,
+        "profiles": len(graph.welfare),
+        "moves": len(graph.source),
+        "endings": _endings(game, graph, walk, closed),
+        "settling_probability": min(1.0, float(walk.probability[walk.component[sinks]].sum())),
+        "expected_moves": walk.expected_moves,
+        "expected_welfare": float(walk.probability @ walk.welfare),
+        "price_of_sinking": optimum.share(float(walk.welfare[closed].min())),
+        "can_settle": bool(len(sinks)),
+        "way_to_settle": _named(game, graph, way_to(graph, sinks[0])) if len(sinks) else None,
+        "cycle": {
+            "start": _holders(game, graph, graph.source[cycle[0]]),
+            "moves": _named(game, graph, cycle),
+            "is_shortest": is_shortest,
+        }
+        if cycle
+        else None,
+        "graph": _whole(game, graph, walk, closed) if len(graph.welfare) <= MOST_DRAWN else None,
+    }
+
+
+def _endings(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> list[dict[str, Any]]:
+    _, first, size = np.unique(walk.component, return_index=True, return_counts=True)
+    least, greatest = np.full(len(size), np.inf), np.zeros(len(size))
+    np.minimum.at(least, walk.component, graph.welfare)
+    np.maximum.at(greatest, walk.component, graph.welfare)
+    left_from = walk.component[graph.source]
+    endings = []
+    for rank, ending in enumerate(closed):
+        profile = moving = None
+        if rank < _MOST_SPELLED_OUT:
+            profile = _holders(game, graph, first[ending])
+            moving = game.node_ids(np.unique(graph.mover[left_from == ending]))
+        endings.append(
+            {
+                "profiles": int(size[ending]),
+                "probability": float(walk.probability[ending]),
+                "welfare": float(walk.welfare[ending]),
+                "least_welfare": float(least[ending]),
+                "greatest_welfare": float(greatest[ending]),
+                "profile": profile,
+                "moving": moving,
+            }
+        )
+    return endings
+
+
+def _holders(game: Game, graph: StateGraph, profile: int) -> dict[str, list[str]]:
+    return named_holders(game, graph.held(profile))
+
+
+def _named(game: Game, graph: StateGraph, moves: list[int]) -> list[dict[str, Any]]:
+    routes, named = game.routes, []
+    for move in moves:
+        before, after = (graph.held(end[move]) for end in (graph.source, graph.target))
+        taken, dropped = (
+            [game.items[item] for item in routes.item[changed & leads(routes)]]
+            for changed in (after & ~before, before & ~after)
+        )
+        named.append({"node": game.nodes[graph.mover[move]], "in": taken, "out": dropped})
+    return named
+
+
+def _whole(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> dict[str, Any]:
+    rank = {ending: position for position, ending in enumerate(closed.tolist())}
+    depth = [0]
+    for move in first_arrivals(graph)[1:]:
+        depth.append(depth[graph.source[move]] + 1)
+    profiles = [
+        {
+            "profile": _holders(game, graph, number),
+            "welfare": welfare,
+            "depth": depth[number],
+            "ending": rank.get(int(walk.component[number])),
+        }
+        for number, welfare in enumerate(graph.welfare.tolist())
+    ]
+    ends = zip(
+        graph.source.tolist(), graph.target.tolist(), game.node_ids(graph.mover), strict=True
+    )
+    moves = [{"from": source, "to": target, "node": node} for source, target, node in ends]
+    return {"profiles": profiles, "moves": moves}

@@ -1,0 +1,66 @@
+"""The paper's state graph: every profile that single moves can reach from a starting one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.analysis.dynamics.moves import Players, moves_from
+from cachegame.base.compiled import Array
+from cachegame.base.errors import plural
+from cachegame.base.progress import Progress
+
+MOST_PROFILES = 1_000_000
+MOST_ENTRIES = 20_000
+_MOST_MOVES = 10_000_000
+_WORK = 1e9  # route entries appraised over all profiles
+_KNAPSACK_STEPS = 3_000_000_000
+_BATCH_BYTES = 4_000_000
+
+
+class PastLimit(Exception):
+    """The message says which limit."""
+
+
+class StateGraph(NamedTuple):
+    """Profiles are numbered breadth first from the start, 0. Moves are sorted by their source."""
+
+    lead: Array  # by route entry
+    packed: list[bytes]  # by profile, like the welfare
+    welfare: Array
+    source: Array  # by move, like the rest
+    target: Array
+    mover: Array
+
+    def held(self, profile: int) -> Array:
+        bits = np.unpackbits(np.frombuffer(self.packed[profile], np.uint8), bitorder="little")
+        return bits[self.lead].astype(bool)
+
+
+def explore(players: Players, start: Array, progress: Progress) -> StateGraph:
+    lead = players.lead
+    if len(lead) > MOST_ENTRIES:
+        raise PastLimit(f"the game has {len(lead):,} route entries; the limit is {MOST_ENTRIES:,}")
+    most_profiles = int(min(MOST_PROFILES, _WORK / max(len(lead), 1)))
+    is_lead_held = np.append(start & (lead == np.arange(len(lead))), False)
+    packed = [np.packbits(is_lead_held, bitorder="little").tobytes()]
+    number, width, done, move_count = {packed[0]: 0}, len(packed[0]), 0, 0
+    batch_size = 1 + _BATCH_BYTES // ((width + 40) * (len(players.nodes) + 1))
+    columns, steps_left = [], _KNAPSACK_STEPS
+    while batch := packed[done : done + batch_size]:
+        profiles = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, width)
+        welfare, source, mover, after, steps_left = moves_from(players, profiles, steps_left)
+        if steps_left < 0:
+            raise PastLimit("the nodes' exact knapsacks are too hard")
+        target = []
+        for profile in after.view(f"V{width}").ravel().tolist():
+            if (known := number.setdefault(profile, len(packed))) == len(packed):
+                packed.append(profile)
+            target.append(known)
+        columns.append((welfare, source + done, np.array(target, np.int32), mover))
+        done, move_count = done + len(batch), move_count + len(target)
+        if len(packed) > most_profiles:
+            raise PastLimit(f"play can reach more than {most_profiles:,} profiles")
+        if move_count > _MOST_MOVES:
+            raise PastLimit(f"the state graph has more than {_MOST_MOVES:,} moves")
+        progress(f"the state graph: {plural(len(packed), 'profile')} so far")
+    return StateGraph(lead, packed, *map(np.concatenate, zip(*columns, strict=True)))

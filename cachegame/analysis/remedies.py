@@ -1,0 +1,159 @@
+"""What `analyze --remedies` reports: this very game, played with one thing changed at a time.
+
+A remedy is a generator. It yields the options to change, is sent the row that came of them, and
+so chooses what to try next. The remedies take turns, so that each has had some if time runs out.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Mapping
+from functools import cached_property
+from typing import Any
+
+from cachegame.analysis.simulation import simulate
+from cachegame.base.errors import quiet
+from cachegame.base.progress import Progress
+from cachegame.coordinator.command_line import command_for
+from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
+from cachegame.topologies.building import sources
+from cachegame.topologies.building.assembly import rerouted_along_tree
+from cachegame.topologies.game import Game
+
+Row = dict[str, Any]
+Remedy = Generator[dict[str, Any], Row, None]
+
+AMOUNTS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+_GENEROUS = (0.1, 1.0)  # altruism that is tried for the sake of welfare, whether or not needed
+_OF_THE_SCHEDULE = ("inertia", "no_wait", "speed", "timer")
+_SHOWN_IN_ORDER = ("none", "patience", "order", "threshold", "altruism", "routing")
+
+
+def remedies(
+    game: Game, stated: Mapping[str, Any], seconds: float, progress: Progress
+) -> tuple[list[Row], list[dict[str, Any]]]:
+    """The rows, and the changes that time did not allow. `stated` are the run's options."""
+    trials = _Trials(game, stated, seconds, progress)
+    given = trials.play("none", {}, share=0.5)
+    options = run_options(game, stated)
+    worth_trying = _worth_trying(game, options, given, trials.has_time_for)
+    played: list[list[Row]] = [[] for _ in worth_trying]
+    turns = deque(zip(worth_trying, played, strict=True))
+    unfinished: list[dict[str, Any]] = [] if given else [{}]
+    while turns:
+        (name, remedy), rows = turn = turns.popleft()
+        try:
+            changes = remedy.send(rows[-1]) if rows else next(remedy)
+        except StopIteration:
+            continue
+        if row := trials.play(name, changes, share=0.5 if turns else 1):
+            rows.append(row)
+            turns.append(turn)
+        else:
+            unfinished.append(changes)
+    shown = [_telling([given])] if given else []
+    for row in (_telling(rows) for rows in played if rows):
+        if all(row["changes"] != other["changes"] for other in shown):
+            shown.append(row)
+    return sorted(shown, key=lambda row: _SHOWN_IN_ORDER.index(row["remedy"])), unfinished
+
+
+def _worth_trying(
+    game: Game, options: RunOptions, given: Row | None, has_time_for: Callable[[float], bool]
+) -> list[tuple[str, Remedy]]:
+    """The likeliest cures come first."""
+    found = []
+    if not (given and given["status"] == "sink"):
+        found += [("altruism", _least("altruism", options.altruism, 0.01))]
+        found += [("threshold", _least("threshold", options.threshold, 0.05))]
+    usual = {name: getattr(RunOptions, name) for name in _OF_THE_SCHEDULE}
+    reset = {name: value for name, value in usual.items() if getattr(options, name) != value}
+    for order in ("round-robin", "random", "async"):
+        if reset or options.order != order or options.sequence is not None:
+            found.append(("order", _once(order=order, **reset)))
+    if game.origin.options.get("routing") != "tree":
+        found.append(("routing", _once(routing="tree")))
+    found += [("altruism", _once(altruism=t)) for t in _GENEROUS if _is_above(t, options.altruism)]
+    if given and given["status"] == "unsettled":
+        found.append(("patience", _waiting(options, given, has_time_for)))
+    return found
+
+
+def _is_above(amount: float, present: Any) -> bool:
+    """An amount by node can always be raised, or at least be made the same for all."""
+    return isinstance(present, Mapping) or amount > (present or 0)
+
+
+def _once(**changes: Any) -> Remedy:
+    yield changes
+
+
+def _least(name: str, present: Any, first: float) -> Remedy:
+    """Bisect the amounts. More need not settle whatever less does, so this is the least *found*."""
+    amounts = [amount for amount in AMOUNTS if _is_above(amount, present)]
+    while amounts:
+        middle = amounts.index(first) if first in amounts else len(amounts) // 2
+        row = yield {name: amounts[middle]}
+        amounts = amounts[:middle] if row["status"] == "sink" else amounts[middle + 1 :]
+
+
+def _waiting(options: RunOptions, row: Row, has_time_for: Callable[[float], bool]) -> Remedy:
+    for factor in (10, 100):
+        changes = {"patience": min(options.patience * factor, MOST_ROUNDS)}
+        if 20 * row["rounds"] > options.max_rounds:
+            changes["max_rounds"] = min(options.max_rounds * factor, MOST_ROUNDS)
+        row = yield changes
+        if row["status"] != "unsettled" or not has_time_for(20 * row["seconds"]):
+            return
+
+
+def _telling(rows: list[Row]) -> Row:
+    """Of one remedy's trials, the last that settled, or else the last. It lists them all."""
+    row = ([row for row in rows if row["status"] == "sink"] or rows)[-1]
+    return row | {"tried": [{key: trial[key] for key in ("changes", "status")} for trial in rows]}
+
+
+class _Trials:
+    def __init__(
+        self, game: Game, stated: Mapping[str, Any], seconds: float, progress: Progress
+    ) -> None:
+        self.game, self.stated, self.seconds_left, self.progress = game, stated, seconds, progress
+        self.rows: dict[str, Row] = {}
+
+    def has_time_for(self, seconds: float) -> bool:
+        return seconds < self.seconds_left
+
+    @cached_property
+    def _on_tree(self) -> Game:
+        origin = self.game.origin
+        if origin.source is None or not origin.options.get("extra_nodes"):
+            return rerouted_along_tree(self.game)
+        with quiet():  # extra nodes are placed after routing, so the game must be built anew
+            return sources.load(origin.source, origin.options | {"routing": "tree"})
+
+    def play(self, remedy: str, changes: dict[str, Any], share: float) -> Row | None:
+        """None if it did not end within this share of the time left: that could not be repeated."""
+        label = ", ".join(f"{name} {value}" for name, value in changes.items()) or "as given"
+        if label in self.rows or self.seconds_left <= 0:
+            return self.rows.get(label)
+        self.progress(f"remedies, {self.seconds_left:,.0f} s left: {label}")
+        started, allowed = time.monotonic(), self.seconds_left * share
+        options = sources.overridden(self.stated, changes)
+        game = self._on_tree if "routing" in changes else self.game
+        of_run = {name: value for name, value in options.items() if name != "routing"}
+        result = simulate(game, run_options(game, of_run), allowed)
+        # The first run may have had to compile, which is no part of the limit.
+        seconds = time.monotonic() - started if changes else result.seconds["solve"]
+        self.seconds_left -= seconds
+        if result.status == "unsettled" and result.seconds["solve"] >= allowed:
+            return None
+        self.rows[label] = {
+            "remedy": remedy,
+            "changes": changes,
+            "options": options,
+            **{key: getattr(result, key) for key in ("status", "welfare", "cost", "beta")},
+            **{key: getattr(result, key) for key in ("moves", "rounds", "messages")},
+            "seconds": seconds,
+            "command": command_for("run", self.game, {"engine": "sim", **options}),
+        }
+        return self.rows[label]

@@ -1,0 +1,118 @@
+"""The dynamics and the remedies of an analysis, in plain words."""
+
+from typing import Any
+
+from cachegame.base.errors import listing, plural
+from cachegame.cli.terminal import table
+from cachegame.reports.wording import number
+
+_MOST_ROWS = 12
+_OUTCOMES = {"sink": "settled", "cycle": "proven cycle", "unsettled": "unsettled"}
+
+
+def describe_dynamics(found: dict[str, Any]) -> list[str]:
+    if (dynamics := found["dynamics"]) is None:
+        return [f"Where play can end: not decided, since {found['obstacles']['dynamics']}."]
+    endings = dynamics["endings"]
+    rows = [("Ending", "Probability", "Mean welfare", "")]
+    for rank, ending in enumerate(endings[:_MOST_ROWS], 1):
+        chance, welfare = number(ending["probability"], 4), number(ending["welfare"])
+        rows.append((str(rank), chance, welfare, _ending(ending)))
+    sinking = dynamics["price_of_sinking"]
+    figures = [
+        ("Chance of settling", number(dynamics["settling_probability"], 4)),
+        ("Expected moves to an ending", number(dynamics["expected_moves"], 4)),
+        ("Expected welfare", number(dynamics["expected_welfare"])),
+        (
+            "Price of sinking",
+            "not decided, like the optimum" if sinking is None else number(sinking),
+        ),
+    ]
+    return [
+        f"Under uniformly random turns, play can reach {plural(dynamics['profiles'], 'profile')} "
+        f"and has {plural(len(endings), 'ending')} ({dynamics['response']} response).",
+        *table(rows, ">>><"),
+        *[f"and {len(endings) - _MOST_ROWS:,} more (see --json)"] * (len(endings) > _MOST_ROWS),
+        "",
+        *table(figures, "<<"),
+        "",
+        *_way_to_settle(dynamics["way_to_settle"]),
+        *_cycle(dynamics["cycle"]),
+    ]
+
+
+def _ending(ending: dict[str, Any]) -> str:
+    if ending["profiles"] == 1:
+        return f"a sink, with {_caches(ending['profile'])}"
+    return f"{ending['profiles']:,} profiles; {listing(ending['moving'], 6)} keep moving"
+
+
+def _caches(profile: dict[str, list[str]]) -> str:
+    caches = [f"{listing(items, 4, '+')} at {node}" for node, items in profile.items()]
+    return listing(caches, 4) or "empty caches"
+
+
+def _way_to_settle(moves: list[dict[str, Any]] | None) -> list[str]:
+    if moves is None:
+        return ["No order of single moves reaches a sink from this start."]
+    if not moves:
+        return ["The start is a sink already."]
+    order = listing([move["node"] for move in moves])
+    return [f"A sink can be reached in {plural(len(moves), 'move')}, by the turns {order}."]
+
+
+def _cycle(cycle: dict[str, Any] | None) -> list[str]:
+    if cycle is None:
+        return ["There is no cycle, so every order of single moves ends in a sink."]
+    moves = cycle["moves"]
+    kind = "A shortest cycle" if cycle["is_shortest"] else "The shortest cycle found"
+    lines = [f"{kind} has {plural(len(moves), 'move')}, from {_caches(cycle['start'])}:"]
+    for move in moves[:_MOST_ROWS]:
+        dropped = listing(move["out"]) or "nothing"
+        lines.append(f"  {move['node']} takes {listing(move['in'])}, drops {dropped}")
+    return lines + ["  ..."] * (len(moves) > _MOST_ROWS)
+
+
+def describe_remedies(found: dict[str, Any]) -> list[str]:
+    trials, lines = found["remedies"], []
+    rows = [("", "Change", "Outcome", "Cost", "Welfare", "Beta", "Moves", "Messages")]
+    for rank, trial in enumerate(trials, 1):
+        welfare = number(trial["welfare"]) + "*" * (trial["remedy"] == "routing")
+        beta = "unbounded" if trial["beta"] is None else number(trial["beta"], 4)
+        outcome = _change(trial["changes"]), _OUTCOMES[trial["status"]]
+        effort = f"{trial['moves']:,}", f"{trial['messages']:,}"
+        rows.append((str(rank), *outcome, number(trial["cost"]["after"]), welfare, beta, *effort))
+    if trials:
+        lines += ["This game was played with one change at a time.", *table(rows, "><<>>>>>")]
+        lines += _verdict(trials)
+        lines += ["To repeat a row:"]
+        lines += [f"{rank:>3}  {trial['command']}" for rank, trial in enumerate(trials, 1)]
+    if unfinished := found["remedies_not_finished"]:
+        lines.append(f"Not finished in the time limit: {'; '.join(map(_change, unfinished))}.")
+    return lines
+
+
+def _change(changes: dict[str, Any]) -> str:
+    texts = [
+        f"{name.replace('_', ' ')} {value if isinstance(value, str | bool) else number(value)}"
+        for name, value in changes.items()
+    ]
+    return ", ".join(texts) or "as given"
+
+
+def _verdict(trials: list[dict[str, Any]]) -> list[str]:
+    settled, lines = [trial for trial in trials if trial["status"] == "sink"], []
+    if any(trial["remedy"] == "routing" for trial in trials):
+        lines.append("* Welfare on dearer paths is not comparable with the rest; compare by cost.")
+    if len(settled) < len(trials):
+        lines.append("A row that did not settle has the figures of the moment when it stopped.")
+    if not settled:
+        return [*lines, "Nothing that was tried settled it."]
+    if all(trial["changes"] for trial in settled):
+        for name in ("threshold", "altruism"):
+            if amounts := [t["changes"][name] for t in settled if t["remedy"] == name]:
+                lines.append(f"The least {name} found to settle it is {number(min(amounts))}.")
+    else:
+        lines.append("The game settles as given.")
+    cheapest = min(settled, key=lambda trial: trial["cost"]["after"])
+    return [*lines, f"Of the rows that settled, the cheapest is: {_change(cheapest['changes'])}."]

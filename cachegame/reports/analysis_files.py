@@ -1,0 +1,19 @@
+"""An analysis as JSON, with the picture of its state graph."""
+
+from pathlib import Path
+from typing import Any
+
+from cachegame.base import files
+from cachegame.reports.figures.state_graph import save_state_graph
+
+
+def prepare_analysis_folder(folder: Path) -> None:
+    """Refuse now, rather than after the work, a folder that could not take the files."""
+    files.require_replaceable([files.make_folder(folder) / "analysis.json"])
+
+
+def write_analysis_files(folder: Path, found: dict[str, Any]) -> None:
+    with files.carrying(found), files.all_or_nothing():
+        files.write_text(folder / "analysis.json", files.to_json(found))
+        if found.get("dynamics") and found["dynamics"]["graph"]:
+            save_state_graph(found["source"], found["dynamics"], folder)
