@@ -7,7 +7,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array, hot_kernel
 from cachegame.coordinator.welfare.statistics import statistics
-from cachegame.replay.paths import PathFinder, Paths, nearest_copies
+from cachegame.replay.paths import PathFinder, Paths, nearest_copy
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import frozen
 from cachegame.topologies.routes import nothing_held
@@ -62,7 +62,7 @@ class Meter:
 
     def __init__(self, finder: PathFinder) -> None:
         self.finder, self.game = finder, finder.game
-        self.actual, self.referred = empty_tally(self.game), empty_tally(self.game)
+        self.tally = empty_tally(self.game)
         self.reference: _Reference | None = None
         self.last_held = nothing_held(self.game.routes)
 
@@ -76,18 +76,18 @@ class Meter:
         self.last_held = held.copy()
 
     def count(self, paths: Paths, served: Array, outside: int) -> None:
-        _add(paths, served, self.game.sizes, self.actual)
-        self.actual[REQUESTS] += outside
         if self.reference:
-            _add(paths, nearest_copies(paths, self.reference.held), self.game.sizes, self.referred)
+            _add_differences(paths, served, self.reference.held, self.game.sizes, self.tally)
+        else:
+            _add(paths, served, self.game.sizes, self.tally)
+        self.tally[REQUESTS] += len(served) + outside
+        self.tally[ROUTED] += len(served)
 
     def read(self) -> Array:
         """The tally since the last reading."""
-        tally = self.actual - self.referred
+        tally, self.tally = self.tally, empty_tally(self.game)
         if self.reference:
-            tally += self.reference.expected * self.actual[REQUESTS]
-            tally[:HITS] = self.actual[:HITS]
-        self.actual[:], self.referred[:] = 0, 0
+            tally[HITS:] += self.reference.expected[HITS:] * tally[REQUESTS]
         return tally
 
 
@@ -103,8 +103,24 @@ def _add(paths: Paths, served: Array, sizes: Array, tally: Array) -> None:
             cost += paths.cost[hop] * is_travelled
             saving += paths.cost[hop] * (not is_travelled)
             tally[VOLUMES + paths.link[hop]] += size * is_travelled
-    tally[REQUESTS] += len(served)
-    tally[ROUTED] += len(served)
     tally[HITS] += hits
     tally[SAVING] += saving
     tally[COST] += cost
+
+
+@hot_kernel
+def _add_differences(
+    paths: Paths, served: Array, reference: Array, sizes: Array, tally: Array
+) -> None:
+    hits, saving = 0, 0.0
+    for request in range(len(served)):
+        source, server = served[request], paths.first[request + 1] - 1
+        referred = nearest_copy(paths, reference, request, paths.first[request])
+        hits += (source < server) - (referred < server)
+        sign = 1.0 if source < referred else -1.0
+        for hop in range(min(source, referred), max(source, referred)):
+            saving += sign * paths.cost[hop]
+            tally[VOLUMES + paths.link[hop]] -= sign * sizes[paths.item[request]]
+    tally[HITS] += hits
+    tally[SAVING] += saving
+    tally[COST] -= saving

@@ -13,7 +13,12 @@ from cachegame.reports.wording import BOUND_METHODS, number, with_interval
 
 Comparison = dict[str, Any]
 _HEADINGS = ("Policy", "Gain", "Hit ratio", "Mean cost", "Link load", "Busiest link")
-_STATUSES = {"cycle": "no sink", "unsettled": "no sink", "optimal": "optimal"}
+_STATUSES = {
+    "cycle": "no sink",
+    "unsettled": "no sink",
+    "finished": "at its end",
+    "optimal": "optimal",
+}
 
 
 def demand_of(found: Comparison) -> str:

@@ -91,7 +91,7 @@ class _Comparison:
             result, held = self.selfish
         else:
             with located(f"policy {quote(policy.name)}"):
-                result, held = self._play(response=policy.code)
+                result, held = self._play(response=policy.code, rule=None)
         return {"status": result.status, "played": _variant(result, policy)}, held
 
     def rows(self, policies: list[Policy], *, with_bound: bool) -> list[Row]:
@@ -169,10 +169,10 @@ def _variant(result: Result, policy: Policy) -> str | None:
     """In words, how the nodes' play differed from plain selfish best responses."""
     options, words = result.options, []
     for name in ("altruism", "threshold"):
-        if value := options.get(name):
+        if value := options[name]:
             words.append(f"{name} {value:g}" if isinstance(value, float) else f"{name} by node")
-    for name in ("rule", "response") if policy.kind == "selfish" else ("rule",):
-        if str(options.get(name)).startswith("function "):
+    for name in ("rule", "response") if policy.kind == "selfish" else ():
+        if str(options[name]).startswith("function "):
             words.append(f"{name} {options[name].removeprefix('function ').rpartition('.')[2]}")
     return ", ".join(words) or None
 

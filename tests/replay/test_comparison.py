@@ -10,7 +10,7 @@ from oracle import Oracle
 from random_games import exported
 
 import cachegame
-from cachegame.coordinator.run import run_options
+from cachegame.coordinator.options_for_game import run_options
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.pages.comparison_page import comparison_page
 from cachegame.studies.comparison import POLICY_MEASURES, compare_options, policy_row
@@ -87,6 +87,21 @@ def test_the_users_own_code_gets_rows_under_its_own_names():
     assert "<b>" not in page
     own = cachegame.compare("abilene", response=most_requested, policies="lru", requests=20)
     assert own["policies"][0]["played"] == "response most_requested"
+
+
+def test_the_selfish_row_says_what_was_played(cli):
+    game = ["abilene", "--capacity", 1, "--idle", 4, "--altruism", 0.5, "--threshold", 0.01]
+    outcome = cli("compare", *game, "--requests", 20, "--policies", "lru")
+    welfare = cli("run", *game, "--engine", "sim", "--json").json["welfare"]
+    (line,) = [line for line in outcome.out.splitlines() if line.startswith("selfish")]
+    assert line.split(")")[0] == "selfish (altruism 0.5, threshold 0.01"
+    assert line.split(")")[1].split()[0] == f"{welfare:,.0f}"
+    found = cachegame.compare(
+        "abilene", rule=lambda view: [], max_rounds=20, policies=most_requested
+    )
+    selfish, _, popular, own = found["policies"]
+    assert (selfish["played"], selfish["gain"]) == ("rule <lambda>", 0)
+    assert (own["played"], own["gain"]) == (None, popular["gain"])
 
 
 @pytest.mark.parametrize(

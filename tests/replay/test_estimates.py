@@ -86,6 +86,16 @@ def test_intervals_cover_the_exact_gain_of_lru_nineteen_times_in_twenty(write):
     assert covered >= 90
 
 
+def test_every_figure_of_a_changing_cache_agrees_with_plain_counting():
+    """A reshuffle that never comes gives the same requests, counted without a control variate."""
+    options = {"policies": "lcd", "requests": 200_000, "demand": "zipf:1.5"}
+    (estimated,) = replayed("abilene-unequal", **options)
+    (counted,) = replayed("abilene-unequal", **options, reshuffle=10**9)
+    for metric in METRICS:
+        low, high = estimated["intervals"][metric]
+        assert abs(estimated[metric] - counted[metric]) < high - low < 0.05 * counted[metric]
+
+
 def test_a_row_does_not_depend_on_the_other_rows_or_the_windows():
     (alone,) = replayed("abilene", policies="probcache+random", requests=5000, windows=1)
     among = replayed("abilene", policies="random,probcache+random", requests=5000, windows=37)[1]
