@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cachegame.base.errors import plural
+from cachegame.coordinator.play.timing import waiting_remark
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import choice_names
 from cachegame.reports.wording import with_interval
 from cachegame.studies.rows import Row, group_of, grouped, setting_key
+from cachegame.studies.study import stored_options
 from cachegame.studies.summary import pick
 
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
@@ -80,7 +82,15 @@ def what_is_counted(rows: Sequence[Row]) -> str:
 
 def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:
     """What could mislead, in a table and a plot alike."""
-    found = []
+    settings = ({name: runs[0][name] for name in varied} for runs in grouped(rows, varied).values())
+    waiting = dict.fromkeys(waiting_remark(stored_options(study, setting)) for setting in settings)
+    found = [f"In some settings {text}." for text in waiting if text]
+    used = {row["latency_used"] for row in rows if "latency_used" in row}
+    if used and not all("latency_used" in row for row in rows if row["status"] != "failed"):
+        found.append(
+            f"Some runs on Ray took a latency of {max(used):g} rounds and the others did not, so "
+            "they differ in that too; give --latency to make them equal."
+        )
     if any(row.get("mean_welfare") is not None for row in rows):
         found.append(
             "A rule plays for a set time and seeks no sink: its welfare and efficiency are those "

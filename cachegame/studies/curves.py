@@ -1,8 +1,8 @@
 """Welfare against time, sampled at times that all runs share, so that their mean is exact there."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,17 @@ TIMES = np.concatenate(
 )
 
 
-def sampled(times: Any, welfare: Any) -> list[float]:
-    """A run's welfare at `TIMES`, up to the first of them that follows its last change."""
-    wanted = TIMES[: np.searchsorted(TIMES, times[-1]) + 1]
-    latest = np.searchsorted(times, wanted, side="right") - 1
-    return [float(f"{value:.9g}") for value in np.asarray(welfare)[latest]]
+def sampled(start: float, blocks: Iterable[tuple[Array, Array]]) -> list[float]:
+    """A run's welfare at `TIMES`, up to the first of them that follows its last change.
+
+    `blocks` are the times of its moves, in order, and the welfare after each.
+    """
+    curve, end = np.full(len(TIMES), start, float), 0.0
+    for times, welfare in blocks:
+        if len(times):
+            latest = np.searchsorted(times, TIMES, side="right") - 1
+            curve, end = np.where(latest >= 0, welfare[latest], curve), times[-1]
+    return [float(f"{value:.9g}") for value in curve[: np.searchsorted(TIMES, end) + 1]]
 
 
 @dataclass

@@ -71,6 +71,13 @@ def _measures(result: Result) -> Row:
     }
     names = (*RUN_MEASURES, "bound_method")
     found = {name: derived[name] if name in derived else getattr(result, name) for name in names}
+    if result.mean_welfare is not None:
+        found |= {"mean_welfare": result.mean_welfare, "is_equilibrium": result.is_equilibrium}
+    if result.altruism:
+        found["total_payment"] = result.altruism["total_payment"]
+    if clock := result.real_time:
+        found |= {key: clock[key] for key in ("last_move_seconds", "detection_seconds", "kept_up")}
+        found |= {f"latency_{k}_seconds": v for k, v in (clock["latency_seconds"] or {}).items()}
     return found
 
 
@@ -86,9 +93,11 @@ def _outcome(cell: Cell) -> Outcome:
     result = run_game(game, options)
     if result.status == "interrupted":
         raise signals.interruption()
-    welfare = result.table("welfare")
-    curve = curves.sampled(welfare["time"], welfare["welfare"])
-    return Outcome(_row(cell, result.status, _measures(result)), curve)
+    found = _measures(result)
+    if result.options["latency"] != options.latency:  # Ray's default
+        found["latency_used"] = result.options["latency"]
+    curve = curves.sampled(result._beginning["welfare"], result._welfare_by_move())
+    return Outcome(_row(cell, result.status, found), curve)
 
 
 def run_cell(cell: Cell, is_tiny: bool) -> Outcome:

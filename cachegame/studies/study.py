@@ -135,7 +135,8 @@ def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
             return f"the two differ in {key}"
     for option, choices in new["named"].items():
         for name, choice in choices.items():
-            if "sha256" in choice and choice != stored.get("named", {}).get(option, {}).get(name):
+            earlier = stored.get("named", {}).get(option, {}).get(name, {})
+            if choice.get("sha256") != earlier.get("sha256"):
                 used = ", or a value that it uses," * (choice["kind"] == "function")
                 return f"the {choice['kind']} {quote(name)}{used} has changed"
     contents = [sorted(document["inputs"].values()) for document in (stored, new)]

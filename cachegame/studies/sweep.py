@@ -21,19 +21,22 @@ from cachegame.studies.one_cell import Outcome, failure, game_of, run_cell
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
 from cachegame.studies.supplied import copies
-from cachegame.topologies.game import Game
 
-TINY_ROUTE_ENTRIES = 25_000  # over all runs: a few seconds of interpreting
+TINY_SIZE = 25_000  # nodes times items times runs: a few seconds of interpreting
 _OF_SIZE = {"network", "items", "demand", "extra_nodes"}
 
 
-def _try_out(study: Study) -> Game:
-    """Refuse a study none of whose settings makes a game, and let the readers' notes be seen."""
+def _try_out(study: Study) -> int:
+    """Refuse a study none of whose settings makes a game, and let the readers' notes be seen.
+
+    Returns the first game's nodes times its items.
+    """
     errors: list[InputError] = []
     for cell in islice(study.cells(), len(study.settings())):
         try:
             with quiet() if errors else nullcontext():
-                return game_of(cell)
+                game = game_of(cell)
+            return len(game.nodes) * len(game.items)
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -129,8 +132,7 @@ def run_study(
     is_kept: bool = True,
 ) -> list[Row]:
     """Run the cells that the folder lacks, or that failed before. Return all rows, in order."""
-    entries = len(_try_out(study).routes.node) * len(study)
-    is_tiny = entries <= TINY_ROUTE_ENTRIES and not _OF_SIZE & study.vary.keys()
+    is_tiny = _try_out(study) * len(study) <= TINY_SIZE and not _OF_SIZE & study.vary.keys()
     for name, choice in study.supplied():
         if choice.kind == "function" and choice.digest.has_generator:
             note(

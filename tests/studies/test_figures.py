@@ -133,3 +133,32 @@ def test_a_tangled_network_is_laid_out_by_its_routes():
     hops = {frozenset(hop) for path in paths for hop in itertools.pairwise(path)}
     assert {frozenset(game.node_ids(pair)) for pair in ends} == hops
     assert node_positions.labelled(game) == list(game.servers[0])
+
+
+def test_the_table_and_the_plot_say_why_turns_look_immune_to_delay(cli, tmp_path, fewer_plots):
+    command = ["sweep", "ring:4", "--vary", "delay=0,2", "--order", "random", "--serial"]
+    for flags, is_said in (([], True), (["--no-wait"], False)):
+        printed = cli(*command, *flags, "--replications", 1, "--out", tmp_path / str(is_said)).out
+        rows = cachegame.read(tmp_path / str(is_said))
+        for text in (printed, rows._repr_html_(), rows.figure().get_supxlabel()):
+            assert ("waits for a quiet network" in " ".join(text.split())) == is_said
+
+
+def test_a_rule_counts_in_the_means_but_never_as_settled():
+    def restless(view):
+        return [view.random.choice(list(view.values))]
+
+    options = {"game_seed": 1, "max_rounds": 8, "no_bound": True}
+    vary = {"rule": [None, restless]}
+    rows = cachegame.sweep("ring:4", vary=vary, replications=3, serial=True, **options)
+    summary = {(s["rule"], s["measure"]): s for s in lines_of(rows.table("summary"))}
+    again = [
+        cachegame.run("ring:4", engine="sim", rule=restless, seed=row["seed"], **options)
+        for row in rows[1::2]
+    ]
+    line = summary["restless", "mean_welfare"]
+    assert line["mean"] == pytest.approx(np.mean([result.mean_welfare for result in again]))
+    assert (line["group"], line["settled"], line["sd"] > 0) == ("measured", 0, True)
+    assert ("restless", "settled") not in summary
+    assert len({result.cost["before"] for result in again}) == 1
+    assert len(rows.figure("settling").axes[0].lines) == 1

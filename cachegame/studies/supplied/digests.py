@@ -26,6 +26,7 @@ import numpy as np
 from cachegame.base import files
 from cachegame.base.errors import InputError
 from cachegame.topologies.game import Game
+from cachegame.topologies.routes import Routes
 
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
@@ -210,10 +211,13 @@ def closure_of(function: FunctionType) -> dict[str, Any]:
 
 
 def _game_parts(game: Game) -> Iterator[Any]:
-    network, routes, origin = game.network, game.routes, game.origin
+    network, routes, origin = game.network, game.requests, game.origin
     yield from (network.ids, network.tail, network.head, network.cost)
     yield from (game.capacities, game.items, game.sizes, game.servers)
-    yield from (routes.node, routes.item, routes.parent, routes.rate)
+    if isinstance(routes, Routes):
+        yield from (routes.node, routes.item, routes.parent, routes.rate)
+    else:  # too large to be built whole
+        yield game.fingerprint
     yield origin.seed, dict(origin.run_options), dict(origin.compare_options)
     with suppress(InputError):  # a trace that cannot be replayed counts only by its rates
         for requests in game.trace.chunks() if game.trace else ():

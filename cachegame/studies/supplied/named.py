@@ -38,7 +38,10 @@ class Named:
     def document(self) -> dict[str, Any]:
         if self.kind == "value":
             return {"kind": "value", "value": self.value}
-        return {"kind": self.kind, "sha256": self.digest.sha256}
+        found = {"kind": self.kind, "sha256": self.digest.sha256}
+        if self.kind == "game" and (origin := self.value.origin).source is not None:
+            return {**found, "source": origin.source, "game_options": origin.options}
+        return found
 
 
 def own_name(named: Named) -> str:

@@ -11,6 +11,8 @@ import numpy as np
 from cachegame.base import files
 from cachegame.studies.supplied.named import Named
 from cachegame.topologies.formats.game_writer import write_game
+from cachegame.topologies.game import Game
+from cachegame.topologies.routes import Routes
 
 GRAPH_FORMAT = "cachegame.graph/1"
 
@@ -18,10 +20,15 @@ GRAPH_FORMAT = "cachegame.graph/1"
 def store_data(folder: Path, choices: Iterable[Named]) -> None:
     """Each goes to `data/KIND-DIGEST.json`, with the first twelve digits of its digest."""
     for choice in choices:
-        if choice.kind != "function":
+        if choice.kind == "graph" or (choice.kind == "game" and _is_worth_storing(choice.value)):
             name = f"{choice.kind}-{choice.digest.sha256[:12]}.json"
             if not (path := files.make_folder(folder / "data") / name).exists():
                 _write(path, choice)
+
+
+def _is_worth_storing(game: Game) -> bool:
+    """A game in pieces would take gigabytes, and `study.json` says how to build it again."""
+    return isinstance(game.requests, Routes) or game.origin.source is None
 
 
 def _write(path: Path, choice: Named) -> None:
