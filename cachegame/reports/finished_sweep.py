@@ -248,8 +248,8 @@ def carry_out(
         )
         sweep = read_sweep(Path(place), rows)
     sweep.folder = folder
-    if failed := sum(row["status"] == "failed" for row in sweep):
-        note(f"{failed:,} of {plural(len(sweep), 'run')} failed; each row has its `error`")
+    if errors := [row["error"] for row in sweep if row["status"] == "failed"]:
+        note(f"{len(errors):,} of {plural(len(sweep), 'run')} failed, the first with: {errors[0]}")
     if folder is not None:
         progress("drawing")
         with files.carrying(sweep):

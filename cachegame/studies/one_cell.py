@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from cachegame.base import compiled, signals
 from cachegame.base.errors import InputError, RunError, logger, quiet
 from cachegame.base.version import VERSION
+from cachegame.coordinator.options_for_game import run_options
 from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.run import run_game, run_options
+from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.replay.compare_options import split_compare_options
 from cachegame.studies import comparison, curves

@@ -108,7 +108,9 @@ def baseline_of(rows: Sequence[Row], varied: Sequence[str], wanted: Any) -> tupl
         raise InputError("differences need an option with two choices or more")
     options = sorted(varied, key=compared_option(rows, varying(rows, varied)).__ne__)
     if wanted is None:
-        return options[0], label(next(filter(is_counted, rows), rows[0])[options[0]])
+        choices = grouped(rows, options[:1])
+        usable = [key for key, runs in choices.items() if any(map(is_counted, runs))]
+        return options[0], [*usable, *choices][0][0]
     if isinstance(wanted, Mapping) and len(wanted) == 1:
         ((option, wanted),) = wanted.items()
         if option not in varied:

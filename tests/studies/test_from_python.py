@@ -189,6 +189,8 @@ def test_stored_folders_are_read_whole(tmp_path):
         assert rows == list(map(json.loads, lines[:-1]))
         assert "<table>" in rows._repr_html_()
         assert ("welfare_over_time" in rows.figures) == (folder / "curves.jsonl").exists()
+    (graph,) = (STORED / "2/sweep-from-python/data").iterdir()
+    assert cachegame.load(graph).nodes == ("0", "1", "2", "3")
     stored = json.loads((STORED / "1/run/result.json").read_text())
     assert cachegame.read(STORED / "1/run").profile == stored["profile"]
     shutil.copytree(STORED / "1/sweep", tmp_path / "broken")

@@ -54,7 +54,7 @@ def _node_link(graph: Any) -> dict[str, Any]:
 
     return {
         "directed": graph.is_directed(),
-        "graph": {"format": GRAPH_FORMAT},
+        "graph": {"cachegame_format": GRAPH_FORMAT},  # "format" would mark it as no source
         "nodes": [
             spelled(attributes, id=position[node], label=str(node))
             for node, attributes in graph.nodes(data=True)
