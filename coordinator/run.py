@@ -17,7 +17,6 @@ from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.fleet import Fleet, Halt
 from cachegame.coordinator.engines.opening import open_fleet
 from cachegame.coordinator.interrupts import Interrupts
-from cachegame.coordinator.options_for_game import run_options as run_options
 from cachegame.coordinator.play.loop import Ending, Play
 from cachegame.coordinator.play.orders import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay

@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cachegame.agents.host import MOST_INCARNATIONS
 from cachegame.base import limits
-from cachegame.base.errors import InputError, RunError, listing, note
+from cachegame.base.errors import InputError, RunError, listing, note, plural
 from cachegame.base.progress import announce_compiling
 from cachegame.coordinator.engines.fleet import Calls, Fleet
 from cachegame.coordinator.engines.machines import (
@@ -86,6 +86,7 @@ class RayFleet(Fleet):
         return RayWorkers(self.game.pieces(), working, lambda one: self._gather(one, START_SECONDS))
 
     def _spawn(self, hosts: list[int]) -> set[int]:
+        self.progress(f"starting {plural(len(hosts), 'actor')}")
         self._replace(hosts)
         is_light = self.layout.route_counts <= LIGHT_ROUTES
         preparing = {host: self.actors[host].prepare.remote(bool(is_light[host])) for host in hosts}

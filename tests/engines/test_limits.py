@@ -84,7 +84,7 @@ def test_ulimit_counts_for_this_process_alone():
     try:
         own, shared = memory.available_bytes(), machines.this_machine().memory_bytes
         with pytest.raises(cachegame.InputError, match=r"0\.3 GB is available"):
-            cachegame.load("barabasi-albert:200000", items=100)
+            cachegame.load("barabasi-albert:2000000", items=100)
         with pytest.raises(cachegame.InputError, match="raise `ulimit -v`"):
             cachegame.run("paradox-before")
     finally:

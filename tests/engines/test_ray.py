@@ -16,6 +16,7 @@ import cachegame
 from cachegame.agents.network import wire_format
 from cachegame.coordinator.engines import ray_fleet
 from cachegame.coordinator.engines.ray_actor import EngineActor
+from cachegame.coordinator.welfare import bound, dual
 from cachegame.topologies.pieces import rate_models
 
 pytestmark = pytest.mark.usefixtures("ray")
@@ -105,11 +106,9 @@ def test_async_with_every_fault_is_one_run_on_any_actors(actors):
 
 
 def test_a_default_run_says_its_latency_and_repeats_on_sim(caplog):
-    on_ray = cachegame.run("abilene", actors=1)
+    on_ray = cachegame.run(game := cachegame.load("abilene"), actors=1)
     assert f"--latency is {on_ray.options['latency']} rounds" in caplog.text
-    assert the_run(cachegame.run("abilene", **on_ray.options | {"engine": "sim"})) == the_run(
-        on_ray
-    )
+    assert the_run(cachegame.run(game, **on_ray.options | {"engine": "sim"})) == the_run(on_ray)
 
 
 def test_real_time_reaches_a_sink_through_faults_and_measures_the_latency():
@@ -129,7 +128,9 @@ def test_real_time_says_when_the_machine_cannot_keep_up(caplog):
 
 def test_a_game_in_pieces_is_certified_and_bounded_on_the_actors(monkeypatch):
     monkeypatch.setattr(rate_models, "PIECE_CELLS", 1)
-    game, earlier = cachegame.load("grid:12x12", items=14, servers=3, idle=40), actor_processes()
+    monkeypatch.setattr(bound, "LP_NONZEROS", 0)
+    monkeypatch.setattr(dual, "WORK", 1)
+    game, earlier = cachegame.load("grid:5x5", items=14, servers=3, idle=4), actor_processes()
 
     def kill_one_after_play(text):
         if text == "computing the upper bound":

@@ -75,7 +75,7 @@ def in_round_3(*numbers):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_to_a_whole_job_on_ray_saves_the_state(number, tmp_path):
-    command = "run no-equilibrium --actors 2 --out saved --json"
+    command = "run no-equilibrium --actors 2 --latency 0.5 --out saved --json"
     done = signalled(command, "round 5", number, tmp_path)
     result = json.loads(done.stdout)
     assert (result["status"], result["restarts"], done.stderr) == ("interrupted", 0, "")

@@ -20,7 +20,7 @@ TURN_TAKING = ["random", "round-robin", "synchronous", "max-gain", "add-swap"]
 
 
 def test_no_false_sink_on_a_bad_network():
-    outcomes = {fault_trial(seed) for seed in range(300)}
+    outcomes = {fault_trial(seed) for seed in [*range(300), 1049]}  # the last ends in a cycle
     assert outcomes == {"sink", "cycle", "unsettled"}
 
 

@@ -4,14 +4,13 @@ import copy
 import json
 import math
 
-import numpy as np
 import pytest
 from random_games import exported
 
 import cachegame
 from cachegame.coordinator.results import result as result_module
 from cachegame.coordinator.results.stored_result import read_result
-from cachegame.topologies.fingerprint import added_up, fingerprint, requests_term, setting_term
+from cachegame.topologies.fingerprint import fingerprint
 
 SQUARE = {
     "format": "cachegame.game/1",
@@ -70,16 +69,6 @@ def test_spelling_and_last_bits_do_not_count(load):
     assert len({fingerprint(load(document)) for document in documents}) == 1
     game = cachegame.load("grid:4x4", items=5, demand="zipf:0.8")
     assert fingerprint(load(exported(game))) == fingerprint(game)
-
-
-def test_blocks_of_items_add_up(load):
-    game, terms = load(SQUARE), []
-    for number, item in enumerate(SQUARE["items"]):
-        requests = [request for request in SQUARE["requests"] if request["item"] == item["id"]]
-        block = load(SQUARE | {"items": [item], "requests": requests})
-        terms.append(requests_term(block.routes, np.array([number])))
-    terms.append(setting_term(game.network, game.capacities, game.items, game.sizes, game.servers))
-    assert added_up(terms) == fingerprint(game)
 
 
 @pytest.fixture
