@@ -11,11 +11,12 @@ from cachegame.analysis.overview import Questions, analyze_game
 from cachegame.base import files, signals, values
 from cachegame.base.errors import located
 from cachegame.base.progress import Progress, silent
+from cachegame.coordinator.options_for_game import run_options
 from cachegame.coordinator.play.orders import RoundView as RoundView
 from cachegame.coordinator.profile_check import check_profile
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.saving import prepare_folder
-from cachegame.coordinator.run import run_game, run_options
+from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.replay.compare_options import split_compare_options
 from cachegame.replay.user_policy import Cache as Cache
