@@ -75,7 +75,8 @@ def _reached_by_play(game: Game, incentives: Incentives, seconds: float) -> list
     for seed, start in enumerate(_STARTS):
         options = RunOptions(**manner, start=start, seed=seed, patience=10)
         with suppress(InputError):  # a knapsack can be too hard for the exact response
-            if (result := simulate(game, options, seconds / len(_STARTS))).status == "sink":
+            result = simulate(game, options, seconds / len(_STARTS))[0]
+            if result is not None and result.status == "sink":
                 reached.append(held_flags(game, result.profile))
     return reached
 
@@ -89,6 +90,8 @@ def describe_equilibria(
         "equilibrium_exists": found.worst.obstacle if found.exists is None else None,
         "equilibria": "size" if found.number is None else None,
     }
+    if found.worst.obstacle == "search-only":
+        obstacles["equilibria"] = "search-only"
     for extreme, key, ratio in (
         (found.worst, "worst_equilibrium", "price_of_anarchy"),
         (found.best, "best_equilibrium", "price_of_stability"),

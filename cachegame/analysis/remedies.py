@@ -4,7 +4,6 @@ A remedy is a generator. It yields the options to change, is sent the row that c
 so chooses what to try next. The remedies take turns, so that each has had some if time runs out.
 """
 
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from functools import cached_property
@@ -34,7 +33,7 @@ def remedies(
 ) -> tuple[list[Row], list[dict[str, Any]]]:
     """The rows, and the changes that time did not allow. `stated` are the run's options."""
     trials = _Trials(game, stated, seconds, progress)
-    given = trials.play("none", {}, share=0.5)
+    given = trials.play("none", {}, share=0.3)
     options = run_options(game, stated)
     worth_trying = _worth_trying(game, options, given, trials.has_time_for)
     played: list[list[Row]] = [[] for _ in worth_trying]
@@ -55,25 +54,31 @@ def remedies(
     for row in (_telling(rows) for rows in played if rows):
         if all(row["changes"] != other["changes"] for other in shown):
             shown.append(row)
-    return sorted(shown, key=lambda row: _SHOWN_IN_ORDER.index(row["remedy"])), unfinished
+    shown.sort(key=lambda r: (_SHOWN_IN_ORDER.index(r["remedy"]), r["changes"].get("altruism", 0)))
+    return shown, unfinished
 
 
 def _worth_trying(
     game: Game, options: RunOptions, given: Row | None, has_time_for: Callable[[float], bool]
 ) -> list[tuple[str, Remedy]]:
-    """The likeliest cures come first."""
+    """The likeliest cures come first, and those that may run long come last."""
     found = []
     if not (given and given["status"] == "sink"):
         found += [("altruism", _least("altruism", options.altruism, 0.01))]
         found += [("threshold", _least("threshold", options.threshold, 0.05))]
     usual = {name: getattr(RunOptions, name) for name in _OF_THE_SCHEDULE}
     reset = {name: value for name, value in usual.items() if getattr(options, name) != value}
-    for order in ("round-robin", "random", "async"):
-        if reset or options.order != order or options.sequence is not None:
-            found.append(("order", _once(order=order, **reset)))
+
+    def under(*orders: str) -> list[tuple[str, Remedy]]:
+        is_plain = not reset and options.sequence is None
+        others = [order for order in orders if not (is_plain and order == options.order)]
+        return [("order", _once(order=order, **reset)) for order in others]
+
+    found += under("round-robin")
+    found += [("altruism", _once(altruism=t)) for t in _GENEROUS if _is_above(t, options.altruism)]
     if game.origin.options.get("routing") != "tree":
         found.append(("routing", _once(routing="tree")))
-    found += [("altruism", _once(altruism=t)) for t in _GENEROUS if _is_above(t, options.altruism)]
+    found += under("random", "async")
     if given and given["status"] == "unsettled":
         found.append(("patience", _waiting(options, given, has_time_for)))
     return found
@@ -137,15 +142,12 @@ class _Trials:
         if label in self.rows or self.seconds_left <= 0:
             return self.rows.get(label)
         self.progress(f"remedies, {self.seconds_left:,.0f} s left: {label}")
-        started, allowed = time.monotonic(), self.seconds_left * share
         options = sources.overridden(self.stated, changes)
         game = self._on_tree if "routing" in changes else self.game
         of_run = {name: value for name, value in options.items() if name != "routing"}
-        result = simulate(game, run_options(game, of_run), allowed)
-        # The first run may have had to compile, which is no part of the limit.
-        seconds = time.monotonic() - started if changes else result.seconds["solve"]
+        result, seconds = simulate(game, run_options(game, of_run), self.seconds_left * share)
         self.seconds_left -= seconds
-        if result.status == "unsettled" and result.seconds["solve"] >= allowed:
+        if result is None:
             return None
         self.rows[label] = {
             "remedy": remedy,

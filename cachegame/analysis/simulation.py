@@ -1,6 +1,7 @@
 """Playing a game as one step of its analysis."""
 
 import dataclasses
+import time
 
 from cachegame.base.errors import quiet
 from cachegame.coordinator.results.result import Result
@@ -9,13 +10,26 @@ from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game
 
 
-def simulate(game: Game, options: RunOptions, seconds: float) -> Result:
-    """A run on `sim`, with no notes and no bound. An interrupt ends the whole analysis."""
+def simulate(game: Game, options: RunOptions, seconds: float) -> tuple[Result | None, float]:
+    """A quiet run on `sim` without the bound, or None if time cut it short; and the time it took.
+
+    Compiling is not counted, or a first analysis would have no time left to play. An interrupt
+    ends the whole analysis.
+    """
+    from numba.core.event import install_timer
+
     options = dataclasses.replace(
         options, engine="sim", real_time=None, no_bound=True, timeout=seconds
     )
-    with quiet():
-        result = run_game(game, options)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    while True:
+        started = time.monotonic()
+        compiling: list[float] = []
+        with quiet(), install_timer("numba:compiler_lock", compiling.append):
+            result = run_game(game, options)
+        taken = time.monotonic() - started - sum(compiling)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        if result.status != "unsettled" or result.seconds["solve"] < seconds:
+            return result, taken
+        if taken >= seconds / 2 or not compiling:
+            return None, taken

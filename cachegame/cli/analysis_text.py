@@ -126,7 +126,10 @@ def _anarchy(found: dict[str, Any]) -> list[str]:
         first = "No share of the optimum is guaranteed, since paths do not overlap."
     if not _is_papers_game(found):
         share = number(found["bounds"]["approximate"], 4)
-        return [first, *[f"Under the approximate response, it has {share}."] * bool(guaranteed)]
+        return [
+            first,
+            *[f"Under the approximate response, it has at least {share}."] * bool(guaranteed),
+        ]
     alpha = "infinite" if found["alpha"] is None else number(found["alpha"], 4)
     rows = [("", "holds", "paper's", ""), ("alpha", alpha, str(paper["alpha"]), "")]
     for key, formula, claim in (

@@ -14,10 +14,11 @@ def describe_dynamics(found: dict[str, Any]) -> list[str]:
     if (dynamics := found["dynamics"]) is None:
         return [f"Where play can end: not decided, since {found['obstacles']['dynamics']}."]
     endings = dynamics["endings"]
+    sinks = [ending["profile"] for ending in endings[:_MOST_ROWS] if ending["profiles"] == 1]
     rows = [("Ending", "Probability", "Mean welfare", "")]
     for rank, ending in enumerate(endings[:_MOST_ROWS], 1):
         chance, welfare = number(ending["probability"], 4), number(ending["welfare"])
-        rows.append((str(rank), chance, welfare, _ending(ending)))
+        rows.append((str(rank), chance, welfare, _ending(ending, sinks)))
     sinking = dynamics["price_of_sinking"]
     figures = [
         ("Chance of settling", number(dynamics["settling_probability"], 4)),
@@ -41,10 +42,13 @@ def describe_dynamics(found: dict[str, Any]) -> list[str]:
     ]
 
 
-def _ending(ending: dict[str, Any]) -> str:
-    if ending["profiles"] == 1:
-        return f"a sink, with {_caches(ending['profile'])}"
-    return f"{ending['profiles']:,} profiles; {listing(ending['moving'], 6)} keep moving"
+def _ending(ending: dict[str, Any], sinks: list[dict[str, list[str]]]) -> str:
+    """A sink is shown by the caches in which it differs from another."""
+    if ending["profiles"] > 1:
+        return f"{ending['profiles']:,} profiles; {listing(ending['moving'], 6)} keep moving"
+    own = ending["profile"]
+    telling = {n: items for n, items in own.items() if any(s.get(n) != items for s in sinks)}
+    return f"a sink, with {_caches(telling or own)}"
 
 
 def _caches(profile: dict[str, list[str]]) -> str:

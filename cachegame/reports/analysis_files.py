@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base import files
-from cachegame.reports.figures.state_graph import save_state_graph
+from cachegame.reports.figures.state_graph import NAME, save_state_graph
+from cachegame.reports.own_files import FIGURE_FORMAT
 
 
 def prepare_analysis_folder(folder: Path) -> None:
@@ -17,3 +18,7 @@ def write_analysis_files(folder: Path, found: dict[str, Any]) -> None:
         files.write_text(folder / "analysis.json", files.to_json(found))
         if found.get("dynamics") and found["dynamics"]["graph"]:
             save_state_graph(found["source"], found["dynamics"], folder)
+        else:  # an earlier picture would be of another analysis
+            for path in (folder / f"{NAME}.png", folder / f"{NAME}.pdf"):
+                if path.is_file() and FIGURE_FORMAT.encode() in path.read_bytes():
+                    files.remove(path)
