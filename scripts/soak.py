@@ -20,7 +20,9 @@ KINDS = {
     "analysis": (analysis_trials.analysis_trial, 1000),
     "solver": (analysis_trials.solver_trial, 20_000),
     "dynamics": (analysis_trials.dynamics_trial, 3),
+    "engines": (trials.engine_trial, 2000),
     "kills": (trials.kill_trial, 20),
+    "real-time": (trials.real_time_trial, 20),
 }
 
 
@@ -35,7 +37,7 @@ def main(kind: str, count: int | None, first_seed: int, without_message_check: b
     logging.getLogger("cachegame").setLevel(logging.ERROR)
     started = time.monotonic()
     with ExitStack() as stack:
-        if kind == "kills":
+        if kind in ("kills", "real-time"):
             stack.enter_context(ray_session())
         if without_message_check:
             stack.enter_context(

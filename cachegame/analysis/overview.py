@@ -115,6 +115,8 @@ def _options(
     if unused := [name for name in given if name not in names and given[name] is not None]:
         flags = listing(["--" + name.replace("_", "-") for name in unused])
         note(f"no effect on this analysis: {flags}")
+    if asked.remedies and "real_time" in game.origin.run_options:
+        note("the remedies are simulated; to repeat a row, take real_time out of the scenario")
     if options.rule:
         raise InputError("rule: an analysis is of nodes that play their response, not of a rule")
     if asked.dynamics and callable(options.response):
