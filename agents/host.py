@@ -151,7 +151,8 @@ class Host:
         self._run(transport.take_turns, addresses.astype(np.int64), times.copy(), together)
         turns_taken = int(self.conditions["cursor"])
         self.conditions["is_instant"] = False
-        self._play_until(-np.inf)
+        if together:
+            self._play_until(-np.inf)
         return self.report()._replace(turns_taken=turns_taken)
 
     def schedule_turns(self, addresses: Array, times: Array) -> Report:

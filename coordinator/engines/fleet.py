@@ -102,8 +102,9 @@ class Fleet(ABC):
             self._recover(dead)
 
     def begin(self) -> None:
-        """Spread word of the starting profile."""
-        self._call_all(Call(Host.resume))
+        """Spread word of the starting profile, and with altruism of the rates."""
+        has_news = len(self.history.start) or self.settings.is_altruistic
+        self._call_all(Call(Host.resume) if has_news else Call(Host.report))
         self.drain()
 
     def start_clock(self, *, with_timers: bool, epoch: float | None = None) -> None:
@@ -169,7 +170,7 @@ class Fleet(ABC):
             self.drain()
             return
         addresses, hosts = self.layout.address[nodes], self.layout.host_of[nodes]
-        piece = max(1024, len(nodes) // 64)  # so that Ctrl-C is noticed within a long round
+        piece = max(4096, len(nodes) // 64)  # so that Ctrl-C is noticed within a long round
         at = 0
         for end in [*(np.flatnonzero(np.diff(hosts)) + 1).tolist(), len(nodes)]:
             while at < end and not self.latest[host := int(hosts[at])].is_stable:

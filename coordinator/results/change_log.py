@@ -78,9 +78,11 @@ class ChangeLog:
 
     def from_row(self, row: int) -> Iterator[Array]:
         """In the order of reporting."""
-        for chunk in self._all_chunks():
+        tail_row = self.length - len(self._tail) // CHANGE.itemsize
+        for chunk in self._chunks if row < tail_row else ():
             if chunk.first_row + chunk.rows > row:
                 yield self._read(chunk)[max(0, row - chunk.first_row) :]
+        yield np.frombuffer(self._tail[max(0, row - tail_row) * CHANGE.itemsize :], CHANGE)
 
     def after(self, time: float) -> Iterator[Array]:
         """In order of time, and nodes that act at once in the game's order."""

@@ -29,7 +29,7 @@ class History:
         self.last_move = 0.0
         self.growth = 0  # items cached now, less those cached at the start
         self._holdings, self._folded = start, 0  # the profile after that many changes
-        self._digest: int | None = None
+        self._digest, self._digested = 0, 0  # likewise
 
     @property
     def length(self) -> int:
@@ -42,15 +42,13 @@ class History:
         self.last_move = float(times.max(initial=self.last_move))
         self.growth += 2 * int(np.count_nonzero(changes["added"])) - len(changes)
         self.log.append(data)
-        if self._digest is not None:
-            self._digest ^= _digest(self._keys(changes))
 
     def _keys(self, changes: Array) -> Array:
         return keys_of(changes["node"], changes["item"], self.item_count)
 
     def _flipped(self, holdings: Array, blocks: Iterable[Array]) -> Array:
         keys: list[Array] = []
-        for changes in blocks:
+        for changes in filter(len, blocks):
             keys.append(self._keys(changes))
             if sum(map(len, keys)) > max(_LEAST_FOLD, 2 * len(holdings)):
                 holdings, keys = flipped(holdings, np.concatenate(keys)), []
@@ -59,15 +57,16 @@ class History:
     @property
     def digest(self) -> int:
         """Of the profile: equal profiles have equal digests."""
-        if self._digest is None:
-            self._digest = _digest(self.profile())
+        for changes in self.log.from_row(self._digested):
+            self._digest ^= _digest(self._keys(changes))
+        self._digested = self.length
         return self._digest
 
     def profile(self, time: float = np.inf) -> Array:
         """The holdings at a time, or now."""
         self._holdings = self._flipped(self._holdings, self.log.from_row(self._folded))
         self._folded = self.length
-        return self._flipped(self._holdings, self.log.after(time))
+        return self._flipped(self._holdings, self.log.after(time) if time < np.inf else ())
 
     def has_returned_to(self, length: int) -> bool:
         """Is the profile what it was after the first `length` changes?"""
