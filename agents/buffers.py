@@ -24,13 +24,16 @@ def with_room(agent: Agent, net: Transport, events: int = 0) -> tuple[Agent, Tra
     header, conditions = agent.header[0], net.conditions[0]
     outbox = _roomy(agent.outbox, header["outbox_length"], conditions["margin"])
     journal = _roomy(agent.journal, header["journal_length"], conditions["margin"])
-    counts, soon, later = net.queue
+    counts, soon, later, lane = net.queue
     in_soon, in_later = counts["soon"][0], counts["later"][0]
     soon = _roomy(soon, in_soon, in_later + events + 4)
     if len(later) < len(soon):
         later = _resized(later, in_later, len(soon))
+    if counts["lane_length"][0] == len(lane):
+        ring = np.roll(lane.view(np.uint8), -int(counts["lane_first"][0]) * lane.itemsize)
+        lane, counts["lane_first"] = _roomy(ring.view(lane.dtype), len(lane), 1), 0
     exports = _roomy(net.exports, conditions["export_length"], 2)
     return (
         agent._replace(outbox=outbox, journal=journal),
-        net._replace(queue=Queue(counts, soon, later), exports=exports),
+        net._replace(queue=Queue(counts, soon, later, lane), exports=exports),
     )

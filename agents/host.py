@@ -180,7 +180,11 @@ class Host:
             conditions["earliest"] = time
             self._play_until(min(now, fault))
             if fault > now:
-                return self.epoch + min(fault, self._next_event()) * seconds - wall_clock()
+                return (
+                    self.epoch
+                    + min(fault, event_queue.next_time(self.net.queue)) * seconds
+                    - wall_clock()
+                )
             self._pass_fault(time)
 
     def report(self, with_pending_moves: bool = False) -> Report:
@@ -217,7 +221,7 @@ class Host:
             int(self.header["sent"]),
             int(self.header["applied"]),
             self.take_changes(),
-            self._next_event(),
+            event_queue.next_time(self.net.queue),
             0,
             self.faults_passed,
             int(self.conditions["messages"]),
@@ -226,10 +230,6 @@ class Host:
             {host: (self.batches[host], time) for host, time in arrivals.items()},
             durations=stopwatch.packed(self.net.durations) if len(self.net.durations) else None,
         )
-
-    def _next_event(self) -> float:
-        queue = self.net.queue
-        return float(queue.soon["time"][0]) if queue.counts["soon"][0] else np.inf
 
     def _partition(self) -> Array:
         time = self.fault_times[self.faults_passed - 1] if self.faults_passed else -np.inf

@@ -52,6 +52,7 @@ class Settings:
             record[name] = getattr(self, name)
         record["resend_after"] = 0.5 + 5 * self.delay + 2 * self.longest_latency  # 96 % answer
         record["is_periodic"], record["last_round"] = self.is_periodic, self.max_rounds
+        record["is_in_order"] = self.is_orderless and not self.latency_per_cost
         record["least_latency"] = self.waiting_latency
         record["lookahead"] = max(self.lookahead, self.waiting_latency)
         keys = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)

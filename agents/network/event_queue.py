@@ -1,7 +1,8 @@
 """A queue of messages and alarms by time, in arrays that the caller owns.
 
 Speed trick: only the events before a moving horizon are kept in order, in a heap small enough for
-the processor's cache. The rest wait unsorted until the heap is empty.
+the processor's cache. The rest wait unsorted until the heap is empty. Messages that all take the
+same time need no sorting, and go through a first-in, first-out lane beside the heap.
 """
 
 from typing import NamedTuple
@@ -11,25 +12,74 @@ import numpy as np
 from cachegame.agents.node.state import MESSAGE
 from cachegame.base.compiled import Array, Record, inner, record
 
-COUNTS = record(soon="i8", later="i8", horizon="f8", width="f8")
+COUNTS = record(soon="i8", later="i8", horizon="f8", width="f8", lane_first="i8", lane_length="i8")
 _HEAP_SHARE = 24
 
 
 class Queue(NamedTuple):
     counts: Array  # one record
-    soon: Array  # a heap; the earliest event of all is `soon[0]`
+    soon: Array  # a heap; the earliest event outside the lane is `soon[0]`
     later: Array  # as long as `soon`
+    lane: Array  # a ring
 
 
 def new_queue() -> Queue:
     counts = np.zeros(1, COUNTS)
     counts["width"] = 1 / 64
-    return Queue(counts, np.empty(0, MESSAGE), np.empty(0, MESSAGE))
+    return Queue(counts, *(np.empty(0, MESSAGE) for _ in range(3)))
 
 
 @inner
 def length(queue: Queue) -> int:
-    return queue.counts[0].soon + queue.counts[0].later
+    return queue.counts[0].soon + queue.counts[0].later + queue.counts[0].lane_length
+
+
+@inner
+def lacks_room(queue: Queue) -> bool:
+    """For all that one message can add."""
+    counts = queue.counts[0]
+    return counts.soon + counts.later + 4 > len(queue.soon) or counts.lane_length == len(queue.lane)
+
+
+@inner
+def in_lane(queue: Queue, position: int) -> Record:
+    place = queue.counts[0].lane_first + position
+    return queue.lane[place - len(queue.lane) if place >= len(queue.lane) else place]
+
+
+@inner
+def lane_leads(queue: Queue) -> bool:
+    counts = queue.counts[0]
+    return counts.lane_length > 0 and (
+        counts.soon == 0 or in_lane(queue, 0).time <= queue.soon[0].time
+    )
+
+
+@inner
+def push_in_order(queue: Queue, message: Record) -> None:
+    """Add a copy of a message whose order among others of its time cannot matter."""
+    counts = queue.counts[0]
+    if counts.lane_length > 0 and message.time < in_lane(queue, counts.lane_length - 1).time:
+        push(queue, message, message.time)
+    else:
+        place = counts.lane_first + counts.lane_length
+        queue.lane[place - len(queue.lane) if place >= len(queue.lane) else place] = message
+        counts.lane_length += 1
+
+
+@inner
+def drop_from_lane(queue: Queue) -> None:
+    counts = queue.counts[0]
+    counts.lane_length -= 1
+    counts.lane_first = 0 if counts.lane_first + 1 == len(queue.lane) else counts.lane_first + 1
+
+
+def next_time(queue: Queue) -> float:
+    counts = queue.counts[0]
+    in_heap = queue.soon["time"][0] if counts["soon"] else np.inf
+    return float(
+        min(in_heap, queue.lane["time"][counts["lane_first"]] if counts["lane_length"] else np.inf)
+    )
 
 
 @inner

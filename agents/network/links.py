@@ -36,6 +36,7 @@ CONDITIONS = record(
     has_timers="?",  # else the coordinator gives the turns
     is_periodic="?",
     is_instant="?",  # neither the time of a message nor its order can matter
+    is_in_order="?",  # all messages take the same time, and each route has one source of them
     is_turn_open="?",  # the last event was a turn, and its messages have not left yet
 )
 
@@ -125,7 +126,9 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
             message.time -= conditions.delay * math.log(1 - chance.uniform(key, 2 + copy))
         if len(net.durations):
             message.transit = stopwatch.bucket_of(message.time - conditions.clock)
-        if is_ours:
+        if is_ours and conditions.is_in_order:
+            event_queue.push_in_order(net.queue, message)
+        elif is_ours:
             event_queue.push(net.queue, message, message.time)
         else:
             net.exports[conditions.export_length] = message

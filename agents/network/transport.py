@@ -36,7 +36,7 @@ def _lacks_room(agent: Agent, net: Transport) -> bool:
     return (
         header.outbox_length + conditions.margin > len(agent.outbox)
         or header.journal_length + conditions.margin > len(agent.journal)
-        or event_queue.length(net.queue) + 4 > len(net.queue.soon)
+        or event_queue.lacks_room(net.queue)
         or conditions.export_length + 2 > len(net.exports)
     )
 
@@ -66,7 +66,7 @@ def _set_alarm(agent: Agent, net: Transport, node: int) -> None:
 def _is_joined(net: Transport) -> bool:
     """Nodes whose turns fall at one time hear nothing of each other."""
     conditions = net.conditions[0]
-    if not conditions.is_turn_open or event_queue.length(net.queue) == 0:
+    if not conditions.is_turn_open or net.queue.counts[0].soon == 0:
         return False
     return net.queue.soon[0].kind == TURN and net.queue.soon[0].time == conditions.clock
 
@@ -76,13 +76,24 @@ def _is_joined(net: Transport) -> bool:
 def advance(agent: Agent, net: Transport) -> int:
     """Send all that is in the outbox, and play every event before the horizon."""
     header, conditions, event = agent.header[0], net.conditions[0], net.current[0]
-    while not _lacks_room(agent, net):
+    while True:
+        if _lacks_room(agent, net):
+            return NEEDS_ROOM
         if header.outbox_length > 0 and not _is_joined(net):
             conditions.is_turn_open = False
             header.outbox_length -= 1
             net.current[0] = agent.outbox[header.outbox_length]
             arrives = links.send(agent, net, event)
-        elif event_queue.length(net.queue) > 0 and net.queue.soon[0].time < conditions.horizon:
+        elif event_queue.lane_leads(net.queue):
+            net.current[0] = event_queue.in_lane(net.queue, 0)
+            if event.time >= conditions.horizon:
+                break
+            conditions.clock = max(event.time, conditions.earliest)
+            event_queue.drop_from_lane(net.queue)
+            _look_ahead(agent, net)
+            conditions.is_turn_open = False
+            arrives = not is_cut(net.partition, event.sender, event.receiver)
+        elif net.queue.counts[0].soon > 0 and net.queue.soon[0].time < conditions.horizon:
             net.current[0] = net.queue.soon[0]
             conditions.clock = conditions.turn_time = max(event.time, conditions.earliest)
             if event.kind == TURN and _needs_asking(agent, net, event.target):
@@ -91,13 +102,23 @@ def advance(agent: Agent, net: Transport) -> int:
             prefetch(agent.routes, net.queue.soon[0].target)
             arrives = _play(agent, net, event)
         else:
-            conditions.is_turn_open = False
-            return DONE
+            break
         if len(net.durations) and (arrives or event.kind == TURN):
             _time(net, event)
         if arrives and protocol.receive(agent, event):
             _set_alarm(agent, net, event.receiver - header.first_address)
-    return NEEDS_ROOM
+    conditions.is_turn_open = False
+    return DONE
+
+
+@inner
+def _look_ahead(agent: Agent, net: Transport) -> None:
+    """Speed trick: fetch, in two stages, what the next few messages in the lane will touch."""
+    if net.queue.counts[0].lane_length > 12:
+        far, near = event_queue.in_lane(net.queue, 12), event_queue.in_lane(net.queue, 5)
+        prefetch(agent.routes, far.target)
+        prefetch(agent.nodes, far.receiver - agent.header[0].first_address)
+        prefetch(agent.listeners, agent.routes[near.target].first_listener)
 
 
 @inner
