@@ -10,6 +10,7 @@ from cachegame.base import decoding, files, memory, values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.randomness import stream
+from cachegame.topologies.by_name import ByName
 from cachegame.topologies.cheapest_paths import UNUSED
 from cachegame.topologies.fingerprint import is_game_of
 from cachegame.topologies.game import Game
@@ -31,7 +32,7 @@ def named_holdings(game: Game, holdings: Array) -> dict[str, list[str]]:
     nodes, numbers = np.divmod(holdings, len(game.items))
     items = np.array(game.items, object)[numbers].tolist()
     bounds = np.append(0, np.cumsum(np.bincount(nodes, minlength=len(game.nodes)))).tolist()
-    return dict(
+    return ByName(
         zip(game.nodes, map(items.__getitem__, map(slice, bounds, bounds[1:])), strict=True)
     )
 

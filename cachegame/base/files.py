@@ -18,6 +18,7 @@ from typing import IO, Any
 from cachegame.base.errors import InputError, RunError, quote
 
 _MARK_WITHIN_BYTES = 8192
+_LONG_VALUE = 20_000  # elements; from here on a quicker library is worth importing
 
 
 class SaveError(RunError, OSError):
@@ -207,9 +208,19 @@ def _naming(path: Path) -> Iterator[None]:
         raise failure from None
 
 
+def _as_json(value: Any) -> str:
+    if isinstance(value, dict | list) and len(value) > _LONG_VALUE:  # by node, link or item
+        import orjson
+
+        with suppress(orjson.JSONEncodeError):
+            if (text := orjson.dumps(value)).isascii():  # so that any terminal can take it
+                return text.decode()
+    return json.dumps(value, allow_nan=False)
+
+
 def to_json(document: dict[str, Any]) -> str:
     """Strict JSON with one top-level key a line."""
-    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    lines = (f" {json.dumps(k)}: {_as_json(v)}" for k, v in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -1,5 +1,8 @@
 """Refuse at once what cannot fit in memory."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -37,3 +40,15 @@ def json_limit_bytes(path: Path) -> int:
     if size > SIZE_LIMIT_BYTES:
         require(14 * size, "reading this file", "build the game from its source instead")
     return max(size, SIZE_LIMIT_BYTES)
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Speed trick: while millions of lists are made, the collector would keep going over them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -67,7 +67,10 @@ class RayFleet(Fleet):
 
     def _attempt(self, calls: Calls) -> set[int]:
         pending = {host: self.actors[host].call.remote(call) for host, call in calls.items()}
-        answers = self._gather(pending, ANSWER_SECONDS)
+        try:  # speed trick: most calls are quick and succeed, and one request gets all the answers
+            answers = dict(zip(pending, ray.get(list(pending.values()), timeout=0.2), strict=True))
+        except RayError:
+            answers = self._gather(pending, ANSWER_SECONDS)
         for host in sorted(answers):
             self._absorb(host, answers[host])
         return calls.keys() - answers.keys()

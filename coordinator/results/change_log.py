@@ -37,8 +37,8 @@ class ChangeLog:
         self._is_disk_full = False
 
     def append(self, changes: bytes) -> None:
-        self._tail += changes
         self.length += len(changes) // CHANGE.itemsize
+        self._tail += changes
         if len(self._tail) > BYTES_IN_MEMORY:
             chunk = self._tail_as_chunk()
             self._chunks.append(chunk._replace(data=None if self._spill() else bytes(self._tail)))

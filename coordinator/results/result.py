@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import files
+from cachegame.base import files, memory
 from cachegame.base.compiled import Array
 from cachegame.coordinator.results import saving, tables
 from cachegame.coordinator.results.history import History, move_ends, named_moves
@@ -101,7 +101,8 @@ class Result:
     def link_load(self) -> list[dict[str, Any]]:
         network, load = self.game.network, self._statistics.link_load
         used = np.flatnonzero(load)
-        ends = (self.game.node_ids(end[used].tolist()) for end in (network.tail, network.head))
+        names = np.array(self.game.nodes, object)
+        ends = (names[end[used]].tolist() for end in (network.tail, network.head))
         return [
             {"from": tail, "to": head, "load": amount}
             for tail, head, amount in zip(*ends, load[used].tolist(), strict=True)
@@ -113,7 +114,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data: what `--json` prints."""
-        return self._overview() | {key: getattr(self, key) for key in LARGE_KEYS}
+        with memory.without_collecting():
+            return self._overview() | {key: getattr(self, key) for key in LARGE_KEYS}
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `result.json`, `trace.jsonl` and, unless it is large, `game.json`: all or none.
@@ -149,7 +151,7 @@ class Result:
 
     @cached_property
     def profile(self) -> dict[str, list[str]]:
-        return ByName(named_holdings(self.game, self._history.profile()))
+        return named_holdings(self.game, self._history.profile())
 
     @cached_property
     def _beginning(self) -> dict[str, Any]:

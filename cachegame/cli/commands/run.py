@@ -37,6 +37,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """
     unsaved = None
     with terminal.working("building the game") as progress:
+        from cachegame.base.memory import without_collecting
         from cachegame.cli.run_text import describe_run
 
         try:
@@ -47,7 +48,8 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
             unsaved, out = error, None
     try:
         if as_json:
-            print_json(result.to_dict())
+            with without_collecting():
+                print_json(result.to_dict())
         else:
             terminal.show(describe_run(result, out))
     finally:
