@@ -8,12 +8,14 @@ from typing import Any
 from cachegame.agents.node.user_functions import NodeView as NodeView
 from cachegame.agents.node.user_functions import TurnView as TurnView
 from cachegame.analysis.overview import Questions, analyze_game
-from cachegame.base import files, signals, values
+from cachegame.base import values
+from cachegame.base.disk import files
 from cachegame.base.errors import located
+from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
-from cachegame.coordinator.options_for_game import run_options
 from cachegame.coordinator.play.orders import RoundView as RoundView
 from cachegame.coordinator.profile_check import check_profile
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.saving import prepare_folder
 from cachegame.coordinator.run import run_game
@@ -24,7 +26,7 @@ from cachegame.replay.user_policy import Request as Request
 from cachegame.reports.analysis_files import prepare_analysis_folder, write_analysis_files
 from cachegame.reports.comparison_files import prepare_comparison_folder, write_comparison_files
 from cachegame.reports.finished_sweep import Sweep, carry_out
-from cachegame.reports.opening import figure_of, read_folder, write_report
+from cachegame.reports.stored_folders import figure_of, read_folder, write_report
 from cachegame.studies.comparison import compare_options, compare_policies
 from cachegame.studies.study import make_study
 from cachegame.topologies.building import sources

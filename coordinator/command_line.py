@@ -14,7 +14,7 @@ from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.building.sources import is_file_source
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 
 def command_for(verb: str, game: Game, options: Mapping[str, Any], *switches: str) -> str:

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any, TypeVar
 
-from cachegame.base import signals
+from cachegame.base.process import signals
 from cachegame.coordinator.engines.fleet import Halt
 
 Options = TypeVar("Options")

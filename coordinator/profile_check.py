@@ -6,7 +6,7 @@ from typing import Any
 
 from cachegame.base.errors import located, note
 from cachegame.base.values import path
-from cachegame.coordinator.options_for_game import altruism_of, run_options
+from cachegame.coordinator.resolved_options import altruism_of, run_options
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RESPONSE_NAMES
 from cachegame.coordinator.welfare.assessment import assess

@@ -10,12 +10,12 @@ import numpy as np
 
 from cachegame.agents.network.wire_format import BYTES_PER_MESSAGE
 from cachegame.agents.node.user_functions import two_answers
-from cachegame.base import signals
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError, listing, located, plural
+from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.fleet import Fleet, Halt
-from cachegame.coordinator.engines.opening import open_fleet
+from cachegame.coordinator.engines.fleet_choice import open_fleet
 from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play.loop import Ending, Play
 from cachegame.coordinator.play.orders import choose_order

@@ -9,8 +9,8 @@ from cachegame.base import values
 from cachegame.base.declaring import checked, option, option_names, unknown_option
 from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path
-from cachegame.topologies import given_data
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options import given_data
+from cachegame.topologies.options.game_options import GameOptions
 
 ORDER_NAMES = (
     *("async", "random", "round-robin", "synchronous"),

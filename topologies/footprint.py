@@ -1,6 +1,6 @@
 """How much memory a game needs. The constants are rounded up from the benchmark's measurements."""
 
-from cachegame.base import memory
+from cachegame.base.process import memory
 
 BYTES_PER_ROUTE = 150  # of a game that is built whole, with what is then worked out from it
 BYTES_PER_NODE = 500

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import decoding, files, memory, values
+from cachegame.base import values
 from cachegame.base.compiled import Array
+from cachegame.base.disk import decoding, files
 from cachegame.base.errors import InputError, located, note, plural, quote
+from cachegame.base.process import memory
 from cachegame.base.randomness import stream
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.cheapest_paths import UNUSED

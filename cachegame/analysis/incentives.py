@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.coordinator.options_for_game import altruism_of
+from cachegame.coordinator.resolved_options import altruism_of
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.welfare.certificate import certify
 from cachegame.coordinator.welfare.statistics import statistics

@@ -15,7 +15,7 @@ from cachegame.base.declaring import option_names
 from cachegame.base.errors import InputError, listing, note
 from cachegame.base.progress import Progress
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.building.assembly import rerouted_along_tree

@@ -13,7 +13,7 @@ from cachegame.analysis.simulation import simulate
 from cachegame.base.errors import quiet
 from cachegame.base.progress import Progress
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
 from cachegame.topologies.building import sources
 from cachegame.topologies.building.assembly import rerouted_along_tree

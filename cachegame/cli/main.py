@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import click
 
-from cachegame.base import signals
 from cachegame.base.errors import InputError, RunError
+from cachegame.base.process import signals
 from cachegame.cli import commands, terminal
 from cachegame.cli.commands.shared import BAD_INPUT, FAILED, INTERRUPTED
 

@@ -5,8 +5,8 @@ from typing import Any
 from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.options_for_game import stated
 from cachegame.coordinator.play.timing import waiting_remark
+from cachegame.coordinator.resolved_options import stated
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.reports.wording import figures, headline, number, setting

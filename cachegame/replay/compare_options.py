@@ -9,7 +9,7 @@ from cachegame.base.declaring import checked, option, option_names
 from cachegame.base.errors import unknown
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.replay.policy_names import DEFAULT_POLICIES, policy_list
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 BATCHES = 20
 

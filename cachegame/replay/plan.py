@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.errors import InputError, note, plural
-from cachegame.base.memory import require
+from cachegame.base.process.memory import require
 from cachegame.replay.compare_options import BATCHES, CompareOptions
 from cachegame.replay.gradient import slots
 from cachegame.topologies.game import Game

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.reports.figures.state_graph import NAME, save_state_graph
 from cachegame.reports.own_files import FIGURE_FORMAT
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import decoding, files
+from cachegame.base.disk import decoding, files
 from cachegame.base.errors import located
 from cachegame.replay.scoring import METRICS
 from cachegame.reports.comparison_wording import Comparison

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.reports.own_files import place_for
 from cachegame.studies.rows import label
 

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.display import html_summary
 from cachegame.base.errors import InputError, listing, note, plural, unknown
 from cachegame.base.progress import Progress

@@ -4,7 +4,7 @@ import itertools
 import struct
 from pathlib import Path
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.errors import note
 
 FIGURE_FORMAT = "cachegame.figure/1"

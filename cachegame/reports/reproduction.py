@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.display import html_summary
 from cachegame.base.errors import InputError, RunError, listing, unknown
 from cachegame.base.progress import Progress

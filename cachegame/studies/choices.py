@@ -15,7 +15,7 @@ from cachegame.replay.policy_names import policy_list, policy_of
 from cachegame.studies.supplied.digests import is_graph
 from cachegame.studies.supplied.named import Named, distinct_names, needs_name, own_name
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 
 def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:

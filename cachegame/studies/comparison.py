@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cachegame.analysis.optimum import Optimum, social_optimum
-from cachegame.base import signals
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import checked
 from cachegame.base.errors import listing, located, note, quiet, quote
+from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game

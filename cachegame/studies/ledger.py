@@ -11,7 +11,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import decoding, files
+from cachegame.base.disk import decoding, files
 from cachegame.base.errors import InputError, located
 from cachegame.base.version import VERSION
 from cachegame.studies.curves import CURVE_FORMAT, MeanCurve

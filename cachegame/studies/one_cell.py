@@ -4,10 +4,11 @@ import logging
 import time
 from typing import Any, NamedTuple
 
-from cachegame.base import compiled, signals
+from cachegame.base import compiled
 from cachegame.base.errors import InputError, RunError, logger, quiet
+from cachegame.base.process import signals
 from cachegame.base.version import VERSION
-from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachegame.base import files, values
+from cachegame.base import values
 from cachegame.base.declaring import checked, option_names
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError, located, quote
 from cachegame.coordinator.run_options import checked_run_table
 from cachegame.replay.compare_options import CompareOptions
@@ -25,7 +26,7 @@ from cachegame.studies.choices import (
 from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
-from cachegame.topologies.game_options import is_demand_file
+from cachegame.topologies.options.game_options import is_demand_file
 
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6

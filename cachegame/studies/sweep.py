@@ -11,11 +11,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import signals
 from cachegame.base.errors import InputError, RunError, note, quiet, quote
+from cachegame.base.process import signals
 from cachegame.base.progress import Progress
+from cachegame.coordinator.engines.actors.machines import require_cores
 from cachegame.coordinator.engines.launcher import ray_session
-from cachegame.coordinator.engines.machines import require_cores
 from cachegame.studies.ledger import Ledger, open_ledger
 from cachegame.studies.one_cell import Outcome, failure, game_of, run_cell
 from cachegame.studies.rows import Row

@@ -28,8 +28,8 @@ from typing import Any
 
 import psutil
 
-from cachegame.base import limits, memory, signals
 from cachegame.base.errors import InputError, RunError
+from cachegame.base.process import limits, memory, signals
 from cachegame.coordinator.engines import addresses, ray_internals
 
 _QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}

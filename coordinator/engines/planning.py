@@ -10,8 +10,8 @@ from cachegame.coordinator.engines.fleet import Plan
 from cachegame.coordinator.engines.layout import Layout
 from cachegame.coordinator.engines.packing import pack
 from cachegame.coordinator.engines.parts.blueprint import Blueprint
-from cachegame.coordinator.options_for_game import altruism_of, speeds_of
 from cachegame.coordinator.play.timing import latencies
+from cachegame.coordinator.resolved_options import altruism_of, speeds_of
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.options_for_game import altruism_of, stated
 from cachegame.coordinator.play.loop import Ending
+from cachegame.coordinator.resolved_options import altruism_of, stated
 from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game

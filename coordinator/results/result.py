@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import files, memory
 from cachegame.base.compiled import Array
+from cachegame.base.disk import files
+from cachegame.base.process import memory
 from cachegame.coordinator.results import saving, tables
 from cachegame.coordinator.results.history import History, move_ends, named_moves
 from cachegame.coordinator.results.welfare_over_time import welfare_after

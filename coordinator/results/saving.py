@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError, note, quiet
 from cachegame.topologies.building.sources import is_file_source
 from cachegame.topologies.formats.game_writer import write_game

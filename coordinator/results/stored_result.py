@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import files
 from cachegame.base.compiled import Array
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError, located, quiet
 from cachegame.coordinator.results.result import KEYS, LARGE_KEYS, Result
 from cachegame.coordinator.results.saving import TRACE_FORMAT

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks import replay_speed
 from benchmarks.measure import Measurement, measure
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.reports.figures import style
 
 GAME = {"items": 100, "servers": 10, "capacity": 5, "demand": "zipf:0.8"}

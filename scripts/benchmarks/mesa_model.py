@@ -12,7 +12,7 @@ import time
 import mesa
 
 import cachegame
-from cachegame.base.files import to_json
+from cachegame.base.disk.files import to_json
 from cachegame.topologies.routes import path_of
 
 MOST_ROUNDS = 200

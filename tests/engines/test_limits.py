@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 import cachegame
-from cachegame.base import limits, memory
-from cachegame.coordinator.engines import machines
+from cachegame.base.process import limits, memory
+from cachegame.coordinator.engines.actors import machines
 
 MB = 10**6
 VERSION_1 = {
@@ -76,7 +76,7 @@ def test_without_control_groups_affinity_counts(pretend):
 
 
 def test_ulimit_counts_for_this_process_alone():
-    importlib.import_module("cachegame.coordinator.engines.ray_fleet")
+    importlib.import_module("cachegame.coordinator.engines.actors.ray_fleet")
     cachegame.load("paradox-before")
     before = resource.getrlimit(resource.RLIMIT_AS)
     limit = psutil.Process().memory_info().vms + 300 * MB
@@ -93,7 +93,7 @@ def test_ulimit_counts_for_this_process_alone():
 
 
 def test_a_death_is_put_down_to_memory_once_for_each_kill_by_the_kernel(pretend):
-    from cachegame.coordinator.engines.ray_fleet import RayFleet
+    from cachegame.coordinator.engines.actors.ray_fleet import RayFleet
 
     pretend(VERSION_2)
     fleet = SimpleNamespace(memory_kills=2)

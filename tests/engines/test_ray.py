@@ -14,8 +14,8 @@ from trials import actor_processes, kill_trial, the_run
 
 import cachegame
 from cachegame.agents.network import wire_format
-from cachegame.coordinator.engines import ray_fleet
-from cachegame.coordinator.engines.ray_actor import EngineActor
+from cachegame.coordinator.engines.actors import ray_fleet
+from cachegame.coordinator.engines.actors.ray_actor import EngineActor
 from cachegame.coordinator.welfare import bound, dual
 from cachegame.topologies.pieces import rate_models
 

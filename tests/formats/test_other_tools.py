@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import cachegame
-from cachegame.base import decoding
+from cachegame.base.disk import decoding
 
 if sys.version_info >= (3, 14):
     from compression import zstd

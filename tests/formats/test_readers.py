@@ -11,9 +11,9 @@ from oracle import Oracle
 from random_games import exported
 
 import cachegame
-from cachegame.base import decoding
+from cachegame.base.disk import decoding
 from cachegame.topologies.formats.networks.recognition import recognise
-from cachegame.topologies.game_options import INPUT_FORMATS
+from cachegame.topologies.options.game_options import INPUT_FORMATS
 
 GRAPHML = """<?xml version="1.0" encoding="utf-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">

@@ -8,7 +8,7 @@ import pytest
 from random_games import exported
 
 import cachegame
-from cachegame.base import decoding
+from cachegame.base.disk import decoding
 
 LINKS = 'source,target,cost\nZürich,"Paris, FR",1.5\n"Paris, FR",São Paulo,1200.25\nZürich,Bern,3\n'
 DEMAND = (

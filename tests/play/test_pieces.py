@@ -15,8 +15,8 @@ import cachegame
 from cachegame.base import compiled
 from cachegame.coordinator.engines.parts.blueprint import Assignment, build_part
 from cachegame.coordinator.engines.planning import make_plan
-from cachegame.coordinator.options_for_game import run_options
 from cachegame.coordinator.play import stopping
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.results import change_log, welfare_over_time
 from cachegame.coordinator.welfare import bound
 from cachegame.topologies.pieces import rate_models, skipping

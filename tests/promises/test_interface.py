@@ -10,7 +10,7 @@ import pytest
 
 import cachegame
 from cachegame import api
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.cli import commands, flags
 from cachegame.topologies.building.generators import GENERATORS
 from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS

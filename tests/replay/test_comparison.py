@@ -10,7 +10,7 @@ from oracle import Oracle
 from random_games import exported
 
 import cachegame
-from cachegame.coordinator.options_for_game import run_options
+from cachegame.coordinator.resolved_options import run_options
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.pages.comparison_page import comparison_page
 from cachegame.studies.comparison import POLICY_MEASURES, compare_options, policy_row

@@ -1,12 +1,11 @@
 """Estimates stay within what is possible, and intervals cover the truth."""
 
 import itertools
-import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
+from random_games import case
 
 import cachegame
 from cachegame.replay.compare_options import CompareOptions
@@ -15,7 +14,7 @@ from cachegame.replay.plan import make_plan
 from cachegame.replay.policy_names import policy_of
 from cachegame.replay.scoring import METRICS
 
-RARE = json.loads(Path(__file__).with_name("rare-and-costly.json").read_text())
+RARE = case("rare-and-costly")
 
 
 def replayed(*arguments, **options):

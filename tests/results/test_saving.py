@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import cachegame
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.coordinator.results import result as result_module
 from cachegame.coordinator.results.stored_result import read_result
 

@@ -23,8 +23,8 @@ from cachegame.topologies.building.extra_nodes import add_idle_nodes
 from cachegame.topologies.cheapest_paths import route, spanning_tree_costs
 from cachegame.topologies.formats.demand.recorded import Recorded, read_demand
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions, is_demand_file, zipf_exponents
 from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.options.game_options import GameOptions, is_demand_file, zipf_exponents
 from cachegame.topologies.pieces import rate_models
 from cachegame.topologies.pieces.rate_models import RateModel
 from cachegame.topologies.pieces.recipe import Recipe, make_recipe

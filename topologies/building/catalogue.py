@@ -14,8 +14,8 @@ from cachegame.base.randomness import shuffled
 from cachegame.topologies import footprint
 from cachegame.topologies.formats.demand.recorded import Recorded
 from cachegame.topologies.game import Game
-from cachegame.topologies.game_options import GameOptions
 from cachegame.topologies.network import Network
+from cachegame.topologies.options.game_options import GameOptions
 
 DEFAULT_ITEMS = 10
 Servers = tuple[tuple[int, ...], ...]

@@ -10,7 +10,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural
 from cachegame.topologies.building.catalogue import Base, choose_items
 from cachegame.topologies.formats.demand.recorded import Recorded, most_requested
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 
 def array_items(base: Base, options: GameOptions) -> tuple[str, ...]:

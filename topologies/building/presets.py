@@ -8,12 +8,12 @@ import numpy as np
 from cachegame.base.errors import quiet
 from cachegame.topologies.building.catalogue import Base
 from cachegame.topologies.building.generators import generate
-from cachegame.topologies.costs import PAPER_COSTS, with_costs
 from cachegame.topologies.formats.networks.networkx_graphs import read_topohub
 from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.networks.topology import Topology
-from cachegame.topologies.game_options import GameOptions
 from cachegame.topologies.network import Network
+from cachegame.topologies.options.cost_rules import PAPER_COSTS, with_costs
+from cachegame.topologies.options.game_options import GameOptions
 
 CONSTRUCTIONS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("data/*.json"))}
 

@@ -8,16 +8,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import decoding, files, memory, values
+from cachegame.base import values
 from cachegame.base.declaring import BY_NAME, checked
+from cachegame.base.disk import decoding, files
+from cachegame.base.disk.unpacking import plain_suffix
 from cachegame.base.errors import InputError, listing, located, note, quote, unknown
-from cachegame.base.unpacking import plain_suffix
+from cachegame.base.process import memory
 from cachegame.base.values import path as path_text
 from cachegame.topologies.building.assembly import build
 from cachegame.topologies.building.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.building.generators import GENERATORS, generate
 from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS, WITH_PAPER_COSTS
-from cachegame.topologies.costs import PAPER_COSTS, with_costs
 from cachegame.topologies.formats import unread
 from cachegame.topologies.formats.game_reader import parse_game
 from cachegame.topologies.formats.networks.networkx_graphs import (
@@ -29,14 +30,15 @@ from cachegame.topologies.formats.networks.recognition import read_topology
 from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.game import Game, Origin
-from cachegame.topologies.game_options import (
+from cachegame.topologies.options.cost_rules import PAPER_COSTS, with_costs
+from cachegame.topologies.options.game_options import (
     DEMAND_ROLES,
     LINK_ROLES,
     GameOptions,
     is_demand_file,
     zipf_exponents,
 )
-from cachegame.topologies.given_data import count_numbers
+from cachegame.topologies.options.given_data import count_numbers
 
 MOST_RECORDED_NUMBERS = 10_000  # more data than this is stored as a game, not among its options
 

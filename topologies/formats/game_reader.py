@@ -9,8 +9,8 @@ import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array
+from cachegame.base.disk.files import require_format
 from cachegame.base.errors import InputError, quote
-from cachegame.base.files import require_format
 from cachegame.base.values import field, lookup
 from cachegame.topologies.cheapest_paths import UNUSED, arrival_links, unreachable
 from cachegame.topologies.game import Game

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import decoding, files, values
+from cachegame.base import values
 from cachegame.base.declaring import checked, option_names, unknown_option
+from cachegame.base.disk import decoding, files
+from cachegame.base.disk.unpacking import plain_suffix
 from cachegame.base.errors import InputError, located, quote
-from cachegame.base.unpacking import plain_suffix
 from cachegame.base.values import path as path_text
-from cachegame.topologies.game_options import GameOptions, is_demand_file
+from cachegame.topologies.options.game_options import GameOptions, is_demand_file
 
 SCENARIO_FORMAT = "cachegame.scenario/1"
 

@@ -19,7 +19,7 @@ def report(folder: str, out: str | None) -> int:
       cachegame report out/geant
     """
     with terminal.working("drawing"):
-        from cachegame.reports.opening import write_report
+        from cachegame.reports.stored_folders import write_report
 
         written = write_report(folder, out or None)
     terminal.show([f"Wrote {written}"])

@@ -37,7 +37,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """
     unsaved = None
     with terminal.working("building the game") as progress:
-        from cachegame.base.memory import without_collecting
+        from cachegame.base.process.memory import without_collecting
         from cachegame.cli.run_text import describe_run
 
         try:
@@ -61,7 +61,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
 def _run_and_keep(source: str, out: str | None, as_json: bool, **options: Any) -> tuple[Any, Any]:
     """The result, and the folder that it is in."""
     from cachegame import api
-    from cachegame.base.files import carrying
+    from cachegame.base.disk.files import carrying
 
     try:
         return api.run(source, out=out, **options), out

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from cachegame.cli.flags import flags
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 DONE, FAILED, BAD_INPUT, NO_SINK, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -15,12 +15,9 @@ game_flags = flags(GameOptions, "The game")
 SIM_FIRST = "sim (default), or ray."
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 serial_flag = click.option("--serial", is_flag=True, help="Run in this process, not as Ray tasks.")
-time_limit_flag = click.option(
-    "--time-limit", default="20", metavar="SECONDS", help="For each integer programme (default 20)."
-)
 
 
 def print_json(document: dict[str, Any]) -> None:
-    from cachegame.base.files import to_json
+    from cachegame.base.disk.files import to_json
 
     sys.stdout.write(to_json(document))

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.errors import printable
 from cachegame.reports import own_files
 

@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes

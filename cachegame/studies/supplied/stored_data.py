@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.base import files
+from cachegame.base.disk import files
 from cachegame.studies.supplied.named import Named
 from cachegame.topologies.formats.game_writer import write_game
 from cachegame.topologies.game import Game

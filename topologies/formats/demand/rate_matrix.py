@@ -9,7 +9,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural, quote
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.demand.columns import roles_of
-from cachegame.topologies.formats.grid import Grid, is_entry, read_grid
+from cachegame.topologies.formats.number_block import Grid, is_entry, read_grid
 from cachegame.topologies.formats.table import Row, Table, table_of
 
 BY_NODE, BY_ITEM = "nodes-by-items", "items-by-nodes"

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import files, values
+from cachegame.base import values
 from cachegame.base.compiled import Array
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError, listing, located, note, plural, quiet
 from cachegame.topologies import footprint
 from cachegame.topologies.formats.demand.columns import Columns
-from cachegame.topologies.formats.demand.opening import open_demand
+from cachegame.topologies.formats.demand.kinds import open_demand
 from cachegame.topologies.formats.demand.request_doubts import question_columns, question_totals
 from cachegame.topologies.formats.demand.row_batches import (
     Batch,
@@ -25,8 +26,8 @@ from cachegame.topologies.formats.demand.row_batches import (
 from cachegame.topologies.formats.doubts import note_spellings
 from cachegame.topologies.formats.numerals import is_missing, plain_numerals
 from cachegame.topologies.formats.table import Row, Table
-from cachegame.topologies.game_options import GameOptions
 from cachegame.topologies.network import Network
+from cachegame.topologies.options.game_options import GameOptions
 from cachegame.topologies.trace import Requests, Trace
 
 CATALOGUE_LIMIT = 10_000

@@ -6,15 +6,15 @@ from itertools import chain
 from pathlib import Path
 
 from cachegame.base.compiled import Array
+from cachegame.base.disk.unpacking import plain_suffix
 from cachegame.base.errors import quote
-from cachegame.base.unpacking import plain_suffix
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.demand.columns import candidates, roles_of
-from cachegame.topologies.formats.demand.opening import Opened
+from cachegame.topologies.formats.demand.kinds import Opened
 from cachegame.topologies.formats.demand.rate_matrix import EITHER_WAY
 from cachegame.topologies.formats.doubts import Doubt, column, flag, words
 from cachegame.topologies.formats.numerals import is_missing
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 _COUNTS = {
     *("hits", "views", "pageviews", "visits", "downloads", "plays", "clicks", "accesses", "reqs"),

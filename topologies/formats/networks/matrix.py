@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import memory, values
+from cachegame.base import values
 from cachegame.base.errors import InputError, located, note, plural, quote
+from cachegame.base.process import memory
 from cachegame.topologies.formats import doubts
-from cachegame.topologies.formats.grid import Grid, is_entry, is_gap, read_grid
+from cachegame.topologies.formats.number_block import Grid, is_entry, is_gap, read_grid
 from cachegame.topologies.formats.networks.topology import Topology
 
 BYTES_PER_CELL = 700

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base import values
-from cachegame.base.decoding import NESTING_LIMIT
+from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote, unknown
 from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Callable
 
+from cachegame.base.disk.files import parse_json
 from cachegame.base.errors import InputError
-from cachegame.base.files import parse_json
 from cachegame.topologies.formats import unread
 from cachegame.topologies.formats.networks import line_formats, matrix, networkx_graphs, xml_formats
 from cachegame.topologies.formats.networks.edge_list import names_its_ends, read_edge_list
 from cachegame.topologies.formats.networks.pajek import read_pajek
 from cachegame.topologies.formats.networks.topology import Topology
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 # Patterns are tried in order on the start of the file, with comment lines, blank lines and
 # indentation removed. What matches none is a matrix or an edge list, if it has the shape of one.

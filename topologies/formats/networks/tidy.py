@@ -11,11 +11,11 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural
-from cachegame.topologies.costs import is_generic, with_costs
 from cachegame.topologies.formats.doubts import note_spellings
 from cachegame.topologies.formats.networks.link_costs import choose_costs, fill_gaps
 from cachegame.topologies.formats.networks.topology import Attributes, Topology
 from cachegame.topologies.network import Network, components, connect
+from cachegame.topologies.options.cost_rules import is_generic, with_costs
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -3,7 +3,7 @@
 import io
 from xml.etree.ElementTree import Element, ParseError
 
-from cachegame.base.decoding import NESTING_LIMIT
+from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote
 from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology

@@ -8,7 +8,7 @@ from typing import Any
 from cachegame.base import values
 from cachegame.base.declaring import option
 from cachegame.base.errors import InputError, quote
-from cachegame.topologies import given_data
+from cachegame.topologies.options import given_data
 
 INPUT_FORMATS = (
     *("graphml", "gml", "sndlib", "sndlib-xml", "rocketfuel", "rocketfuel-cch", "brite"),

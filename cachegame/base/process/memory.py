@@ -7,9 +7,9 @@ from pathlib import Path
 
 import psutil
 
-from cachegame.base import limits
-from cachegame.base.decoding import SIZE_LIMIT_BYTES
+from cachegame.base.disk.decoding import SIZE_LIMIT_BYTES
 from cachegame.base.errors import InputError
+from cachegame.base.process import limits
 
 
 def shared_bytes() -> int:

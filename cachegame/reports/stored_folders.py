@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cachegame.base import files, values
+from cachegame.base import values
+from cachegame.base.disk import files
 from cachegame.base.errors import InputError, note, quote
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.stored_result import read_result

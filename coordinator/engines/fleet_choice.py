@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from cachegame.base import compiled, memory
+from cachegame.base import compiled
 from cachegame.base.errors import note
+from cachegame.base.process import memory
 from cachegame.base.progress import Progress
-from cachegame.coordinator.engines import machines
+from cachegame.coordinator.engines.actors import machines
 from cachegame.coordinator.engines.fleet import Fleet, Plan
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
 from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, needs_of
@@ -44,6 +45,6 @@ def open_fleet(
         progress("starting Ray")
         ray = stack.enter_context(ray_session(options.address))
         plan = plan or plan_for(machines.live_machines(ray), machines.own_machine(ray))
-        from cachegame.coordinator.engines.ray_fleet import RayFleet
+        from cachegame.coordinator.engines.actors.ray_fleet import RayFleet
 
         yield stack.enter_context(closing(RayFleet(needs, plan, history, check, progress)))

@@ -11,21 +11,21 @@ from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cachegame.agents.host import MOST_INCARNATIONS
-from cachegame.base import limits
 from cachegame.base.errors import InputError, RunError, listing, note, plural
+from cachegame.base.process import limits
 from cachegame.base.progress import announce_compiling
-from cachegame.coordinator.engines.fleet import Calls, Fleet
-from cachegame.coordinator.engines.machines import (
+from cachegame.coordinator.engines.actors.machines import (
     Machine,
     less_the_coordinator,
     live_machines,
     own_machine,
     place,
 )
+from cachegame.coordinator.engines.actors.ray_actor import EngineActor
+from cachegame.coordinator.engines.actors.ray_workers import RayWorkers
+from cachegame.coordinator.engines.fleet import Calls, Fleet
 from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, Needs
 from cachegame.coordinator.engines.parts.blueprint import build_part
-from cachegame.coordinator.engines.ray_actor import EngineActor
-from cachegame.coordinator.engines.ray_workers import RayWorkers
 from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.pieces.work import Workers
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from cachegame.base import limits, memory
 from cachegame.base.errors import InputError, RunError, note, plural
+from cachegame.base.process import limits, memory
 from cachegame.coordinator.engines.memory_use import Needs
 
 ACTORS_PER_CORE = 64

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from cachegame.base.disk.unpacking import unpacked
 from cachegame.base.errors import InputError, note
-from cachegame.base.unpacking import unpacked
 
 SIZE_LIMIT_BYTES = 256 * 2**20
 NESTING_LIMIT = 100

@@ -6,13 +6,13 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from cachegame.base import decoding, unpacking
+from cachegame.base.disk import decoding, unpacking
 from cachegame.base.errors import InputError, note
 from cachegame.topologies.formats import unread
 from cachegame.topologies.formats.demand import oracle_general, rate_matrix, web_logs
 from cachegame.topologies.formats.demand.columns import Columns, choose_columns, is_header
 from cachegame.topologies.formats.table import SAMPLE_LINES, Table, lines_of, open_table
-from cachegame.topologies.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions
 
 EXPANSION_LIMIT = 100  # a streamed file may pass the size limit, up to this many times its own size
 TABLES = ("rates", "trace")

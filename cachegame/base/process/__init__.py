@@ -1,0 +1,1 @@
+"""What the system allows this process, and how it asks it to stop."""

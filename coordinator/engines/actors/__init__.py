@@ -1,0 +1,1 @@
+"""The `ray` engine: its actors, where they go, and the work that they do."""

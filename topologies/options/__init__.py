@@ -1,0 +1,1 @@
+"""What a user can say about a game, and the checks of that."""
