@@ -45,6 +45,7 @@ class Report(NamedTuple):
     applied: int  # the sum of the versions it has applied
     changes: bytes  # to its caches, since the last report
     next_event: float
+    next_export: float  # it sends nothing to another host before this, unless it is sent something
     turns_taken: int
     faults_passed: int
     messages: int
@@ -77,6 +78,7 @@ class Host:
         firsts = agent.routes["first_listener"]
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
         self.conditions["margin"] = int(fan_out.max()) + len(agent.candidates) + 8
+        self.exporting_share = agent.nodes["may_export"].mean()
         self.generation, self.wire_bytes = 0, 0
         self.epoch: float | None = None  # on the wall clock, once it runs freely
         self.batches: Counter[int] = Counter()
@@ -105,6 +107,7 @@ class Host:
         self._run(transport.refresh, self.net.partition, False, 0.0)
         transport.survey(self.agent, self.net, np.empty(0, np.int64))
         transport.enqueue(self.net, np.empty(0, MESSAGE))
+        transport.next_export(self.agent, self.net)
 
     def join(self, generation: int) -> Report:
         """Start counting batches afresh. Every host joins before any of them resumes."""
@@ -222,6 +225,7 @@ class Host:
             int(self.header["applied"]),
             self.take_changes(),
             event_queue.next_time(self.net.queue),
+            self._next_export(),
             0,
             self.faults_passed,
             int(self.conditions["messages"]),
@@ -230,6 +234,11 @@ class Host:
             {host: (self.batches[host], time) for host, time in arrivals.items()},
             durations=stopwatch.packed(self.net.durations) if len(self.net.durations) else None,
         )
+
+    def _next_export(self) -> float:
+        if self.exporting_share == 1:
+            return event_queue.next_time(self.net.queue)
+        return transport.next_export(self.agent, self.net) if self.exporting_share else np.inf
 
     def _partition(self) -> Array:
         time = self.fault_times[self.faults_passed - 1] if self.faults_passed else -np.inf

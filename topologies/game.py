@@ -110,6 +110,12 @@ class Game:
             np.diff(requests.start) if isinstance(requests, Routes) else requests.routes_by_node()
         )
 
+    @cached_property
+    def routes_by_link(self) -> Array:
+        if isinstance(self.requests, Recipe):
+            return self.requests.routes_by_link()
+        return np.bincount(self.requests.link + 1, minlength=len(self.network.tail) + 1)[1:]
+
     def path_lengths(self) -> tuple[Array, Array]:
         """The hops of each of the skeleton's requests, and how many requests it stands for."""
         routes, requests = self.skeleton, self.requests

@@ -197,6 +197,24 @@ def survey(agent: Agent, net: Transport, found: Array) -> int:
 
 @light
 @hot_kernel
+def next_export(agent: Agent, net: Transport) -> float:
+    """The time of the first event at a node that may export. No resend alarm may be queued."""
+    queue, soonest = net.queue, np.inf
+    counts, first_address = queue.counts[0], agent.header[0].first_address
+    for events in (queue.soon[: counts.soon], queue.later[: counts.later]):
+        for event in events:
+            node = event.target if event.kind == TURN else event.receiver - first_address
+            if event.time < soonest and agent.nodes[node].may_export:
+                soonest = event.time
+    for position in range(counts.lane_length):
+        message = event_queue.in_lane(queue, position)
+        if message.time >= soonest or agent.nodes[message.receiver - first_address].may_export:
+            return min(soonest, message.time)
+    return soonest
+
+
+@light
+@hot_kernel
 def enqueue(net: Transport, events: Array) -> None:
     """Queue messages from another agent, or turns at set times. The caller has made room."""
     for number in range(len(events)):

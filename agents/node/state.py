@@ -34,6 +34,7 @@ NODE = record(
     end_route="i4",
     pending="u1",
     has_alarm="?",
+    may_export="?",  # what it does could, by way of this agent's nodes, reach another agent
 )
 LINK = record(cost="f8", address="i4")  # to a neighbour, priced for an item that travels to it
 ROUTE = record(

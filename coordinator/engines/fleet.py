@@ -1,8 +1,9 @@
 """The hosts of one run, as the coordinator drives them. An engine supplies the calling.
 
 In virtual time any number of hosts play the run that one would. No message between two hosts takes
-less than the *lookahead*, so nothing sent after the earliest pending event can arrive within that
-long of it, and all hosts may play that window at once. This is conservative parallel simulation.
+less than the *lookahead*, so nothing sent after the earliest event that could send one can arrive
+within that long of it, and all hosts may play that window at once. This is conservative parallel
+simulation.
 """
 
 import math
@@ -57,6 +58,7 @@ class Fleet(ABC):
         self.clock = 0.0  # no host has played beyond this
         self._starting: tuple[bool, float | None] | None = None  # None while turns wait
         self._faults = 0, 0.0  # how many the hosts have been told to pass, and when
+        self._may_export = np.bincount(self.layout.host_of, self.blueprint.may_export).tolist()
         self._last_words: list[Report] = []  # of hosts that died
         # Batches that a host may not have yet: how many from each sender, and the first arrival.
         self._batches: dict[int, dict[int, int]] = {}
@@ -189,17 +191,22 @@ class Fleet(ABC):
     def _next_events(self) -> list[float]:
         return [min(self.latest[h].next_event, self._arrivals.get(h, math.inf)) for h in self.hosts]
 
+    def _next_exports(self) -> list[float]:
+        arrivals = {host: time for host, time in self._arrivals.items() if self._may_export[host]}
+        return [min(self.latest[h].next_export, arrivals.get(h, math.inf)) for h in self.hosts]
+
     def _play_before(self, end: float) -> None:
         lookahead, waits = self.settings.lookahead, self._starting is None
         lookahead = max(lookahead, self.settings.waiting_latency) if waits else lookahead
         behind_since = math.inf
         while (soonest := min(times := self._next_events())) < end:
             self.check_for_halt()
-            edge = min(max(soonest + lookahead, math.nextafter(soonest, end)), end)
+            exports = self._next_exports()
+            edge = min(max(min(exports) + lookahead, math.nextafter(soonest, end)), end)
             due = [host for host in self.hosts if times[host] < edge]
             if len(due) == 1:  # only an answer to its own messages could hold it back sooner
-                times[due[0]] = math.inf
-                edge = min(min(times) + lookahead, end)
+                exports[due[0]] = math.inf
+                edge = max(edge, min(min(exports) + lookahead, end))
             if not waits:
                 self.clock = max(self.clock, math.nextafter(edge, 0))
             awaited = {h: (self._batches.pop(h, {}), self._arrivals.pop(h, math.inf)) for h in due}

@@ -4,8 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cachegame.base.compiled import Array
+from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
+
+_FEW = 0.05  # of a host's nodes
 
 
 class Layout:
@@ -41,3 +43,32 @@ class Layout:
     def route_counts(self) -> Array:
         """By host."""
         return np.bincount(self.host_of, self.game.routes_by_node)
+
+    def exporters(self, *, has_answers: bool) -> Array:
+        """The nodes whose doings could reach another host, or at least those.
+
+        Distances travel only downstream, so with one server these are a few nodes near it, and
+        once they have settled the hosts need not wait for each other within a round.
+        """
+        network = self.game.network
+        if self.host_count == 1 or has_answers:
+            return np.full(len(network), self.host_count > 1)
+        is_used = self.game.routes_by_link > 0
+        found = np.zeros(len(network), bool)
+        found[network.tail[self.crossing[is_used[self.crossing]]]] = True
+        _spread_upstream(found, network.first_link, network.tail, is_used)
+        are_many = np.bincount(self.host_of, found) > _FEW * np.diff(self.bounds) + 8
+        return found | are_many[self.host_of]  # telling them apart would cost more than it saves
+
+
+@light
+@kernel
+def _spread_upstream(found: Array, first_link: Array, tail: Array, is_used: Array) -> None:
+    stack, count = np.empty(len(found), np.int64), 0
+    for node in np.flatnonzero(found):
+        stack[count], count = node, count + 1
+    while count:
+        node, count = stack[count - 1], count - 1
+        for link in range(first_link[node], first_link[node + 1]):
+            if is_used[link] and not found[tail[link]]:
+                found[tail[link]], stack[count], count = True, tail[link], count + 1

@@ -4,7 +4,6 @@ import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
-from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.routes import depth_first, parents_first
 
 _IMBALANCE = 0.03
@@ -20,10 +19,7 @@ def pack(game: Game, host_count: int) -> Array:
     network = game.network
     if host_count in (1, len(network)):
         return np.arange(len(network)) % host_count
-    if isinstance(game.requests, Recipe):
-        routes_on = game.requests.routes_by_link()
-    else:
-        routes_on = np.bincount(game.routes.link + 1, minlength=len(network.tail) + 1)[1:]
+    routes_on = game.routes_by_link
     parent = _busiest_forest(network.first_link, network.tail, routes_on)
     host_of = np.empty(len(network), np.int64)
     equal_runs = np.arange(len(network)) * host_count // len(network)

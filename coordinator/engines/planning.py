@@ -73,6 +73,7 @@ def make_plan(game: Game, options: RunOptions, host_count: int) -> Plan:
         game.routes_by_node,
         layout.node_at,
         layout.bounds,
+        layout.exporters(has_answers=options.loss > 0 or altruism is not None),
         speeds_of(game, options),
         altruism,
         needs_uplinks=altruism is not None or latency.per_cost > 0,

@@ -10,7 +10,7 @@ from cachegame.coordinator.engines.layout import Layout
 from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
 
 # Shorter windows cost more calls, and longer ones more stale moves; see docs/performance.md.
-RAY_LATENCY = 0.05
+RAY_LATENCY = 0.1
 
 
 class Latencies(NamedTuple):

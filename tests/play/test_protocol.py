@@ -8,7 +8,7 @@ import pytest
 from oracle import Oracle
 from random_games import exported, random_game
 from shuffled_fleet import run_on_hosts
-from trials import engine_trial, fault_trial
+from trials import engine_trial, fault_trial, the_run
 
 import cachegame
 from cachegame.agents.network import wire_format
@@ -26,6 +26,14 @@ def test_no_false_sink_on_a_bad_network():
 
 def test_several_hosts_play_the_run_that_one_does():
     assert {engine_trial(seed) for seed in range(120)} >= {"sink", "unsettled"}
+
+
+@pytest.mark.parametrize("options", [{}, {"delay": 0.3, "duplicate": 0.2, "crash": "5@2"}])
+def test_so_they_do_where_few_nodes_have_another_host_downstream(options):
+    for seed in range(6):
+        game = cachegame.load("barabasi-albert:400", servers=1 + seed % 2, idle=50, seed=seed)
+        alone = cachegame.run(game, engine="sim", no_bound=True, latency=0.2, **options)
+        assert the_run(run_on_hosts(game, 2 + seed // 2, latency=0.2, **options)) == the_run(alone)
 
 
 def test_the_trials_fail_without_the_check_for_outstanding_messages(monkeypatch):

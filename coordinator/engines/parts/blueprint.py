@@ -23,6 +23,7 @@ class Blueprint(NamedTuple):
     routes_by_node: Array
     node_at: Array
     bounds: Array
+    may_export: Array
     speeds: Array
     altruism: Array | None
     needs_uplinks: bool
@@ -45,7 +46,7 @@ def build_part(blueprint: Blueprint, assignment: Assignment) -> Part:
     nodes = np.zeros(len(own), NODE)
     nodes["number"], nodes["capacity"] = own, blueprint.units.capacity[own]
     nodes["first_route"], nodes["end_route"], nodes["pending"] = start[:-1], start[1:], UNDECIDED
-    nodes["speed"] = blueprint.speeds[own]
+    nodes["speed"], nodes["may_export"] = blueprint.speeds[own], blueprint.may_export[own]
     nodes["altruism"] = 0 if blueprint.altruism is None else blueprint.altruism[own]
 
     degree = np.diff(network.first_link)

@@ -9,8 +9,8 @@ from cachegame.base import values
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.process import memory
 from cachegame.topologies.formats import doubts
-from cachegame.topologies.formats.number_block import Grid, is_entry, is_gap, read_grid
 from cachegame.topologies.formats.networks.topology import Topology
+from cachegame.topologies.formats.number_block import Grid, is_entry, is_gap, read_grid
 
 BYTES_PER_CELL = 700
 _NO_MEASUREMENT = (-1.0,)  # as in the King and Meridian latency data
