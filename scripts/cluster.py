@@ -1,4 +1,6 @@
-"""Runs a game across three hosts, kills one of them mid-run, and expects a certified sink.
+"""Runs a game across three hosts, then again while one of them is killed mid-run.
+
+Each time it expects a certified sink with its bound, and that no host held most of the memory.
 
 `scripts/cluster` starts this in a network namespace of its own, which is the head host. The two
 workers get further namespaces. A bridge joins the three, and nothing leads anywhere else.
@@ -8,7 +10,10 @@ import os
 import secrets
 import subprocess
 import sys
-from contextlib import ExitStack
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 from ray_nodes import kill_node, ray_node
@@ -18,6 +23,7 @@ from cachegame.coordinator.engines.launcher import private_folder
 
 HEAD_IP, WORKER_IPS = "10.231.0.1", ("10.231.0.2", "10.231.0.3")
 HEAD = f"{HEAD_IP}:6379"
+GREATEST_SHARE = 0.45
 
 
 def shell(*commands: str) -> None:
@@ -47,10 +53,45 @@ def wire_hosts() -> None:
         )
 
 
+@contextmanager
+def peak_by_host() -> Iterator[Counter[str]]:
+    """The most memory that each host's processes held at once; this one is the head's."""
+    peaks: Counter[str] = Counter()
+    finished = threading.Event()
+
+    def sample() -> None:
+        while not finished.wait(1):
+            now: Counter[str] = Counter()
+            for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+                with suppress(psutil.Error, OSError):
+                    now[os.readlink(f"/proc/{process.pid}/ns/net")] += (
+                        process.memory_full_info().pss
+                    )
+            peaks.update(now - peaks)
+
+    threading.Thread(target=sample, daemon=True).start()
+    try:
+        yield peaks
+    finally:
+        finished.set()
+
+
+def play(title: str, game: cachegame.Game, **options: object) -> tuple[cachegame.Result, float]:
+    with peak_by_host() as peaks:
+        result = cachegame.run(game, address=HEAD, actors=6, **options)
+    share, held = max(peaks.values()) / peaks.total(), [f"{p / 1e9:.2f}" for p in peaks.values()]
+    print(
+        f"{title}: {result.status}, efficiency {result.efficiency:.4f}, on {result.machines}; "
+        f"{result.restarts} restarts, {result.seconds['total']:.0f} s; "
+        f"peaks of {', '.join(held)} GB, the greatest {share:.0%} of all"
+    )
+    return result, share
+
+
 def main() -> None:
     wire_hosts()
     os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
-    game = cachegame.load("barabasi-albert:3000", items=50, capacity=5, demand="zipf:0.8")
+    game = cachegame.load("barabasi-albert:50000", items=1000, capacity=5, demand="zipf:0.8")
     with ExitStack() as stack:
         folder = stack.enter_context(private_folder())
         stack.enter_context(ray_node(folder, HEAD_IP, HEAD, is_head=True))
@@ -62,8 +103,7 @@ def main() -> None:
             )
             for k, ip in enumerate(WORKER_IPS)
         ]
-        whole = cachegame.run(game, address=HEAD, actors=6, no_bound=True)
-        print(f"undisturbed: {whole.status}, welfare {whole.welfare:.6f}, on {whole.machines}")
+        whole, whole_share = play("undisturbed", game)
 
         def cut_the_power(text: str) -> None:
             if text.startswith("round 3") and workers[1].poll() is None:
@@ -71,16 +111,14 @@ def main() -> None:
                 shell("ip link set port1 down")
                 kill_node(workers[1])
 
-        hurt = cachegame.run(game, address=HEAD, actors=6, no_bound=True, progress=cut_the_power)
-    print(
-        f"after the kill: {hurt.status}, welfare {hurt.welfare:.6f}, on {hurt.machines}; "
-        f"{hurt.restarts} restarts, {hurt.seconds['solve']:.0f} s"
-    )
+        hurt, hurt_share = play("with a host killed", game, progress=cut_the_power)
     checks = [
         set(whole.machines) == {HEAD_IP, *WORKER_IPS},
         hurt.restarts >= 2 and WORKER_IPS[1] not in hurt.machines,
         whole.status == hurt.status == "sink",
         cachegame.check(game, hurt)["is_sink"],
+        whole.upper_bound == hurt.upper_bound,
+        max(whole_share, hurt_share) <= GREATEST_SHARE,
     ]
     print(f"{sum(checks)} passed, {checks.count(False)} failed")
     sys.exit(not all(checks))

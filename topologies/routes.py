@@ -36,7 +36,7 @@ def sorted_routes(
         parent,
         frozen(link, np.int32),
         frozen(rate, np.float64),
-        frozen(parents_first(parent), np.int32),
+        frozen(by_depth(parent), np.int32),
         frozen(np.append(network.cost, 0.0), np.float64),
     )
 
@@ -76,22 +76,27 @@ def path_of(routes: Routes, entry: int) -> list[int]:
 
 @light
 @kernel
-def parents_first(parent: Array) -> Array:
-    """The members of a forest, each after its parent."""
-    order = np.empty(len(parent), np.int32)
-    placed = np.zeros(len(parent), np.bool_)
-    count = 0
+def by_depth(parent: Array) -> Array:
+    """The members of a forest, each after its parent: by depth, and then in their own order.
+
+    Speed trick: a pass in this order walks through memory forwards.
+    """
+    depth, deepest = np.full(len(parent), -1, np.int32), 0
     for member in range(len(parent)):
         climbed, above = 0, member
-        while above >= 0 and not placed[above]:
-            climbed += 1
-            above = parent[above]
-        above = member
-        for position in range(count + climbed - 1, count - 1, -1):
-            order[position] = above
-            placed[above] = True
-            above = parent[above]
-        count += climbed
+        while above >= 0 and depth[above] < 0:
+            climbed, above = climbed + 1, parent[above]
+        level, above = climbed + (depth[above] if above >= 0 else -1), member
+        deepest = max(deepest, level)
+        for step in range(climbed):
+            depth[above], above = level - step, parent[above]
+    first = np.zeros(deepest + 2, np.int64)
+    for level in depth:
+        first[level + 1] += 1
+    first, order = np.cumsum(first), np.empty(len(parent), np.int32)
+    for member, level in enumerate(depth):
+        order[first[level]] = member
+        first[level] += 1
     return order
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import depth_first, parents_first
+from cachegame.topologies.routes import by_depth, depth_first
 
 _IMBALANCE = 0.03
 _PASSES = 4
@@ -23,7 +23,7 @@ def pack(game: Game, host_count: int) -> Array:
     parent = _busiest_forest(network.first_link, network.tail, routes_on)
     host_of = np.empty(len(network), np.int64)
     equal_runs = np.arange(len(network)) * host_count // len(network)
-    host_of[depth_first(parent, parents_first(parent))] = equal_runs
+    host_of[depth_first(parent, by_depth(parent))] = equal_runs
     _refine(network.first_link, network.tail, routes_on + routes_on[network.reverse], host_of)
     return host_of
 

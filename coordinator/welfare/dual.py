@@ -29,6 +29,8 @@ from cachegame.topologies.routes import (
 
 WORK = 2e9  # cells of the dynamic programme over all steps: about ten seconds
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 20, 300, 1500
+_LEAST_REACH = 32
+_FIRST_MARKUP = 8  # prices that fall into place give a closer bound, sooner, than prices that rise
 
 
 class _Forest(NamedTuple):
@@ -117,7 +119,7 @@ def _purchases(pieces: Pieces, number: int) -> tuple[Array, Array]:
 def _survey(
     routes: Routes, depth: Array, to_server: Array, flow: Array, space: Array
 ) -> tuple[Array, Array, Array]:
-    """For each unit of space, by node: what its copies are worth together, roughly, and the most
+    """For each unit of space, by node: what a copy is worth on average, roughly, and the most
     that one could be. And the count of entries at each depth.
     """
     worth, ceiling = np.zeros(len(routes.start) - 1), np.zeros(len(routes.start) - 1)
@@ -126,7 +128,7 @@ def _survey(
         hop = (routes.link_cost[routes.link[entry]] + to_server[entry] / max(depth[entry], 1)) / 2
         worth[node] += flow[entry] * hop / space[entry]
         ceiling[node] = max(ceiling[node], flow[entry] * to_server[entry] / space[entry])
-    return worth, ceiling, np.bincount(depth)
+    return worth / np.maximum(np.diff(routes.start), 1), ceiling, np.bincount(depth)
 
 
 def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
@@ -140,9 +142,9 @@ def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
         return Relaxation(0.0, np.zeros(0, np.float32))
     worth, by_depth = np.zeros(len(game.nodes)), np.zeros(len(game.nodes))
     for more_worth, counts in workers.map(_begin):
-        worth += more_worth
+        worth = np.maximum(worth, more_worth)  # the dearest piece sets the first prices
         by_depth[: len(counts)] += counts
-    prices, (reach, steps) = worth / np.maximum(game.routes_by_node, 1), _effort(by_depth)
+    prices, (reach, steps) = _FIRST_MARKUP * worth, _effort(by_depth)
     room, best, spread = np.minimum(game.capacities, game.sizes.sum()), np.inf, 0.0 * worth
     for step in range(steps):
         bound, excess = float((prices * room).sum()), -room
@@ -166,7 +168,7 @@ def _effort(by_depth: Array) -> tuple[int, int]:
         return float((np.minimum(depth, reach) * by_depth[depth]).sum())
 
     reach = int(depth.max())
-    while reach > 8 and cells(reach) * 5 * FEWEST_STEPS > WORK:
+    while reach > _LEAST_REACH and cells(reach) * 5 * FEWEST_STEPS > WORK:
         reach //= 2
     work = cells(reach) + 4 * by_depth.sum()
     steps = int(np.clip(WORK / work, FEWEST_STEPS, USUAL_STEPS))

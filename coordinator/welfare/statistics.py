@@ -83,19 +83,21 @@ def _tally(
     by_node = np.zeros((6, len(routes.start) - 1))
     link_load = np.zeros(len(routes.link_cost) - 1)
     saved = np.zeros(len(held))  # not as a difference, which a long first hop would swamp
+    start, parent, link, item = routes.start, routes.parent, routes.link, routes.item
     for entry in routes.order:
-        if routes.parent[entry] >= 0:
-            saved[entry] = empty[entry] if held[entry] else saved[routes.parent[entry]]
-    for entry, node in enumerate(routes.node):
-        rate, paid = routes.rate[entry], 0.0 if held[entry] else distance[entry]
-        by_node[0, node] += rate * saved[entry]
-        by_node[1, node] += rate * empty[entry]
-        by_node[2, node] += rate * paid
-        if routes.parent[entry] < 0:
-            by_node[5, node] += flow[entry]
-        elif held[entry]:
-            by_node[3, node] += rate
-            by_node[4, node] += flow[entry] - rate
-        else:
-            link_load[routes.link[entry]] += flow[entry] * sizes[routes.item[entry]]
+        if parent[entry] >= 0:
+            saved[entry] = empty[entry] if held[entry] else saved[parent[entry]]
+    for node in range(len(start) - 1):
+        gain = before = after = own = on_path = by_server = 0.0
+        for entry, rate in enumerate(routes.rate[start[node] : start[node + 1]], start[node]):
+            gain, before = gain + rate * saved[entry], before + rate * empty[entry]
+            if parent[entry] < 0:
+                by_server += flow[entry]
+            elif held[entry]:
+                own, on_path = own + rate, on_path + (flow[entry] - rate)
+            else:
+                after += rate * distance[entry]
+                link_load[link[entry]] += flow[entry] * sizes[item[entry]]
+        for row, total in enumerate((gain, before, after, own, on_path, by_server)):
+            by_node[row, node] = total
     return by_node, link_load

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.agents.node.state import LISTENER
-from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.compiled import Array, hot_kernel, kernel, light
 from cachegame.coordinator.engines.parts.directory import Directory, running_totals
 from cachegame.topologies.cheapest_paths import UNUSED
 from cachegame.topologies.network import frozen
@@ -32,9 +32,11 @@ def fill(
     fan_out = np.bincount(network.tail, recipe.routes_by_link(), len(network)).astype(np.int64)
     listeners = np.zeros(fan_out[directory.own].sum(), LISTENER)
     to_server, count = _to_server(trees, directory.own), 0
+    scratch = np.empty((3, np.diff(network.first_link).max()), np.int64)
     for block in node_blocks(directory.own, len(recipe.tree_of)):
         rates = np.ascontiguousarray(recipe.rates(block, range(len(recipe.tree_of))))
-        count = _fill(trees, directory, block, rates, to_server, routes, listeners, uplinks, count)
+        filled = (routes, listeners, uplinks)
+        count = _fill(trees, directory, block, rates, to_server, filled, scratch, count)
     if len(outflows):
         first_listener = running_totals(fan_out, directory.node_at, directory.bounds)
         _find_listeners_upstream(trees, directory.own, first_listener, outflows)
@@ -61,29 +63,27 @@ def _to_server(trees: _Trees, own: Array) -> Array:
 
 
 @light
-@kernel
+@hot_kernel
 def _fill(
     trees: _Trees,
     directory: Directory,
     block: Array,
     rates: Array,
     to_server: Array,
-    routes: Array,
-    listeners: Array,
-    uplinks: Array,
+    filled: tuple[Array, Array, Array],
+    scratch: Array,
     count: int,
 ) -> int:
     """`count` is of the listeners so far; the new count is returned."""
-    arrival, widest = trees.arrival, 0
-    for node in block:
-        widest = max(widest, trees.first_link[node + 1] - trees.first_link[node])
-    served, next_route = np.empty(widest, np.int64), np.empty(widest, np.int64)
+    arrival, (routes, listeners, uplinks) = trees.arrival, filled
+    served, neighbour, next_route = scratch[0], scratch[1], scratch[2]
     for row, node in enumerate(block):
         width, number, shift = 0, directory.first_route[node], directory.link_shift[node]
         for link in range(trees.first_link[node], trees.first_link[node + 1]):
             for tree in range(arrival.shape[1]):  # the neighbours that any item goes on to
                 if arrival[trees.tail[link], tree] == trees.reverse[link]:
-                    served[width], next_route[width] = link, directory.first_route[trees.tail[link]]
+                    served[width], neighbour[width] = trees.reverse[link], trees.tail[link]
+                    next_route[width] = directory.first_route[trees.tail[link]]
                     width += 1
                     break
         for item, tree in enumerate(trees.tree_of):
@@ -97,9 +97,10 @@ def _fill(
                     )
                 number += 1
             for k in range(width):
-                theirs = arrival[trees.tail[served[k]], tree]
-                if theirs == trees.reverse[served[k]]:
-                    listeners[count].link, listeners[count].route = served[k] + shift, next_route[k]
+                theirs = arrival[neighbour[k], tree]
+                if theirs == served[k]:
+                    listeners[count].link = trees.reverse[theirs] + shift
+                    listeners[count].route = next_route[k]
                     count += 1
                 next_route[k] += theirs != UNUSED
     return count
