@@ -1,12 +1,19 @@
-"""The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours."""
+"""The Ray actor: a host, and the handles of the actors that hold its nodes' neighbours.
 
+Speed trick: nothing heavy is imported until the actor exists; see its constructor.
+"""
+
+from __future__ import annotations
+
+import gc
 import threading
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cachegame.agents.calls import Call
-from cachegame.agents.host import Host, Identity, Report
-from cachegame.agents.node.state import Part
-from cachegame.agents.settings import Settings
+if TYPE_CHECKING:
+    from cachegame.agents.calls import Call
+    from cachegame.agents.host import Host, Identity, Report
+    from cachegame.agents.node.state import Part
+    from cachegame.agents.settings import Settings
 
 _LONGEST_SLEEP_SECONDS = 60
 
@@ -20,6 +27,7 @@ class CacheActor:
     host: Host
 
     def __init__(self) -> None:
+        gc.freeze()  # or importing NumPy would set the collector going over all of Ray's objects
         self.peers: dict[int, Any] = {}
         self.failure: Exception | None = None
         self.lock = threading.Condition()
@@ -27,6 +35,8 @@ class CacheActor:
 
     def hold(self, part: Part, settings: Settings, identity: Identity) -> None:
         """Not the constructor, whose arguments Ray would keep for as long as the actor lives."""
+        from cachegame.agents.host import Host
+
         self.host = Host(part, settings, identity, self._post)
         self.host.load_kernels()
 

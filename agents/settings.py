@@ -31,6 +31,7 @@ class Settings:
     max_rounds: int
     round_seconds: float | None  # None in virtual time
     seed: int
+    keys: tuple[int, int]  # of the timers' draws and of the links', from the seed
 
     @property
     def waiting_latency(self) -> float:
@@ -55,6 +56,5 @@ class Settings:
         record["is_in_order"] = self.is_orderless and not self.latency_per_cost
         record["least_latency"] = self.waiting_latency
         record["lookahead"] = max(self.lookahead, self.waiting_latency)
-        keys = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
-        record["timer_key"], record["link_key"] = keys
+        record["timer_key"], record["link_key"] = self.keys
         return record

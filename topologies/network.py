@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from cachegame.base import values
-from cachegame.base.compiled import Array
+from cachegame.base.compiled import Array, kernel, light
 
 
 def frozen(array: Array, dtype: type) -> Array:
@@ -94,9 +94,21 @@ def connect(
 
 
 def components(node_count: int, tails: Array, heads: Array) -> Array:
-    """A label for each node; two nodes share one when links join them."""
-    from scipy.sparse import coo_array, csgraph
+    """A label for each node, from 0 in order of appearance; links join those that share one."""
+    least = np.arange(node_count)
+    _join(least, np.array(tails, np.int64), np.array(heads, np.int64))
+    return (np.cumsum(least == np.arange(node_count)) - 1)[least]
 
-    links = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(node_count, node_count))
-    labels: Array = csgraph.connected_components(links, directed=False)[1]
-    return labels
+
+@light
+@kernel
+def _join(least: Array, tails: Array, heads: Array) -> None:
+    """Union and find. SciPy has this too, but takes longer to import than a small run to play."""
+    for link in range(len(tails)):
+        one, other = tails[link], heads[link]
+        while one != other:
+            one, other = min(one, other), max(one, other)
+            above, least[other] = least[other], min(least[other], one)
+            other = one if above == other else above
+    for node in range(len(least)):
+        least[node] = least[least[node]]

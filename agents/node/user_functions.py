@@ -10,7 +10,6 @@ from cachegame.agents.node.responses import weigh
 from cachegame.agents.node.state import NO_MOVE, RESPOND, USERS_RULE, Agent
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, quote
-from cachegame.base.randomness import stream
 from cachegame.topologies.by_name import ByName
 
 
@@ -32,7 +31,7 @@ class TurnView(NodeView):
 
     time: float
     memory: dict[Any, Any]  # the node's own, kept from turn to turn
-    random: np.random.Generator  # the node's own, seeded by the run
+    random: "np.random.Generator"  # the node's own, seeded by the run
 
 
 Response = Callable[[NodeView], Iterable[str]]
@@ -142,6 +141,8 @@ class Asker:
             weigh(agent, node)
             return
         if node not in self.generators:
+            from cachegame.base.randomness import stream
+
             self.generators[node] = stream(self.seed, f"rule at node {state['number']}")
         turn = (time, self.memories.setdefault(node, {}), self.generators[node])
         routes["wanted"][leads] = ask(self.function, self.labels, node, choice, *turn)

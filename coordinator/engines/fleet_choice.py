@@ -1,5 +1,6 @@
 """Choosing an engine and its hosts for a run, within the memory that there is."""
 
+import importlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
@@ -15,6 +16,7 @@ from cachegame.coordinator.engines.planning import make_plan
 from cachegame.coordinator.engines.sim_fleet import SimFleet
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.welfare.bound import LP_NONZEROS
 from cachegame.topologies.game import Game
 
 
@@ -39,11 +41,15 @@ def open_fleet(
         count = machines.choose_actor_count(len(game.nodes), needs, options.actors, available)
         return make_plan(game, options, count)
 
+    def import_the_solver() -> None:
+        if not options.no_bound and needs.routes <= LP_NONZEROS:
+            importlib.import_module("scipy.optimize")
+
     with ExitStack() as stack:
         # For a private Ray, any refusal comes before anything is started.
         plan = plan_for([machines.this_machine()], "") if will_be_private(options.address) else None
         progress("starting Ray")
-        ray = stack.enter_context(ray_session(options.address))
+        ray = stack.enter_context(ray_session(options.address, import_the_solver))
         plan = plan or plan_for(machines.live_machines(ray), machines.own_machine(ray))
         from cachegame.coordinator.engines.actors.ray_fleet import RayFleet
 

@@ -21,7 +21,7 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -110,11 +110,17 @@ def will_be_private(address: str | None) -> bool:
 
 
 @contextmanager
-def ray_session(address: str | None = None) -> Iterator[Any]:
-    """Yield the `ray` module, connected. Only what was started or joined here is ended here."""
+def ray_session(
+    address: str | None = None, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[Any]:
+    """Yield the `ray` module, connected. Only what was started or joined here is ended here.
+
+    `meanwhile` is called while Ray starts, which is mostly waiting.
+    """
     import ray
 
     with _shared_session(ray, address) as session:
+        meanwhile()
         session.started.result()
         _take_back_sigterm()
         if address not in session.names and address != ray.get_runtime_context().gcs_address:

@@ -65,6 +65,7 @@ def make_plan(game: Game, options: RunOptions, host_count: int) -> Plan:
         max_rounds=options.max_rounds,
         round_seconds=options.real_time,
         seed=options.seed,
+        keys=tuple(np.random.SeedSequence(options.seed).generate_state(2, np.uint64).tolist()),
     )
     blueprint = Blueprint(
         game.requests,

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import click
 import psutil
 
-from benchmarks import replay_speed
+from benchmarks import pairs, replay_speed
 from benchmarks.measure import Measurement, measure
 from cachegame.base.disk import files
 from cachegame.reports.figures import style
@@ -25,13 +25,14 @@ CONTENDERS = {
     "sim, random": "--engine sim --order random",
     "sim, async": "--engine sim",
     "sim, async, delay 1": "--engine sim --delay 1",
+    "sim, async, latency 0.1": "--engine sim --latency 0.1",
     "ray, async": "--actors 2",
 }
 
 
 class Point(NamedTuple):
     axis: str
-    size: int
+    size: float
     contender: str
     measured: Measurement
 
@@ -59,14 +60,18 @@ def scaling(largest: int, repeats: int) -> Iterator[Point]:
     for items in (10, 100, 1000):
         found = run(game_flags(largest // 10, items=items), CONTENDERS["sim, async"], repeats)
         yield Point("items", items, "sim, async", found)
-    for actors in (1, 2, 4, 8):
+    for actors in (1, 2, 4):
         found = run(game_flags(largest, servers=1), f"--actors {actors}", repeats)
         yield Point("actors", actors, "ray, async", found)
+    for latency in (0.02, 0.05, 0.1, 0.25, 0.5):
+        found = run(game_flags(largest // 10), f"--actors 2 --latency {latency}")
+        yield Point("latency", latency, "ray, async", found)
 
 
 def tasks(largest: int, scratch: Path) -> Iterator[tuple[str, Measurement]]:
     middle, trace = " ".join(game_flags(largest // 10)), scratch / "trace.csv"
-    huge, draw = " ".join(game_flags(10 * largest, items=20, servers=1)), random.Random(0)
+    catalogue = f"topohub:topozoo/TataNld --items {10 * largest} --capacity 1000 --demand zipf:0.8"
+    side, draw = int(round(largest**0.5, -2)), random.Random(0)
     with trace.open("w") as stream:
         stream.write("time,object,size\n")
         rows = (f"{k},o{int(draw.paretovariate(0.3)) % 10**5},1\n" for k in range(50 * largest))
@@ -74,12 +79,12 @@ def tasks(largest: int, scratch: Path) -> Iterator[tuple[str, Measurement]]:
     for command in (
         "--help",
         "run abilene --engine sim",
-        "run abilene",
-        f"run barabasi-albert:{largest // 1000} --actors per-node --json",
+        "run abilene --real-time 0.1 --json",
         f"run {middle} --engine sim --json",
         f"run {' '.join(game_flags(largest, seed=6))} --engine sim --no-bound --json",
-        f"run {huge} --engine sim --no-bound --json",
-        f"run {huge} --no-bound --json",
+        f"run {catalogue} --engine sim --no-bound --json",
+        f"run {catalogue} --json",
+        f"run grid:{side}x{side} --engine sim --no-bound --timeout 30 --json",
         f"analyze {middle}",
         "analyze abilene --exact",
         f"export abilene --demand {trace} --items 1000",
@@ -115,8 +120,16 @@ def point_row(point: Point) -> list[str]:
 
 def task_row(command: str, measured: Measurement) -> list[str]:
     bound = measured.result.get("seconds", {}).get("bound")
-    remark = measured.result.get("status", "") + (f"; bound {bound:.1f} s" if bound else "")
-    return [f"`{command}`", f"{measured.seconds:.1f}", f"{measured.peak_bytes / 1e9:.2f}", remark]
+    result, remark = measured.result, ""
+    if "status" in result:
+        remark = (
+            f"{result['status']} at round {result['rounds']:,.0f}, {result['messages']:,} messages"
+        )
+        remark += f"; solving {measured.solving_seconds:.1f} s" + f"; bound {bound:.1f} s" * bool(
+            bound
+        )
+    memory = (f"{size / 1e9:.2f}" for size in (measured.peak_bytes, measured.driver_bytes))
+    return [f"`{command}`", f"{measured.seconds:.1f}", *memory, remark]
 
 
 def draw(points: list[Point], path: Path) -> None:
@@ -141,7 +154,7 @@ def draw(points: list[Point], path: Path) -> None:
                 style.plain_ticks(axes.yaxis, logarithmic=is_wide)
                 axes.set_xticks(sorted({p.size for p in points if p.axis == axis}))
         figure.legend(
-            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5
+            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3
         )
         with files.replacing(path) as stream:
             stream.write(style.as_bytes(figure, "png"))
@@ -153,7 +166,7 @@ def draw(points: list[Point], path: Path) -> None:
 def main(quick: bool, out: Path) -> None:
     files.make_folder(out)
     largest, repeats = (10_000, 1) if quick else (100_000, 3)
-    for warm_up in ("run grid:20x20 --actors 2", "run no-equilibrium --engine sim"):
+    for warm_up in ("run grid:20x20 --items 6000 --actors 2", "run grid:20x20 --engine sim"):
         measure("cachegame", *warm_up.split())
     for warm_up in ("analyze barabasi-albert:300", "export geant"):
         measure("cachegame", *warm_up.split())
@@ -165,6 +178,7 @@ def main(quick: bool, out: Path) -> None:
         "nodes": "`--actors 2` on Ray.",
         "items": f"{largest // 10:,} nodes.",
         "actors": f"{largest:,} nodes and `--servers 1`.",
+        "latency": f"{largest // 10:,} nodes on two actors.",
     }
     text = (
         f"# Benchmark\n\nWritten by `scripts/benchmark` on {hardware()}.\nThe game is "
@@ -176,8 +190,9 @@ def main(quick: bool, out: Path) -> None:
     for axis, remark in sections.items():
         rows = [point_row(point) for point in points if point.axis == axis]
         text += f"\n## By {axis}\n\n{remark}\n\n" + table(f"{axis.capitalize()}|{columns}", rows)
+    text += "\n## Side by side\n\n" + table(pairs.HEADING, list(pairs.pair_rows(largest, repeats)))
     text += f"\n## Commands\n\n`trace.csv` has {50 * largest:,} rows.\n\n"
-    text += table("`cachegame ...`|Process (s)|Peak (GB)|Outcome", timed)
+    text += table("`cachegame ...`|Process (s)|Peak (GB)|Driver (GB)|Outcome", timed)
     text += f"\n## Replay on `geant`\n\nMillions of requests a second, with {largest:,} items at "
     text += "Zipf 0.8. Setting up, drawing and scoring are included.\n\n"
     rates = replay_speed.replay_rows(items=largest, requests=40 * largest)

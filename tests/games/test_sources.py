@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from oracle import Oracle
 from random_games import exported
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 import cachegame
 from cachegame.topologies.formats.networks.networkx_graphs import topohub_names
+from cachegame.topologies.network import components
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -206,3 +209,11 @@ def test_python_objects_serve_where_a_user_would_try_them():
     assert exported(game)["items"][0]["servers"] == ["(0, 0)"]
     assert cachegame.run(game, engine="sim", start=cachegame.run(game, engine="sim")).moves == 0
     assert {len(servers) for servers in cachegame.load("abilene", replicas=3).servers} == {3}
+
+
+def test_components_are_labelled_as_scipy_labels_them():
+    draw = np.random.default_rng(0)
+    for count in range(1, 60):
+        tails, heads = draw.integers(count, size=(2, draw.integers(2 * count)))
+        links = coo_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
+        assert (components(count, tails, heads) == connected_components(links, False)[1]).all()

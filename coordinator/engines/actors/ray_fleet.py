@@ -1,5 +1,6 @@
 """The `ray` engine: each host in an actor. Actors send to actors; dead ones are replaced."""
 
+import functools
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -25,7 +26,7 @@ from cachegame.coordinator.engines.actors.ray_actor import EngineActor
 from cachegame.coordinator.engines.actors.ray_workers import RayWorkers
 from cachegame.coordinator.engines.fleet import Calls, Fleet
 from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, Needs
-from cachegame.coordinator.engines.parts.blueprint import build_part
+from cachegame.coordinator.engines.parts.blueprint import Assignment, build_part
 from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.pieces.work import Workers
 
@@ -93,7 +94,7 @@ class RayFleet(Fleet):
         self._replace(hosts)
         is_light = self.layout.route_counts <= LIGHT_ROUTES
         preparing = {host: self.actors[host].prepare.remote(bool(is_light[host])) for host in hosts}
-        shares, blueprint = self._shares(hosts)
+        loaders = self._loaders(hosts)
         must_compile = self._gather(
             preparing,
             START_SECONDS,
@@ -105,13 +106,7 @@ class RayFleet(Fleet):
             announce_compiling()
         loaded: set[int] = set()
         for group in (pioneers.values(), sorted(must_compile.keys() - pioneers.values())):
-            loading = {
-                host: self.actors[host].load.remote(
-                    shares.pop(host), blueprint, self.settings, self.identities[host]
-                )
-                for host in group
-            }
-            loaded.update(self._gather(loading, START_SECONDS))
+            loaded.update(self._gather({host: loaders[host]() for host in group}, START_SECONDS))
         dead = set(hosts) - loaded
         meeting = {
             host: self.actors[host].meet.remote({peer: self.actors[peer] for peer in peers})
@@ -120,14 +115,20 @@ class RayFleet(Fleet):
         }
         return dead | (meeting.keys() - self._gather(meeting, ANSWER_SECONDS).keys())
 
-    def _shares(self, hosts: list[int]) -> tuple[dict[int, Any], Any]:
-        """From a recipe each actor builds its own part. Listed requests are cut up here, so that
-        none sees another's.
+    def _loaders(self, hosts: list[int]) -> dict[int, Callable[[], Any]]:
+        """From a recipe each actor builds its own part, unless that is quicker than loading the
+        code for it. Listed requests are cut up here, so that no actor sees another's.
         """
-        assignments = dict(zip(hosts, self._assignments(hosts), strict=True))
-        if isinstance(self.blueprint.requests, Recipe):
-            return assignments, ray.put(self.blueprint)
-        return {host: build_part(self.blueprint, own) for host, own in assignments.items()}, None
+        is_generated = isinstance(self.blueprint.requests, Recipe)
+        shared = functools.cache(lambda: ray.put(self.blueprint))
+
+        def load(share: Assignment) -> Any:
+            actor, rest = self.actors[share.host], (self.settings, self.identities[share.host])
+            if is_generated and self.layout.route_counts[share.host] > LIGHT_ROUTES:
+                return actor.build.remote(share, shared(), *rest)
+            return actor.hold.remote(build_part(self.blueprint, share), *rest)
+
+        return {share.host: functools.partial(load, share) for share in self._assignments(hosts)}
 
     def _memory_of(self, host: int) -> float:
         return self.needs.of_actor(self.layout.route_counts[host] / max(self.needs.routes, 1))
