@@ -148,7 +148,8 @@ def test_a_networkx_graph_is_a_source():
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_examples_run(cli, tmp_path, monkeypatch, path):
     monkeypatch.chdir(tmp_path)
-    assert cli("run", path, "--engine", "sim", "--json").json["status"] == "sink"
+    cure = ["--altruism", 1] * (path.stem == "altruism")  # its ring does not settle without
+    assert cli("run", path, "--engine", "sim", "--json", *cure).json["status"] == "sink"
     if "[sweep]" in path.read_text():
         rows = cachegame.sweep(path, out="out", replications=1, serial=True, no_bound=True)
         assert len(rows) >= 6

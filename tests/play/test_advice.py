@@ -1,0 +1,64 @@
+"""What a run without a sink suggests can be pasted, concerns the same game, and can help."""
+
+import shlex
+from pathlib import Path
+
+import pytest
+
+import cachegame
+
+CAMPUS = Path(__file__).parents[2] / "examples" / "campus.toml"
+RING = ["ring:30", "--servers", "3,17,25", "--capacity", "default=2,4=0", "--seed", "1"]
+
+
+def commands(result):
+    pasted = (advice.partition(": cachegame ")[2] for advice in result["oscillation"]["advice"])
+    return [shlex.split(command) for command in pasted if command]
+
+
+@pytest.mark.parametrize(
+    ("limit", "value"), [("--patience", 3), ("--max-rounds", 2), ("--timeout", 1e-9)]
+)
+def test_only_the_limit_that_ended_the_run_is_raised(cli, limit, value):
+    result = cli("run", "no-equilibrium", "--engine", "sim", limit, value, "--json").json
+    longer = commands(result)[0]
+    assert {"--patience", "--max-rounds", "--timeout"} & set(longer) == {limit}
+    assert float(longer[longer.index(limit) + 1]) == pytest.approx(10 * value)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [*RING, "--patience", 1, "--crash", "7,8@0.5", "--latency", "cost:0.2"],
+        ["synchronous-cycle", "--order", "synchronous"],
+        [CAMPUS, "--sequence", "North Halls,Café", "--inertia", 1],
+        [CAMPUS, "--max-rounds", 1, "--speed", "Library=0.01", "--capacity", "Physics=1"],
+    ],
+)
+def test_every_suggested_run_works_and_is_of_the_same_game(cli, arguments):
+    result = cli("run", *arguments, "--engine", "sim", "--json").json
+    runs = [command for command in commands(result) if command[0] == "run"]
+    assert runs
+    for command in runs:
+        again = cli(*command, "--json").json
+        assert again["fingerprint"] == result["fingerprint"]
+        assert again["options"] != result["options"]
+        assert again["status"] == "sink" or "upstream-first" not in command
+
+
+def test_a_run_without_a_sink_points_to_the_remedies_for_its_own_options(cli):
+    outcome = cli("run", "no-equilibrium", "--engine", "sim", "--order", "max-gain", "--json")
+    assert (
+        commands(outcome.json)[-1] == ["analyze", "no-equilibrium", "--order", "max-gain", "--remedies"]
+    )
+
+
+def test_a_game_from_memory_gets_python_calls():
+    game = cachegame.load(cachegame.load("no-equilibrium"))
+    advice = cachegame.run(game, engine="sim", patience=3).oscillation["advice"]
+    assert advice[0].endswith("cachegame.run(game, engine='sim', patience=30)")
+
+
+def test_the_window_is_not_called_the_onset(cli):
+    text = cli("run", "no-equilibrium", "--engine", "sim", "--max-rounds", 40).out
+    assert "Looking only at rounds 20 to 40, 3 nodes had not settled" in text
