@@ -33,7 +33,8 @@ class Needs(NamedTuple):
 
     @property
     def of_simulation(self) -> float:
-        return self.coordinator + float(self.by_node.sum())
+        compiler = (COMPILED_ACTOR_BYTES - LIGHT_ACTOR_BYTES) * (self.routes > LIGHT_ROUTES)
+        return self.coordinator + compiler + float(self.by_node.sum())
 
 
 def needs_of(game: Game, options: RunOptions) -> Needs:
