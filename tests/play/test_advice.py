@@ -48,9 +48,8 @@ def test_every_suggested_run_works_and_is_of_the_same_game(cli, arguments):
 
 def test_a_run_without_a_sink_points_to_the_remedies_for_its_own_options(cli):
     outcome = cli("run", "no-equilibrium", "--engine", "sim", "--order", "max-gain", "--json")
-    assert (
-        commands(outcome.json)[-1] == ["analyze", "no-equilibrium", "--order", "max-gain", "--remedies"]
-    )
+    last = " ".join(commands(outcome.json)[-1])
+    assert last == "analyze no-equilibrium --order max-gain --remedies"
 
 
 def test_a_game_from_memory_gets_python_calls():
