@@ -1,5 +1,6 @@
 """Choosing an engine and its hosts for a run, within the memory that there is."""
 
+import functools
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -9,7 +10,7 @@ from cachegame.base.errors import note
 from cachegame.base.process import memory
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.actors import machines
-from cachegame.coordinator.engines.fleet import Fleet, Plan
+from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
 from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, needs_of
 from cachegame.coordinator.engines.planning import make_plan
@@ -36,21 +37,27 @@ def open_fleet(
             yield fleet
         return
 
-    def plan_for(available: list[machines.Machine], own_id: str) -> Plan:
+    def count_on(available: list[machines.Machine], own_id: str) -> int:
         available = machines.less_the_coordinator(available, needs, own_id)
-        count = machines.choose_actor_count(len(game.nodes), needs, options.actors, available)
-        return make_plan(game, options, count)
+        return machines.choose_actor_count(len(game.nodes), needs, options.actors, available)
 
-    def import_the_solver() -> None:
-        if not options.no_bound and needs.routes <= LP_NONZEROS:
+    # For a private Ray, a refusal comes before anything is started, unless it takes long to find.
+    plan_for = functools.cache(lambda count: make_plan(game, options, count))
+    count = count_on([machines.this_machine()], "") if will_be_private(options.address) else None
+    is_small = needs.routes <= LP_NONZEROS
+    if count and is_small:
+        plan_for(count)
+
+    def while_ray_starts() -> None:
+        if count:
+            plan_for(count)
+        if is_small and not options.no_bound:
             importlib.import_module("scipy.optimize")
 
     with ExitStack() as stack:
-        # For a private Ray, any refusal comes before anything is started.
-        plan = plan_for([machines.this_machine()], "") if will_be_private(options.address) else None
         progress("starting Ray")
-        ray = stack.enter_context(ray_session(options.address, import_the_solver))
-        plan = plan or plan_for(machines.live_machines(ray), machines.own_machine(ray))
+        ray = stack.enter_context(ray_session(options.address, while_ray_starts))
+        plan = plan_for(count or count_on(machines.live_machines(ray), machines.own_machine(ray)))
         from cachegame.coordinator.engines.actors.ray_fleet import RayFleet
 
         yield stack.enter_context(closing(RayFleet(needs, plan, history, check, progress)))
