@@ -7,6 +7,7 @@ from typing import Any
 
 from cachegame.agents.node.user_functions import NodeView as NodeView
 from cachegame.agents.node.user_functions import TurnView as TurnView
+from cachegame.analysis.hopeless import has_no_sink
 from cachegame.analysis.overview import Questions, analyze_game
 from cachegame.base import values
 from cachegame.base.disk import files
@@ -76,7 +77,7 @@ def run(
     if out is not None:
         prepare_folder(Path(out))
     with signals.deferred():
-        result = run_game(game, checked, progress or silent)
+        result = run_game(game, checked, progress or silent, has_no_sink)
         if out is not None:
             result.save(out)
         if result.status == "interrupted" or signals.received():

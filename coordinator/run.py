@@ -21,6 +21,7 @@ from cachegame.coordinator.play.loop import Ending, Play
 from cachegame.coordinator.play.orders import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
 from cachegame.coordinator.play.timing import with_timing
+from cachegame.coordinator.results.advice import Hopeless, advice_for
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.result import Result
@@ -34,13 +35,21 @@ from cachegame.topologies.pieces.work import InTurn, Workers
 from cachegame.topologies.profiles import named_holdings, starting_holdings, without_the_empty
 
 
-def run_game(game: Game, options: RunOptions, progress: Progress = silent) -> Result:
+def run_game(
+    game: Game,
+    options: RunOptions,
+    progress: Progress = silent,
+    is_hopeless: Hopeless = lambda *_: False,
+) -> Result:
     """Play the game. After Ctrl-C this returns the state so far, with the status `interrupted`."""
-    return _Run(game, options, progress).carry_out()
+    return _Run(game, options, progress, is_hopeless).carry_out()
 
 
 class _Run:
-    def __init__(self, game: Game, options: RunOptions, progress: Progress) -> None:
+    def __init__(
+        self, game: Game, options: RunOptions, progress: Progress, is_hopeless: Hopeless
+    ) -> None:
+        self.is_hopeless = is_hopeless
         self.game, self.progress, self.interrupts = game, progress, Interrupts()
         self.given = with_timing(options)
         self.options = self.interrupts.guarding(self.given)
@@ -123,9 +132,8 @@ class _Run:
         if ending.status == "sink":
             self._require_no_deviator(certificate.deviators)
         elif not options.rule:
-            oscillating, oscillation = explain(
-                game, history, ending, certificate.deviators, self.given
-            )
+            advice = advice_for(game, self.given, ending, self.is_hopeless)
+            oscillating, oscillation = explain(game, history, ending, certificate.deviators, advice)
         messages = sum(report.messages for report in fleet.all_reports)
         return Result(
             game=game,

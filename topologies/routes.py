@@ -91,12 +91,12 @@ def by_depth(parent: Array) -> Array:
         for step in range(climbed):
             depth[above], above = level - step, parent[above]
     first = np.zeros(deepest + 2, np.int64)
-    for level in depth:
-        first[level + 1] += 1
+    for hops in depth:
+        first[hops + 1] += 1
     first, order = np.cumsum(first), np.empty(len(parent), np.int32)
-    for member, level in enumerate(depth):
-        order[first[level]] = member
-        first[level] += 1
+    for member, hops in enumerate(depth):
+        order[first[hops]] = member
+        first[hops] += 1
     return order
 
 

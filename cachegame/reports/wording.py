@@ -115,7 +115,7 @@ def setting(result: dict[str, Any]) -> str:
         parts.append(f"{options['real_time']:g} s a round")
     for name in ("latency", "altruism", "threshold"):
         if value := options.get(name):
-            shown = "by node" if isinstance(value, dict) else value
+            shown = "by node" if isinstance(value, dict | list) else value
             parts.append(f"{name} {number(shown) if isinstance(shown, float) else shown}")
     parts.append(options.get("rule") or f"{options['response']} response")
     return f"{size}; {', '.join(parts)}"

@@ -1,6 +1,6 @@
 """What to try after a run without a sink: only what can help this run, as commands to paste."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cachegame.coordinator.command_line import command_for
@@ -10,13 +10,17 @@ from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
 
+Hopeless = Callable[[Game, RunOptions], bool]  # is it proven that no sink exists?
+
 _OF_THE_ENGINE = ("engine", "actors", "address", "real_time", "timeout", "no_bound")
 _OF_THE_ORDER = ("sequence", "inertia", "no_wait", "speed", "timer", "real_time")
 
 
-def advice_for(game: Game, options: RunOptions, ending: Ending) -> list[str]:
+def advice_for(game: Game, options: RunOptions, ending: Ending, is_hopeless: Hopeless) -> list[str]:
     if ending.status == "interrupted":
         return ["go on from here by giving the saved result as the start of another run"]
+    if is_hopeless(game, options):
+        return [f"no order can help, for this game has no equilibrium; {_remedies(game, options)}"]
     return list(_advice(game, options, ending))
 
 
@@ -44,10 +48,12 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
     elif ending.limit == "patience" and options.order in ("async", "random"):
         yield f"play the same game under another schedule: {run(seed=options.seed + 1)}"
     if ending.limit in (None, "patience") and not callable(options.response):
-        kept = {name: value for name, value in given.items() if name not in _OF_THE_ENGINE}
-        yield "find what makes this game settle: " + command_for(
-            "analyze", game, kept, "--remedies"
-        )
+        yield _remedies(game, options)
+
+
+def _remedies(game: Game, options: RunOptions) -> str:
+    kept = {k: value for k, value in stated(options, game).items() if k not in _OF_THE_ENGINE}
+    return "find what makes it settle: " + command_for("analyze", game, kept, "--remedies")
 
 
 def _longer(options: RunOptions, ending: Ending) -> dict[str, Any]:

@@ -7,24 +7,30 @@ import numpy as np
 from cachegame.agents.node.state import CRASH
 from cachegame.base.compiled import Array
 from cachegame.coordinator.play.loop import Ending
-from cachegame.coordinator.results.advice import advice_for
-from cachegame.coordinator.results.history import History, named_moves
+from cachegame.coordinator.results.history import History, move_ends, named_moves
 from cachegame.coordinator.results.welfare_over_time import Spread, welfare_after
-from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
 from cachegame.topologies.pieces.holdings import NOTHING, keys_of
 
 
+def _are_trades(changes: Array) -> Array:
+    """The changes of moves that drop something. Filling a cache is no sign of oscillation."""
+    ends = move_ends(changes)
+    move_of = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    drops = ~changes["added"] & (changes["cause"] != CRASH)
+    return (np.bincount(move_of, drops) > 0)[move_of]
+
+
 def explain(
-    game: Game, history: History, ending: Ending, deviators: Array, options: RunOptions
+    game: Game, history: History, ending: Ending, deviators: Array, advice: list[str]
 ) -> tuple[list[str], dict[str, Any]]:
     """The nodes that were still moving or wanting to, and the result's `oscillation`."""
     spread, traded, moves = Spread(game, history, ending.since), NOTHING, []
     for changes, after in welfare_after(game, history, ending.since, spread.welfare):
         spread.add(changes["time"], after)
         keys = keys_of(changes["node"], changes["item"], len(game.items))
-        traded = np.concatenate([traded, keys[changes["cause"] != CRASH]])
+        traded = np.concatenate([traded, keys[_are_trades(changes)]])
         traded.sort(kind="stable")
         traded = traded[np.diff(traded, prepend=-1) > 0]
         moves += list(named_moves(game, changes)) if ending.period else []
@@ -41,5 +47,5 @@ def explain(
         "items": trades,
         "welfare": spread.until(ending.rounds),
         "circle": circle or None,
-        "advice": advice_for(game, options, ending),
+        "advice": advice,
     }

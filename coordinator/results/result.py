@@ -33,6 +33,7 @@ KEYS = (
     *("actors", "machines", "restarts", "seconds", "oscillating", "oscillation"),
     *("is_equilibrium", "mean_welfare", "altruism", "real_time"),
 )
+_HEADING_KEYS = ("source", "game_options", "seed", "version", "nodes", "items")
 LARGE_KEYS = ("fingerprint", "profile", "gains", "copies", "link_load")  # each a pass over the game
 
 
@@ -68,6 +69,12 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.status}, welfare {self.welfare:g}>"
+
+    def __getattr__(self, name: str) -> Any:
+        """The keys that describe the game and the version, which are seldom asked for."""
+        if name not in _HEADING_KEYS:
+            raise AttributeError(f"'Result' object has no attribute {name!r}")
+        return self._overview().get(name)
 
     def _repr_html_(self) -> str:
         return tables.as_html(self)

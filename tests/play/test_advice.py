@@ -17,10 +17,10 @@ def commands(result):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value"), [("--patience", 3), ("--max-rounds", 2), ("--timeout", 1e-9)]
+    ("limit", "value"), [("--patience", 1), ("--max-rounds", 2), ("--timeout", 1e-9)]
 )
 def test_only_the_limit_that_ended_the_run_is_raised(cli, limit, value):
-    result = cli("run", "no-equilibrium", "--engine", "sim", limit, value, "--json").json
+    result = cli("run", *RING, "--engine", "sim", limit, value, "--json").json
     longer = commands(result)[0]
     assert {"--patience", "--max-rounds", "--timeout"} & set(longer) == {limit}
     assert float(longer[longer.index(limit) + 1]) == pytest.approx(10 * value)
@@ -53,11 +53,31 @@ def test_a_run_without_a_sink_points_to_the_remedies_for_its_own_options(cli):
 
 
 def test_a_game_from_memory_gets_python_calls():
-    game = cachegame.load(cachegame.load("no-equilibrium"))
-    advice = cachegame.run(game, engine="sim", patience=3).oscillation["advice"]
-    assert advice[0].endswith("cachegame.run(game, engine='sim', patience=30)")
+    game = cachegame.load(cachegame.load("geant"))
+    advice = cachegame.run(game, engine="sim", max_rounds=1).oscillation["advice"]
+    assert advice[0].endswith("cachegame.run(game, engine='sim', max_rounds=10)")
 
 
 def test_the_window_is_not_called_the_onset(cli):
     text = cli("run", "no-equilibrium", "--engine", "sim", "--max-rounds", 40).out
     assert "Looking only at rounds 20 to 40, 3 nodes had not settled" in text
+
+
+def test_a_game_proven_to_have_no_equilibrium_is_not_offered_more_of_the_same(cli):
+    result = cli("run", "no-equilibrium", "--engine", "sim", "--json").json
+    assert [command[0] for command in commands(result)] == ["analyze"]
+    assert "has no equilibrium" in result["oscillation"]["advice"][0]
+
+
+def test_filling_a_cache_is_not_trading():
+    result = cachegame.run("abilene", engine="sim", order="random", max_rounds=1)
+    deviators = {row["node"] for row in cachegame.check(result.game, result)["deviations"]}
+    assert (result.oscillation["items"], set(result.oscillating)) == ({}, deviators)
+
+
+def test_a_result_repeats_from_its_own_attributes(tmp_path):
+    fresh = cachegame.run("grid", engine="sim", capacity=1, speed=[2] * 16, seed=4, out=tmp_path)
+    for result in (fresh, cachegame.read(tmp_path)):
+        game = cachegame.load(result.source, **result.game_options)
+        assert list(cachegame.run(game, **result.options).trace()) == list(fresh.trace())
+        assert (result.seed, result.nodes, result.items) == (4, 16, 16)

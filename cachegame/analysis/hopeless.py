@@ -1,0 +1,18 @@
+"""Whether a run that found no sink could have found one, where that is quick to know."""
+
+from cachegame.analysis.enumeration import count_equilibria
+from cachegame.analysis.incentives import incentives_of
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.topologies.game import Game
+
+_MOST_NODES, _MOST_ITEMS = 8, 4
+
+
+def has_no_sink(game: Game, options: RunOptions) -> bool:
+    """True only if an exhaustive search proves it."""
+    is_exact = options.response == "exact" or (game.equal_sizes and not callable(options.response))
+    if not is_exact or len(game.nodes) > _MOST_NODES or len(game.items) > _MOST_ITEMS:
+        return False
+    altruism, threshold, _ = incentives_of(game, options)
+    census = count_equilibria(game, altruism, threshold)
+    return census is not None and census.count == 0
