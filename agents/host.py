@@ -24,11 +24,18 @@ from cachegame.agents.node.state import (
 )
 from cachegame.agents.node.user_functions import Asker
 from cachegame.agents.settings import Settings
+from cachegame.base import compiled
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 
 VERSIONS_PER_INCARNATION = 2**26
 MOST_INCARNATIONS = 31  # versions are 32-bit
+_MOST_PAUSES_INTERPRETED = 8  # in one call; even a light actor then turns to compiled code
+
+
+def _steps_between_pauses() -> int:
+    """About a fifth of a second."""
+    return 2000 if compiled.interpreting.seconds_left > 0 else 2_000_000
 
 
 class Identity(NamedTuple):
@@ -79,6 +86,7 @@ class Host:
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
         self.conditions["margin"] = int(fan_out.max()) + len(agent.candidates) + 8
         self.exporting_share = agent.nodes["may_export"].mean()
+        self.on_pause: Callable[[], None] = lambda: None
         self.generation, self.wire_bytes = 0, 0
         self.epoch: float | None = None  # on the wall clock, once it runs freely
         self.batches: Counter[int] = Counter()
@@ -261,10 +269,17 @@ class Host:
         transport.enqueue(self.net, events)
 
     def _run(self, loop: Callable[..., int], *arguments: Any) -> None:
-        self.conditions["cursor"] = 0
+        self.conditions["cursor"], pauses = 0, 0
+        self.conditions["steps_left"] = _steps_between_pauses()
         while (outcome := loop(self.agent, self.net, *arguments)) != transport.DONE:
             if outcome == transport.NEEDS_ROOM:
                 self.agent, self.net = with_room(self.agent, self.net)
+            elif outcome == transport.PAUSED:
+                self.on_pause()
+                pauses += 1
+                if pauses > _MOST_PAUSES_INTERPRETED and self.epoch is None:
+                    compiled.use_compiled_code()
+                self.conditions["steps_left"] = _steps_between_pauses()
             else:
                 self._ask(outcome)
         if count := self.conditions["export_length"]:

@@ -42,7 +42,10 @@ def _game_options(game: Game, source: str) -> dict[str, Any]:
 
 
 def _literal(value: Any) -> str:
-    return getattr(value, "__name__", "function") if callable(value) else repr(value)
+    if not callable(value):
+        return repr(value)
+    name: str = getattr(value, "__name__", "")
+    return name if name.isidentifier() else "your_function"
 
 
 def _flag(name: str, value: Any) -> list[str]:

@@ -60,6 +60,7 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> dict[st
         "total_payment": None
         if certificate.payments is None
         else float(certificate.payments.sum()),
+        "payments_are_exact": certificate.payments is None or certificate.is_exact,
         "welfare": numbers.welfare,
         "beta": certificate.beta,
         "deviations": [

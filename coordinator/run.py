@@ -114,12 +114,16 @@ class _Run:
 
     def _conclude(self, fleet: Fleet, ending: Ending, assessment: Assessment) -> Result:
         game, history, options = self.game, self.history, self.options
-        motives = Motives(options.response, fleet.blueprint.altruism, options.threshold)
+        motives = Motives(
+            options.response, fleet.blueprint.altruism, options.threshold, not options.rule
+        )
         # A user's response has as long again to confirm a sink, and no longer after a timeout.
         self.interrupts.start_timer(1e-9 if ending.limit == "timeout" else options.timeout)
         try:
             certificate = assessment.certificate(game, history.profile(), motives)
             is_equilibrium: bool | None = not len(certificate.deviators)
+            if options.rule and not (is_equilibrium or certificate.is_exact):
+                is_equilibrium = None
         except Halt as halt:  # the user's response is asked no more; beta does not depend on it
             motives, is_equilibrium = motives._replace(response="approximate"), None
             certificate = assessment.certificate(game, history.profile(), motives)
@@ -176,6 +180,7 @@ class _Run:
         paid = np.flatnonzero(payments)
         return {
             "messages": sum(report.flow_messages for report in fleet.all_reports),
+            "payments_are_exact": certificate.is_exact,
             "total_payment": float(payments.sum()),
             "payments": dict(zip(self.game.node_ids(paid), payments[paid].tolist(), strict=True)),
         }

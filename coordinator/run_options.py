@@ -19,7 +19,7 @@ ORDER_NAMES = (
 RESPONSE_NAMES = ("exact", "approximate")
 LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
 SLOWEST, FASTEST = 1e-6, 1e6
-MOST_ROUNDS = 10**7  # so that no version counter can overflow
+MOST_ROUNDS = 10**7  # beyond this the clock and the 32-bit versions of messages run short
 
 
 def _name_or_function(kind: str, names: tuple[str, ...]) -> Callable[[Any], Any]:

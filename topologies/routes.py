@@ -21,7 +21,7 @@ class Routes(NamedTuple):
     parent: Array  # the entry at the next hop; -1 at the server
     link: Array  # the link the item arrives on; -1 at the server
     rate: Array  # of the node's own request; 0 if others' requests only pass through
-    order: Array  # all entries, each after its parent
+    order: Array  # all entries by depth, and within a depth in their own order
     link_cost: Array  # ends with a 0, so that link -1 costs nothing
 
 

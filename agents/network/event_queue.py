@@ -42,9 +42,14 @@ def lacks_room(queue: Queue) -> bool:
 
 
 @inner
-def in_lane(queue: Queue, position: int) -> Record:
+def _place(queue: Queue, position: int) -> int:
     place = queue.counts[0].lane_first + position
-    return queue.lane[place - len(queue.lane) if place >= len(queue.lane) else place]
+    return place - len(queue.lane) if place >= len(queue.lane) else place
+
+
+@inner
+def in_lane(queue: Queue, position: int) -> Record:
+    return queue.lane[_place(queue, position)]
 
 
 @inner
@@ -62,8 +67,7 @@ def push_in_order(queue: Queue, message: Record) -> None:
     if counts.lane_length > 0 and message.time < in_lane(queue, counts.lane_length - 1).time:
         push(queue, message, message.time)
     else:
-        place = counts.lane_first + counts.lane_length
-        queue.lane[place - len(queue.lane) if place >= len(queue.lane) else place] = message
+        queue.lane[_place(queue, counts.lane_length)] = message
         counts.lane_length += 1
 
 
@@ -71,7 +75,7 @@ def push_in_order(queue: Queue, message: Record) -> None:
 def drop_from_lane(queue: Queue) -> None:
     counts = queue.counts[0]
     counts.lane_length -= 1
-    counts.lane_first = 0 if counts.lane_first + 1 == len(queue.lane) else counts.lane_first + 1
+    counts.lane_first = _place(queue, 1)
 
 
 def next_time(queue: Queue) -> float:

@@ -32,6 +32,7 @@ CONDITIONS = record(
     export_length="i8",
     messages="i8",
     flow_messages="i8",
+    steps_left="i8",  # before the loop pauses
     cursor="i8",  # how far an interrupted loop had got
     has_timers="?",  # else the coordinator gives the turns
     is_periodic="?",

@@ -3,7 +3,7 @@
 Time is in rounds: the mean time between the turns of a node of speed 1. Messages between the
 agent's own nodes go through its queue; the others are left in `exports`, to be shipped. Compiled
 code cannot grow an array or call a user's function, so the loops return to Python for either and
-are then run again.
+are then run again. They also pause now and then, so that a limit or a signal is noticed.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from cachegame.agents.node.responses import consider
 from cachegame.agents.node.state import NO_MOVE, RESEND, TURN, UNDECIDED, USERS_RESPONSE, Agent
 from cachegame.base.compiled import Array, Record, hot_kernel, inner, light, prefetch
 
-DONE, NEEDS_ROOM = -1, -2  # any other outcome is a node for which the user's function is needed
+DONE, NEEDS_ROOM, PAUSED = -1, -2, -3  # any other outcome is a node whose user's function is needed
 
 
 @inner
@@ -79,6 +79,9 @@ def advance(agent: Agent, net: Transport) -> int:
     while True:
         if _lacks_room(agent, net):
             return NEEDS_ROOM
+        if conditions.steps_left == 0:
+            return PAUSED
+        conditions.steps_left -= 1
         if header.outbox_length > 0 and not _is_joined(net):
             conditions.is_turn_open = False
             header.outbox_length -= 1

@@ -71,7 +71,8 @@ def describe_check(found: dict[str, Any]) -> list[str]:
     beta = "unbounded" if found["beta"] is None else number(found["beta"])
     facts = f"Welfare {number(found['welfare'])}; beta {beta}."
     if found["total_payment"] is not None:
-        facts += f" Judged with altruism; the nodes forgo {number(found['total_payment'])} in all."
+        total = ("" if found["payments_are_exact"] else "at most ") + number(found["total_payment"])
+        facts += f" Judged with altruism; the nodes forgo {total} in all."
     if found["threshold"]:
         facts += f" Judged with a threshold of {number(found['threshold'])}."
     if found["is_sink"]:

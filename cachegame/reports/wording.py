@@ -36,7 +36,7 @@ def headline(result: dict[str, Any]) -> str:
     if result["status"] == "sink":
         return f"Certified sink after {effort}: {_kind_of_sink(result)}."
     if result["status"] == "finished":
-        verdict = "an" if result["is_equilibrium"] else "not an"
+        verdict = {True: "an", False: "not an", None: "perhaps an"}[result["is_equilibrium"]]
         return f"Played your rule for {effort}; the last profile is {verdict} equilibrium."
     if result["status"] == "cycle":
         period = result["oscillation"]["period"]
@@ -75,8 +75,9 @@ def figures(result: dict[str, Any]) -> list[tuple[str, str, str]]:
         rows.append(("Mean welfare", number(result["mean_welfare"]), "over the whole run"))
     if price := result.get("altruism"):
         rows.append(("Of altruism", f"{price['messages']:,}", "messages about others' rates"))
+        most = "" if price["payments_are_exact"] else "at most "
         paid = "would make every choice a selfish best response"
-        rows.append(("Payment", number(price["total_payment"]), paid))
+        rows.append(("Payment", most + number(price["total_payment"]), paid))
     if measured := result.get("real_time"):
         rows += _real_time_figures(measured)
     if result["status"] != "sink":

@@ -23,6 +23,8 @@ def outages_of(game: Game, options: RunOptions) -> list[Outage]:
             start, end = fault["at"], fault["at"] + fault["duration"]
             with located(kind):
                 nodes = np.array(game.network.numbers(fault["nodes"]), np.int64)
+                if end == start:
+                    raise InputError("the duration is lost in the rounding of the time")
                 if end >= options.max_rounds:
                     raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
             outages.append(Outage(kind == "crash", nodes, start, end))

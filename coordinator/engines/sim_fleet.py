@@ -15,6 +15,7 @@ class SimFleet(Fleet):
     def _spawn(self, hosts: list[int]) -> set[int]:
         part = build_part(self.blueprint, self._assignments(hosts)[0])
         self.host = Host(part, self.settings, self.identities[0], _nobody)
+        self.host.on_pause = self.check_for_halt
         self.host.load_kernels()
         return set()
 
@@ -22,7 +23,7 @@ class SimFleet(Fleet):
         for call in calls.values():
             try:
                 self._absorb(0, call.on(self.host))
-            except Halt:  # out of a user's function: keep the moves made before it
+            except Halt:  # out of a user's function, or a pause: keep the moves made before it
                 self.history.record(self.host.take_changes())
                 raise
         return set()

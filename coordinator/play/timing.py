@@ -11,6 +11,7 @@ from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
 
 # Shorter windows cost more calls, and longer ones more stale moves; see docs/performance.md.
 RAY_LATENCY = 0.1
+LEAST_PERIODIC_INERTIA = 1e-3
 
 
 class Latencies(NamedTuple):
@@ -55,6 +56,15 @@ def with_timing(options: RunOptions) -> RunOptions:
         raise InputError(
             f"no_wait: {options.order} picks each mover by looking at a quiet network, so its "
             "turns have no set times; use async, random, round-robin or synchronous"
+        )
+    if (
+        options.is_async
+        and options.timer == "periodic"
+        and options.inertia < LEAST_PERIODIC_INERTIA
+    ):
+        raise InputError(
+            f"inertia: must be at least {LEAST_PERIODIC_INERTIA:g} with a periodic timer, since "
+            "every tick is drawn; use --timer poisson, or a lower --speed"
         )
     if options.no_wait and options.is_async:
         note("--no-wait does nothing here: under async no turn ever waits")

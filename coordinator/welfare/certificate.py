@@ -5,12 +5,14 @@ searches by branch and bound where they merge lists. It finds the others' rates 
 not from any message.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.node import user_functions
 from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.process import memory
 from cachegame.coordinator.welfare.shortlist import Shortlist, merged, shortlist
 from cachegame.topologies.game import Game
 from cachegame.topologies.pieces.holdings import flags_in, holdings_of
@@ -20,6 +22,8 @@ from cachegame.topologies.routes import Routes, distances, lead_of, leads
 # The model's 1e-9, and a hair for sums that the agents take in another order.
 TOLERANCE = 1.001e-9
 _SEARCH_STEPS = 20_000
+_OPTIONAL_PACKINGS = 2**18  # of a knapsack that no verdict depends on
+_BYTES_PER_PACKING = 100
 
 
 class Motives(NamedTuple):
@@ -28,12 +32,14 @@ class Motives(NamedTuple):
     response: str | user_functions.Response
     altruism: Array | None = None  # by node; None if all are selfish
     threshold: float = 0.0
+    must_decide: bool = True  # else a knapsack that is too hard may be left at a bound
 
 
 class Certificate(NamedTuple):
     improvement: Array  # by node: what its response would gain it; 0 if it would stay
     beta: float | None  # no node can raise its own gain by more than this factor; None if unbounded
     payments: Array | None = None  # by node: the gain that an altruist forgoes
+    is_exact: bool = True  # else some best response was only bounded from above
 
     @property
     def deviators(self) -> Array:
@@ -65,10 +71,23 @@ def _values(routes: Routes, held: Array, altruism: Array | None) -> Array:
 @light
 @kernel
 def _others_rates(routes: Routes, held: Array) -> Array:
-    arriving = np.zeros(len(held))
-    for entry in routes.order[::-1]:
-        if routes.parent[entry] >= 0 and not held[entry]:
-            arriving[routes.parent[entry]] += routes.rate[entry] + arriving[entry]
+    """Added up in the order that docs/protocol.md lays down, for an approximate response can turn
+    on the last bit of a value.
+    """
+    first = np.zeros(len(held) + 1, np.int64)
+    for above in routes.parent:
+        first[above + 1] += above >= 0
+    first = np.cumsum(first)
+    passed, arriving, free = np.zeros(first[-1]), np.zeros(len(held)), first[1:].copy()
+    for entry in routes.order[::-1]:  # deepest first, and among siblings the last first
+        own = passed[first[entry] : first[entry + 1]]
+        for place in range(len(own) - 1, -1, -1):
+            for below in range(2 * place + 1, min(2 * place + 3, len(own))):
+                own[place] += own[below]
+        arriving[entry], above = own[0] if len(own) else 0.0, routes.parent[entry]
+        if above >= 0:
+            free[above] -= 1
+            passed[free[above]] = 0.0 if held[entry] else routes.rate[entry] + arriving[entry]
     return arriving
 
 
@@ -98,35 +117,45 @@ def judge(
 ) -> Certificate:
     is_exact = motives.response == "exact"
     now = lists.selfish.held_value
-    approximate, best = _responses(game, lists.selfish, is_exact or lists.altruistic is not None)
+    needed = (math.inf if motives.must_decide else _OPTIONAL_PACKINGS) if is_exact else 0
+    effort = needed if lists.altruistic is None else _OPTIONAL_PACKINGS
+    approximate, best, is_solved = _responses(game, lists.selfish, effort)
     forgone = np.where(best - now > TOLERANCE * now, best - now, 0.0)
     beta, could = None, np.flatnonzero(forgone)
     if (gains[could] > 0).all():
         beta = 1 + float((forgone[could] / gains[could]).max(initial=0))
     if lists.altruistic:
         now = lists.altruistic.held_value
-        approximate, best = _responses(game, lists.altruistic, is_exact)
+        approximate, best, is_solved_too = _responses(game, lists.altruistic, needed)
+        is_solved &= is_solved_too or not is_exact
     if callable(motives.response):
         reached = _ask_everyone(game, holdings, motives.response, motives.altruism)
     else:
         reached = best if is_exact else approximate
     least = motives.threshold * (1 + 1e-12) + TOLERANCE
     improvement = np.where(reached - now > least * now, reached - now, 0.0)
-    return Certificate(improvement, beta, forgone if lists.altruistic else None)
+    return Certificate(improvement, beta, forgone if lists.altruistic else None, is_solved)
 
 
-def _responses(game: Game, listed: Shortlist, exactly: bool) -> tuple[Array, Array]:
-    """By node, the value of its approximate response; and of its best, or a bound on that."""
+def _responses(game: Game, listed: Shortlist, most_packings: float) -> tuple[Array, Array, bool]:
+    """By node, the value of its approximate response; and of its best, or a bound on that.
+
+    Then whether no bound was needed.
+    """
     if game.equal_sizes:  # the list is the best set
         nodes = np.repeat(np.arange(len(game.nodes), dtype=np.int32), np.diff(listed.start))
         total = np.bincount(nodes, listed.value, len(game.nodes)).astype(float)
-        return total, total
+        return total, total, True
     sizes, capacity = game.units.size[listed.item], game.units.capacity
     approximate, found, best = _appraise(listed.start, listed.value, sizes, capacity)
-    for node in np.flatnonzero(found < best) if exactly else ():  # the search ran out of steps
+    for node in (
+        np.flatnonzero(found < best) if most_packings else ()
+    ):  # the search ran out of steps
         own = slice(listed.start[node], listed.start[node + 1])
-        best[node] = _knapsack(listed.value[own], sizes[own], capacity[node])
-    return approximate, best
+        solved = _knapsack(listed.value[own], sizes[own], capacity[node], most_packings)
+        if solved is not None:
+            found[node] = best[node] = solved
+    return approximate, best, bool((found >= best).all())
 
 
 def _ask_everyone(
@@ -148,9 +177,13 @@ def _ask_everyone(
     return reached
 
 
-def _knapsack(values: Array, sizes: Array, room: int) -> float:
+def _knapsack(values: Array, sizes: Array, room: int, most_packings: float) -> float | None:
     used, worth = np.zeros(1, np.int64), np.zeros(1)
     for value, size in zip(values[values > 0], sizes[values > 0], strict=True):
+        if len(used) > most_packings:
+            return None
+        remedy = "round the sizes, or use --response approximate"
+        memory.require(len(used) * _BYTES_PER_PACKING, "certifying an exact knapsack", remedy)
         fits = used + size <= room
         used, worth = np.append(used, used[fits] + size), np.append(worth, worth[fits] + value)
         order = np.lexsort((-worth, used))

@@ -11,6 +11,7 @@ from random_games import exported, random_game
 from trials import close_to
 
 import cachegame
+from cachegame.coordinator.welfare import certificate
 from cachegame.topologies.formats.game_reader import parse_game
 
 
@@ -164,3 +165,36 @@ def test_a_response_with_chance_points_to_rule_under_every_seed(seed):
 def test_a_mistake_with_a_rule_is_named(options, cause):
     with pytest.raises(cachegame.InputError, match=cause):
         play("abilene", **{"rule": lambda view: [], **options})
+
+
+def test_agents_and_the_certificate_see_the_same_bits_of_altruistic_values():
+    """With decimal rates the order of a sum shows, and an approximate response can turn on it."""
+    for seed in range(40):
+        _, document = random_game(seed, nodes=12, unequal=True)
+        for request in document["requests"]:
+            request["rate"] /= 10
+        views = {}
+
+        def watch(view, views=views):
+            views[view.node] = dict(view.values)
+            return []
+
+        game = parse_game(document)
+        play(game, rule=watch, altruism=0.7, order="round-robin", max_rounds=1)
+        by_agents = views.copy()
+        views.clear()
+        cachegame.check(game, {}, response=watch, altruism=0.7)
+        assert views == by_agents
+
+
+def test_a_knapsack_too_hard_for_the_payments_leaves_a_bound_and_loses_no_run(monkeypatch):
+    monkeypatch.setattr(certificate, "_OPTIONAL_PACKINGS", 50)
+    sizes = [2 * size for size in random.Random(0).sample(range(10**6, 10**7), 40)]
+    game = cachegame.load(
+        "line:2", servers=["0"], demand=sizes, sizes=sizes, capacity=sum(sizes) // 4 * 2 + 1
+    )
+    result = play(game, altruism=0.1)
+    assert (result.status, result.altruism["payments_are_exact"]) == ("sink", False)
+    assert (
+        play(game, rule=lambda view: result.profile[view.node], max_rounds=9).is_equilibrium is None
+    )

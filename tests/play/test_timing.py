@@ -145,6 +145,8 @@ def test_a_run_says_why_a_waiting_order_ignores_delay(cli):
         ("--real-time 1 --engine sim", "needs actors"),
         ("--real-time 1 --order random", "must be async"),
         ("--no-wait --order max-gain", "no set times"),
+        ("--timer periodic --inertia 1e-7", "at least 0.001"),
+        ("--crash Denver@50+1e-20", "lost in the rounding"),
         ("--altruism 2", "at most 1"),
     ],
 )
@@ -166,3 +168,10 @@ def test_a_free_link_between_actors_cannot_take_its_latency_from_its_cost(write)
 def test_an_option_without_effect_says_so(caplog, options):
     play("paradox-before", **options)
     assert " nothing " in caplog.text
+
+
+@pytest.mark.parametrize("options", [{"order": "random", "loss": 1 - 1e-9}, {"speed": 1e6}])
+def test_a_timeout_is_noticed_within_a_step_that_would_not_end(options):
+    result = play("no-equilibrium", timeout=0.01, **options)
+    assert "--timeout" in result.reason
+    assert result.last_move < 1

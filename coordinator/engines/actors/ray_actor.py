@@ -24,8 +24,8 @@ class EngineActor(CacheActor):
     def prepare(self, is_light: bool) -> bool:
         """Return whether it has code to compile.
 
-        A light actor never turns to compiled code: its calls take longer than their work, and
-        a pause would upset a run in real time.
+        A light actor turns to compiled code only if one call is long: usually calls take longer
+        than their work.
         """
         from cachegame.agents.network import transport
         from cachegame.base import compiled

@@ -1,6 +1,5 @@
 """A part's routes and listeners, cut out of the routes of a whole game."""
 
-import functools
 import weakref
 from typing import NamedTuple
 
@@ -19,10 +18,8 @@ class _Family(NamedTuple):
     to_server: Array
 
 
-@functools.cache
-def _families() -> "weakref.WeakKeyDictionary[Network, _Family]":
-    """By a blueprint's own network, so that all its parts share one pass over the game."""
-    return weakref.WeakKeyDictionary()
+# By a blueprint's own network, so that all its parts share one pass over the game.
+_families: weakref.WeakKeyDictionary[Network, _Family] = weakref.WeakKeyDictionary()
 
 
 def fill(
@@ -34,8 +31,8 @@ def fill(
     outflows: Array,
 ) -> Array:
     """Fill the part's arrays, and return its listeners."""
-    if (family := _families().get(network)) is None:
-        family = _families()[network] = _Family(*_children(source.parent), server_distances(source))
+    if (family := _families.get(network)) is None:
+        family = _families[network] = _Family(*_children(source.parent), server_distances(source))
     fan_out = np.diff(family.first_child[source.start])
     listeners = np.zeros(fan_out[directory.own].sum(), LISTENER)
     _fill(source, family, network.reverse, directory, routes, listeners, uplinks)
