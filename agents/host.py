@@ -137,6 +137,8 @@ class Host:
         """
         conditions, self.epoch = self.conditions, epoch
         conditions["least_latency"], conditions["has_timers"] = 0, with_timers
+        is_free = not (self.settings.longest_latency or self.settings.round_seconds)
+        conditions["is_instant"] = is_free and self.settings.is_orderless
         conditions["lookahead"] = self.settings.lookahead if epoch is None else np.inf
         conditions["clock"] = conditions["earliest"] = max(time, conditions["earliest"])
         self._run(transport.refresh, self.net.partition, False, 0.0)

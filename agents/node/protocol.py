@@ -43,6 +43,8 @@ def tell(agent: Agent, node: int, route: Record, listener: int) -> None:
     message.sender, message.receiver = header.first_address + node, link.address
     message.target, message.origin = target.route, listener
     prefetch(agent.routes, target.route)
+    prefetch(agent.routes, target.route + 1)
+    prefetch(agent.nodes, link.address - header.first_address)
 
 
 @inner
