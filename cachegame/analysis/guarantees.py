@@ -18,6 +18,8 @@ from cachegame.topologies.routes import (
 )
 
 APPROXIMATION = 2  # the beta of the approximate response
+_IF_ACYCLIC = "every node keeps getting turns, and its view is true in the end"
+_IF_ALTRUISTIC = "nodes move one at a time on true views, and every node keeps getting turns"
 
 
 def alpha_and_curvature(game: Game) -> tuple[float, float]:
@@ -67,6 +69,7 @@ def guarantees(game: Game, holds: dict[str, bool], incentives: Incentives) -> di
     no_loop = is_papers_game and holds["no_mixed_request_loop"] and game.equal_sizes
     return {
         "sink_is_certain": sink_is_certain(game, holds["acyclic_dependence"], incentives),
+        "sink_condition": _IF_ACYCLIC if is_selfish else _IF_ALTRUISTIC,
         "alpha": alpha if alpha < math.inf else None,
         "curvature": curvature,
         "guaranteed_price_of_anarchy": max(bounds.values()),

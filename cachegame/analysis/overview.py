@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
+from cachegame.analysis.enumeration import MOST_ITEMS, MOST_NODES
 from cachegame.analysis.equilibria import describe_equilibria, find_equilibria
 from cachegame.analysis.guarantees import guarantees, sink_is_certain
 from cachegame.analysis.incentives import Incentives, incentives_of
@@ -97,11 +98,28 @@ def _next_commands(
         commands["longer"] = command_for("analyze", game, longer, *switches)
     dynamics = document.get("dynamics")
     always_settles = document["sink_is_certain"] or (dynamics and not dynamics["cycle"])
+    if not (asked.exact or always_settles or _has_settled(document)) and _is_searchable(game):
+        commands["exact"] = command_for("analyze", game, _of_the_game(stated), "--exact")
     if not (asked.remedies or always_settles):
         commands["remedies"] = command_for("analyze", game, stated, "--remedies")
     if dynamics and dynamics["graph"]:
         commands["picture"] = command_for("analyze", game, stated | {"out": "analysis"}, *switches)
     return commands
+
+
+def _has_settled(document: dict[str, Any]) -> bool:
+    """Did play reach a sink of this very game?"""
+    rows = [r for r in document.get("remedies", ()) if r["remedy"] in ("none", "patience", "order")]
+    can_settle = (document.get("dynamics") or {}).get("can_settle")
+    return can_settle or any(row["status"] == "sink" for row in rows)
+
+
+def _is_searchable(game: Game) -> bool:
+    return game.can_cache.sum() <= MOST_NODES and len(game.items) <= MOST_ITEMS
+
+
+def _of_the_game(stated: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in stated.items() if name in _ALWAYS_USED}
 
 
 def _options(

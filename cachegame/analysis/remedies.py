@@ -24,7 +24,6 @@ Remedy = Generator[dict[str, Any], Row, None]
 
 AMOUNTS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _GENEROUS = (0.1, 1.0)  # altruism that is tried for the sake of welfare, whether or not needed
-_OF_THE_SCHEDULE = ("inertia", "no_wait", "speed", "timer")
 _SHOWN_IN_ORDER = ("none", "patience", "order", "threshold", "altruism", "routing")
 
 
@@ -66,13 +65,10 @@ def _worth_trying(
     if not (given and given["status"] == "sink"):
         found += [("altruism", _least("altruism", options.altruism, 0.01))]
         found += [("threshold", _least("threshold", options.threshold, 0.05))]
-    usual = {name: getattr(RunOptions, name) for name in _OF_THE_SCHEDULE}
-    reset = {name: value for name, value in usual.items() if getattr(options, name) != value}
 
     def under(*orders: str) -> list[tuple[str, Remedy]]:
-        is_plain = not reset and options.sequence is None
-        others = [order for order in orders if not (is_plain and order == options.order)]
-        return [("order", _once(order=order, **reset)) for order in others]
+        others = [order for order in orders if options.sequence or order != options.order]
+        return [("order", _once(order=order)) for order in others]
 
     found += under("round-robin")
     found += [("altruism", _once(altruism=t)) for t in _GENEROUS if _is_above(t, options.altruism)]
@@ -82,6 +78,12 @@ def _worth_trying(
     if given and given["status"] == "unsettled":
         found.append(("patience", _waiting(options, given, has_time_for)))
     return found
+
+
+def _dropped(stated: Mapping[str, Any], order: str | None) -> dict[str, Any]:
+    """The defaults of the options that mean nothing under a new order, or did under the old."""
+    names = ("speed", "timer", *["no_wait"] * (order == "async")) if order else ()
+    return {name: getattr(RunOptions, name) for name in names if name in stated}
 
 
 def _is_above(amount: float, present: Any) -> bool:
@@ -142,7 +144,8 @@ class _Trials:
         if label in self.rows or self.seconds_left <= 0:
             return self.rows.get(label)
         self.progress(f"remedies, {self.seconds_left:,.0f} s left: {label}")
-        options = sources.overridden(self.stated, changes)
+        dropped = _dropped(self.stated, changes.get("order"))
+        options = sources.overridden(self.stated, changes | dropped)
         game = self._on_tree if "routing" in changes else self.game
         of_run = {name: value for name, value in options.items() if name != "routing"}
         result, seconds = simulate(game, run_options(game, of_run), self.seconds_left * share)

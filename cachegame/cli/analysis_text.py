@@ -24,6 +24,7 @@ _OBSTACLES = {
 }
 _COMMANDS = {
     "longer": "More time may decide more",
+    "exact": "To ask whether any equilibrium exists",
     "remedies": "To see what makes it settle",
     "picture": "To draw the state graph",
 }
@@ -73,14 +74,13 @@ def _witness(witness: dict[str, Any] | None) -> str:
 
 def _existence(found: dict[str, Any]) -> list[str]:
     paper, lines = found["paper"], []
+    certain = f"A sink is certain if {found['sink_condition']}:"
     if found["altruism"] and found["sink_is_certain"]:
-        lines.append("A sink is certain: at altruism 1 every move on a true view raises welfare.")
+        lines += [certain, "at altruism 1 each such move raises welfare. Other play may cycle."]
     elif found["altruism"]:
         lines.append("A sink is not certain: below altruism 1, nothing guarantees one.")
     elif found["sink_is_certain"]:
-        lines.append(
-            "A sink is certain: dependence is acyclic, so one upstream-first pass ends in one."
-        )
+        lines += [certain, "dependence is acyclic, so one upstream-first pass ends in one."]
     else:
         lines.append("A sink is not certain: some nodes depend on each other in a circle.")
     if not _is_papers_game(found):
@@ -100,10 +100,11 @@ def _existence(found: dict[str, Any]) -> list[str]:
     if tree := found["tree_routing"]:
         change = number(tree["extra_cost"])
         change += "" if tree["extra_share"] is None else f" ({tree['extra_share']:+.1%})"
-        effect = "and a sink is" if tree["sink_is_certain"] else "but a sink is not"
-        lines.append(
-            f"--routing tree removes the loop, {effect} then certain; cost changes by {change}."
-        )
+        lines.append(f"--routing tree removes the loop; cost without caches changes by {change}.")
+        if tree["sink_is_certain"]:
+            lines.append(f"A sink is then certain if {found['sink_condition']}.")
+        else:
+            lines.append("A sink is not certain even then.")
     return lines
 
 

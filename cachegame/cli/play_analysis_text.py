@@ -67,7 +67,7 @@ def _way_to_settle(moves: list[dict[str, Any]] | None) -> list[str]:
 
 def _cycle(cycle: dict[str, Any] | None) -> list[str]:
     if cycle is None:
-        return ["There is no cycle, so every order of single moves ends in a sink."]
+        return ["There is no cycle, so every order of single moves on true views ends in a sink."]
     moves = cycle["moves"]
     kind = "A shortest cycle" if cycle["is_shortest"] else "The shortest cycle found"
     lines = [f"{kind} has {plural(len(moves), 'move')}, from {_caches(cycle['start'])}:"]
@@ -107,7 +107,7 @@ def _change(changes: dict[str, Any]) -> str:
 def _verdict(trials: list[dict[str, Any]]) -> list[str]:
     settled, lines = [trial for trial in trials if trial["status"] == "sink"], []
     if any(trial["remedy"] == "routing" for trial in trials):
-        lines.append("* Welfare on dearer paths is not comparable with the rest; compare by cost.")
+        lines.append("* Welfare on other paths is not comparable with the rest; compare by cost.")
     if len(settled) < len(trials):
         lines.append("A row that did not settle has the figures of the moment when it stopped.")
     if not settled:

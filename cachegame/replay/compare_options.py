@@ -43,8 +43,11 @@ class CompareOptions:
     reshuffle: int | None = option(
         None, values.whole(1), "N", "Deal out the items' popularity afresh every N requests."
     )
-    windows: int = option(
-        50, values.whole(1, 10_000), "N", "Points of the gain over time (default 50)."
+    windows: int | None = option(
+        None,
+        values.whole(1, 10_000),
+        "N",
+        "Points of the gain over time (default: 2 to 50, by the number of requests).",
     )
     memory: float | None = option(
         None,

@@ -54,7 +54,7 @@ def _cuts(start: int, length: int, parts: int) -> list[int]:
 
 
 def window_ends(plan: Plan) -> list[int]:
-    return _cuts(0, plan.warm_up + plan.requests, plan.options.windows)[1:]
+    return _cuts(0, plan.warm_up + plan.requests, plan.windows)[1:]
 
 
 def _demand(game: Game, plan: Plan, seed: int, rare: RareRequests | None) -> Demand:

@@ -23,6 +23,11 @@ class Plan(NamedTuple):
     memory: float
     period: int
 
+    @property
+    def windows(self) -> int:
+        """By default, few enough that each has a hundred requests."""
+        return self.options.windows or min(max((self.warm_up + self.requests) // 100, 2), 50)
+
 
 def make_plan(game: Game, options: CompareOptions) -> Plan:
     if not game.routes.rate.any():

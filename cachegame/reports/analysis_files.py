@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from cachegame.base.disk import files
+from cachegame.analysis.overview import ANALYSIS_FORMAT
+from cachegame.base.disk import decoding, files
+from cachegame.base.errors import located
 from cachegame.reports.figures.state_graph import NAME, save_state_graph
 from cachegame.reports.own_files import FIGURE_FORMAT
 
@@ -11,6 +13,13 @@ from cachegame.reports.own_files import FIGURE_FORMAT
 def prepare_analysis_folder(folder: Path) -> None:
     """Refuse now, rather than after the work, a folder that could not take the files."""
     files.require_replaceable([files.make_folder(folder) / "analysis.json"])
+
+
+def read_analysis(path: Path) -> dict[str, Any]:
+    with located(path):
+        found: dict[str, Any] = files.parse_json(decoding.read_text(path))
+        files.require_format(found, ANALYSIS_FORMAT)
+    return found
 
 
 def write_analysis_files(folder: Path, found: dict[str, Any]) -> None:

@@ -80,13 +80,14 @@ def method(found: Comparison) -> list[str]:
             f"Each item's popularity {how} requests.",
             "The fixed placements know the starting rates, and never adapt.",
             unbounded,
-            "These are the counts of one history of demand; a sweep gives intervals over many.",
+            "Gains and loads are per unit time, in one history of demand; a sweep gives intervals.",
         ]
     sentences = [
         f"Every row is scored on the trace, in its order: {played}.",
         "The fixed placements know the whole trace's rates in hindsight.",
         unbounded,
-        "These are counts, not estimates, so they have no intervals.",
+        "The unit of time is the whole trace: gains and loads are those of the measured requests, "
+        "scaled to its length. Nothing is sampled, so there are no intervals.",
     ]
     if outside := found["outside_catalogue"]:
         share = outside / found["requests"]

@@ -206,7 +206,8 @@ def _setting_count(study: Mapping[str, Any]) -> int:
 
 
 def title_of(sweep: Sweep) -> str:
-    return f"A sweep of {'networks' if 'network' in sweep.varied else sweep.study.get('network')}"
+    network = "networks" if "network" in sweep.varied else sweep.study.get("network")
+    return f"A sweep of {f'a {network} in memory' if network in ('game', 'graph') else network}"
 
 
 def plotted(sweep: Sweep) -> list[str]:

@@ -6,22 +6,25 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cachegame.analysis.overview import ANALYSIS_FORMAT
 from cachegame.base import values
 from cachegame.base.disk import files
 from cachegame.base.errors import InputError, note, quote
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.stored_result import read_result
+from cachegame.reports.analysis_files import read_analysis
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.figures.comparison_plots import comparison_figure
 from cachegame.reports.figures.run_plots import run_figure
 from cachegame.reports.finished_sweep import Sweep, read_sweep
+from cachegame.reports.pages.analysis_page import analysis_page
 from cachegame.reports.pages.comparison_page import comparison_page
 from cachegame.reports.pages.run_page import run_page
 from cachegame.reports.pages.study_pages import reproduction_page, sweep_page
 from cachegame.reports.reproduction import Reproduction, read_reproduction, studies_in
 from cachegame.studies.comparison import COMPARISON_FORMAT
 
-_MAIN_FILES = ("study.json", "result.json", "comparison.json")
+_MAIN_FILES = ("study.json", "result.json", "comparison.json", "analysis.json")
 Work = Result | Sweep | Reproduction | dict[str, Any]
 
 
@@ -52,8 +55,8 @@ def read_folder(location: Any) -> Work:
                 return read_reproduction(path)
             if not present:
                 raise InputError(
-                    f"{path}: has neither a result.json, a study.json nor a comparison.json; "
-                    "see --out"
+                    f"{path}: has neither a result.json, a study.json, a comparison.json nor an "
+                    "analysis.json; see --out"
                 )
             for other in present[1:]:
                 note(f"opened {present[0].name}; for the other, give the path {other}")
@@ -64,6 +67,8 @@ def read_folder(location: Any) -> Work:
             return read_reproduction(path.parent)
         if path.name == "comparison.json" or files.bears_format(path, "comparison"):
             return read_comparison(path)
+        if path.name == "analysis.json" or files.bears_format(path, "analysis"):
+            return read_analysis(path)
         return read_result(path)
 
 
@@ -72,9 +77,11 @@ def _opened(source: Any) -> Work:
         return read_folder(source)
     if isinstance(source, Result | Sweep | Reproduction):
         return source
-    if isinstance(source, Mapping) and source.get("format") == COMPARISON_FORMAT:
+    if isinstance(source, Mapping) and source.get("format") in (COMPARISON_FORMAT, ANALYSIS_FORMAT):
         return dict(source)
-    raise InputError(f"must be a folder, a result, a sweep or a comparison, not {quote(source)}")
+    raise InputError(
+        f"must be a folder, a result, a sweep, a comparison or an analysis, not {quote(source)}"
+    )
 
 
 def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
@@ -88,6 +95,8 @@ def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
             return work.figure(kind)
         if isinstance(work, Result):
             return run_figure(work, kind)
+        if work["format"] == ANALYSIS_FORMAT:
+            raise InputError("an analysis has no figure; --dynamics with --out draws a state graph")
         return comparison_figure(work, kind)
 
 
@@ -96,7 +105,9 @@ def _page(work: Work) -> str:
         return sweep_page(work)
     if isinstance(work, Reproduction):
         return reproduction_page(work)
-    return run_page(work) if isinstance(work, Result) else comparison_page(work)
+    if isinstance(work, Result):
+        return run_page(work)
+    return analysis_page(work) if work["format"] == ANALYSIS_FORMAT else comparison_page(work)
 
 
 def write_report(source: Any, out: Any = None) -> Path:

@@ -211,7 +211,9 @@ def compare_policies(
     for caveat, remedy in REMEDIES.items():
         if names := [row["policy"] for row in rows if row["caveat"] == caveat]:
             note(f"{listing(names)}: {remedy}")
-    settled = {name: getattr(plan, name) for name in ("requests", "warm_up", "memory", "period")}
+    settled = {
+        name: getattr(plan, name) for name in ("requests", "warm_up", "memory", "period", "windows")
+    }
     return {
         **game.heading(COMPARISON_FORMAT),
         "options": {k: v for k, v in comparison.selfish[0].options.items() if k != "no_bound"},

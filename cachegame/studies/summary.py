@@ -99,6 +99,7 @@ def choice_among(rows: Sequence[Row], option: str, wanted: Any) -> str | None:
     spellings = [label(wanted) if isinstance(wanted, str | list | dict | None) else str(wanted)]
     spellings += [label(float(spellings[0]))] if is_numeral(spellings[0]) else []
     spellings += [spellings[0].lower()] * isinstance(wanted, bool)
+    spellings += [label(None)] * (spellings[0] == "none")
     return next((text for text in spellings if text in known), None)
 
 
@@ -146,6 +147,7 @@ def differences(
         return []
     option, base = baseline_of(rows, varied, baseline)
     others = [name for name in varied if name != option]
+    is_none = any(row[option] is None and label(None) == base for row in rows)
     baselines = {
         (row["replication"], *setting_key(row, others)): row
         for row in rows
@@ -156,7 +158,7 @@ def differences(
         partners = ((run, baselines.get((run["replication"], *key[1:]))) for run in runs)
         pairs = [(run, other) for run, other in partners if other and is_counted(run)]
         head = {"format": DIFFERENCES_FORMAT, **{name: runs[0][name] for name in varied}}
-        head |= {"baseline": f"{option} {base}", "runs": len(runs)}
+        head |= {"baseline": f"{option} {'none' if is_none else base}", "runs": len(runs)}
         for measure in measures if key[0] != base else ():
             samples = [
                 _difference(run[measure], other[measure])

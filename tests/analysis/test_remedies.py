@@ -57,7 +57,7 @@ def test_a_scenarios_altruism_counts(cli, write):
     found = cli("analyze", path, "--exact", "--dynamics", "--json").json
     assert found["sink_is_certain"] and found["equilibrium_exists"]
     assert (found["guaranteed_price_of_anarchy"], found["dynamics"]["cycle"]) == (0.5, None)
-    assert "every move on a true view raises welfare" in cli("analyze", path).out
+    assert "each such move raises welfare" in cli("analyze", path).out
     assert not cli("analyze", path, "--altruism", 0, "--exact", "--json").json["equilibrium_exists"]
 
 
@@ -111,3 +111,22 @@ def test_a_trial_that_time_cut_short_is_no_row():
     assert {} in found["remedies_not_finished"]
     assert all(row["changes"] for row in found["remedies"])
     assert "--patience 10000000" in found["commands"]["longer"]
+
+
+def test_certainty_carries_its_condition_into_the_text_and_the_page(cli, tmp_path):
+    said = cli("analyze", "abilene", "--altruism", 1, "--out", tmp_path).out
+    found = cachegame.read(tmp_path)
+    assert "one at a time" in found["sink_condition"]
+    claim = f"A sink is certain if {found['sink_condition']}"
+    assert claim in said and claim in cachegame.report(tmp_path).read_text()
+
+
+def test_another_order_is_one_change(cli):
+    flags = "--order synchronous --no-wait --latency 0.5 --patience 3 --remedies"
+    found = cli("analyze", "no-equilibrium", *flags.split(), "--json").json
+    rows = [row for row in found["remedies"] if row["remedy"] == "order"]
+    assert all(row["changes"].keys() == {"order"} for row in rows)
+    kept = {row["changes"]["order"]: row["options"]["no_wait"] for row in rows}
+    assert kept == {"round-robin": True, "random": True, "async": False}
+    again = cli(*shlex.split(found["commands"]["exact"])[1:], "--json").json
+    assert again["equilibrium_exists"] is False

@@ -136,3 +136,9 @@ def test_a_reshuffle_undoes_a_fixed_placement_and_policies_recover():
     assert gain["lru"][4] == pytest.approx(gain["lru"][3], rel=0.06)
     assert gain["lfu"][4] < 0.9 * gain["lfu"][7]
     assert found["upper_bound"] is None
+
+
+def test_a_short_replay_has_few_windows():
+    found = cachegame.compare("abilene", policies="lru", requests=400, warm_up=0)
+    assert found["over_time"]["requests"] == [100, 200, 300, 400]
+    assert found["compare_options"]["windows"] == 4

@@ -11,7 +11,7 @@ from cachegame.cli.flags import Command
 @click.argument("folder")
 @click.option("--out", metavar="FILE", help="Default: report.html in the folder.")
 def report(folder: str, out: str | None) -> int:
-    """Make one self-contained HTML page from a run, a sweep, a comparison or a reproduction.
+    """Make one self-contained HTML page from a folder that another command wrote.
 
     \b
     Example:

@@ -10,6 +10,17 @@ from cachegame.reports.comparison_wording import Comparison, demand_of, gain_uni
 from cachegame.reports.figures import style
 
 _BOUND = {"color": "#333333", "linestyle": "--", "linewidth": 1}
+_MORE_COLOURS = (
+    "#882255",
+    "#999933",
+    "#332288",
+    "#44aa99",
+    "#8c510a",
+    "#aa44ff",
+    "#999999",
+    "#ee3377",
+)
+_COLOURS = style.COLOURS + _MORE_COLOURS  # one for each row of `--policies all`
 _MOST_RESHUFFLES_SHOWN = 30
 
 
@@ -51,6 +62,7 @@ def _over_time(found: Comparison) -> Any:
         for position, row in enumerate(rows):
             # Hollow markers at staggered places, and dashes, keep coinciding series visible.
             look = style.series_style(position) | {
+                "color": _COLOURS[position % len(_COLOURS)],
                 "linestyle": style.dashes(position),
                 "markevery": (position % spacing, spacing),
                 "markerfacecolor": "none",

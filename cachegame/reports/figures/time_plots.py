@@ -38,7 +38,7 @@ def _panels(
     if len(panels) > 1:
         figure.set_size_inches(max(6.8, 2.9 * columns), 1.2 + 2.3 * lines)
     for number, (key, members) in enumerate(panels):
-        axes = figure.add_subplot(lines, columns, number + 1)
+        axes = figure.add_subplot(lines, columns, number + 1, sharey=next(iter(figure.axes), None))
         axes.set_title(titles[key].replace(", ", ",\n" if len(titles[key]) > 36 else ", "), size=9)
         axes.set_xlabel(captions.TIME if number + columns >= len(panels) else "")
         for series, runs in grouped(members, compared).items():
@@ -137,7 +137,9 @@ def welfare_figure(
     counted = sum(curve.runs for curve in curves.values())
     said = [f"Means over {counted:,} of {len(rows):,} runs, settled or not."]
     if any(curve.known_until < min(end, curve.times[-1]) for curve in curves.values()):
-        said.append("After a ring, a run that was stopped without a sink counts as it was left.")
+        said.append(
+            "Open circle: the first stop without a sink. A stopped run keeps its last welfare."
+        )
     with style.new_figure() as figure:
         cut = _panels(figure, rows, varied, by, draw)
         _finish(figure, captions.WELFARE, end, min(ends))

@@ -11,6 +11,8 @@ from typing import Any
 from cachegame.base.errors import printable
 from cachegame.reports.figures import style
 
+_HALF_PAGE_INCHES = 7
+
 
 def element(tag: str, text: object, css_class: str = "") -> str:
     attribute = f' class="{css_class}"' if css_class else ""
@@ -32,7 +34,13 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]], text_columns
 
 def picture(figure: Any, description: str) -> str:
     data = base64.b64encode(style.as_bytes(figure, "png")).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+    inches = figure.get_figwidth()
+    size = (
+        f' class="wide" style="max-width:{inches * 120:.0f}px"'
+        if inches > _HALF_PAGE_INCHES
+        else ""
+    )
+    return f'<img{size} alt="{escape(description)}" src="data:image/png;base64,{data}">'
 
 
 def grid(markup: Iterable[str], css_class: str = "grid") -> str:

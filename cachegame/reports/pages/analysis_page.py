@@ -1,0 +1,86 @@
+"""The page for an analysis: its main answers, as tables."""
+
+from typing import Any
+
+from cachegame.base.errors import plural
+from cachegame.reports.figures.captions import spelled, spelled_options
+from cachegame.reports.pages import elements
+from cachegame.reports.pages.elements import element
+from cachegame.reports.wording import number
+
+_ANSWERS = {
+    "guaranteed_price_of_anarchy": "Share of the optimum guaranteed under the exact response",
+    "upper_bound": "Upper bound",
+    "optimum_at_least": "Social optimum, at least",
+    "optimum_at_most": "Social optimum, at most",
+    "equilibrium_exists": "A pure equilibrium exists",
+    "equilibria": "Number of equilibria",
+    "worst_equilibrium": "Welfare of the worst equilibrium",
+    "best_equilibrium": "Welfare of the best equilibrium",
+    "price_of_anarchy": "Price of anarchy",
+    "price_of_stability": "Price of stability",
+}
+_OF_DYNAMICS = {
+    "profiles": "Profiles that play can reach",
+    "settling_probability": "Chance of settling",
+    "expected_moves": "Expected moves to an ending",
+    "expected_welfare": "Expected welfare",
+}
+
+
+def _answer(found: dict[str, Any], key: str) -> str:
+    if key in found.get("not_decided", ()):
+        return "not decided"
+    value = found[key]["welfare"] if isinstance(found[key], dict) else found[key]
+    return (
+        f"{value:,}"
+        if type(value) is int
+        else spelled(value)
+        if isinstance(value, bool)
+        else number(value)
+    )
+
+
+def _answers(found: dict[str, Any], titles: dict[str, str]) -> str:
+    rows = [(title, _answer(found, key)) for key, title in titles.items() if key in found]
+    return elements.table(("Question", "Answer"), rows)
+
+
+def _remedies(trials: list[dict[str, Any]]) -> str:
+    rows = [
+        (
+            spelled_options(t["changes"]) if t["changes"] else "as given",
+            t["command"],
+            t["status"],
+            number(t["cost"]["after"]),
+        )
+        for t in trials
+    ]
+    return elements.table(("Change", "To repeat it", "Outcome", "Cost at the end"), rows, 3)
+
+
+def analysis_page(found: dict[str, Any]) -> str:
+    motives = {name: found[name] for name in ("altruism", "threshold") if found[name]}
+    size = f"{plural(found['nodes'], 'node')}, {plural(found['items'], 'item')}"
+    options = found["game_options"] | motives
+    properties = [
+        (name.replace("_", " ").capitalize(), spelled(finding["holds"]))
+        for name, finding in found["properties"].items()
+    ]
+    condition = found.get("sink_condition", "nodes take turns one at a time on true views")
+    body = [
+        element("p", f"{size}; {spelled_options(options)}" if options else size, "remark"),
+        element("p", f"A sink is certain if {condition}.", "verdict")
+        if found["sink_is_certain"]
+        else element("p", "A sink is not certain.", "verdict bad"),
+        elements.section("Properties", elements.table(("Property", "Holds"), properties)),
+        elements.section("Welfare", _answers(found, _ANSWERS)),
+    ]
+    if "dynamics" in found:
+        dynamics = found["dynamics"]
+        answers = _answers(dynamics, _OF_DYNAMICS) if dynamics else element("p", "Not decided.")
+        body.append(elements.section("Under uniformly random turns", answers))
+    if found.get("remedies"):
+        body.append(elements.section("Remedies", _remedies(found["remedies"])))
+    body.append(element("p", "The witnesses, profiles and proofs are in analysis.json.", "remark"))
+    return elements.page(f"Analysis of {found['source'] or 'a game in memory'}", body)
