@@ -104,8 +104,10 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
     if is_cut(net.partition, message.sender, message.receiver):
         return False
     is_ours = is_local(agent, message.receiver)
-    if is_ours and conditions.is_instant:
-        return True
+    if is_ours and conditions.is_instant:  # speed trick: the lane lets memory be fetched ahead
+        message.time = conditions.clock
+        event_queue.push_in_order(net.queue, message)
+        return False
     is_noisy = conditions.delay + conditions.loss + conditions.duplicate > 0
     key = _key(agent, conditions, message) if is_noisy else np.uint64(0)
     if conditions.loss > 0:

@@ -117,10 +117,14 @@ def advance(agent: Agent, net: Transport) -> int:
 @inner
 def _look_ahead(agent: Agent, net: Transport) -> None:
     """Speed trick: fetch, in two stages, what the next few messages in the lane will touch."""
-    if net.queue.counts[0].lane_length > 12:
-        far, near = event_queue.in_lane(net.queue, 12), event_queue.in_lane(net.queue, 5)
+    length = net.queue.counts[0].lane_length
+    if length > 12:
+        far = event_queue.in_lane(net.queue, 12)
         prefetch(agent.routes, far.target)
+        prefetch(agent.routes, far.target + 1)
         prefetch(agent.nodes, far.receiver - agent.header[0].first_address)
+    if length > 3:
+        near = event_queue.in_lane(net.queue, 3 + 2 * (length > 5))
         prefetch(agent.listeners, agent.routes[near.target].first_listener)
 
 

@@ -20,6 +20,7 @@ class SimFleet(Fleet):
         return set()
 
     def _attempt(self, calls: Calls) -> set[int]:
+        self.history.catch_up()
         for call in calls.values():
             try:
                 self._absorb(0, call.on(self.host))

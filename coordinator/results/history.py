@@ -24,7 +24,8 @@ class History:
     """Recording does as little as it can, since every actor waits for it."""
 
     def __init__(self, item_count: int, start: Array) -> None:
-        self.item_count, self.start, self.log = item_count, start, ChangeLog()
+        self.item_count, self.start = item_count, start
+        self._log, self._unlogged = ChangeLog(), list[bytes]()
         self.moves = 0
         self.last_move = 0.0
         self.growth = 0  # items cached now, less those cached at the start
@@ -35,13 +36,24 @@ class History:
     def length(self) -> int:
         return self.log.length
 
+    @property
+    def log(self) -> ChangeLog:
+        self.catch_up()
+        return self._log
+
+    def catch_up(self) -> None:
+        """Do the slow part of recording. An engine calls this while its hosts are busy."""
+        for data in self._unlogged:
+            self._log.append(data)
+        self._unlogged.clear()
+
     def record(self, data: bytes) -> None:
         changes = np.frombuffer(data, CHANGE)
         times = changes["time"][changes["cause"] == MOVE]
         self.moves += len(times)
         self.last_move = float(times.max(initial=self.last_move))
         self.growth += 2 * int(np.count_nonzero(changes["added"])) - len(changes)
-        self.log.append(data)
+        self._unlogged.append(data)
 
     def _keys(self, changes: Array) -> Array:
         return keys_of(changes["node"], changes["item"], self.item_count)

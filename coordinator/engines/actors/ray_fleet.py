@@ -68,6 +68,7 @@ class RayFleet(Fleet):
 
     def _attempt(self, calls: Calls) -> set[int]:
         pending = {host: self.actors[host].call.remote(call) for host, call in calls.items()}
+        self.history.catch_up()
         try:  # speed trick: most calls are quick and succeed, and one request gets all the answers
             answers = dict(zip(pending, ray.get(list(pending.values()), timeout=0.2), strict=True))
         except RayError:
