@@ -201,7 +201,7 @@ def sweep(
 
 
 def read(folder: Location) -> Any:
-    """What `run`, `sweep`, `compare` or `reproduce` stored in a folder. Nothing in it is run.
+    """What any command stored in a folder with `--out`. Nothing in it is run.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as out:
