@@ -213,7 +213,7 @@ def read(folder: Location) -> Any:
 
 
 def report(source: Any, out: Location | None = None) -> Path:
-    """Write one self-contained HTML page about a folder, a result, a sweep or a comparison.
+    """Write one self-contained HTML page about a folder, or about what a function returned.
 
     Returns its path: `out`, or else `report.html` in the folder.
     """

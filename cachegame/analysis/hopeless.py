@@ -1,6 +1,6 @@
 """Whether a run that found no sink could have found one, where that is quick to know."""
 
-from cachegame.analysis.enumeration import count_equilibria
+from cachegame.analysis.extremes.enumeration import count_equilibria
 from cachegame.analysis.incentives import incentives_of
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game

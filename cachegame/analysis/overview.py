@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
-from cachegame.analysis.enumeration import MOST_ITEMS, MOST_NODES
-from cachegame.analysis.equilibria import describe_equilibria, find_equilibria
+from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES
+from cachegame.analysis.extremes.equilibria import describe_equilibria, find_equilibria
+from cachegame.analysis.extremes.optimum import Optimum, social_optimum
 from cachegame.analysis.guarantees import guarantees, sink_is_certain
 from cachegame.analysis.incentives import Incentives, incentives_of
-from cachegame.analysis.optimum import Optimum, social_optimum
 from cachegame.analysis.properties import properties
 from cachegame.analysis.remedies import remedies as try_remedies
 from cachegame.base.declaring import option_names

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegame.analysis.optimum import Optimum, social_optimum
+from cachegame.analysis.extremes.optimum import Optimum, social_optimum
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import checked
 from cachegame.base.errors import listing, located, note, quiet, quote

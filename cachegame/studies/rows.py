@@ -34,12 +34,6 @@ def is_counted(row: Row) -> bool:
     return group_of(row) in ("settled", "measured")
 
 
-def varied_in(rows: Sequence[Row]) -> list[str]:
-    """A row has its varied options between `cell` and `replication`."""
-    columns = list(rows[0]) if rows else ["cell", "replication"]
-    return columns[columns.index("cell") + 1 : columns.index("replication")]
-
-
 def label(value: Any) -> str:
     """An option's value as one piece of text, which differs for different values."""
     if isinstance(value, float):

@@ -11,7 +11,7 @@ from random_games import CASES, case
 from trials import close_to
 
 import cachegame
-from cachegame.analysis import enumeration, equilibrium_program, optimum, solver
+from cachegame.analysis.extremes import enumeration, equilibrium_program, optimum, solver
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.formats.game_reader import parse_game
 

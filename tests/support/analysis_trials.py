@@ -13,8 +13,8 @@ from oracle import Oracle
 from random_games import case, perturbed_case, random_game
 
 import cachegame
-from cachegame.analysis import enumeration, optimum, placement_search
 from cachegame.analysis.dynamics import endings
+from cachegame.analysis.extremes import enumeration, optimum, placement_search
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.formats.game_reader import parse_game
 

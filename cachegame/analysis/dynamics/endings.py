@@ -12,8 +12,8 @@ from cachegame.analysis.dynamics.exploration import StateGraph, explore
 from cachegame.analysis.dynamics.moves import players_of
 from cachegame.analysis.dynamics.random_walk import Walk, random_walk
 from cachegame.analysis.dynamics.shortest_ways import first_arrivals, shortest_cycle, way_to
+from cachegame.analysis.extremes.optimum import Optimum
 from cachegame.analysis.incentives import Incentives
-from cachegame.analysis.optimum import Optimum
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError, located
 from cachegame.base.progress import Progress

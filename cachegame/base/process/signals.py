@@ -53,10 +53,6 @@ def interruption(result: Any = None) -> Interrupted:
     return Interrupted(result) if number in (None, signal.SIGINT) else Terminated(result, number)
 
 
-def exit_status(interrupt: BaseException) -> int:
-    return 128 + getattr(interrupt, "signal_number", signal.SIGINT)
-
-
 def name(number: int) -> str:
     return "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.analysis.greedy_placement import greedy_placement
-from cachegame.analysis.placement_search import search_placements
-from cachegame.analysis.solver import BEST, PRECISION, Problem, Row, confirmed_extreme
+from cachegame.analysis.extremes.greedy_placement import greedy_placement
+from cachegame.analysis.extremes.placement_search import search_placements
+from cachegame.analysis.extremes.solver import BEST, PRECISION, Problem, Row, confirmed_extreme
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.bound import Bound

@@ -6,7 +6,7 @@ more copies there are, so the nodes still to choose can add no more than each co
 
 import numpy as np
 
-from cachegame.analysis.enumeration import MOST_ITEMS, MOST_NODES, TooLarge, fitting_sets
+from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES, TooLarge, fitting_sets
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.relaxation import Program
 from cachegame.topologies.game import Game

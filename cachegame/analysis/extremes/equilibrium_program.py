@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from cachegame.analysis.solver import Problem, Row, Terms, as_matrix, ruling_out
+from cachegame.analysis.extremes.solver import Problem, Row, Terms, as_matrix, ruling_out
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.certificate import TOLERANCE, certify
 from cachegame.coordinator.welfare.relaxation import Program

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from cachegame.analysis.enumeration import count_equilibria
-from cachegame.analysis.equilibrium_program import equilibrium_problem, is_within_limits
+from cachegame.analysis.extremes.enumeration import count_equilibria
+from cachegame.analysis.extremes.equilibrium_program import equilibrium_problem, is_within_limits
+from cachegame.analysis.extremes.optimum import Optimum, fits
+from cachegame.analysis.extremes.solver import BEST, WORST, Extreme, confirmed_extreme
 from cachegame.analysis.incentives import Incentives
-from cachegame.analysis.optimum import Optimum, fits
 from cachegame.analysis.simulation import simulate
-from cachegame.analysis.solver import BEST, WORST, Extreme, confirmed_extreme
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, RunError
 from cachegame.coordinator.run_options import RunOptions
