@@ -40,7 +40,7 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
             super().deliver(data)
 
         def testimony(self):
-            state = {name: value for name, value in vars(self.host).items() if name != "post"}
+            state = {name: value for name, value in vars(self.host).items() if not callable(value)}
             return pickle.dumps(state), self.inbox, sorted(self.peers), "numba" in sys.modules
 
     testimonies, close = [], ray_fleet.RayFleet.close
