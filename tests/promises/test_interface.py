@@ -20,8 +20,9 @@ STORED = ROOT / "tests" / "stored" / "1"  # written by a release; never to be ed
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_released_interface_is_still_there():
-    released = json.loads((STORED / "interface.json").read_text())
+@pytest.mark.parametrize("release", ["1", "2"])
+def test_the_released_interface_is_still_there(release):
+    released = json.loads((STORED.parent / release / "interface.json").read_text())
     assert all(getattr(cachegame, name) for name in released["python"])
     for name, options in released["commands"].items():
         parameters = commands.cachegame.commands[name].params
