@@ -61,15 +61,7 @@ def _speed(value: Any) -> float:
 
 
 def _for_each_node(parse: Callable[[Any], float]) -> Callable[[Any], Any]:
-    """One value for all nodes, values by name, or a list in the game's order."""
-
-    def for_each(value: Any) -> Any:
-        is_by_name = given_data.is_labelled(value) or (isinstance(value, str) and "=" in value)
-        if not is_by_name and not isinstance(value, str) and hasattr(value, "__iter__"):
-            return given_data.in_order(value, parse)
-        return given_data.by_name(value, parse) if is_by_name else parse(value)
-
-    return for_each
+    return lambda value: given_data.for_each_node(value, parse)
 
 
 def _round_seconds(value: Any) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.base.errors import note
+from cachegame.base.hashing import mixed
 from cachegame.topologies.network import Network
 from cachegame.topologies.routes import Routes
 
@@ -80,15 +81,6 @@ def _rounded(bits: Array) -> Array:
 _rounded_inside = inner(_rounded)
 
 
-@inner
-def _mixed(state: np.uint64, word: np.uint64) -> np.uint64:
-    """The finaliser of SplitMix64, over a state and one more word."""
-    bits = state + (word + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
 @light
 @kernel
 def _sum_of_requests(routes: Routes, rate_bits: Array) -> np.uint64:
@@ -96,10 +88,10 @@ def _sum_of_requests(routes: Routes, rate_bits: Array) -> np.uint64:
     total = np.uint64(0)
     for entry in routes.order:
         if routes.parent[entry] < 0:
-            above = _mixed(np.uint64(0), np.uint64(routes.item[entry]))
+            above = mixed(np.uint64(0), np.uint64(routes.item[entry]))
         else:
             above = of_path[routes.parent[entry]]
-        of_path[entry] = _mixed(above, np.uint64(routes.node[entry]))
+        of_path[entry] = mixed(above, np.uint64(routes.node[entry]))
         if routes.rate[entry] > 0:
-            total += _mixed(of_path[entry], np.uint64(_rounded_inside(rate_bits[entry])))
+            total += mixed(of_path[entry], np.uint64(_rounded_inside(rate_bits[entry])))
     return total

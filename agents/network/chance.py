@@ -6,18 +6,10 @@ No draw depends on how many were made before it, so none depends on which agent 
 import numpy as np
 
 from cachegame.base.compiled import Record, inner
+from cachegame.base.hashing import mixed
 
 # The chance that a Poisson count with mean 1 is at most 0, 1, 2 ...; the last is 1 in a float.
 _AT_MOST = np.append(np.cumsum(np.exp(-1) / np.cumprod([1.0, *range(1, 18)])), 1.0)
-
-
-@inner
-def mixed(key: np.uint64, word: int | np.int64) -> np.uint64:
-    """A new key from a key and a whole number, by SplitMix64."""
-    bits = key + (np.uint64(word) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
 
 
 @inner

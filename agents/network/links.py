@@ -8,6 +8,7 @@ import numpy as np
 from cachegame.agents.network import chance, event_queue, stopwatch
 from cachegame.agents.node.state import ACKNOWLEDGE, DISTANCE, FLOW, RESEND, Agent
 from cachegame.base.compiled import Array, Record, inner, record
+from cachegame.base.hashing import mixed
 
 DOWN = -1  # the side of a crashed node
 
@@ -89,10 +90,10 @@ def _key(agent: Agent, conditions: Record, message: Record) -> np.uint64:
     first = state.first_route
     if _goes_downstream(message):
         first = agent.routes[first].first_listener
-    key = chance.mixed(conditions.link_key, np.int64(state.number) << 31 | message.origin - first)
+    key = mixed(conditions.link_key, np.int64(state.number) << 31 | message.origin - first)
     kind = 2 * np.int64(message.kind) + np.int64(message.is_copy)
-    key = chance.mixed(key, np.int64(message.version) << 3 | kind)
-    return chance.mixed(key, np.int64(min(conditions.clock, 2.0**40) * 2.0**22))
+    key = mixed(key, np.int64(message.version) << 3 | kind)
+    return mixed(key, np.int64(min(conditions.clock, 2.0**40) * 2.0**22))
 
 
 @inner

@@ -27,10 +27,6 @@ def _is_single(value: Any) -> bool:
     return values.is_numeral(value) if isinstance(value, str) else not hasattr(value, "__iter__")
 
 
-def _is_mapping(value: Any) -> bool:
-    return given_data.is_labelled(value) or (isinstance(value, str) and "=" in value)
-
-
 def _count_or_names(least: int) -> Callable[[Any], int | list[str]]:
     def parse(value: Any) -> int | list[str]:
         if _is_single(value):
@@ -49,22 +45,18 @@ def _servers(value: Any) -> Any:
         return [values.name(listed)] if is_one else values.names(listed)
 
     index = given_data.series_index(value)  # a column of nodes is a list, unless items label it
-    if _is_mapping(value) and (index is None or any(isinstance(k, str) for k in index)):
+    if given_data.is_by_name(value) and (index is None or any(isinstance(k, str) for k in index)):
         return given_data.by_name(value, nodes, "item", "servers")
     return _count_or_names(1)(value)
 
 
 def _capacity(value: Any) -> Any:
-    if _is_mapping(value):
-        return given_data.by_name(value, values.number, "node", "capacity")
-    if isinstance(value, str) or _is_single(value):
-        return values.number(value)
-    return given_data.in_order(value, values.number)
+    return given_data.for_each_node(value, values.number, "node", "capacity")
 
 
 def _sizes(value: Any) -> Any:
     index = given_data.series_index(value)
-    if _is_mapping(value) and (index is None or index != list(range(len(index)))):
+    if given_data.is_by_name(value) and (index is None or index != list(range(len(index)))):
         return given_data.by_name(value, values.positive, "item", "size")
     if _is_single(value):
         return values.positive(value)
@@ -72,7 +64,7 @@ def _sizes(value: Any) -> Any:
 
 
 def _node_weights(value: Any) -> Any:
-    if _is_mapping(value):
+    if given_data.is_by_name(value):
         return given_data.by_name(value, values.number, "node", "weight")
     if isinstance(value, str) or _is_single(value):
         return values.choice("weighting", ["traffic"])(value)

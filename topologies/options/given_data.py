@@ -23,6 +23,11 @@ def is_labelled(value: Any) -> bool:
     return callable(getattr(value, "items", None))
 
 
+def is_by_name(value: Any) -> bool:
+    """Labelled, or text such as `a=1,b=2`."""
+    return is_labelled(value) or (isinstance(value, str) and "=" in value)
+
+
 def series_index(value: Any) -> list[Any] | None:
     """The labels of a Series, which may be mere row numbers."""
     is_series = is_labelled(value) and hasattr(value, "index") and not is_frame(value)
@@ -75,6 +80,15 @@ def in_order(value: Any, parse: Callable[[Any], Any]) -> list[Any]:
         raise InputError("a set has no order; give a list")
     listed = values.sequence(value.tolist() if hasattr(value, "tolist") else value)
     return list(_named(((f"[{k}]", element) for k, element in enumerate(listed)), parse).values())
+
+
+def for_each_node(value: Any, parse: Callable[[Any], Any], *headings: str) -> Any:
+    """One value for all nodes, values by name, or a list in the game's order."""
+    if is_by_name(value):
+        return by_name(value, parse, *headings)
+    if isinstance(value, str) or not hasattr(value, "__iter__"):
+        return parse(value)
+    return in_order(value, parse)
 
 
 def _rate(value: Any) -> float:
