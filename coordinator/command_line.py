@@ -70,9 +70,10 @@ def _flag(name: str, value: Any) -> list[str]:
 
 def _event(event: Mapping[str, Any]) -> str:
     at, what = _text(event["at"]), next(name for name in event if name != "at")
-    if what != "nodes":
+    if what not in ("nodes", "random"):
         return f"{what}={_text(event[what])}@{at}"
-    return f"{_listed(event[what])}@{at}" + f"+{_text(event['duration'])}" * bool(event["duration"])
+    target = _listed(event[what]) if what == "nodes" else f"random:{event[what]}"
+    return f"{target}@{at}+{_text(event['duration'])}" if event["duration"] else f"{target}@{at}"
 
 
 def _text(value: Any) -> str:

@@ -177,7 +177,8 @@ class RunOptions:
         (),
         changes.cuts,
         "A,B@T+D",
-        "This link, or all of one node's, is down from round T: for D rounds, or for good.",
+        "This link, all of one node's, or random:N links are down from round T: for D rounds, "
+        "or for good.",
         multiple=True,
     )
     max_rounds: int = option(

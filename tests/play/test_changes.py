@@ -10,7 +10,9 @@ from shuffled_fleet import run_on_hosts
 from trials import the_run
 
 import cachegame
+from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.results import details
+from cachegame.topologies.options.changes import cuts
 from cachegame.topologies.pieces import rate_models
 
 
@@ -244,3 +246,20 @@ def test_a_sweep_varies_cuts_and_summarises_the_recovery(cli, write, tmp_path):
         cachegame.sweep("abilene", replications=1, **study)
     with pytest.raises(cachegame.InputError, match="a game in memory"):
         cachegame.sweep("abilene", change={"at": 1, "game": cachegame.load("abilene")})
+
+
+def test_random_cuts_are_chosen_by_the_games_seed():
+    def down(cut, **seeds):
+        phases = cachegame.run("abilene", engine="sim", cut=cut, **seeds).phases
+        return [{tuple(link) for link in phase["links_down"]} for phase in phases]
+
+    _, three, restored = down("random:3@settled+2", seed=1)
+    assert (len(three), restored) == (3, set())
+    assert down({"random": 3, "at": 5}, seed=7, game_seed=1)[1] == three != down("random:3@5")[1]
+    _, one, more = down(["random:1@5", "random:2@9"], seed=1)
+    assert len(one) == 1 and more == three
+    assert down([{"nodes": link, "at": 5} for link in three], seed=1)[1] == three
+    with pytest.raises(cachegame.InputError, match="has only 14 links"):
+        down("random:15@1")
+    advice = command_for("run", cachegame.load("abilene"), {"cut": cuts("random:2@3+1")})
+    assert advice.endswith("--cut random:2@3+1")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
-from cachegame.base.errors import InputError, listing, located, quiet, quote
+from cachegame.base.errors import InputError, listing, located, plural, quiet, quote
 from cachegame.base.randomness import shuffled
 from cachegame.topologies.building import rerouting
 from cachegame.topologies.building.sources import load, overridden
@@ -42,6 +42,7 @@ class Timeline:
         self.first, self.events, self.change_count = game, [*changes, *cuts], len(changes)
         self._loaded: dict[str, Game] = {}
         self._games: dict[Any, Any] = {}
+        self._targets = dict(enumerate(self._cut_targets(cuts), len(changes)))
         self._found: set[int] = set()  # the cuts that have met a link
         self.rewind()
         self.foreseen = [self.stage]
@@ -49,9 +50,35 @@ class Timeline:
             time = self.stage.start if self.awaits_settling else self.deadline
             self.foreseen.append(self.advance(time, has_settled=True))
         for number in set(range(len(changes), len(self.events))) - self._found:
-            ends = " and ".join(map(quote, nodes := self.events[number]["nodes"]))
+            ends = " and ".join(map(quote, nodes := self._targets[number][0]))
             raise InputError(f"cut: no link {'joins' if len(nodes) > 1 else 'meets'} {ends}")
         self.rewind()
+
+    @property
+    def _seed(self) -> int:
+        return int(self.first.origin.options.get("game_seed", self.first.origin.seed))
+
+    def _cut_targets(self, cuts: Sequence[Options]) -> Iterator[list[list[str]]]:
+        """For each cut, what it takes down: a node, or links by their two ends.
+
+        Random cuts take their links in turn from one shuffled list. So they differ while the list
+        lasts, and with one seed a cut of more links includes that of fewer.
+        """
+        network, taken = self.first.network, 0
+        for cut in cuts:
+            if "nodes" in cut:
+                yield [cut["nodes"]]
+                continue
+            links = np.column_stack([network.tail, network.head])[network.tail < network.head]
+            if cut["random"] > len(links):
+                has = plural(len(links), "link")
+                raise InputError(f"cut: random:{cut['random']}, but the network has only {has}")
+            order = np.roll(shuffled(len(links), self._seed, "cuts"), -taken)
+            taken += cut["random"]
+            yield [self.first.node_ids(links[k]) for k in sorted(order[: cut["random"]])]
+
+    def _cut_label(self, number: int) -> str:
+        return listing(["-".join(ends) for ends in self._targets[number]], 3)
 
     def rewind(self) -> None:
         self.stage = Stage(self.first, 0.0, [], [], 0.0)
@@ -85,12 +112,12 @@ class Timeline:
         due = [k for k, at in self._waiting().items() if at != SETTLED and at <= time]
         due = sorted(due + self._next_in_turn() * has_settled)
         ended = [k for k, end in self._repairs.items() if end <= time]
-        happened = [f"{'-'.join(self.events[k]['nodes'])} restored" for k in ended]
+        happened = [f"{self._cut_label(k)} restored" for k in ended]
         self._repairs = {k: end for k, end in self._repairs.items() if k not in ended}
         for number in due:
             event = self.events[number]
             is_cut = number >= self.change_count
-            happened.append(f"{'-'.join(event['nodes'])} cut" if is_cut else described(event))
+            happened.append(f"{self._cut_label(number)} cut" if is_cut else described(event))
             if is_cut and event["duration"]:
                 self._repairs[number] = max(
                     time + event["duration"], math.nextafter(time, math.inf)
@@ -116,9 +143,9 @@ class Timeline:
         game = self._games[changes]
         network, unserved = game.network, 0.0
         is_down = np.zeros(len(network.tail), bool)
-        for number in cuts:
+        for number, target in ((k, target) for k in cuts for target in self._targets[k]):
             with located("cut"):
-                ends = network.numbers(self.events[number]["nodes"])
+                ends = network.numbers(target)
             meets = np.isin(network.tail, ends), np.isin(network.head, ends)
             is_down |= (own := meets[0] & meets[1] if len(ends) > 1 else meets[0] | meets[1])
             self._found |= {number} if own.any() else set()
@@ -197,9 +224,8 @@ class Timeline:
 
     def _trade(self, number: int, share: float) -> Array:
         """For each item, the one whose rates it takes. None of those chosen keeps its own."""
-        options, count = self.first.origin.options, len(self.first.items)
-        seed = options.get("game_seed", self.first.origin.seed)
-        chosen = shuffled(count, seed, f"shuffle {number}")[: round(share * count)]
+        count = len(self.first.items)
+        chosen = shuffled(count, self._seed, f"shuffle {number}")[: round(share * count)]
         if len(chosen) < 2:
             raise InputError(f"that is fewer than two of the {count:,} items, so none could trade")
         source_of = np.arange(count)

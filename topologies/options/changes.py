@@ -48,14 +48,24 @@ def _change(value: Any) -> Options:
 def _cut(value: Any) -> Options:
     if isinstance(value, str):
         if not (found := re.fullmatch(r"(.+)@([^@+]+)(?:\+([^@]+))?", value)):
-            raise InputError(f"must be A,B@TIME+DURATION, as in A,B@5+3, not {quote(value)}")
+            raise InputError(
+                f"must be A,B@TIME+DURATION, as in A,B@5+3 or random:2@5, not {quote(value)}"
+            )
         value = {"nodes": found[1], "at": found[2], "duration": found[3]}
-    cut = values.fields(value, ("nodes", "at"), ("duration",))
-    nodes = values.field(cut, "nodes", values.names)
-    if len(set(nodes)) != len(nodes) or len(nodes) not in (1, 2):
-        raise InputError(f"must name the two ends of a link, or one node, not {quote(nodes)}")
+    cut = values.fields(value, ("at",), ("nodes", "random", "duration"))
+    if isinstance(text := cut.get("nodes"), str) and text.strip().lower().startswith("random:"):
+        cut["random"] = cut.pop("nodes").partition(":")[2]
+    if ("nodes" in cut) == ("random" in cut):
+        raise InputError("needs either nodes, or random with a number of links")
+    if "random" in cut:
+        what: Options = {"random": values.field(cut, "random", values.whole(1))}
+    else:
+        nodes = values.field(cut, "nodes", values.names)
+        if len(set(nodes)) != len(nodes) or len(nodes) not in (1, 2):
+            raise InputError(f"must name the two ends of a link, or one node, not {quote(nodes)}")
+        what = {"nodes": nodes}
     lasts = None if cut.get("duration") is None else values.field(cut, "duration", values.positive)
-    return {"nodes": nodes, "at": values.field(cut, "at", _time), "duration": lasts}
+    return {**what, "at": values.field(cut, "at", _time), "duration": lasts}
 
 
 def one_or_more(parse: Callable[[Any], Options]) -> Callable[[Any], list[Options]]:
