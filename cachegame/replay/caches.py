@@ -15,25 +15,23 @@ from cachegame.topologies.game import Game
 
 OLDER, NEWER = 0, 1
 NOWHERE, _QUEUES = 0, 4
+UNORDERED, HEAP, QUEUE, QUEUES = range(4)  # how a cache keeps its members
 _MODULUS = 2**31 - 1
 
 
 class Caches(NamedTuple):
-    capacity: Array  # this and the next six are by node
+    capacity: Array  # this and the next four are by node
     room: Array
     start: Array
     length: Array
     filled: Array  # and by queue: the total size of its members
-    hand: Array  # 1 + the entry at which SIEVE goes on; for S3-FIFO, 1 once it has evicted
-    target: Array  # ARC's, for the size of its first queue
-    held: Array  # this and the next seven are by route entry, and kept on lead entries only
+    held: Array  # this and the next six are by route entry, and kept on lead entries only
     size: Array  # of the members; empty if all sizes are 1
     members: Array
     position: Array  # in `members`
     score: Array
     stamp: Array
     queue: Array  # in which it is, or NOWHERE; empty, and `filled` unused, if there is one queue
-    uses: Array
     ring: Array  # an older and a newer neighbour for each entry, then for each marker
     random: Array  # the state of `uniform`
 
@@ -49,8 +47,6 @@ def empty_caches(game: Game, seed: int, *, has_several_queues: bool = False) -> 
         game.routes.start,
         np.zeros(nodes, np.int64),
         np.zeros((nodes, _QUEUES + 1), np.int64),
-        np.zeros(nodes, np.int64),
-        np.zeros(nodes),
         np.zeros(entries, bool),
         np.zeros(0 if game.equal_sizes else entries, np.int64),
         np.zeros(entries, np.int32),
@@ -58,7 +54,6 @@ def empty_caches(game: Game, seed: int, *, has_several_queues: bool = False) -> 
         np.zeros(entries),
         np.zeros(entries, np.int64),
         np.zeros(entries * has_several_queues, np.int8),
-        np.zeros(entries, np.int8),
         ring,
         np.array([stream(seed, "eviction").integers(1, _MODULUS)]),
     )
@@ -86,6 +81,12 @@ def set_size(caches: Caches, lead: int, size: int) -> None:
 def hold(caches: Caches, node: int, lead: int) -> None:
     caches.held[lead] = True
     caches.room[node] -= size_of(caches, lead)
+
+
+@inner
+def admit(caches: Caches, node: int, lead: int, size: int) -> None:
+    set_size(caches, lead, size)
+    hold(caches, node, lead)
 
 
 @inner
@@ -125,6 +126,27 @@ def dequeue(caches: Caches, node: int, lead: int) -> None:
 
 
 @inner
+def requeue(caches: Caches, node: int, lead: int, queue: int) -> None:
+    """Make an entry of any queue the newest of this one."""
+    dequeue(caches, node, lead)
+    enqueue(caches, node, lead, queue)
+
+
+@inner
+def evict(caches: Caches, node: int, lead: int) -> None:
+    """Take a held item out of its queue and of the cache."""
+    dequeue(caches, node, lead)
+    release(caches, node, lead)
+
+
+@inner
+def trim(caches: Caches, node: int, queue: int, most: int) -> None:
+    """Forget the oldest of a queue of items that are not held, until their size is `most`."""
+    while caches.filled[node, queue] > max(most, 0):
+        dequeue(caches, node, oldest(caches, node, queue))
+
+
+@inner
 def _is_below(caches: Caches, one: int, other: int) -> bool:
     if caches.score[one] != caches.score[other]:
         return caches.score[one] < caches.score[other]
@@ -138,8 +160,13 @@ def _place(caches: Caches, node: int, position: int, lead: int) -> None:
 
 @inner
 def push(caches: Caches, node: int, lead: int) -> None:
-    position = caches.length[node]
     caches.length[node] += 1
+    sift_up(caches, node, lead, caches.length[node] - 1)
+
+
+@inner
+def sift_up(caches: Caches, node: int, lead: int, position: int) -> None:
+    """Mend the heap after the score at this position has fallen."""
     while position > 0:
         above = caches.members[caches.start[node] + (position - 1) // 2]
         if not _is_below(caches, lead, above):
@@ -193,8 +220,7 @@ def offer(caches: Caches, node: int, lead: int, size: int, wins_ties: bool) -> N
         else:
             release(caches, node, caches.members[slot])
     if room >= size:
-        set_size(caches, lead, size)
-        hold(caches, node, lead)
+        admit(caches, node, lead, size)
         push(caches, node, lead)
 
 

@@ -8,7 +8,7 @@ from cachegame.base import values
 from cachegame.base.declaring import checked, option, option_names
 from cachegame.base.errors import unknown
 from cachegame.coordinator.run_options import RunOptions
-from cachegame.replay.policy_names import DEFAULT_POLICIES, policy_list
+from cachegame.replay.policy_names import DEFAULT_POLICIES, EVICTION_RULES, policy_list
 from cachegame.topologies.options.game_options import GameOptions
 
 BATCHES = 20
@@ -22,9 +22,9 @@ class CompareOptions:
         DEFAULT_POLICIES,
         policy_list,
         "A,B",
-        "lru, lfu, fifo, random, clock, sieve, s3fifo, arc; lcd, probcache, cl4m, edge, edge-only, "
+        f"{', '.join(EVICTION_RULES)}; lcd, probcache, cl4m, edge, edge-only, "
         "bernoulli:P (over LRU, or as lcd+lfu); greedy, gradient, selfish-learning, "
-        "selfish-adaptive; or all.",
+        "selfish-adaptive; belady (for a single cache); or all.",
     )
     requests: int | None = option(
         None,
@@ -66,6 +66,13 @@ class CompareOptions:
         values.positive,
         "SECONDS",
         "For the cooperative search, while it improves (default 20).",
+    )
+    replan: int | None = option(
+        None,
+        values.whole(1),
+        "N",
+        "Tell selfish-adaptive the true rates every N requests (default: a tenth of --drift, "
+        "at each reshuffle, or a fiftieth of a trace).",
     )
 
 

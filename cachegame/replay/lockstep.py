@@ -1,23 +1,25 @@
 """Playing one stream of requests to several policies at once, and what each made of it."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.base.errors import quiet
 from cachegame.base.progress import Progress, silent
+from cachegame.replay.belady import BeladyCaching
 from cachegame.replay.compare_options import BATCHES
 from cachegame.replay.counts import Census, Counts
 from cachegame.replay.demand import ChangingDemand, Demand, IndependentDemand, TraceDemand
 from cachegame.replay.gradient import GradientCaching
 from cachegame.replay.greedy import GreedyCaching
-from cachegame.replay.paths import AdaptivePlacement, PathFinder, Player
+from cachegame.replay.paths import AdaptivePlacement, PathFinder, Paths, Player
 from cachegame.replay.placement import OnPathCaching
-from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE, Plan
-from cachegame.replay.policy_names import OWN_CLASS, Policy
+from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan
+from cachegame.replay.policy_names import BELADY, OWN_CLASS, Policy
 from cachegame.replay.scoring import HITS, REQUESTS, SAVING, Meter, empty_tally, measures
 from cachegame.replay.uncertainty import RareRequests, estimates
 from cachegame.replay.user_policy import UserCaching
@@ -44,6 +46,8 @@ class Replayed(NamedTuple):
 def make_player(game: Game, policy: Policy, plan: Plan, seed: int) -> Player:
     if policy.kind == OWN_CLASS:
         return UserCaching(game, policy, seed)
+    if policy.kind == BELADY:
+        return BeladyCaching(game.as_paths, plan.warm_up + plan.requests)
     if policy.kind == "gradient":
         return GradientCaching(game.as_paths, plan.period, plan.options.step, plan.memory, seed)
     if policy.eviction is None:
@@ -62,10 +66,9 @@ def window_ends(plan: Plan) -> list[int]:
 
 
 def _stretches(plan: Plan) -> dict[int, int]:
-    """The first request and the length of each stretch that has rates of its own."""
-    ends, every = window_ends(plan), plan.options.reshuffle
-    starts = {0, *ends} if plan.demand == TRACE or plan.options.drift else {0, ends[-1]}
-    starts |= set(range(0, ends[-1], every or ends[-1]))
+    """The first request and the length of each stretch for which rates are told."""
+    last = plan.warm_up + plan.requests
+    starts = {last}.union(*(range(0, last, every) for every in plan.replans))
     return {start: end - start for start, end in pairwise(sorted(starts))}
 
 
@@ -80,18 +83,34 @@ def _demand(game: Game, plan: Plan, seed: int, rare: RareRequests | None) -> Dem
 
 
 class _Record:
-    """One policy, and its tallies by batch and by window."""
+    """One policy, and its tallies by batch and by window.
 
-    def __init__(self, player: Player, finder: PathFinder, batches: int, windows: int) -> None:
+    The windows are only for show. So they never split the work, which would move the rounding
+    errors of the batches.
+    """
+
+    def __init__(self, player: Player, finder: PathFinder, batches: int, ends: list[int]) -> None:
         self.player, self.meter, self.census = player, Meter(finder), Census(finder.game)
         self.batches = np.tile(empty_tally(finder.game), (batches, 1))
-        self.windows = np.zeros((windows, SAVING + 1))
+        self.window_ends, self.windows = ends, np.zeros((len(ends), SAVING + 1))
         self.first_held = player.held
 
-    def book(self, batch: int, window: int) -> None:
+    def serve(self, paths: Paths, *, is_measured: bool) -> None:
+        served, ends = self.player.serve(paths), self.window_ends
+        sums = self.meter.count(paths, served)
+        if is_measured:
+            self.census.count(paths, served)
+        window, start = bisect_right(ends, paths.time), 0
+        while (end := ends[window] - paths.time) < len(served):
+            self.windows[window] += self.meter.sums(paths, served, start, end)
+            window, start = window + 1, end
+        self.windows[window] += (
+            self.meter.sums(paths, served, start, len(served)) if start else sums
+        )
+
+    def book(self, batch: int) -> None:
         """The warm-up is batch -1."""
         tally = self.meter.read()
-        self.windows[window] += tally[: SAVING + 1]
         if batch >= 0:
             self.batches[batch] += tally
 
@@ -115,18 +134,27 @@ class Replay:
             catalogue or len(game.items),
         )
         self.rare = RareRequests(self.finder, plan.requests) if plan.demand == INDEPENDENT else None
-        self.demand = _demand(game, plan, seed, self.rare)
+        self.seed, self.demand = seed, _demand(game, plan, seed, self.rare)
+
+    def _runs(self, demand: Demand, start: int, end: int) -> Iterator[Paths]:
+        most = self.finder.requests_at_once
+        for time in range(start, end, most):
+            yield self.finder.paths(demand.take(min(most, end - time)), time)
 
     def play(self, players: Mapping[str, Player], progress: Progress = silent) -> Replayed:
         plan, ends = self.plan, window_ends(self.plan)
         batches = _cuts(plan.warm_up, plan.requests, BATCHES if self.rare else 1)
         marks = {*_cuts(0, plan.warm_up, _WARM_UP_PARTS), *batches}
         distinct = dict.fromkeys(players.values())  # several rows may share a player
-        records = [_Record(p, self.finder, len(batches) - 1, len(ends)) for p in distinct]
+        records = [_Record(p, self.finder, len(batches) - 1, ends) for p in distinct]
         outside, referred_at = 0, 0
         adaptive = [player for player in distinct if isinstance(player, AdaptivePlacement)]
         stretches = _stretches(plan) if adaptive else {}
-        for start, end in pairwise(sorted({*marks, *ends, *stretches}) if records else []):
+        for seer in (player for player in distinct if isinstance(player, BeladyCaching)):
+            with quiet():
+                same_again = _demand(self.finder.real, plan, self.seed, self.rare)
+            seer.foresee(self._runs(same_again, 0, ends[-1]))
+        for start, end in pairwise(sorted({*marks, *stretches}) if records else []):
             for player in adaptive if start in stretches else ():
                 player.held = player.respond(self.demand.rates(stretches[start]))
             if self.rare and start in marks:
@@ -137,16 +165,14 @@ class Replay:
                     record.meter.observe(record.player.held, is_reference=is_due)
                     if start == plan.warm_up:
                         record.first_held = record.meter.last_held
-            for done in range(start, end, self.finder.requests_at_once):
-                progress(f"replaying request {done:,} of {ends[-1]:,}")
-                requests = self.demand.take(min(self.finder.requests_at_once, end - done))
-                paths, is_measured = self.finder.paths(requests, done), start >= plan.warm_up
-                outside += is_measured and int(np.count_nonzero(paths.item >= self.catalogue))
+            is_measured = start >= plan.warm_up
+            for paths in self._runs(self.demand, start, end):
+                progress(f"replaying request {paths.time:,} of {ends[-1]:,}")
+                if is_measured:
+                    outside += int(np.count_nonzero(paths.item >= self.catalogue))
                 for record in records:
-                    record.meter.count(paths, served := record.player.serve(paths))
-                    if is_measured:
-                        record.census.count(paths, served)
+                    record.serve(paths, is_measured=is_measured)
             for record in records:
-                record.book(bisect_right(batches, start) - 1, bisect_right(ends, start))
+                record.book(bisect_right(batches, start) - 1)
         scores = {record.player: record.score(plan.total_rate, self.rare) for record in records}
         return Replayed({name: scores[player] for name, player in players.items()}, outside)

@@ -37,6 +37,13 @@ class Player(Protocol):
         """Play the requests in order. For each, the hop that had the item."""
 
 
+def caching_nodes(game: Game) -> Array:
+    """By node: whether it has room for some item whose requests pass it."""
+    routes, units = game.routes, game.units
+    fits = (units.size[routes.item] <= units.capacity[routes.node]) & (routes.parent >= 0)
+    return np.bincount(routes.node[fits], minlength=len(game.nodes)) > 0
+
+
 class PathFinder:
     def __init__(self, game: Game) -> None:
         self.real, routes = game, game.as_paths.routes  # see `detours`

@@ -4,17 +4,19 @@ They are those of Icarus (Saino, Psaras and Pavlou). For an item, a *cache* is a
 of its path, other than the server, whose capacity could hold it.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array, hot_kernel, inner
 from cachegame.base.errors import InputError, note
-from cachegame.replay.caches import Caches, empty_caches, uniform
+from cachegame.replay.caches import HEAP, QUEUES, UNORDERED, Caches, empty_caches, uniform
 from cachegame.replay.detours import Detours, detours_of, take
-from cachegame.replay.eviction import LFU, RANDOM, S3FIFO, note_request, store
+from cachegame.replay.eviction import eviction_rule
 from cachegame.replay.paths import Paths, look_ahead
-from cachegame.replay.policy_names import EVICTION_RULES, PLACEMENT_RULES, Policy
+from cachegame.replay.policy_names import PLACEMENT_RULES, Policy
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
 
@@ -26,32 +28,28 @@ _BETWEENNESS_WORK = 2 * 10**7  # sources times directed links
 
 class _Rules(NamedTuple):
     placement: int
-    eviction: int
     parameter: float  # the chance that a candidate stores; for probcache, the time window
     weight: Array  # by node: the betweenness for cl4m, the capacity for probcache
 
 
 class OnPathCaching:
     def __init__(self, game: Game, policy: Policy, time_window: float, seed: int) -> None:
-        eviction = EVICTION_RULES.index(str(policy.eviction))
+        eviction = eviction_rule(str(policy.eviction))
         if game.reach and policy.kind == "edge-only":
             raise InputError("edge-only: passes other copies by, so it has no reach; use edge")
         self.detours = detours_of(game) if game.reach else None
-        self.caches = empty_caches(game.as_paths, seed, has_several_queues=eviction >= S3FIFO)
-        self.held = self.caches.held
+        self.caches = empty_caches(game.as_paths, seed, has_several_queues=eviction.KEEPS == QUEUES)
+        self.held, self.state = self.caches.held, eviction.new_state(game.as_paths)
+        self.kernel = _kernel_for(str(policy.eviction))
         self.rules = _Rules(
             PLACEMENT_RULES.index(policy.kind),
-            eviction,
             time_window if policy.kind == "probcache" else policy.chance,
             betweenness(game.network) if policy.kind == "cl4m" else game.capacities.copy(),
         )
 
     def serve(self, paths: Paths) -> Array:
         served = np.empty(len(paths.item), np.int64)
-        if self.detours:
-            _serve_within_reach(self.detours, paths, self.caches, self.rules, served)
-        else:
-            _serve(paths, self.caches, self.rules, served)
+        self.kernel(paths, self.detours, self.caches, self.state, self.rules, served)
         return served
 
 
@@ -69,50 +67,59 @@ def betweenness(network: Network) -> Array:
     return np.round(central / (central.max() or 1), 9)
 
 
-@hot_kernel
-def _serve(paths: Paths, caches: Caches, rules: _Rules, served: Array) -> None:
-    for request in range(len(served)):
-        first, server = paths.first[request], paths.first[request + 1] - 1
-        look_ahead(paths, request, caches.held, 1)
-        if rules.eviction == LFU:
-            look_ahead(paths, request, caches.score, 1)
-        elif rules.eviction != RANDOM:
-            look_ahead(paths, request, caches.ring, 2)
-        size, source = paths.size[request], _look_up(paths, caches, rules, request)
-        served[request] = source
-        low, high = _candidates(paths, caches, rules, request, source)
-        on_path, passed, room = 0, 0, 0.0  # for probcache
-        if rules.placement == PROBCACHE:
-            for hop in range(first, min(source + 1, server)):
-                on_path += _is_cache(paths, caches, request, hop)
-        # A path has no loop, so storing on the way up is the same as on the way back.
-        for hop in range(low, high):
-            if not _is_cache(paths, caches, request, hop):
-                continue
-            node, chance = paths.node[hop], rules.parameter
+@functools.cache
+def _kernel_for(rule_name: str) -> Callable[..., None]:
+    """Speed trick: the rule is a constant of the kernel, so its functions are compiled in."""
+    eviction = eviction_rule(rule_name)
+
+    @hot_kernel
+    def serve(
+        paths: Paths,
+        detours: Detours | None,
+        caches: Caches,
+        state: Any,
+        rules: _Rules,
+        served: Array,
+    ) -> None:
+        for number in range(len(served)):
+            way, request, nearest = paths, number, 0
+            if detours is not None:  # the way from the nearest copy stands for the path
+                nearest = take(detours, paths, caches.held, number)
+                way, request = detours.taken, 0
+            look_ahead(way, request, caches.held, 1)
+            if eviction.KEEPS == HEAP:
+                look_ahead(way, request, caches.score, 1)
+            elif eviction.KEEPS != UNORDERED:
+                look_ahead(way, request, caches.ring, 2)
+            source = server = way.first[request + 1] - 1
+            for hop in range(way.first[request], server):
+                lead = way.lead[hop]
+                eviction.note_request(caches, state, way.node[hop], lead, paths.time + number)
+                if caches.held[lead]:
+                    source = hop
+                    break
+                if rules.placement == EDGE_ONLY and _is_cache(way, caches, request, hop):
+                    break
+            served[number] = source if detours is None else nearest
+            on_path, passed, room = 0, 0, 0.0  # for probcache
             if rules.placement == PROBCACHE:
-                room += rules.weight[node]
-                # Icarus counts the room of the previous node on the way back too.
-                is_cache_above = _is_cache(paths, caches, request, hop + 1)
-                above = rules.weight[paths.node[hop + 1]] * is_cache_above
-                progress = (on_path - (source < server) - passed) / on_path
-                chance = (room + above) / (rules.parameter * rules.weight[node]) * progress**on_path
-                passed += 1
-            if chance >= 1 or uniform(caches) < chance:
-                store(caches, rules.eviction, node, paths.lead[hop], size)
+                for hop in range(way.first[request], min(source + 1, server)):
+                    on_path += _is_cache(way, caches, request, hop)
+            # A path has no loop, so storing on the way up is the same as on the way back.
+            low, high = _candidates(way, caches, rules, request, source)
+            for hop in range(low, high):
+                if not _is_cache(way, caches, request, hop):
+                    continue
+                node, chance = way.node[hop], rules.parameter
+                if rules.placement == PROBCACHE:
+                    room += rules.weight[node]
+                    progress = (on_path - (source < server) - passed) / on_path
+                    chance = _room_ratio(way, caches, rules, request, hop, room) * progress**on_path
+                    passed += 1
+                if chance >= 1 or uniform(caches) < chance:
+                    eviction.store(caches, state, node, way.lead[hop], way.size[request])
 
-
-@hot_kernel
-def _serve_within_reach(
-    detours: Detours, paths: Paths, caches: Caches, rules: _Rules, served: Array
-) -> None:
-    """The way from the nearest copy stands for the path."""
-    _, first, item, size, node, lead, link, cost = detours.taken
-    for request in range(len(served)):
-        source = take(detours, paths, caches.held, request)
-        way = Paths(paths.time + request, first, item, size, node, lead, link, cost)
-        _serve(way, caches, rules, served[request : request + 1])
-        served[request] = source
+    return serve
 
 
 @inner
@@ -121,16 +128,13 @@ def _is_cache(paths: Paths, caches: Caches, request: int, hop: int) -> bool:
 
 
 @inner
-def _look_up(paths: Paths, caches: Caches, rules: _Rules, request: int) -> int:
-    server = paths.first[request + 1] - 1
-    for hop in range(paths.first[request], server):
-        lead, node = paths.lead[hop], paths.node[hop]
-        note_request(caches, rules.eviction, node, lead, paths.time + request)
-        if caches.held[lead]:
-            return hop
-        if rules.placement == EDGE_ONLY and _is_cache(paths, caches, request, hop):
-            break
-    return server
+def _room_ratio(
+    paths: Paths, caches: Caches, rules: _Rules, request: int, hop: int, room: float
+) -> float:
+    """For probcache. Icarus counts the room of the previous node on the way back too."""
+    if _is_cache(paths, caches, request, hop + 1):
+        room += rules.weight[paths.node[hop + 1]]
+    return room / (rules.parameter * rules.weight[paths.node[hop]])
 
 
 @inner

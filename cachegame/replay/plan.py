@@ -23,6 +23,7 @@ class Plan(NamedTuple):
     requests: int
     memory: float
     period: int
+    replans: tuple[int, ...]  # selfish-adaptive is told the rates at each multiple of any of these
 
     @property
     def windows(self) -> int:
@@ -52,7 +53,18 @@ def make_plan(game: Game, options: CompareOptions) -> Plan:
         note(f"--reshuffle does nothing, since the replay ends after {plural(length, 'request')}")
     memory = options.memory or float(round(max(length / 20, 10 * held, 1)))
     period = options.period or int(max(1, min(10 * held, length / 200)))
-    return Plan(demand, total_rate, options, warm_up, requests, memory, period)
+    replans = _replans(options, int(total_rate) if demand == TRACE else 0)
+    return Plan(demand, total_rate, options, warm_up, requests, memory, period, replans)
+
+
+def _replans(options: CompareOptions, trace_length: int) -> tuple[int, ...]:
+    """The defaults follow the demand, never the length of the replay or its windows."""
+    if trace_length:
+        return (options.replan or -(-trace_length // 50),)
+    if options.replan and (options.drift or options.reshuffle):
+        return (options.replan,)
+    tenth = options.drift and max(options.drift // 10, 1)
+    return tuple(every for every in (tenth, options.reshuffle) if every)
 
 
 def require_memory(game: Game, policies: int) -> None:

@@ -1,6 +1,7 @@
 """Which policy a name, a class or a function stands for."""
 
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,10 +9,10 @@ from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote, unknown
 
 COMPUTED = ("selfish", "cooperative", "most-popular")
-EVICTION_RULES = ("lru", "lfu", "fifo", "random", "clock", "sieve", "s3fifo", "arc")
+EVICTION_RULES = ("lru", "lfu", "fifo", "random", "clock", "sieve", "s3fifo", "arc", "tinylfu")
 PLACEMENT_RULES = ("lce", "lcd", "probcache", "cl4m", "edge", "edge-only", "bernoulli")
 LEARNERS = ("greedy", "gradient", "selfish-learning")
-ADAPTIVE = "selfish-adaptive"
+ADAPTIVE, BELADY = "selfish-adaptive", "belady"
 DEFAULT_POLICIES = ("lru", "lfu", "fifo", "random", "lcd", "probcache", "greedy")
 ALL_POLICIES = (
     *(*EVICTION_RULES[:4], "lcd", "probcache", "cl4m", "edge", "bernoulli:0.2", *LEARNERS),
@@ -31,22 +32,25 @@ class Policy(NamedTuple):
 
 def _built_in(text: str) -> Policy:
     name = "".join(text.lower().split()).replace("_", "-").replace("s3-fifo", "s3fifo")
-    if name in (*COMPUTED, *LEARNERS, ADAPTIVE):
+    name = re.sub(r"\b(w-?)?tiny-?lfu", "tinylfu", name)
+    if name in (*COMPUTED, *LEARNERS, ADAPTIVE, BELADY):
         return Policy(name, name)
     if name in EVICTION_RULES:
         return Policy(name, "lce", name)
     placement, plus, eviction = name.partition("+")
     kind, colon, parameter = placement.partition(":")
     if kind not in PLACEMENT_RULES:
-        if kind in (*COMPUTED, *LEARNERS, *EVICTION_RULES, ADAPTIVE):
+        if kind in (*COMPUTED, *LEARNERS, *EVICTION_RULES, ADAPTIVE, BELADY):
             raise InputError(
                 f"{quote(text)}: {kind} stands alone; a placement rule takes an eviction rule, "
                 "as in lcd+lfu, and other parameters are options, such as --memory"
             )
-        raise unknown("policy", text, (*_BUILT_IN, ADAPTIVE))
+        raise unknown("policy", text, (*_BUILT_IN, ADAPTIVE, BELADY))
     with located(quote(text)):
         if bool(colon) != (kind == "bernoulli"):
             raise InputError("bernoulli, and no other rule, takes a chance, as in bernoulli:0.2")
+        if eviction == BELADY:
+            raise InputError("belady stands alone, since it is for a single cache")
         chance = values.probability()(parameter) if colon else 1.0
         eviction = values.choice("eviction rule", EVICTION_RULES)(eviction if plus else "lru")
     return Policy(name, kind, eviction, chance)

@@ -106,8 +106,17 @@ class Meter:
                 self.reference = _Reference(lasting, expected)
         self.last_held = held.copy()
 
-    def count(self, paths: Paths, served: Array) -> None:
-        sizes, by_link = self.game.sizes, self.tally[VOLUMES:]
+    def count(self, paths: Paths, served: Array) -> Array:
+        """Add requests to the tally. Returns their own REQUESTS, HITS and SAVING."""
+        return self._add_to(self.tally, paths, served)
+
+    def sums(self, paths: Paths, served: Array, start: int, end: int) -> Array:
+        """What `count` would return for some of the requests. The tally stays as it is."""
+        part = paths._replace(first=paths.first[start : end + 1], item=paths.item[start:end])
+        return self._add_to(empty_tally(self.game), part, served[start:end])
+
+    def _add_to(self, tally: Array, paths: Paths, served: Array) -> Array:
+        sizes, by_link, before = self.game.sizes, tally[VOLUMES:], tally[: SAVING + 1].copy()
         if self.detours:  # the links of `paths` are not real
             carry(self.detours, paths, served, sizes, by_link)
             if self.reference:
@@ -115,10 +124,14 @@ class Meter:
                 carry(self.detours, paths, referred, frozen(-sizes, np.float64), by_link)
             by_link = self.unread
         if self.reference:
-            _add_differences(paths, served, self.reference.held, sizes, self.tally, by_link)
+            _add_differences(paths, served, self.reference.held, sizes, tally, by_link)
         else:
-            _add(paths, served, sizes, self.tally, by_link)
-        self.tally[REQUESTS] += len(served)
+            _add(paths, served, sizes, tally, by_link)
+        tally[REQUESTS] += len(served)
+        added = tally[: SAVING + 1] - before
+        if self.reference:
+            added[HITS:] += self.reference.expected[HITS : SAVING + 1] * len(served)
+        return added
 
     def read(self) -> Array:
         """The tally since the last reading."""

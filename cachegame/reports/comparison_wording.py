@@ -5,7 +5,7 @@ from typing import Any
 
 from cachegame.base.errors import plural
 from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE
-from cachegame.replay.policy_names import LEARNERS
+from cachegame.replay.policy_names import BELADY, LEARNERS
 from cachegame.reports.wording import BOUND_METHODS, number, with_interval
 from cachegame.studies.comparison_document import Comparison, PolicyRow
 
@@ -24,10 +24,6 @@ _STATUSES = {
     "finished": "at its end",
     "optimal": "optimal",
 }
-_ADAPTIVE = {
-    CHANGING: "Under selfish-adaptive the nodes are told the new rates, and settle again at once.",
-    TRACE: "Under selfish-adaptive the nodes know each window's rates, and settle as it begins.",
-}
 
 
 def demand_of(found: Comparison) -> str:
@@ -38,7 +34,8 @@ def policy_label(row: PolicyRow) -> str:
     status = _STATUSES.get(row["status"])
     if row.get("frozen"):  # what was optimal at the start no longer is
         status = "frozen" if status in (None, "optimal") else f"{status}, frozen"
-    remarks = filter(None, (row.get("played"), status, row.get("caveat")))
+    idle = plural(row["idle_caches"], "idle cache") if "idle_caches" in row else None
+    remarks = filter(None, (row.get("played"), status, idle, row.get("caveat")))
     return f"{row['policy']} ({text})" if (text := ", ".join(remarks)) else row["policy"]
 
 
@@ -53,7 +50,8 @@ def policy_table(found: Comparison) -> list[list[str]]:
     for row in found["policies"]:
         means: dict[str, Any] = dict(row)
         ends = dict.fromkeys(shown, (None, None)) | (row["intervals"] or {})
-        table.append([policy_label(row), *(with_interval(means[k], *ends[k]) for k in shown)])
+        cells = ("-" if means[k] is None else with_interval(means[k], *ends[k]) for k in shown)
+        table.append([policy_label(row), *cells])
     return table
 
 
@@ -92,15 +90,40 @@ def over_time_table(found: Comparison) -> list[list[str]]:
 
 def method(found: Comparison) -> list[str]:
     """Sentences on how the figures were obtained."""
-    if not (reach := found.get("reach")):
-        return _method(found)
-    sentences = [
-        f"With a reach of {reach}, every row's requests go to the nearest copy within it.",
-        "A policy leaves its copies on the way that the item took from there.",
-    ]
-    if any(row["policy"] in ("greedy", "gradient") for row in found["policies"]):
-        sentences.append("Only greedy and gradient may leave one at any nearer cache, for nothing.")
-    return _method(found) + sentences
+    sentences, rows = _method(found), found["policies"]
+    if reach := found.get("reach"):
+        sentences += [
+            f"With a reach of {reach}, every row's requests go to the nearest copy within it.",
+            "A policy leaves its copies on the way that the item took from there.",
+        ]
+        if any(row["policy"] in ("greedy", "gradient") for row in rows):
+            sentences.append(
+                "Only greedy and gradient may leave one at any nearer cache, for nothing."
+            )
+    if any(row["policy"] == BELADY for row in rows):
+        sentences.append(
+            "Belady's rule knows the requests to come, so no bound applies to it. It stores every "
+            "item that it misses, and ignores costs and sizes, so another row may gain more."
+        )
+    if idle := rows[0].get("idle_caches"):
+        sentences.append(
+            f"Selfish play leaves {plural(idle, 'idle cache')} empty: a selfish node stores only "
+            "what it requests itself, and these nodes only pass on the requests of others. "
+            "With --altruism they have a reason to cache."
+        )
+    return sentences
+
+
+def _adaptation(found: Comparison) -> str:
+    options, is_trace = found["compare_options"], demand_of(found) == TRACE
+    if "replan" not in options:  # stored by a release in which the windows set the pace
+        when = "in each window" if is_trace or options["drift"] else "at each reshuffle"
+    elif options["replan"]:
+        when = f"every {plural(options['replan'], 'request')} (--replan)"
+    else:
+        when = "at each reshuffle and every tenth of the drift (--replan)"
+    told = "the counts of the coming requests" if is_trace else "the true rates"
+    return f"Under selfish-adaptive the nodes are told {told} {when}, and settle again at once."
 
 
 def _method(found: Comparison) -> list[str]:
@@ -120,7 +143,7 @@ def _method(found: Comparison) -> list[str]:
             )
         return sentences
     is_adaptive = any(row["status"] == "adaptive" for row in found["policies"])
-    adaptive = [_ADAPTIVE[demand_of(found)]] * is_adaptive
+    adaptive = [_adaptation(found)] if is_adaptive else []
     unbounded = "The upper bound needs independent requests at fixed rates, so none is given."
     if demand_of(found) == CHANGING:
         options = found["compare_options"]

@@ -21,11 +21,12 @@ from cachegame.coordinator.welfare.statistics import cached_share
 from cachegame.replay.compare_options import CompareOptions
 from cachegame.replay.counts import PERCENTILES, expected_counts
 from cachegame.replay.lockstep import Replay, Score, make_player, window_ends
-from cachegame.replay.paths import AdaptivePlacement, FixedPlacement
+from cachegame.replay.paths import AdaptivePlacement, FixedPlacement, caching_nodes
 from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan, make_plan, require_memory
 from cachegame.replay.policy_names import (
     ADAPTIVE,
     ALL_POLICIES,
+    BELADY,
     COMPUTED,
     DEFAULT_POLICIES,
     LEARNERS,
@@ -55,10 +56,12 @@ POLICY_MEASURES = (
     *(*METRICS, "upper_bound", "efficiency", "miss_ratio", "hits", "misses"),
     *(f"cost_p{level}" for level in PERCENTILES),
 )
-_MOST_PLAYS_UNASKED = 500
+_MOST_PLAYS_UNASKED = 500, 10_000  # in a large game, and in a small one
+_MOST_ENTRIES_UNASKED = 5 * 10**7  # route entries times plays, between those limits
 _USED_BY = {
     "memory": LEARNERS,
     "period": ("gradient",),
+    "replan": (ADAPTIVE,),
     "step": ("gradient",),
     "time_window": ("probcache",),
 }
@@ -189,7 +192,7 @@ class _Comparison:
     def rows(self, policies: list[Policy], *, with_bound: bool) -> list[PolicyRow]:
         game, plan, seed = self.game, self.plan, self.run.seed
         is_exact = plan.demand == INDEPENDENT
-        kinds = (*COMPUTED, OWN_RESPONSE, *[ADAPTIVE] * is_exact)
+        kinds = (*COMPUTED, OWN_RESPONSE, *([ADAPTIVE] if is_exact else []))
         fixed = [policy for policy in policies if policy.kind in kinds]
         require_memory(game, len(policies) - len(fixed))
         players = {
@@ -210,14 +213,27 @@ class _Comparison:
             best = max((float(score.mean[0]) for score in scores.values()), default=0.0)
             self.upper_bound = _no_lower_than(self.bound.value, best)
         replayed, self.outside = replay.play(players, self.progress) if replay else ({}, 0)
-        scores |= {name: self._possible(score) for name, score in replayed.items()}
+        scores |= {
+            p.name: self._possible(p, replayed[p.name]) for p in policies if p.name in replayed
+        }
         return [self._row(p, scores[p.name], placements.get(p.name)) for p in policies]
 
-    def _possible(self, score: Score) -> Score:
+    def _bound_on(self, policy: Policy) -> float | None:
+        """The bound does not hold for a policy that knows the requests to come."""
+        return None if policy.kind == BELADY else self.upper_bound
+
+    def _idle_caches(self, held: Array) -> int:
+        """How many caches stay empty though requests pass them, since none is their own."""
+        paths = self.game.as_paths
+        is_idle, routes = caching_nodes(paths), paths.routes
+        is_idle[routes.node[(routes.parent >= 0) & (held | (routes.rate > 0))]] = False
+        return int(np.count_nonzero(is_idle))
+
+    def _possible(self, policy: Policy, score: Score) -> Score:
         """An estimate might exceed what independent requests cannot."""
         highest = dict.fromkeys(METRICS, np.inf)
         if self.plan.demand == INDEPENDENT:
-            bound = self.upper_bound
+            bound = self._bound_on(policy)
             gain = cost_without_caches(self.game.as_paths.routes) if bound is None else bound
             highest |= {"gain": gain, "hit_ratio": 1, "byte_hit_ratio": 1}
 
@@ -235,7 +251,7 @@ class _Comparison:
         self.over_time["gain"][policy.name] = score.gains.tolist()
         self.over_time["hit_ratio"][policy.name] = score.hit_ratios.tolist()
         gain, hit_ratio, mean_cost, link_load, peak_link_load, byte_hit_ratio = score.mean.tolist()
-        bound, intervals, (hits, percentiles) = self.upper_bound, None, score.counts
+        bound, intervals, (hits, percentiles) = self._bound_on(policy), None, score.counts
         if score.low is not None and score.high is not None:
             intervals = dict(zip(METRICS, np.c_[score.low, score.high].tolist(), strict=True))
             if bound is not None:
@@ -261,12 +277,15 @@ class _Comparison:
         )
         if placement and placement.played:
             row["played"] = _variant(placement.played, policy)
+        if policy.kind in ("selfish", ADAPTIVE) and (idle := self._idle_caches(self.selfish.held)):
+            row["idle_caches"] = idle
         if placement and self.plan.demand == CHANGING:
             row["frozen"] = True
         if policy.kind == ADAPTIVE and not placement and self.selfish.played:
             stuck = sum(status in (Status.CYCLE, Status.UNSETTLED) for status in self.adaptations)
             words = [_variant(self.selfish.played, policy)]
-            words += [f"no sink in {stuck:,} of {len(self.adaptations):,} plays"] * bool(stuck)
+            if stuck:
+                words.append(f"no sink in {stuck:,} of {len(self.adaptations):,} plays")
             row["status"], row["played"] = "adaptive", ", ".join(filter(None, words)) or None
         return row
 
@@ -308,7 +327,7 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     kept = ("policy", "status", *METRICS, "efficiency", "caveat", "hits_by_node")
     return {
         **{key: row.get(key) for key in kept},
-        **({"frozen": True} if row.get("frozen") else {}),
+        **{key: value for key, value in row.items() if key in ("frozen", "idle_caches")},
         **flat_counts(row),
         "miss_ratio": 1 - row["hit_ratio"],
         "upper_bound": comparison.upper_bound,
@@ -316,14 +335,16 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     }
 
 
-def _with_adaptive(plan: Plan) -> list[Any]:
+def _with_adaptive(game: Game, plan: Plan) -> list[Any]:
     """It joins the default list, and `all`, when the demand changes."""
-    listed, every = plan.options.policies, plan.options.reshuffle
+    listed = plan.options.policies
     names = {policy_of(entry).name for entry in listed}
     is_usual = listed is DEFAULT_POLICIES or names >= set(ALL_POLICIES)
     if plan.demand != CHANGING or not is_usual or ADAPTIVE in names:
         return list(listed)
-    if every and (plays := (plan.warm_up + plan.requests) // every) > _MOST_PLAYS_UNASKED:
+    plays = sum((plan.warm_up + plan.requests) // every for every in plan.replans)
+    most = np.clip(_MOST_ENTRIES_UNASKED // len(game.routes.node), *_MOST_PLAYS_UNASKED)
+    if plays > most and not plan.options.replan:
         note(f"{ADAPTIVE} would play {plays:,} times, so it is left out unless --policies names it")
         return list(listed)
     return [*listed, ADAPTIVE]
@@ -334,9 +355,10 @@ def compare_policies(
 ) -> Comparison:
     comparison = _Comparison(game, run, options, progress)
     plan = comparison.plan
-    chosen = [policy_of(entry) for entry in _with_adaptive(plan)]
+    chosen = [policy_of(entry) for entry in _with_adaptive(comparison.game, plan)]
     policies = [*map(policy_of, COMPUTED), *(p for p in chosen if p.kind not in COMPUTED)]
     _note_idle_options(game, options, policies)
+    _note_long_memory(plan, policies)
     rows = comparison.rows(policies, with_bound=True)
     for caveat, remedy in REMEDIES.items():
         if names := [row["policy"] for row in rows if row["caveat"] == caveat]:
@@ -344,6 +366,7 @@ def compare_policies(
     settled = {
         name: getattr(plan, name) for name in ("requests", "warm_up", "memory", "period", "windows")
     }
+    settled["replan"] = plan.replans[0] if len(plan.replans) == 1 else options.replan
     assert comparison.selfish.played
     return {
         **game.heading(COMPARISON_FORMAT),
@@ -360,6 +383,17 @@ def compare_policies(
         "policies": rows,
         "over_time": comparison.over_time,
     }
+
+
+def _note_long_memory(plan: Plan, policies: list[Policy]) -> None:
+    """The default memory grows with the replay, whose length would then decide a ranking."""
+    options, learners = plan.options, [p.name for p in policies if p.kind in LEARNERS]
+    pace = min(filter(None, (options.drift, options.reshuffle)), default=np.inf)
+    if learners and not options.memory and plan.memory > pace:
+        note(
+            f"{listing(learners)}: the default memory of {plan.memory:,.0f} requests grows with "
+            f"the replay, and the demand changes within {pace:,}; a shorter --memory may gain more"
+        )
 
 
 def _note_idle_options(game: Game, options: CompareOptions, policies: list[Policy]) -> None:

@@ -16,6 +16,7 @@ class PolicyRow(TypedDict):
     status: str
     played: NotRequired[str | None]
     frozen: NotRequired[bool]  # it keeps the placement for the starting rates, though they change
+    idle_caches: NotRequired[int]  # left empty by selfish nodes that request nothing themselves
     gain: float
     hit_ratio: float
     mean_cost: float

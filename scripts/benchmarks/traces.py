@@ -14,7 +14,7 @@ import numpy as np
 HEADING = "What|Against|Process (s)|Ratio"
 HITS_HEADING = "Trace|Capacity|Policy|Hits|In libCacheSim"
 RULES = {"lru": "LRU", "fifo": "FIFO", "clock": "Clock", "sieve": "Sieve"}
-RULES |= {"s3fifo": "S3FIFO", "arc": "ARC"}
+RULES |= {"s3fifo": "S3FIFO", "arc": "ARC", "tinylfu": "WTinyLFU", "belady": "Belady"}
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next_access", "<i8")])
 _LIBCACHESIM = """
 import sys, libcachesim as lib
@@ -45,6 +45,9 @@ def write_binary(path: Path, ids: np.ndarray) -> Path:
     records = np.zeros(len(ids), _RECORD)
     records["time"], records["id"] = np.arange(len(ids)), ids
     records["size"], records["next_access"] = 1, -1
+    order = np.argsort(ids, kind="stable")
+    comes_again = ids[order[1:]] == ids[order[:-1]]
+    records["next_access"][order[:-1][comes_again]] = order[1:][comes_again] + 1
     records.tofile(path)
     return path
 

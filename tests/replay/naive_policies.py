@@ -67,6 +67,9 @@ class OnPath(Naive):
             if path.index(node) <= path.index(source):
                 self.uses[node, item] += 1
                 self.used[node, item] = self.time
+        last = asked[0] if self.placement == "edge-only" and asked else source
+        for node in path[:-1][: path.index(last) + 1] if self.eviction == "tinylfu" else ():
+            self.queues[node].count(item)  # even one that is too large for this cache
         if self.eviction in QUEUES and source in asked:
             self.queues[source].hit(item)
         below = [node for node in asked if path.index(node) < path.index(source)]

@@ -1,6 +1,8 @@
-"""CLOCK, SIEVE, S3-FIFO and ARC for one cache, with lists that have their oldest item first."""
+"""The rules with queues, for one cache, with lists that have their oldest item first."""
 
+import math
 from collections import Counter
+from fractions import Fraction
 
 
 class Queues:
@@ -96,4 +98,45 @@ class Arc(Queues):
         self.held.append(item)
 
 
-QUEUES = {"clock": Clock, "sieve": Sieve, "s3fifo": S3Fifo, "arc": Arc}
+class TinyLfu(Queues):
+    def __init__(self, capacity, size, held):
+        super().__init__(capacity, size, held)
+        self.window, self.requests, self.most = [], 0, math.ceil(Fraction(capacity, 100))
+        self.sample = 10 * min(max(capacity * len(size) // sum(size.values()), 1), len(size))
+
+    def count(self, item):
+        self.uses[item] += 1
+        self.requests += 1
+        if self.requests % self.sample == 0:
+            self.uses = Counter({item: count // 2 for item, count in self.uses.items()})
+
+    def take_out(self, item):
+        next(q for q in (self.window, self.first, self.second) if item in q).remove(item)
+
+    def hit(self, item):
+        queue = self.window if item in self.window else self.second
+        self.take_out(item)
+        queue.append(item)
+        while 5 * self.total(self.second) > 4 * (self.capacity - self.most):
+            self.first.append(self.second.pop(0))
+
+    def store(self, item):
+        self.held.append(item)
+        self.window.append(item)
+        while self.total(self.window) > self.most:
+            candidate = self.window.pop(0)
+            for victim in self.first + self.second:
+                if (
+                    self.total(self.held) <= self.capacity
+                    or self.uses[victim] >= self.uses[candidate]
+                ):
+                    break
+                self.take_out(victim)
+                self.held.remove(victim)
+            is_overfull = self.total(self.held) > self.capacity
+            self.held.remove(candidate) if is_overfull else self.first.append(candidate)
+        while self.total(self.held) > self.capacity:
+            self.held.remove((self.first or self.second).pop(0))
+
+
+QUEUES = {"clock": Clock, "sieve": Sieve, "s3fifo": S3Fifo, "arc": Arc, "tinylfu": TinyLfu}

@@ -196,3 +196,25 @@ def test_a_users_class_may_keep_the_name_of_a_newer_rule():
 
     found = cachegame.compare("one-cache", policies=["all", {"clock": Nothing}], requests=100)
     assert by_name(found)["clock"]["hits"] == 0 < by_name(found)["sieve"]["hits"]
+
+
+def test_belady_and_tinylfu_beside_libcachesim(write):
+    """Its hits are those of release 0.3.5. Its W-TinyLFU counts with a sketch, and ours exactly."""
+    objects = np.random.default_rng(0).permutation(
+        np.repeat(range(3000), 9000 // np.arange(1, 3001))
+    )
+    path = write("t", "".join(f"{label}\n" for label in objects))
+    options = {"demand": path, "capacity": 200, "warm_up": 0, "policies": "belady,W-TinyLFU"}
+    rows = by_name(cachegame.compare("one-cache", **options))
+    assert rows["belady"]["hits"] == 56738
+    assert rows["tinylfu"]["hits"] == pytest.approx(50560, abs=0.01 * len(objects))
+
+
+def test_belady_may_pass_the_bound_and_needs_a_single_cache(cli):
+    options = {"items": 20, "demand": "homogeneous", "policies": "belady", "requests": 2000}
+    found = cachegame.compare("line:3", servers="2,", capacity="default=0,1=5", **options)
+    row = by_name(found)["belady"]
+    assert row["gain"] > 1.3 * found["upper_bound"] and row["efficiency"] is None
+    assert "knows the requests" in cli("compare", "one-cache", "--policies", "belady").out
+    assert "single cache" in cli("compare", "abilene", "--policies", "belady").refusal
+    assert "single cache" in cli("compare", "one-cache", "--policies", "lcd+belady").refusal

@@ -24,6 +24,8 @@ _MORE_COLOURS = (
     "#bb5566",
     "#004488",
     "#ddaa33",
+    "#6699cc",
+    "#661100",
 )
 _COLOURS = style.COLOURS + _MORE_COLOURS  # one for each row of `--policies all`
 _MOST_RESHUFFLES_SHOWN = 30
