@@ -17,8 +17,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from cachegame.base.process import signals
-from cachegame.coordinator.engines.fleet import Halt
-from cachegame.coordinator.status import Status
+from cachegame.coordinator.status import Halt, Status
 
 Options = TypeVar("Options")
 _AGAIN_SECONDS = 0.05  # between attempts to stop a user's function

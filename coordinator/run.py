@@ -1,40 +1,38 @@
 """One run from start to finish: engine, play, certificate, bound, result."""
 
 import dataclasses
-import functools
 import signal
 import time
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.host import TooNarrow
-from cachegame.agents.network.wire_format import BYTES_PER_MESSAGE
+from cachegame.agents.node.state import MESSAGE
 from cachegame.agents.node.user_functions import two_answers
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
 from cachegame.base.errors import RunError, listing, located
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
-from cachegame.coordinator.engines.fleet import Fleet, Halt
-from cachegame.coordinator.engines.fleet_choice import open_fleet
-from cachegame.coordinator.engines.memory_use import needs_of, require_room_for_reach
-from cachegame.coordinator.engines.planning import make_plan, outline_for
+from cachegame.coordinator.engines.engine import Engine
+from cachegame.coordinator.engines.engine_choice import open_engine
+from cachegame.coordinator.engines.fleet import Fleet
+from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.interrupts import Interrupts
-from cachegame.coordinator.play.phases import Phases, checked_timeline
-from cachegame.coordinator.play.real_time import RealTimePlay
-from cachegame.coordinator.play.timing import with_timing
+from cachegame.coordinator.play import real_time
+from cachegame.coordinator.play.phases import checked_timeline, play_phases
 from cachegame.coordinator.resolved_options import altruism_of
 from cachegame.coordinator.results.advice import Hopeless, advice_for
-from cachegame.coordinator.results.details import Episode, Judged, Played
-from cachegame.coordinator.results.documents import Altruism, RealTime, Scaling
-from cachegame.coordinator.results.history import History
+from cachegame.coordinator.results.details import JudgedPhase, Played, PlayedPhase
+from cachegame.coordinator.results.documents import Altruism, Scaling
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.welfare_over_time import mean_welfare
 from cachegame.coordinator.run_options import RunOptions
-from cachegame.coordinator.status import Ending, Status
+from cachegame.coordinator.status import Ending, Halt, Status
+from cachegame.coordinator.timing import with_timing
 from cachegame.coordinator.welfare.assessment import Assessment, assess
 from cachegame.coordinator.welfare.bound import efficiency, upper_bound
 from cachegame.coordinator.welfare.certificate import Certificate, Motives
@@ -90,22 +88,33 @@ class _Run:
         with located("start"):
             self.start = starting_holdings(self.game, options.start, options.seed)
         self.altruism = altruism_of(self.game, options)
-        self.real_time: RealTime | None = None
+        self.restarts, self.has_started = 0, False
         self.scaling: Scaling | None = None
 
     def carry_out(self, breadth: float) -> Result:
         interrupts = self.interrupts
         self.progress("starting")
-        with interrupts.catching_interrupts(), ExitStack() as engine:
-            fleet = engine.enter_context(self._open_fleet(breadth))
-            episodes, verdicts = self._play(fleet, breadth), []
+        with interrupts.catching_interrupts(), ExitStack() as stack:
+            planner = Planner(self.timeline, self.options, self.start, breadth)
+            engine, plan = stack.enter_context(
+                open_engine(planner, interrupts.check, self.progress)
+            )
+            host_count, fleet = len(plan.layout.hosts), Fleet(engine, interrupts.check)
+            phases, self.restarts = play_phases(
+                fleet, planner, plan, interrupts, self.progress, self._on_start
+            )
+            del planner, plan, fleet  # the memory is needed for what follows
+            self.scaling, verdicts = engine.scaling(), []
+            self.laps.end("solve" if self.has_started else "start")
             interrupts.start_timer(None)
             self.progress("certifying")
-            is_late = episodes[-1].ending.limit == "timeout"
-            for episode in episodes:
-                workers, first, last = self._assess(fleet, episode, engine, is_late)
-                verdicts.append(self._judge(episode.ending, first, last))
-            result = self._conclude(fleet, episodes, verdicts, workers)
+            if not self._has_work_for_actors(phases):
+                stack.close()
+                self.laps.end("stop")
+            for phase in phases:
+                workers, first, last = self._assess(engine, phase)
+                verdicts.append(self._judge(phase.ending, first, last))
+            result = self._conclude(engine, host_count, phases, verdicts, workers)
             self.laps.end("certify")
             if not (interrupts.is_interrupted or self.options.no_bound):
                 result = self._with_bound(result, last.game, workers)
@@ -117,61 +126,28 @@ class _Run:
             )
         return result
 
-    def _open_fleet(self, breadth: float) -> AbstractContextManager[Fleet]:
-        """With the memory for the largest phase."""
-        game, options, end = self.game, self.options, self.timeline.deadline
-        games = {stage.game for stage in self.timeline.foreseen}
-        for one in (one for one in games if one.reach):
-            require_room_for_reach(one, options, len(games))
-        outline = outline_for(game, options, self.start, breadth)
-        needs = needs_of(game, options, outline)
-        for later in games - {game}:
-            more = needs_of(later, options, outline_for(later, options, self.start, breadth))
-            needs = max(needs, more, key=lambda one: one.of_simulation)
-        plan_for = functools.partial(make_plan, game, options, outline, end=end)
-        history = History(self.start)
-        return open_fleet(options, needs, plan_for, history, self.interrupts.check, self.progress)
+    def _on_start(self) -> None:
+        self.has_started = True
+        self.laps.end("start")
+        self.interrupts.start_timer(self.options.timeout)
 
-    def _play(self, fleet: Fleet, breadth: float) -> list[Episode]:
-        phases = Phases(fleet, self.timeline, self.options, self.interrupts)
-        try:
-            fleet.start()
-            self.laps.end("start")
-            self.interrupts.start_timer(self.options.timeout)
-            phases.run(breadth)
-        except Halt as halt:  # while hosts were being built
-            limit = None if self.interrupts.is_interrupted else "timeout"
-            time = self.timeline.stage.start
-            phases.end_phase(Ending(halt.args[0], halt.args[1], time, time, None, limit))
-        self.scaling = fleet.scaling() if phases.play else None
-        self.laps.end("solve" if phases.play else "start")
-        if isinstance(phases.play, RealTimePlay):
-            last_move = max(episode.history.last_move for episode in phases.episodes)
-            self.real_time = phases.play.measurements(phases.episodes[-1].ending, last_move)
-        return phases.episodes
+    def _has_work_for_actors(self, phases: list[PlayedPhase]) -> bool:
+        """They work on games in pieces, unless they were stopped or may be stuck."""
+        has_function = self.options.rule or callable(self.options.response)
+        may_be_stuck = has_function and phases[-1].ending.limit == "timeout"
+        is_large = any(phase.stage.game.is_in_pieces for phase in phases)
+        return is_large and not (may_be_stuck or self.interrupts.is_interrupted)
 
     def _assess(
-        self, fleet: Fleet, episode: Episode, engine: ExitStack, is_late: bool
+        self, engine: Engine, phase: PlayedPhase
     ) -> tuple[Workers, Statistics | None, Assessment]:
-        """On the actors if the game is in pieces, unless they were stopped or may be stuck."""
-        game = episode.stage.game
-        if callable(self.options.response) and (episode.stage.happened or game.reach):
-            game = with_stranded_items(game, episode.first)  # the response was shown those too
-
-        def by(workers: Workers) -> tuple[Workers, Statistics | None, Assessment]:
-            holdings = episode.history.profile()  # only now that the hosts' memory is free
-            last = assess(game, holdings, self.altruism, workers)
-            has_phases = self.options.change or self.options.cut
-            return workers, last.statistics_of(episode.first, workers) if has_phases else None, last
-
-        may_be_stuck = is_late and fleet.settings.function is not None
-        if game.is_in_pieces and not (self.interrupts.is_interrupted or may_be_stuck):
-            with suppress(Halt):
-                return by(fleet.retire(game))
-        self.laps.end("certify")
-        engine.close()
-        self.laps.end("stop")
-        return by(game.pieces())
+        game = phase.stage.game
+        if callable(self.options.response) and (phase.stage.happened or game.reach):
+            game = with_stranded_items(game, phase.first)  # the response was shown those too
+        workers = engine.workers(game) if game.is_in_pieces else game.pieces()
+        last = assess(game, phase.history.profile(), self.altruism, workers)
+        has_phases = self.options.change or self.options.cut
+        return workers, last.statistics_of(phase.first, workers) if has_phases else None, last
 
     def _judge(self, ending: Ending, first: Statistics | None, last: Assessment) -> _Verdict:
         options = self.options
@@ -188,30 +164,40 @@ class _Run:
             certificate = last.certificate(motives)
             certificate.improvement[:] = 0
             if ending.status == Status.SINK:
-                ending = ending._replace(status=halt.args[0], reason=halt.args[1], limit="timeout")
+                ending = ending._replace(status=halt.status, reason=halt.reason, limit="timeout")
         self.interrupts.start_timer(None)
         if ending.status == Status.SINK:
             self._require_no_deviator(certificate.deviators)
         return _Verdict(ending, first, last, certificate, is_equilibrium)
 
     def _conclude(
-        self, fleet: Fleet, episodes: list[Episode], verdicts: list[_Verdict], workers: Workers
+        self,
+        engine: Engine,
+        host_count: int,
+        phases: list[PlayedPhase],
+        verdicts: list[_Verdict],
+        workers: Workers,
     ) -> Result:
         ending, _, last, certificate, is_equilibrium = verdicts[-1]
-        game, history, options = last.game, episodes[-1].history, self.options
+        game, history, options = last.game, phases[-1].history, self.options
         oscillating: list[str] = []
         oscillation = None
         if ending.status != Status.SINK and not options.rule:
             advice = advice_for(self.game, self.given, ending, self.is_hopeless)
-            by = functools.partial(explain, game, history, ending, certificate.deviators, advice)
-            try:
-                oscillating, oscillation = by(workers)
-            except Halt:  # a signal ends every wait for actors
-                oscillating, oscillation = by(game.pieces())
-        messages, numbers = sum(episode.messages for episode in episodes), last.statistics
+            oscillating, oscillation = explain(
+                game, history, ending, certificate.deviators, advice, workers
+            )
+        numbers, histories = last.statistics, [phase.history for phase in phases]
+        messages, flow_messages, wire_bytes = map(
+            sum, zip(*(h.traffic for h in histories), strict=True)
+        )
+        last_move, timing = max(history.last_move for history in histories), None
+        if options.real_time and self.has_started:
+            durations = np.sum([history.durations for history in histories], axis=0)
+            timing = real_time.measurements(options.real_time, durations, ending, last_move)
         judged = [
-            Judged(episode._replace(ending=verdict.ending), verdict.first, verdict.last)
-            for episode, verdict in zip(episodes, verdicts, strict=True)
+            JudgedPhase(phase._replace(ending=verdict.ending), verdict.first, verdict.last)
+            for phase, verdict in zip(phases, verdicts, strict=True)
         ]
         return Result(
             **self.game.heading(RESULT_FORMAT),
@@ -222,23 +208,23 @@ class _Run:
             welfare=numbers.welfare,
             cost={"before": numbers.cost_before, "after": numbers.cost_after},
             hit_ratio=numbers.hit_ratio,
-            moves=sum(episode.history.moves for episode in episodes),
-            last_move=max(episode.history.last_move for episode in episodes),
+            moves=sum(phase.history.moves for phase in phases),
+            last_move=last_move,
             beta=certificate.beta,
             is_equilibrium=is_equilibrium,
-            mean_welfare=_mean_welfare(episodes) if options.rule else None,
-            altruism=self._price_of_altruism(fleet, certificate),
-            real_time=self.real_time,
+            mean_welfare=_mean_welfare(phases) if options.rule else None,
+            altruism=self._price_of_altruism(flow_messages, certificate),
+            real_time=timing,
             scaling=self.scaling,
             oscillating=oscillating,
             oscillation=oscillation,
             rounds=ending.rounds,
             messages=messages,
-            bytes=messages * BYTES_PER_MESSAGE,
-            wire_bytes=sum(report.wire_bytes for report in fleet.all_reports),
-            actors=len(fleet.hosts) if options.engine == "ray" else 0,
-            machines=fleet.machines,
-            restarts=fleet.restarts,
+            bytes=messages * MESSAGE.itemsize,
+            wire_bytes=wire_bytes,
+            actors=host_count if options.engine == "ray" else 0,
+            machines=engine.machines,
+            restarts=self.restarts,
             seconds=self.laps.seconds,
             _details=Played(judged, has_games_in_memory=bool(games_in_memory(options.change))),
         )
@@ -250,12 +236,12 @@ class _Run:
                 raise two_answers(who)
             raise RunError(f"internal error: a sink was detected, but {who} would deviate")
 
-    def _price_of_altruism(self, fleet: Fleet, certificate: Certificate) -> Altruism | None:
+    def _price_of_altruism(self, flow_messages: int, certificate: Certificate) -> Altruism | None:
         if (payments := certificate.payments) is None:
             return None
         paid = np.flatnonzero(payments)
         return {
-            "messages": sum(report.flow_messages for report in fleet.all_reports),
+            "messages": flow_messages,
             "payments_are_exact": certificate.is_exact,
             "total_payment": float(payments.sum()),
             "payments": dict(zip(self.game.node_ids(paid), payments[paid].tolist(), strict=True)),
@@ -293,10 +279,10 @@ class _Run:
         return data
 
 
-def _mean_welfare(episodes: list[Episode]) -> float:
+def _mean_welfare(phases: list[PlayedPhase]) -> float:
     """Over the whole run, in which a rule leaves no gap between phases."""
-    means = [mean_welfare(e.stage.game, e.history, e.ending.rounds) for e in episodes]
-    lengths = [episode.ending.rounds - episode.stage.start for episode in episodes]
+    means = [mean_welfare(e.stage.game, e.history, e.ending.rounds) for e in phases]
+    lengths = [phase.ending.rounds - phase.stage.start for phase in phases]
     return float(np.average(means, weights=lengths)) if any(lengths[1:]) else means[0]
 
 

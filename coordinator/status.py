@@ -23,3 +23,11 @@ class Ending(NamedTuple):
     since: float = 0.0  # without a sink: the moves after this time are the oscillation
     period: int | None = None
     limit: str | None = None  # the option that ended the run, if one did
+
+
+class Halt(BaseException):
+    """Ends a run early, through the engine and through a user's `except Exception`."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason

@@ -23,6 +23,8 @@ KINDS = {
     "solver": (analysis_trials.solver_trial, 20_000),
     "dynamics": (analysis_trials.dynamics_trial, 3),
     "engines": (trials.engine_trial, 2000),
+    "network": (trials.network_trial, 1000),
+    "every-byte": (trials.every_byte_trial, 4000),
     "changes": (change_trials.change_trial, 2000),
     "reach": (reach_trials.reach_trial, 2000),
     "reach-analysis": (reach_trials.analysis_trial, 500),

@@ -36,6 +36,10 @@ class Holdings:
     def __len__(self) -> int:
         return len(self.keys)
 
+    def none(self) -> "Holdings":
+        """The empty profile of the same game."""
+        return Holdings(NO_KEYS, self.item_count)
+
     def pairs(self) -> tuple[Array, Array]:
         """The nodes, and the items."""
         return np.divmod(self.keys, self.item_count)

@@ -1,1 +1,1 @@
-"""What surrounds the nodes: time, timers, and links that misbehave."""
+"""The emulated network between nodes: time, latency, loss and faults."""

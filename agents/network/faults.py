@@ -18,7 +18,7 @@ class Outage(NamedTuple):
     end: float
 
 
-def change_times(outages: Sequence[Outage]) -> list[float]:
+def fault_times(outages: Sequence[Outage]) -> list[float]:
     return sorted({time for outage in outages for time in (outage.start, outage.end)})
 
 

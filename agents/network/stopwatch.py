@@ -29,9 +29,8 @@ def packed(counts: Array) -> Array:
     return np.column_stack([kinds, buckets, counts[kinds, buckets]])
 
 
-def quantile(rows: Array, kind: int, share: float) -> float | None:
-    own = rows[rows[:, 0] == kind]
-    if not len(own):
+def quantile(counts: Array, share: float) -> float | None:
+    """`counts` is by bucket."""
+    if not counts.any():
         return None
-    counts = np.bincount(own[:, 1], own[:, 2])
     return duration_of(int(np.searchsorted(np.cumsum(counts), share * counts.sum())))

@@ -9,11 +9,11 @@ are then run again. They also pause now and then, so that a limit or a signal is
 import numpy as np
 
 from cachegame.agents.network import chance, event_queue, links, stopwatch
-from cachegame.agents.network.links import Transport, is_cut, is_local
+from cachegame.agents.network.links import Transport, is_cut
 from cachegame.agents.node import flows, protocol
 from cachegame.agents.node.responses import consider
 from cachegame.agents.node.state import NO_MOVE, RESEND, TURN, UNDECIDED, USERS_RESPONSE, Agent
-from cachegame.base.compiled import Array, Record, hot_kernel, inner, light, prefetch
+from cachegame.base.compiled import Array, Record, hot_kernel, inner, kernel, light, prefetch
 
 DONE, NEEDS_ROOM, PAUSED = -1, -2, -3  # any other outcome is a node whose user's function is needed
 
@@ -79,9 +79,9 @@ def advance(agent: Agent, net: Transport) -> int:
     while True:
         if _lacks_room(agent, net):
             return NEEDS_ROOM
-        if conditions.steps_left == 0:
+        if conditions.events_left == 0:
             return PAUSED
-        conditions.steps_left -= 1
+        conditions.events_left -= 1
         if header.outbox_length > 0 and not _is_joined(net):
             conditions.is_turn_open = False
             header.outbox_length -= 1
@@ -233,11 +233,11 @@ def enqueue(net: Transport, events: Array) -> bool:
 
 @light
 @hot_kernel
-def refresh(agent: Agent, net: Transport, old_partition: Array, everyone: bool, time: float) -> int:
+def refresh(agent: Agent, net: Transport, old_partition: Array, is_new: bool, time: float) -> int:
     """Bring every node into line with the present partition.
 
     Crash those that went down; retell all on links that came back; start the nodes' timers.
-    With `everyone`, also retell what a new agent's neighbours could not otherwise know.
+    If the agent `is_new`, also tell what its neighbours cannot know from the game alone.
     """
     conditions, first_address = net.conditions[0], agent.header[0].first_address
     while conditions.cursor < len(agent.nodes):
@@ -246,9 +246,9 @@ def refresh(agent: Agent, net: Transport, old_partition: Array, everyone: bool, 
         node, address = conditions.cursor, first_address + conditions.cursor
         if _is_down(agent, net, node) and not is_cut(old_partition, address, address):
             protocol.crash(agent, node, time)
-        if everyone or len(old_partition) > 0:
+        if is_new or len(old_partition) > 0:
             for number in range(agent.nodes[node].first_route, agent.nodes[node].end_route):
-                _retell(agent, net, node, number, old_partition, everyone)
+                _retell(agent, net, node, number, old_partition, is_new)
         _set_alarm(agent, net, node)
         conditions.cursor += 1
     return DONE
@@ -256,23 +256,21 @@ def refresh(agent: Agent, net: Transport, old_partition: Array, everyone: bool, 
 
 @inner
 def _retell(
-    agent: Agent, net: Transport, node: int, number: int, old_partition: Array, everyone: bool
+    agent: Agent, net: Transport, node: int, number: int, old_partition: Array, is_new: bool
 ) -> None:
     address, route = agent.header[0].first_address + node, agent.routes[number]
     for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
-        # Version 0 stands for the empty network, which every node knows from the start.
-        is_untold = agent.listeners[listener].version == 0
-        if is_untold and not route.held and len(old_partition) == 0:
+        # Every node knows from the start how far the server is. Only a copy is news.
+        is_news = is_new and route.held
+        if not is_news and len(old_partition) == 0:
             continue
         other = agent.links[agent.listeners[listener].link].address
-        may_differ = route.held if is_untold else not is_local(agent, other)
-        is_due = is_cut(old_partition, address, other) or (everyone and may_differ)
+        is_due = is_news or is_cut(old_partition, address, other)
         if is_due and not is_cut(net.partition, address, other):
             protocol.tell(agent, node, route, listener)
     if len(agent.outflows) and agent.outflows[number].listener >= 0:
         other = agent.links[agent.uplinks[number]].address
-        may_differ = agent.outflows[number].version == 0 or not is_local(agent, other)
-        is_due = is_cut(old_partition, address, other) or (everyone and may_differ)
+        is_due = is_new or is_cut(old_partition, address, other)
         if is_due and not is_cut(net.partition, address, other):
             flows.tell_again(agent, node, number)
 
@@ -280,7 +278,7 @@ def _retell(
 @light
 @hot_kernel
 def meet_change(agent: Agent, net: Transport, is_evicted: Array) -> int:
-    """The news stays in the outbox."""
+    """Evict, and tell those whose paths are new. The messages stay in the outbox."""
     conditions = net.conditions[0]
     while conditions.cursor < len(agent.nodes):
         if _lacks_room(agent, net):
@@ -288,3 +286,20 @@ def meet_change(agent: Agent, net: Transport, is_evicted: Array) -> int:
         protocol.meet_change(agent, conditions.cursor, is_evicted)
         conditions.cursor += 1
     return DONE
+
+
+@light
+@kernel
+def by_host(messages: Array, bounds: Array) -> tuple[Array, Array, Array]:
+    """Sort messages by their receivers' hosts. Also, by host, where they end and the earliest."""
+    hosts, ends = np.empty(len(messages), np.int64), np.zeros(len(bounds), np.int64)
+    earliest = np.full(len(bounds), np.inf)
+    for number, message in enumerate(messages):
+        host = hosts[number] = np.searchsorted(bounds, message.receiver, side="right") - 1
+        ends[host + 1] += 1
+        earliest[host] = min(earliest[host], message.time)
+    grouped, ends = np.empty_like(messages), np.cumsum(ends)
+    for number, host in enumerate(hosts):
+        grouped[ends[host]] = messages[number]
+        ends[host] += 1
+    return grouped, ends, earliest

@@ -186,7 +186,11 @@ def meet_change(agent: Agent, node: int, is_evicted: Array) -> None:
 @inner
 def _record(agent: Agent, state: Record, route: Record, time: float, cause: int) -> None:
     header = agent.header[0]
-    change = agent.journal[header.journal_length]
+    flip = agent.journal[header.journal_length]
     header.journal_length += 1
-    change.time, change.cause, change.added = time, cause, route.held
-    change.node, change["item"] = state.number, route["item"]
+    flip.time, flip.cause, flip.added = time, cause, route.held
+    flip.node, flip["item"] = state.number, route["item"]
+    header.growth += 1 if route.held else -1
+    if cause == MOVE:
+        header.moves += 1
+        header.last_move = max(header.last_move, time)

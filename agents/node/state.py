@@ -21,7 +21,7 @@ NO_MOVE, UNDECIDED, RESPOND, ADD, SWAP = range(5)
 # An update is a DISTANCE or a FLOW. Adding ACKNOWLEDGE to either gives the kind of its reply, and
 # adding RESEND that of its sender's alarm. Events of one time are played in the order of kinds.
 DISTANCE, FLOW, ACKNOWLEDGE, RESEND, TURN = 0, 1, 2, 4, 6
-# Why a cache changed: as the first item of a move, as a further one, in a crash, or as it shrank.
+# The cause of a flip: it is the first of a move, or a further one; or the cache crashed, or shrank.
 MOVE, SAME_MOVE, CRASH, EVICTION = range(4)
 # An item's value comes from its one route; from all of them, for an altruist; or from the nearest.
 ALONE, SUMMED, NEAREST = range(3)
@@ -76,7 +76,8 @@ MESSAGE = record(
     is_copy="?",  # the network made it
     transit="u2",  # in real time, how long the network meant it to take; see `stopwatch`
 )
-CHANGE = record(time="f8", node="i4", item="i4", added="?", cause="u1")
+# An item enters or leaves a cache. A move is one flip or several.
+FLIP = record(time="f8", node="i4", item="i4", added="?", cause="u1")
 CANDIDATE = record(density="f8", value="f8", units="i8", route="i4", held="?")
 PACKING = record(units="i8", value="f8")
 HEADER = record(
@@ -86,12 +87,16 @@ HEADER = record(
     stepwise="?",
     acknowledges="?",
     has_reach="?",
+    has_new_paths="?",  # some listeners are muted
     overwhelmed="?",  # an exact knapsack outgrew its memory
     is_too_narrow="?",  # an item that was left out could have mattered
     sent="i8",  # the sum of the versions last told, over all listeners and next hops
     applied="i8",  # the sum of the versions last applied
     outbox_length="i8",
     journal_length="i8",
+    moves="i8",  # this and the next two sum up the journal
+    growth="i8",
+    last_move="f8",
 )
 PACKING_LIMIT = 2**24
 
@@ -111,6 +116,7 @@ class Part:
     skipped: Array  # by route, then by listener: how many of its node's were left out before it
     left_out: Array  # by node: the most that such an item is worth, for each unit of its size
     sizes: Array
+    has_new_paths: bool
     labels: Any = None  # for a user's own function
 
 
@@ -128,7 +134,7 @@ class Agent(NamedTuple):
     left_out: Array
     sizes: Array
     outbox: Array
-    journal: Array  # changes to caches that the coordinator has not yet collected
+    journal: Array  # flips that the coordinator has not yet collected
     candidates: Array  # this and the rest are scratch space
     ranking: Array
     packings: Array
@@ -156,7 +162,7 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
     header["first_address"], header["response"] = part.first_address, conduct.response
     header["least_gain"] = conduct.threshold + TOLERANCE
     header["stepwise"], header["acknowledges"] = conduct.stepwise, conduct.acknowledges
-    header["has_reach"] = conduct.has_reach
+    header["has_reach"], header["has_new_paths"] = conduct.has_reach, part.has_new_paths
     routes, outflows = _writable(part.routes, ROUTE), _writable(part.outflows, OUTFLOW)
     inflows = np.zeros(len(part.listeners) if len(outflows) else 0, INFLOW)
     if len(outflows):
@@ -183,7 +189,7 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
         _writable(part.left_out, np.float64),
         part.sizes.copy(),
         np.empty(0, MESSAGE),
-        np.empty(0, CHANGE),
+        np.empty(0, FLIP),
         np.empty(widest, CANDIDATE),
         np.empty(2 * widest + 2, np.int32),
         np.empty(packings * (conduct.response == EXACT), PACKING),  # paged in only as used

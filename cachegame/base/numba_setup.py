@@ -159,18 +159,21 @@ class _Announcer(event.Listener):
         """Numba requires this method."""
 
 
-def _start_without_blas() -> None:
-    """Speed trick: Numba looks for BLAS as it starts, which no kernel of ours needs. Finding it
-    would import much of SciPy, a third of the time that Numba takes to start.
+def _start_without_importing_blas() -> None:
+    """Speed trick: as Numba starts, it imports much of SciPy only to learn that BLAS is there,
+    which takes a third of its time to start. We depend on SciPy, so we give it that answer.
     """
-    blas = "scipy.linalg.cython_blas"
-    if blas not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
-        try:
-            cpu_target.target_context.refresh()
-        finally:
-            del sys.modules[blas]
+    blas, asker = "scipy.linalg.cython_blas", "numba.np.arraymath"
+    if blas in sys.modules or asker in sys.modules:
+        return
+    sys.modules[blas] = None  # type: ignore[assignment]
+    try:
+        cpu_target.target_context.refresh()
+    finally:
+        del sys.modules[blas]
+        if asker in sys.modules:
+            vars(sys.modules[asker])["_HAVE_BLAS"] = True
 
 
-_start_without_blas()
+_start_without_importing_blas()
 event.register("numba:compile", _Announcer())

@@ -3,13 +3,13 @@
 from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.play.timing import waiting_remark
 from cachegame.coordinator.profile_check import Check
 from cachegame.coordinator.resolved_options import stated
 from cachegame.coordinator.results.documents import Oscillation
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
+from cachegame.coordinator.timing import waiting_remark
 from cachegame.reports.wording import figures, headline, number, phase_rows, setting
 from cachegame.topologies.dependence import describe_circle
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cachegame.base.errors import listing, plural
-from cachegame.coordinator.play.timing import waiting_remark
 from cachegame.coordinator.status import Status
+from cachegame.coordinator.timing import waiting_remark
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import choice_names
 from cachegame.reports.wording import with_interval

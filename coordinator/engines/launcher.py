@@ -101,6 +101,22 @@ def _fit_address_space() -> None:
             ctypes.CDLL(None).mallopt(_ARENA_LIMIT_OPTION, 2)
 
 
+class _LentRay:
+    """The `ray` module, on loan from a session. Only this file and `ray_internals` import Ray.
+
+    A call to a Ray that has ended would start one with the defaults, which contacts outside
+    addresses. Through this, no such call can be made.
+    """
+
+    def __init__(self, ray: Any) -> None:
+        self._ray, self.is_over = ray, False
+
+    def __getattr__(self, name: str) -> Any:
+        if self.is_over:
+            raise RunError(f"internal error: ray.{name} was used after its session had ended")
+        return getattr(self._ray, name)
+
+
 _session: _Session | None = None
 _session_lock = threading.Lock()
 
@@ -118,7 +134,9 @@ def will_be_private(address: str | None) -> bool:
 def ray_session(
     address: str | None = None, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[Any]:
-    """Yield the `ray` module, connected. Only what was started or joined here is ended here.
+    """Yield the `ray` module, connected, for as long as this is open and no longer.
+
+    Only what was started or joined here is ended here.
 
     `meanwhile` is called while Ray starts, which is mostly waiting.
     """
@@ -130,12 +148,15 @@ def ray_session(
         _take_back_sigterm()
         if address not in session.names and address != ray.get_runtime_context().gcs_address:
             raise InputError("address: this process has already initialised another Ray")
+        lent = _LentRay(ray)
         try:
-            yield ray
+            yield lent
         except Exception:
             if ray.is_initialized():
                 raise
             raise RunError("Ray was shut down while cachegame was using it") from None
+        finally:
+            lent.is_over = True
 
 
 @contextmanager

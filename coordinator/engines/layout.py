@@ -1,59 +1,63 @@
-"""Which host holds which node, and the addresses that follow from that."""
+"""Which host holds which node, and what follows from that: addresses, neighbours, exporters."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
+from cachegame.topologies.network import Network
 
 _FEW = 0.05  # of a host's nodes
 
 
-class Layout:
-    def __init__(self, game: Game, host_of: Array) -> None:
-        self.game, self.host_of = game, host_of.astype(np.int32)
-        self.node_at = np.argsort(host_of, kind="stable").astype(np.int32)
-        self.address = np.empty_like(self.node_at)
-        self.address[self.node_at] = np.arange(len(host_of))
-        self.bounds = np.append(0, np.cumsum(np.bincount(host_of)))
-        self.host_count = len(self.bounds) - 1
+class Layout(NamedTuple):
+    """It stays the same through all the phases of a run."""
 
-    def for_game(self, game: Game) -> "Layout":
-        return self if game is self.game else Layout(game, self.host_of)
+    host_of: Array  # by node
+    address: Array  # by node
+    node_at: Array  # by address
+    bounds: Array  # host h has the addresses bounds[h]:bounds[h + 1]
+
+    @staticmethod
+    def of(host_of: Array) -> "Layout":
+        node_at = np.argsort(host_of, kind="stable").astype(np.int32)
+        address = np.empty_like(node_at)
+        address[node_at] = np.arange(len(host_of))
+        bounds = np.append(0, np.cumsum(np.bincount(host_of)))
+        return Layout(host_of.astype(np.int32), address, node_at, bounds)
+
+    @property
+    def hosts(self) -> range:
+        return range(len(self.bounds) - 1)
 
     def nodes_of(self, host: int) -> Array:
         return self.node_at[self.bounds[host] : self.bounds[host + 1]]
 
-    @cached_property
-    def crossing(self) -> Array:
+    def crossing(self, network: Network) -> Array:
         """The links whose ends are on different hosts."""
-        network = self.game.network
-        if self.host_count == 1:
+        if len(self.hosts) == 1:
             return np.empty(0, np.int64)
         return np.flatnonzero(self.host_of[network.tail] != self.host_of[network.head])
 
-    @cached_property
-    def neighbours(self) -> list[list[int]]:
+    def neighbours(self, network: Network) -> list[list[int]]:
         """For each host, the others that hold a neighbour of one of its nodes."""
-        network = self.game.network
-        one, other = (self.host_of[end[self.crossing]] for end in (network.tail, network.head))
-        pairs = np.unique(one.astype(np.int64) * self.host_count + other)
-        bounds = np.searchsorted(pairs, np.arange(1, self.host_count) * self.host_count)
-        return [(row % self.host_count).tolist() for row in np.split(pairs, bounds)]
+        crossing, are_joined = self.crossing(network), np.zeros((len(self.hosts),) * 2, bool)
+        are_joined[self.host_of[network.tail[crossing]], self.host_of[network.head[crossing]]] = 1
+        return [np.flatnonzero(row).tolist() for row in are_joined]
 
-    def exporters(self, *, has_answers: bool) -> Array:
+    def exporters(self, game: Game, *, has_answers: bool) -> Array:
         """The nodes whose doings could reach another host, or at least those.
 
         Distances travel only downstream, so with one server these are a few nodes near it, and
         once they have settled the hosts need not wait for each other within a round.
         """
-        network = self.game.network
-        if self.host_count == 1 or has_answers:
-            return np.full(len(network), self.host_count > 1)
-        is_used = (self.game.routes_by_link > 0) | bool(self.game.reach)
+        network = game.network
+        if len(self.hosts) == 1 or has_answers:
+            return np.full(len(network), len(self.hosts) > 1)
+        is_used, crossing = (game.routes_by_link > 0) | bool(game.reach), self.crossing(network)
         found = np.zeros(len(network), bool)
-        found[network.tail[self.crossing[is_used[self.crossing]]]] = True
+        found[network.tail[crossing[is_used[crossing]]]] = True
         _spread_upstream(found, network.first_link, network.tail, is_used)
         are_many = np.bincount(self.host_of, found) > _FEW * np.diff(self.bounds) + 8
         return found | are_many[self.host_of]  # telling them apart would cost more than it saves

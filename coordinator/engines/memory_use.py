@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.compiled import Array
-from cachegame.coordinator.engines.parts.outline import Outline
+from cachegame.coordinator.engines.parts.skeleton_index import SkeletonIndex
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies import footprint
 from cachegame.topologies.game import Game
@@ -13,8 +12,9 @@ from cachegame.topologies.pieces.rate_models import PIECE_CELLS
 
 LIGHT_ROUTES = 3000  # a part with no more is played by Python itself
 LIGHT_ACTOR_BYTES, COMPILED_ACTOR_BYTES = 70e6, 190e6
-# Interpreted actors cannot keep up with shorter rounds, so a few take the memory for compiled code.
-_SHORTEST_LIGHT_ROUND_SECONDS, _MOST_HURRIED = 0.05, 16
+# In real time Python itself keeps up with about this many routes for each second of a round, and
+# with no round below a least length. A few actors that need more take the memory for compiled code.
+_LIGHT_ROUTES_A_SECOND, _SHORTEST_LIGHT_ROUND_SECONDS, _MOST_HURRIED = 200, 0.05, 16
 _ROUTE, _CRASH, _ALTRUISM = 52, 8, 150  # for each route entry, and more under these options
 _NODE = 250
 # For each item that a cache has room for: its changes and its place in the result; then the
@@ -24,13 +24,18 @@ _HELD, _IN_FLIGHT, _UNANSWERED = 140, 160, 420
 
 class Needs(NamedTuple):
     coordinator: float
-    by_node: Array  # on the hosts
+    hosts: float  # all of them together
+    nodes: int
     routes: int
-    is_hurried: bool = False
+    round_seconds: float | None = None
 
     def is_light(self, count: int, routes: float) -> bool:
         """Is one of `count` actors, with this many routes, played by Python itself?"""
-        return bool(routes <= LIGHT_ROUTES) and not (self.is_hurried and count <= _MOST_HURRIED)
+        most: float = LIGHT_ROUTES
+        if (seconds := self.round_seconds) and count <= _MOST_HURRIED:
+            is_short = seconds < _SHORTEST_LIGHT_ROUND_SECONDS
+            most = -1 if is_short else min(most, _LIGHT_ROUTES_A_SECOND * seconds)
+        return bool(routes <= most)
 
     def of_actor(self, count: int, routes: float | None = None) -> float:
         """One of `count` actors, with this many routes or else an equal share."""
@@ -38,12 +43,12 @@ class Needs(NamedTuple):
         is_light = self.is_light(count, self.routes / count if routes is None else routes)
         piece = 0 if self.routes <= PIECE_CELLS else PIECE_CELLS * footprint.BYTES_PER_ROUTE
         overhead = LIGHT_ACTOR_BYTES if is_light else COMPILED_ACTOR_BYTES + piece / 2
-        return overhead + share * float(self.by_node.sum())
+        return overhead + share * self.hosts
 
     @property
     def of_simulation(self) -> float:
         compiler = (COMPILED_ACTOR_BYTES - LIGHT_ACTOR_BYTES) * (self.routes > LIGHT_ROUTES)
-        return self.coordinator + compiler + float(self.by_node.sum())
+        return self.coordinator + compiler + self.hosts
 
 
 def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:
@@ -54,8 +59,8 @@ def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:
     game.require_room_for_reach(footprint.BYTES_PER_CANDIDATE * (games - 1), by_pair)
 
 
-def needs_of(game: Game, options: RunOptions, outline: Outline) -> Needs:
-    routes, all_routes = outline.by_node(outline.first), int(game.routes_by_node.sum())
+def needs_of(game: Game, options: RunOptions, index: SkeletonIndex) -> Needs:
+    routes, all_routes = index.by_node(index.first), int(game.routes_by_node.sum())
     slots = np.minimum(game.units.capacity // game.units.size.min(), routes)
     per_route = _ROUTE + _CRASH * bool(options.crash) + _ALTRUISM * bool(options.altruism)
     is_queued = options.delay or options.latency or options.loss or options.duplicate
@@ -70,6 +75,5 @@ def needs_of(game: Game, options: RunOptions, outline: Outline) -> Needs:
     if game.reach:  # a request has a candidate for each hop of its path and each further route
         hops, requests = game.path_lengths()
         coordinator += footprint.BYTES_PER_CANDIDATE * float(hops @ requests + routes.sum())
-    by_node = _NODE + routes * float(per_route) + slots * per_slot
-    is_hurried = 0 < (options.real_time or 0) < _SHORTEST_LIGHT_ROUND_SECONDS
-    return Needs(coordinator, by_node, int(routes.sum()), is_hurried)
+    hosts = _NODE * len(routes) + float(routes.sum()) * per_route + float(slots.sum()) * per_slot
+    return Needs(coordinator, hosts, len(routes), int(routes.sum()), options.real_time)

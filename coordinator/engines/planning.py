@@ -1,44 +1,196 @@
-"""From a game and a run's options to what its hosts are told."""
+"""From a run's games and options to the plans that its hosts are built from."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.network.faults import Outage
 from cachegame.agents.node import state
+from cachegame.agents.node.user_functions import Labels
 from cachegame.agents.settings import Settings
 from cachegame.base.errors import InputError, located
-from cachegame.coordinator.engines.fleet import Plan
 from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.engines.memory_use import Needs, needs_of, require_room_for_reach
 from cachegame.coordinator.engines.packing import pack
-from cachegame.coordinator.engines.parts.blueprint import Blueprint
 from cachegame.coordinator.engines.parts.further_routes import first_distances, with_further_routes
 from cachegame.coordinator.engines.parts.narrowing import wanted_items
-from cachegame.coordinator.engines.parts.outline import Outline, outline_of
-from cachegame.coordinator.play.timing import latencies
+from cachegame.coordinator.engines.parts.plan import Plan
+from cachegame.coordinator.engines.parts.skeleton_index import (
+    SkeletonIndex,
+    have_same_paths,
+    index_of,
+)
 from cachegame.coordinator.resolved_options import altruism_of, speeds_of
-from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
+from cachegame.coordinator.timing import RAY_LATENCY, mean_latency, turns_wait
+from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.network import frozen
+from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.pieces.rate_models import RateModel
 from cachegame.topologies.pieces.recipe import Recipe
-from cachegame.topologies.routes import with_entries_for
+from cachegame.topologies.routes import Routes, with_entries_for
 
 
-def outages_of(game: Game, options: RunOptions) -> list[Outage]:
-    outages = []
-    for kind, faults in (("partition", options.partition), ("crash", options.crash)):
-        for fault in faults:
-            start, end = fault["at"], fault["at"] + fault["duration"]
-            with located(kind):
-                nodes = np.array(game.network.numbers(fault["nodes"]), np.int64)
-                if end == start:
-                    raise InputError("the duration is lost in the rounding of the time")
-                if end >= options.max_rounds:
-                    raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
-            outages.append(Outage(kind == "crash", nodes, start, end))
-    return outages
+class _Latencies(NamedTuple):
+    fixed: float
+    per_cost: float
+    longest: float
+    lookahead: float  # the least between two hosts
+
+
+class Planner:
+    def __init__(
+        self, timeline: Timeline, options: RunOptions, start: Holdings, breadth: float = 1
+    ) -> None:
+        """`breadth` widens the list of the items that hosts have routes for; see `narrowing`."""
+        self.timeline, self.options, self.start, self.breadth = timeline, options, start, breadth
+        games = {stage.game for stage in timeline.foreseen}
+        for game in games:
+            if game.reach:
+                require_room_for_reach(game, options, len(games))
+        self._indexed: tuple[Network, Routes, SkeletonIndex] | None = None  # the latest
+        self._first_index = self._index(timeline.first, start)
+        self.needs: Needs = needs_of(timeline.first, options, self._first_index)  # the greatest
+        for game in games - {timeline.first}:
+            more = needs_of(game, options, self._index(game, start))
+            self.needs = max(self.needs, more, key=lambda needs: needs.of_simulation)
+
+    def first_plan(self, host_count: int) -> Plan:
+        layout = Layout.of(pack(self.timeline.first, host_count))
+        plan = self._plan(self._first_index, layout, self.start, faults_passed=0)
+        for stage in self.timeline.foreseen[1:]:
+            with located(f"after {', '.join(stage.happened)}"):
+                self._latencies(stage.game.network, layout)
+        return plan
+
+    def next_plan(self, last: Plan, before: Game, held: Holdings, faults_passed: int) -> Plan:
+        """For the timeline's present game, which follows the game `before` and its plan."""
+        index = self._index(self.timeline.stage.game, held, before)
+        return self._plan(index, last.layout, held, faults_passed)
+
+    def _indexed_skeleton(self, game: Game, held: Holdings) -> tuple[Routes, SkeletonIndex]:
+        """If only costs or rates differ from those of the game before, its index is kept."""
+        network, skeleton = game.network, _skeleton_with(game, held)
+        tree_of = game.requests.tree_of if isinstance(game.requests, Recipe) else None
+        if self._indexed:
+            old_network, old_skeleton, index = self._indexed
+            if (
+                have_same_paths(skeleton, old_skeleton)
+                and np.array_equal(network.tail, old_network.tail)
+                and np.array_equal([0] if tree_of is None else tree_of, index.tree_of)
+            ):
+                return skeleton, index.revalued(skeleton)
+        index = index_of(network, skeleton, tree_of)
+        self._indexed = network, skeleton, index
+        return skeleton, index
+
+    def _index(self, game: Game, held: Holdings, before: Game | None = None) -> SkeletonIndex:
+        skeleton, index = self._indexed_skeleton(game, held)
+        if before:
+            has_stayed = before.servers == game.servers
+            earlier = with_further_routes(before, before.skeleton) if has_stayed else None
+            index = index.with_new_paths(skeleton, earlier)
+        if game.reach:
+            return index._replace(to_server=first_distances(game, skeleton))
+        if (model := _model(game)) is None or _needs_every_item(game, self.options):
+            return index
+        is_wanted = wanted_items(game, index, model, held.pairs()[1], self.breadth)
+        return index if is_wanted is None else index._replace(is_kept=frozen(is_wanted, bool))
+
+    def _plan(
+        self, index: SkeletonIndex, layout: Layout, held: Holdings, faults_passed: int
+    ) -> Plan:
+        game, options = self.timeline.stage.game, self.options
+        altruism = altruism_of(game, options)
+        settings = self._settings(game, layout, is_altruistic=altruism is not None)
+        labels = Labels(game.nodes, game.capacities, game.items, game.sizes)
+        return Plan(
+            layout=layout,
+            settings=settings,
+            holdings=held,
+            faults_passed=faults_passed,
+            skeleton=index,
+            model=_model(game),
+            network=game.network.unnamed(),
+            units=game.units,
+            routes_by_node=index.by_node(index.first),
+            may_export=layout.exporters(game, has_answers=options.loss > 0 or altruism is not None),
+            speeds=speeds_of(game, options),
+            altruism=altruism,
+            labels=labels if settings.function else None,
+        )
+
+    def _settings(self, game: Game, layout: Layout, *, is_altruistic: bool) -> Settings:
+        options, latencies = self.options, self._latencies(game.network, layout)
+        conduct = state.Conduct(
+            _response(game, options),
+            options.threshold,
+            stepwise=options.order == "add-swap",
+            acknowledges=options.loss > 0,
+            may_crash=bool(options.crash),
+            has_reach=bool(game.reach),
+        )
+        return Settings(
+            bounds=layout.bounds,
+            conduct=conduct,
+            function=options.rule or (options.response if callable(options.response) else None),
+            is_altruistic=is_altruistic,
+            latency=latencies.fixed,
+            latency_per_cost=latencies.per_cost,
+            longest_latency=latencies.longest,
+            lookahead=latencies.lookahead,
+            delay=options.delay,
+            loss=options.loss,
+            duplicate=options.duplicate,
+            outages=self._outages(game, layout),
+            inertia=options.inertia,
+            is_periodic=options.timer == "periodic",
+            max_rounds=options.max_rounds,
+            round_seconds=options.real_time,
+            end=self.timeline.deadline,
+            seed=options.seed,
+            keys=tuple(np.random.SeedSequence(options.seed).generate_state(2, np.uint64).tolist()),
+        )
+
+    def _outages(self, game: Game, layout: Layout) -> tuple[Outage, ...]:
+        options, outages = self.options, []
+        for kind, faults in (("partition", options.partition), ("crash", options.crash)):
+            for fault in faults:
+                start, end = fault["at"], fault["at"] + fault["duration"]
+                with located(kind):
+                    addresses = layout.address[game.network.numbers(fault["nodes"])]
+                    if end == start:
+                        raise InputError("the duration is lost in the rounding of the time")
+                    if end >= options.max_rounds:
+                        raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
+                outages.append(Outage(kind == "crash", addresses, start, end))
+        return tuple(outages)
+
+    def _latencies(self, network: Network, layout: Layout) -> _Latencies:
+        """The mean is that of the first game, so that a change leaves other links as they were."""
+        options, first_costs = self.options, self.timeline.first.network.cost
+        mean, crossing = mean_latency(options.latency), layout.crossing(network)
+        if isinstance(options.latency, str) and mean:
+            if not first_costs.any():
+                raise InputError(
+                    "latency: every link costs 0, so it cannot be in proportion to cost"
+                )
+            per_cost = mean / float(first_costs.mean())
+            least = per_cost * float(network.cost[crossing].min(initial=math.inf))
+            found = _Latencies(0.0, per_cost, per_cost * float(network.cost.max(initial=0)), least)
+        else:
+            found = _Latencies(mean, 0.0, mean, mean if len(crossing) else math.inf)
+        if found.lookahead < LEAST_LATENCY and not (options.real_time or turns_wait(options)):
+            cause = "a link between two of them costs nothing or next to it" if mean else "it is 0"
+            real_time = ", or --real-time" if options.is_async else ""
+            raise InputError(
+                "latency: actors can share one clock only if messages between them take some "
+                f"time, and {cause}; use --latency {RAY_LATENCY:g}, --engine sim, --actors 1"
+                f"{real_time}"
+            )
+        return found
 
 
 def _response(game: Game, options: RunOptions) -> int:
@@ -53,91 +205,28 @@ def _model(game: Game) -> RateModel | None:
     return game.requests.model if isinstance(game.requests, Recipe) else None
 
 
-def outline_for(
-    game: Game, options: RunOptions, start: Holdings, breadth: float = 1, before: Game | None = None
-) -> Outline:
-    """With only the items that some node could want, if the run is the same without the others.
+def _skeleton_with(game: Game, held: Holdings) -> Routes:
+    """With the routes of a reach, and an entry for each held item that a change has stranded."""
+    skeleton, (nodes, items) = game.skeleton, held.pairs()
+    if (is_stranded := ~game.requests.passes(nodes, items)).any():
+        if isinstance(game.requests, Recipe):  # the skeleton has the first item of each tree
+            tree_of = game.requests.tree_of
+            items = np.unique(tree_of, return_index=True)[1][tree_of[items]]
+        skeleton = with_entries_for(game.network, skeleton, nodes[is_stranded], items[is_stranded])
+    return with_further_routes(game, skeleton)
 
-    It is not where any item causes messages (with altruism, and when a link comes back), where a
-    response or an exact knapsack looks at all, or where an order compares gains to the last bit.
-    Nor with a reach, under which more caches than a path has can hide an item.
+
+def _needs_every_item(game: Game, options: RunOptions) -> bool:
+    """Could the run differ if hosts had no routes for the items that no node could want?
+
+    It could where any item causes messages (with altruism, and when a link comes back), where a
+    response or an exact knapsack looks at all items, or where an order compares gains to the last
+    bit.
     """
-    kind_of = game.requests.tree_of if isinstance(game.requests, Recipe) else None
-    skeleton, model, (nodes, items) = game.skeleton, _model(game), start.pairs()
-    if (is_stranded := ~game.requests.passes(nodes, items)).any():  # by a change
-        like = (
-            items if kind_of is None else np.unique(kind_of, return_index=True)[1][kind_of[items]]
-        )
-        skeleton = with_entries_for(game.network, skeleton, nodes[is_stranded], like[is_stranded])
-    skeleton = with_further_routes(game, skeleton)
-    outline = outline_of(game.network, skeleton, kind_of)
-    if before:
-        has_stayed = before.servers == game.servers
-        earlier = with_further_routes(before, before.skeleton) if has_stayed else None
-        outline = outline.after(skeleton, earlier)
-    if game.reach:
-        return outline._replace(to_server=first_distances(game, skeleton))
-    needs_all = (
+    return (
         _response(game, options) not in (state.TOP, state.APPROXIMATE)
         or altruism_of(game, options) is not None
-        or options.crash
-        or options.partition
+        or bool(options.crash or options.partition)
         or callable(options.order)
         or options.order in ("max-gain", "add-swap")
     )
-    if needs_all or model is None:
-        return outline
-    is_wanted = wanted_items(game, outline, model, items, breadth)
-    return outline if is_wanted is None else outline._replace(is_kept=frozen(is_wanted, bool))
-
-
-def make_plan(
-    game: Game, options: RunOptions, outline: Outline, hosts: int | Layout, end: float = math.inf
-) -> Plan:
-    """`hosts` is how many there are to be; or, after a change, their layout in the first game."""
-    first = hosts if isinstance(hosts, Layout) else Layout(game, pack(game, hosts))
-    layout, altruism = first.for_game(game), altruism_of(game, options)
-    latency, outages = latencies(layout, options, first), outages_of(game, options)
-    conduct = state.Conduct(
-        _response(game, options),
-        options.threshold,
-        stepwise=options.order == "add-swap",
-        acknowledges=options.loss > 0,
-        may_crash=bool(options.crash),
-        has_reach=bool(game.reach),
-    )
-    settings = Settings(
-        bounds=layout.bounds,
-        conduct=conduct,
-        function=options.rule or (options.response if callable(options.response) else None),
-        is_altruistic=altruism is not None,
-        latency=latency.fixed,
-        latency_per_cost=latency.per_cost,
-        longest_latency=latency.longest,
-        lookahead=latency.lookahead,
-        delay=options.delay,
-        loss=options.loss,
-        duplicate=options.duplicate,
-        outages=tuple(outage._replace(nodes=layout.address[outage.nodes]) for outage in outages),
-        inertia=options.inertia,
-        is_periodic=options.timer == "periodic",
-        max_rounds=options.max_rounds,
-        round_seconds=options.real_time,
-        end=end,
-        seed=options.seed,
-        keys=tuple(np.random.SeedSequence(options.seed).generate_state(2, np.uint64).tolist()),
-    )
-    blueprint = Blueprint(
-        outline,
-        _model(game),
-        game.network.unnamed(),
-        game.units,
-        outline.by_node(outline.first),
-        layout.node_at,
-        layout.bounds,
-        layout.exporters(has_answers=options.loss > 0 or altruism is not None),
-        speeds_of(game, options),
-        altruism,
-        needs_uplinks=altruism is not None or latency.per_cost > 0,
-    )
-    return Plan(layout, blueprint, settings)

@@ -1,96 +1,148 @@
-"""The coordinator's loop: give turns or let time pass, until a sink or a reason to stop."""
+"""The coordinator's loop over one phase: give turns or let time pass, until it ends.
+
+The hosts are installed in one way, whether the phase is a run's first, follows a change, or goes on
+after a death: `_install` takes them through the order of calls that `agents/host.py` lays down.
+"""
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.network.faults import change_times
+from cachegame.agents.commands import Begin, PassFaults, Retell
+from cachegame.agents.network.faults import fault_times
 from cachegame.base.errors import InputError
-from cachegame.coordinator.engines.fleet import Fleet, Halt
+from cachegame.coordinator.engines.engine import Lost
+from cachegame.coordinator.engines.fleet import Fleet
+from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.interrupts import Interrupts
-from cachegame.coordinator.play import sink_detection
-from cachegame.coordinator.play.orders import Order, OrderContext, PendingMoves, Step
+from cachegame.coordinator.play import sink_detection, turns
+from cachegame.coordinator.play.orders import OrderContext, PendingMoves, Turns, choose_order
+from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.play.stopping import CycleFinder, Patience
-from cachegame.coordinator.play.timing import turns_wait
+from cachegame.coordinator.play.windows import Windows
+from cachegame.coordinator.results.history import History
 from cachegame.coordinator.run_options import RunOptions
-from cachegame.coordinator.status import Ending, Status
+from cachegame.coordinator.status import Ending, Halt, Status
+from cachegame.coordinator.timing import turns_wait
 from cachegame.topologies.dependence import upstream_first
+from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import Holdings
 
 
-class Span(NamedTuple):
-    """What a phase takes over from the one before, and when it ends."""
+@dataclass
+class RunState:
+    """What goes on from phase to phase."""
 
+    fleet: Fleet
+    options: RunOptions
+    interrupts: Interrupts
+    recovery: Recovery
     order_random: np.random.Generator
     inertia_random: np.random.Generator
-    faults_passed: int = 0
-    is_first: bool = True
-    awaits_settling: bool = False  # the next change comes once it settles, or gives up
+    on_start: Callable[[], None] | None  # called once, when the run's first hosts are built
+    phase_number: int = 0
 
 
 class Play:
     """One phase, in virtual time."""
 
+    windows: Windows
+    order: Iterator[Turns] | None  # None under `async`, where the nodes keep their own timers
+
     def __init__(
-        self,
-        fleet: Fleet,
-        options: RunOptions,
-        order: Order | None,
-        interrupts: Interrupts,
-        span: Span,
+        self, state: RunState, game: Game, plan: Plan, history: History, awaits_settling: bool
     ) -> None:
-        self.fleet, self.options, self.interrupts, self.span = fleet, options, interrupts, span
-        self.waits, self.start, self.end = (
-            turns_wait(options),
-            fleet.history.began,
-            fleet.settings.end,
-        )
-        self.clock, self.faults_passed = Fraction(self.start), span.faults_passed
-        self.fault_times = deque(change_times(fleet.settings.outages)[span.faults_passed :])
-        self.cycles = CycleFinder(fleet.history)
-        self.patience = Patience(fleet.history, options, float(fleet.blueprint.speeds.min()))
-        self.may_cycle = self.waits  # until a step involves chance
-        random, node_count = span.order_random, len(fleet.game.nodes)
-        context = OrderContext(node_count, random, self._pending_moves, lambda: int(self.clock))
-        self.steps = order(context) if order else None
+        """If it `awaits_settling`, the next change comes once this phase settles or gives up."""
+        self.state, self.fleet, self.options = state, state.fleet, state.options
+        self.game, self.plan, self.history = game, plan, history
+        self.waits, self.awaits_settling = turns_wait(self.options), awaits_settling
+        self.start, self.end = history.began, plan.settings.end
+        self.clock, self.faults_passed = Fraction(self.start), plan.faults_passed
+        self.fault_times = deque(fault_times(plan.settings.outages)[plan.faults_passed :])
+        self.cycles, self.may_cycle = CycleFinder(history), self.waits  # until chance plays a part
+        self.patience = Patience(history, self.options, float(plan.speeds.min()))
+        self.has_begun = False
 
-    def run(self, on_step: Callable[[float, int], None]) -> Ending:
+    def run(self, evicted: Holdings, show: Callable[[float, int], None]) -> Ending:
+        """`evicted` is what the plan's caches have no room for. `show` is for progress."""
+        plan, time = self.plan, self.start
+        while True:
+            try:
+                self._install(plan, evicted, time)
+                return self._play(show)
+            except Halt as halt:
+                limit = None if halt.status == Status.INTERRUPTED else "timeout"
+                return self._gave_up(halt.status, halt.reason, limit)
+            except Lost as lost:
+                progress = self.state.phase_number, self.history.moves
+                self.state.recovery.allow_restart(lost, progress)
+                if self.has_begun:  # otherwise the same installation is tried again
+                    plan = self.plan.resumed(self.history.profile(), self.faults_passed)
+                    evicted, time = evicted.none(), max(self._played_until(), time)
+                    self.cycles.forget()
+                    self.may_cycle = False
+
+    def _install(self, plan: Plan, evicted: Holdings, time: float) -> None:
+        fleet, state = self.fleet, self.state
+        fleet.install(plan, self.history)
+        if state.on_start:
+            state.on_start()
+            state.on_start = None
+        # What the first hosts of a run are told is news. Later ones are only reminded.
+        is_news, traffic = state.phase_number == 0 and not self.has_begun, self.history.traffic
+        self.windows = Windows(fleet)
         try:
-            if self.span.is_first:  # word of the first state spreads before time begins
-                self.fleet.begin(is_first=True)
-            self._start_clock()
-            if not self.span.is_first:
-                self.fleet.begin(is_first=False)
-            while True:
-                self.fleet.check_for_halt()
-                self._meet_faults()
-                if ending := self._ending():
-                    return ending
-                if self.steps:
-                    self._give_turns(next(self.steps))
-                else:
-                    self._pass_time()
-                on_step(float(self.clock), self.fleet.history.moves)
-        except Halt as halt:
-            status, reason = halt.args
-            return self._gave_up(
-                status, reason, None if status == Status.INTERRUPTED else "timeout"
-            )
-
-    def _start_clock(self) -> None:
+            fleet.command(Retell())
+            self.windows.drain(then_look=False)
+        finally:
+            self.history.traffic = self.history.traffic if is_news else traffic
+        order = choose_order(self.game, self.options)
+        context = OrderContext(
+            len(self.game.nodes), state.order_random, self._pending_moves, self._round
+        )
+        self.order = order(context) if order else None
+        nodes, items = evicted.pairs()
+        clock, origin = None if self.waits else time, self._wall_origin(time)
+        fleet.command(Begin(plan.layout.address[nodes], items, clock, order is None, origin))
+        self.has_begun = True
         if not self.waits:
-            self.fleet.start_clock(self.start, with_timers=self.steps is None)
+            self.windows.start_clock(time)
+        self.windows.drain()
+
+    def _wall_origin(self, time: float) -> float | None:
+        return None
+
+    def _played_until(self) -> float:
+        """The time from which play goes on after a death. No recorded flip is later."""
+        return max(self.windows.clock, self.history.log.latest)
+
+    def _play(self, show: Callable[[float, int], None]) -> Ending:
+        while True:
+            self.fleet.check_for_halt()
+            self._meet_faults()
+            if ending := self._ending():
+                return ending
+            if self.order:
+                self._give_turns(next(self.order))
+            else:
+                self._pass_time()
+            show(float(self.clock), self.history.moves)
+
+    def _round(self) -> int:
+        return int(self.clock)
 
     def _pending_moves(self) -> PendingMoves:
         if self.options.rule:
             raise InputError(
                 "order: under a rule no node has a move in mind, so there are no gains"
             )
-        moves: PendingMoves = self.interrupts.calling(self.fleet.pending_moves, is_users=False)
+        interrupts = self.state.interrupts
+        moves: PendingMoves = interrupts.calling(turns.pending_moves, self.fleet, is_users=False)
         return moves
 
     def _move_clock(self, time: Fraction) -> None:
@@ -100,13 +152,13 @@ class Play:
         """One that is under way; or one to come within the phase, unless settling ends that."""
         if not self.fault_times:
             return False
-        coming, outages = self.fault_times[0], self.fleet.settings.outages
+        coming, outages = self.fault_times[0], self.plan.settings.outages
         is_under_way = any(outage.start < coming <= outage.end for outage in outages)
-        return is_under_way or (coming < self.end and not self.span.awaits_settling)
+        return is_under_way or (coming < self.end and not self.awaits_settling)
 
     def _meet_faults(self) -> None:
         is_ahead = self._awaits_a_fault() and self.fault_times[0] > self.clock
-        if is_ahead and not self.options.rule and self.fleet.is_idle():  # skip to it
+        if is_ahead and not self.options.rule and self.windows.is_idle():  # skip to it
             whole_round = (math.ceil if self.waits else math.floor)(self.fault_times[0])
             self._move_clock(max(self.clock, Fraction(whole_round)))
         self._catch_up()
@@ -115,37 +167,43 @@ class Play:
         """Bring the hosts to the clock. While turns wait, faults fall between them."""
         now = float(self.clock)
         while self.fault_times and self.fault_times[0] <= now and self.fault_times[0] < self.end:
-            time = self.fault_times.popleft()
+            time = self.fault_times[0]
             if not self.waits:
-                self.fleet.advance(time)
-            self.faults_passed += 1
-            self.fleet.pass_faults(self.faults_passed, now if self.waits else time)
+                self.windows.advance(time)
+            count, network_clock = self.faults_passed + 1, self.windows.clock
+            self.fleet.command(
+                PassFaults(count, now if self.waits else network_clock, network_clock)
+            )
+            self.faults_passed = count  # only now, since a death undoes the step
+            self.fault_times.popleft()
             self.patience.restart(now)
+            self.windows.drain()
         if not self.waits:
-            self.fleet.advance(now)
+            self.windows.advance(now)
 
     def _pass_time(self) -> None:
         self._move_clock(Fraction(int(self.clock) + 1))
         self._catch_up()
 
-    def _give_turns(self, step: Step) -> None:
-        nodes, start, generation = step.nodes, float(self.clock), self.fleet.generation
-        times = np.full(len(nodes), float(self.clock + step.rounds))
-        self._move_clock(self.clock + step.rounds)
-        if not step.together:
-            times[:-1] = start + float(step.rounds) * np.arange(1, len(nodes)) / len(nodes)
+    def _give_turns(self, given: Turns) -> None:
+        nodes, start = given.nodes, float(self.clock)
+        times = np.full(len(nodes), float(self.clock + given.rounds))
+        self._move_clock(self.clock + given.rounds)
+        if not given.together:
+            times[:-1] = start + float(given.rounds) * np.arange(1, len(nodes)) / len(nodes)
         if self.options.inertia < 1:
-            willing = self.span.inertia_random.random(len(nodes)) < self.options.inertia
+            willing = self.state.inertia_random.random(len(nodes)) < self.options.inertia
             nodes, times = nodes[willing], times[willing]
         if len(times) and times[-1] > self.end:
             nodes, times = nodes[times <= self.end], times[times <= self.end]
         if not self.waits:  # messages in flight are state too, so a repeated profile proves nothing
-            self.fleet.schedule_turns(nodes, times)
+            turns.schedule(self.fleet, nodes, times)
             self._catch_up()
             return
-        self.fleet.give_turns(nodes, times, together=step.together)
-        is_pure = self.options.inertia == 1 and not self.fleet.settings.function
-        self.may_cycle = step.is_determined and is_pure and generation == self.fleet.generation
+        give = turns.give_together if given.together else turns.give_in_order
+        give(self.windows, nodes, times)
+        is_pure = self.options.inertia == 1 and not self.plan.settings.function
+        self.may_cycle = given.is_determined and is_pure
         if not self.may_cycle:
             self.cycles.forget()
 
@@ -157,7 +215,7 @@ class Play:
         if now >= self.end:
             return Ending(Status.CUT_SHORT, "the next change came first", now)
         # A phase that ends at a set time is played until then, since the next starts from there.
-        may_give_up = may_end and (self.end == math.inf or self.span.awaits_settling)
+        may_give_up = may_end and (self.end == math.inf or self.awaits_settling)
         if may_give_up and (ending := self._lack_of_progress(now)):
             return ending
         if now < most:
@@ -173,10 +231,10 @@ class Play:
 
     def _lack_of_progress(self, now: float) -> Ending | None:
         if self.may_cycle and (first := self.cycles.visit(now)):
-            if first.history_length == self.fleet.history.length:
+            if first.history_length == self.history.length:
                 return self._gave_up(Status.UNSETTLED, "the nodes that want to move get no turn")
             reason = "the profile repeats under a deterministic order"
-            return Ending(Status.CYCLE, reason, now, first.time, self.cycles.step - first.step)
+            return Ending(Status.CYCLE, reason, now, first.time, self.cycles.count - first.number)
         if self.patience.has_run_out(now) and not self._is_worth_waiting(now):
             reason = f"no progress in {self.patience.window:,.0f} rounds (--patience)"
             return self._gave_up(Status.UNSETTLED, reason, "patience")
@@ -191,11 +249,11 @@ class Play:
 
     @cached_property
     def _sink_is_certain(self) -> bool:
-        options, altruism = self.options, self.fleet.blueprint.altruism
+        options, altruism = self.options, self.plan.altruism
         if not isinstance(options.order, str) or options.sequence or callable(options.response):
             return False
         if altruism is None:
-            return not upstream_first(self.fleet.game)[1]
+            return not upstream_first(self.game)[1]
         # Welfare is then a potential: it rises with every move that is made alone, on a true view.
         return bool((altruism == 1).all()) and self.waits and options.order != "synchronous"
 

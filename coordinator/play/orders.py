@@ -1,4 +1,4 @@
-"""Turn-taking orders: each is a generator of steps. (`async` has no turns to give.)"""
+"""Turn-taking orders: each is a generator of `Turns`. (`async` has no turns to give.)"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -26,9 +26,11 @@ class PendingMoves(NamedTuple):
     gains: Array
 
 
-class Step(NamedTuple):
+class Turns(NamedTuple):
+    """Some turns, after which the coordinator looks for a sink."""
+
     nodes: Array
-    rounds: Fraction = Fraction(1)  # how long it lasts
+    rounds: Fraction = Fraction(1)  # how long they last
     together: bool = False  # the nodes decide at once, on the same state
     is_determined: bool = True  # by the profile alone, so that a repeated profile proves a cycle
 
@@ -42,30 +44,30 @@ class OrderContext(NamedTuple):
     round_number: Callable[[], int]
 
 
-Order = Callable[[OrderContext], Iterator[Step]]
+Order = Callable[[OrderContext], Iterator[Turns]]
 
 
 def _repeating(nodes: Array, *, together: bool = False) -> Order:
-    def order(_: OrderContext) -> Iterator[Step]:
+    def order(_: OrderContext) -> Iterator[Turns]:
         while True:
-            yield Step(nodes, together=together)
+            yield Turns(nodes, together=together)
 
     return order
 
 
-def _random(context: OrderContext) -> Iterator[Step]:
+def _random(context: OrderContext) -> Iterator[Turns]:
     while True:
-        yield Step(context.random.permutation(context.node_count), is_determined=False)
+        yield Turns(context.random.permutation(context.node_count), is_determined=False)
 
 
-def _max_gain(context: OrderContext) -> Iterator[Step]:
+def _max_gain(context: OrderContext) -> Iterator[Turns]:
     while True:
         pending_moves = context.pending_moves()
         best = [pending_moves.gains.argmax()] if len(pending_moves.nodes) else []
-        yield Step(pending_moves.nodes[best], Fraction(1, context.node_count))
+        yield Turns(pending_moves.nodes[best], Fraction(1, context.node_count))
 
 
-def _add_swap(context: OrderContext) -> Iterator[Step]:
+def _add_swap(context: OrderContext) -> Iterator[Turns]:
     """Algorithm 1: swaps while there are any, earliest node first; then a random node adds.
 
     With unequal sizes a node may be left that only a whole new set would help; it goes last.
@@ -77,11 +79,11 @@ def _add_swap(context: OrderContext) -> Iterator[Step]:
             pending_moves.nodes[pending_moves.kinds == pending] for pending in (SWAP, ADD)
         )
         if len(swapping):
-            yield Step(swapping[:1], turn)
+            yield Turns(swapping[:1], turn)
         elif len(adding):
-            yield Step(adding[[int(context.random.random() * len(adding))]], turn, False, False)
+            yield Turns(adding[[int(context.random.random() * len(adding))]], turn, False, False)
         else:
-            yield Step(pending_moves.nodes[:1], turn)
+            yield Turns(pending_moves.nodes[:1], turn)
 
 
 def _upstream_first(game: Game) -> Order:
@@ -89,7 +91,7 @@ def _upstream_first(game: Game) -> Order:
     if circle:
         raise InputError(
             "order: upstream-first needs acyclic dependence, but each of these nodes lies on a "
-            f"path{' or within reach' * bool(game.reach)} of the one before: "
+            f"path{' or within reach' if game.reach else ''} of the one before: "
             f"{describe_circle(game.node_ids(circle))}; try --order random"
         )
     return _repeating(nodes)
@@ -128,7 +130,7 @@ def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Or
     def numbers(nodes: Iterable[Any]) -> Array:
         return np.array(game.network.numbers(nodes), np.int64)
 
-    def order(context: OrderContext) -> Iterator[Step]:
+    def order(context: OrderContext) -> Iterator[Turns]:
         while True:
             view = RoundView(
                 context.round_number(), game.nodes, context.random, context.pending_moves
@@ -138,14 +140,14 @@ def _users_own(function: Callable[[RoundView], Iterable[Any]], game: Game) -> Or
                 turns = values.sequence(returned)
                 groups = [isinstance(turn, list | tuple | set | frozenset) for turn in turns]
                 if not any(groups):
-                    steps = [Step(numbers(turns), is_determined=False)]
+                    turns_of_round = [Turns(numbers(turns), is_determined=False)]
                 else:
                     share = Fraction(1, len(turns))
-                    steps = [
-                        Step(np.unique(numbers(turn if is_group else [turn])), share, True, False)
+                    turns_of_round = [
+                        Turns(np.unique(numbers(turn if is_group else [turn])), share, True, False)
                         for turn, is_group in zip(turns, groups, strict=True)
                     ]
-            yield from steps
+            yield from turns_of_round
 
     return order
 

@@ -3,14 +3,13 @@
 from fractions import Fraction
 from time import sleep
 from time import time as wall_clock
-from typing import Any
 
 import numpy as np
 
+from cachegame.agents.commands import PlayWindow
 from cachegame.agents.network import stopwatch
+from cachegame.base.compiled import Array
 from cachegame.base.errors import note
-from cachegame.coordinator.engines import fleet as fleets
-from cachegame.coordinator.play import sink_detection
 from cachegame.coordinator.play.loop import Play
 from cachegame.coordinator.results.documents import RealTime
 from cachegame.coordinator.status import Ending, Status
@@ -21,22 +20,29 @@ _TOLERABLE_LATENESS = {"median": 0.1, "p99": 0.5}
 
 
 class RealTimePlay(Play):
-    epoch = 0.0
+    origin = 0.0  # the time on the wall clock at which round 0 was, or would have been
+    installed_at = 0.0  # in rounds
     wave_seconds = 0.0
-    stuck: tuple[Any, float] = ((), 0.0)  # the hosts' counters, and since when they have stood
 
     @property
     def round_seconds(self) -> float:
         return self.options.real_time or 0.0
 
     def _now(self) -> float:
-        return min(max(self.start, (wall_clock() - self.epoch) / self.round_seconds), self.end)
+        rounds = (wall_clock() - self.origin) / self.round_seconds
+        return min(max(self.installed_at, rounds), self.end)
 
-    def _start_clock(self) -> None:
-        self._wave()
-        self.epoch = wall_clock() + 0.02 + 2 * self.wave_seconds  # so that all are told in time
-        self.epoch -= self.start * self.round_seconds  # the clock stands still between phases
-        self.fleet.start_clock(self.start, with_timers=True, epoch=self.epoch)
+    def _wall_origin(self, time: float) -> float:
+        """The clock stands still while the hosts are installed."""
+        started = wall_clock()
+        self.fleet.command(PlayWindow(-np.inf, then_look=False))
+        self.wave_seconds = wall_clock() - started
+        begins = wall_clock() + 0.02 + 2 * self.wave_seconds  # so that all are told in time
+        self.origin, self.installed_at = begins - time * self.round_seconds, time
+        return self.origin
+
+    def _played_until(self) -> float:
+        return max(float(self.clock), self.history.log.latest)
 
     def _wave(self) -> None:
         started = wall_clock()
@@ -52,22 +58,12 @@ class RealTimePlay(Play):
     def _pass_time(self) -> None:
         # Whatever falls due during a wave is late, so waves may take only a tenth of the time.
         pause = max(self.round_seconds / 2, 10 * self.wave_seconds)
-        until_start = self.epoch + self.start * self.round_seconds - wall_clock()
+        until_start = self.origin + self.installed_at * self.round_seconds - wall_clock()
         sleep(max(until_start, 0) + min(pause, _LONGEST_PAUSE_SECONDS))
-        self.fleet.clock = self._now()
+        asked_at = self._now()
         self._wave()
         # The end has come only if the hosts were asked after it, and so have played up to it.
-        self.clock = Fraction(now if (now := self._now()) < self.end else self.fleet.clock)
-        self._notice_lost_batches()
-
-    def _notice_lost_batches(self) -> None:
-        counters = [(report.sent, report.applied) for report in self.fleet.reports]
-        is_quiet = all(report.next_event == np.inf for report in self.fleet.reports)
-        is_stuck = is_quiet and not sink_detection.nothing_outstanding(self.fleet.reports)
-        if counters != self.stuck[0] or not is_stuck or self._awaits_a_fault():
-            self.stuck = counters, wall_clock()
-        elif wall_clock() - self.stuck[1] > fleets.LOST_BATCH_SECONDS:
-            self.fleet.resynchronise()
+        self.clock = Fraction(now if (now := self._now()) < self.end else asked_at)
 
     def _ending(self) -> Ending | None:
         ending = super()._ending()
@@ -75,35 +71,35 @@ class RealTimePlay(Play):
             return ending._replace(rounds=self._now())
         return ending
 
-    def measurements(self, ending: Ending, last_move: float) -> RealTime:
-        """The result's `real_time`."""
-        counted = [report.durations for report in self.fleet.all_reports]
-        rows = np.concatenate([np.empty((0, 3), np.int64), *(c for c in counted if c is not None)])
 
-        def seconds(kind: int) -> dict[str, float | None]:
-            rounds = (stopwatch.quantile(rows, kind, share) for share in (0.5, 0.99))
-            return {
-                name: None if time is None else time * self.round_seconds
-                for name, time in zip(_TOLERABLE_LATENESS, rounds, strict=True)
-            }
+def measurements(
+    round_seconds: float, durations: Array, ending: Ending, last_move: float
+) -> RealTime:
+    """The result's `real_time`. `durations` are the stopwatch's counts."""
 
-        late = seconds(stopwatch.LATENESS)
-        excess = max(
-            (late[k] or 0) / self.round_seconds / most for k, most in _TOLERABLE_LATENESS.items()
-        )
-        if excess > 1:
-            note(
-                "the machine could not keep up: turns and messages were handled "
-                f"{late['median']:.2g} s late (median; 99th percentile {late['p99']:.2g} s), so "
-                "views were staler than asked for; a round of about "
-                f"{2 * excess * self.round_seconds:.2g} s would leave room"
-            )
-        is_sink = ending.status == Status.SINK
+    def seconds(kind: int) -> dict[str, float | None]:
+        rounds = (stopwatch.quantile(durations[kind], share) for share in (0.5, 0.99))
         return {
-            "round_seconds": self.round_seconds,
-            "last_move_seconds": last_move * self.round_seconds,
-            "detection_seconds": ending.rounds * self.round_seconds if is_sink else None,
-            "latency_seconds": seconds(stopwatch.LATENCY),
-            "lateness_seconds": late,
-            "kept_up": excess <= 1,
+            name: None if time is None else time * round_seconds
+            for name, time in zip(_TOLERABLE_LATENESS, rounds, strict=True)
         }
+
+    late = seconds(stopwatch.LATENESS)
+    excess = max((late[k] or 0) / round_seconds / most for k, most in _TOLERABLE_LATENESS.items())
+    if excess > 1:
+        note(
+            "the machine could not keep up: turns and messages were handled "
+            f"{late['median']:.2g} s late (median; 99th percentile {late['p99']:.2g} s), so "
+            "views were staler than asked for; a round of about "
+            f"{2 * excess * round_seconds:.2g} s would leave room"
+        )
+    return {
+        "round_seconds": round_seconds,
+        "last_move_seconds": last_move * round_seconds,
+        "detection_seconds": ending.rounds * round_seconds
+        if ending.status == Status.SINK
+        else None,
+        "latency_seconds": seconds(stopwatch.LATENCY),
+        "lateness_seconds": late,
+        "kept_up": excess <= 1,
+    }

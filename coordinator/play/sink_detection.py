@@ -9,7 +9,7 @@ whatever is still in flight is a repeat that will be ignored.
 
 from collections.abc import Sequence
 
-from cachegame.agents.host import Report
+from cachegame.agents.commands import Report
 from cachegame.coordinator.engines.fleet import Fleet
 
 
@@ -31,11 +31,7 @@ def is_sink(first: Sequence[Report], second: Sequence[Report]) -> bool:
 
 
 def finds_sink(fleet: Fleet) -> bool:
-    if not nothing_outstanding(fleet.reports):
+    """A death lowers the counters, but it raises `Lost`, and so never falls between two waves."""
+    if not (nothing_outstanding(fleet.reports) and looks_settled(first := fleet.look())):
         return False
-    while looks_settled(first := fleet.look()):
-        generation, second = fleet.generation, fleet.wave()
-        # A restart lowers counters, which the argument for two waves does not allow.
-        if generation == fleet.generation:
-            return is_sink(first, second)
-    return False
+    return is_sink(first, fleet.wave())

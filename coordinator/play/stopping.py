@@ -3,40 +3,40 @@
 import math
 from typing import NamedTuple
 
-from cachegame.coordinator.play.timing import mean_latency, turns_wait
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.timing import mean_latency, turns_wait
 
 MOST_VISITS = 2**16
 
 
 class Visit(NamedTuple):
-    step: int
+    number: int
     time: float
     history_length: int
 
 
 class CycleFinder:
-    """Remembers the profiles seen since the last step that involved chance."""
+    """Remembers the profiles seen since the last turns that involved chance."""
 
     def __init__(self, history: History) -> None:
         self.history = history
         self.visits: dict[int, Visit] = {}
-        self.step = 0
+        self.count = 0
 
     def forget(self) -> None:
         self.visits.clear()
 
     def visit(self, time: float) -> Visit | None:
         """Note the present profile. If it has been seen before, return that visit."""
-        self.step += 1
+        self.count += 1
         earlier = self.visits.get(self.history.digest)
         if earlier and self.history.has_returned_to(earlier.history_length):
             return earlier
         if len(self.visits) >= MOST_VISITS:  # one is kept, by which a longer cycle is still found
-            renew = self.step >= 2 * next(iter(self.visits.values())).step
+            renew = self.count >= 2 * next(iter(self.visits.values())).number
             self.visits = {} if renew else dict([next(iter(self.visits.items()))])
-        self.visits[self.history.digest] = Visit(self.step, time, self.history.length)
+        self.visits[self.history.digest] = Visit(self.count, time, self.history.length)
         return None
 
 

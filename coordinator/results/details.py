@@ -22,27 +22,26 @@ from cachegame.topologies.holdings import Holdings, NamedProfile
 STORED_HOPS_LIMIT = 2_000_000  # a larger game is not stored, since its source rebuilds it
 
 
-class Episode(NamedTuple):
+class PlayedPhase(NamedTuple):
     """A phase as it was played."""
 
     stage: Stage
     first: Holdings  # the old caches, less what no longer fitted
     history: History
     ending: Ending
-    messages: int
 
 
-class Judged(NamedTuple):
-    episode: Episode
+class JudgedPhase(NamedTuple):
+    played: PlayedPhase
     first: Statistics | None  # None in a run without changes
     last: Assessment
 
     def fingerprint(self) -> str:
-        game, terms = self.episode.stage.game, self.last.request_terms
+        game, terms = self.played.stage.game, self.last.request_terms
         return game.fingerprint_from(terms) if terms else game.fingerprint
 
     def document(self, first: Statistics) -> Phase:
-        (stage, kept, history, ending, messages), last = self.episode, self.last.statistics
+        (stage, kept, history, ending), last = self.played, self.last.statistics
         took = max(history.last_move - stage.start, 0.0)
         return {
             "start": stage.start,
@@ -57,7 +56,7 @@ class Judged(NamedTuple):
             "cost": {"before": last.cost_before, "after": last.cost_after},
             "moves": history.moves,
             "evictions": len(history.start) - len(kept),
-            "messages": messages,
+            "messages": history.traffic.messages,
             "settling_time": took if ending.status == Status.SINK else None,
             "fingerprint": self.fingerprint(),
             "profile": self.last.holdings.named(stage.game),
@@ -67,9 +66,9 @@ class Judged(NamedTuple):
 class Played:
     """From a run. `Stored` has the same from its folder."""
 
-    def __init__(self, judged: list[Judged], *, has_games_in_memory: bool) -> None:
+    def __init__(self, judged: list[JudgedPhase], *, has_games_in_memory: bool) -> None:
         self._judged, self._has_games_in_memory = judged, has_games_in_memory
-        self.game, self.history = judged[0].episode.stage.game, judged[0].episode.history
+        self.game, self.history = judged[0].played.stage.game, judged[0].played.history
         self.holdings, self._statistics = judged[-1].last.holdings, judged[-1].last.statistics
 
     @cached_property
@@ -81,7 +80,7 @@ class Played:
         return [one.document(one.first) for one in self._judged if one.first] or None
 
     def phase_game(self, number: int) -> Game:
-        return self._judged[number].episode.stage.game
+        return self._judged[number].played.stage.game
 
     @cached_property
     def profile(self) -> NamedProfile:
@@ -124,13 +123,13 @@ class Played:
         """The trace's times and welfare alone, in blocks; and those at each change of the game."""
         for number, one in enumerate(self._judged):
             if number and one.first:
-                yield np.array([one.episode.stage.start]), np.array([one.first.welfare])
+                yield np.array([one.played.stage.start]), np.array([one.first.welfare])
             for changes, after in self._blocks_of_moves(number):
                 yield changes["time"][move_ends(changes) - 1], after
 
     def _blocks_of_moves(self, number: int) -> Iterator[tuple[Array, Array]]:
         """A phase's whole moves in order of time, and the welfare after each."""
-        game, history = self.phase_game(number), self._judged[number].episode.history
+        game, history = self.phase_game(number), self._judged[number].played.history
         welfare = welfare_of(game, history.start) if number else self.beginning["welfare"]
         for changes, after in welfare_after(game, history, -1.0, welfare):
             yield changes, after[move_ends(changes) - 1]

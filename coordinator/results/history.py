@@ -1,16 +1,19 @@
-"""The true state of a run, or of one phase of it, from the changes that hosts report.
+"""What happened in one phase, from the hosts' answers: the flips, and counts of moves and messages.
 
 Its memory stays flat.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.node.state import CHANGE, CRASH, EVICTION, MOVE
+from cachegame.agents.commands import Answer
+from cachegame.agents.network import stopwatch
+from cachegame.agents.node.state import CRASH, EVICTION, FLIP, MOVE
 from cachegame.base.compiled import Array
-from cachegame.coordinator.results.change_log import ChangeLog
 from cachegame.coordinator.results.documents import Move
+from cachegame.coordinator.results.flip_log import FlipLog
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NO_KEYS, Holdings, keys_of
 
@@ -23,14 +26,21 @@ def _digest(keys: Array) -> int:
     return int(np.bitwise_xor.reduce(bits))
 
 
-class History:
-    """Recording does as little as it can, since every actor waits for it."""
+class MessageCounts(NamedTuple):
+    messages: int = 0
+    flow_messages: int = 0  # those among them that only altruists need
+    wire_bytes: int = 0
 
+
+class History:
     def __init__(self, start: Holdings, began: float = 0.0) -> None:
         self.start, self.began = start, began
-        self._log, self._unlogged = ChangeLog(), list[bytes]()
-        self._moves, self._last_move, self._growth = 0, 0.0, 0
-        self._holdings, self._folded = start, 0  # the profile after that many changes
+        self.moves, self.last_move = 0, 0.0
+        self.growth = 0  # items cached now, less those cached at the start
+        self.traffic = MessageCounts()
+        self.durations = np.zeros((2, stopwatch.BUCKETS), np.int64)  # in real time
+        self._log, self._unlogged = FlipLog(), list[bytes]()
+        self._holdings, self._folded = start, 0  # the profile after that many flips
         self._digest, self._digested = 0, 0  # likewise
 
     @property
@@ -38,54 +48,45 @@ class History:
         return self.log.length
 
     @property
-    def log(self) -> ChangeLog:
-        self.catch_up()
+    def log(self) -> FlipLog:
+        self.write_log()
         return self._log
 
-    @property
-    def moves(self) -> int:
-        self.catch_up()
-        return self._moves
+    def record(self, answer: Answer) -> None:
+        """This does as little as it can, since every actor waits for it."""
+        self._unlogged += answer.flips
+        self.moves += answer.moves
+        self.growth += answer.growth
+        self.last_move = max(self.last_move, answer.last_move)
+        messages, flow_messages, wire_bytes = self.traffic
+        self.traffic = MessageCounts(
+            messages + answer.messages,
+            flow_messages + answer.flow_messages,
+            wire_bytes + answer.wire_bytes,
+        )
+        for kinds, buckets, counts in (rows.T for rows in answer.durations):
+            self.durations[kinds, buckets] += counts
 
-    @property
-    def last_move(self) -> float:
-        self.catch_up()
-        return self._last_move
-
-    @property
-    def growth(self) -> int:
-        """Items cached now, less those cached at the start."""
-        self.catch_up()
-        return self._growth
-
-    def record(self, data: bytes) -> None:
-        self._unlogged.append(data)
-
-    def catch_up(self) -> None:
-        """Do the work of recording. An engine calls this when it has a core to spare."""
+    def write_log(self) -> None:
+        """An engine calls this while it waits for its hosts."""
         for data in self._unlogged:
-            changes = np.frombuffer(data, CHANGE)
-            times = changes["time"][changes["cause"] == MOVE]
-            self._moves += len(times)
-            self._last_move = float(times.max(initial=self._last_move))
-            self._growth += 2 * int(np.count_nonzero(changes["added"])) - len(changes)
             self._log.append(data)
         self._unlogged.clear()
 
     def evict(self, keys: Array) -> None:
         """At the start of a phase."""
-        changes = np.zeros(len(keys), CHANGE)
-        changes["time"], changes["cause"] = self.began, EVICTION
-        changes["node"], changes["item"] = np.divmod(keys, self.start.item_count)
-        self.record(changes.tobytes())
+        flips = np.zeros(len(keys), FLIP)
+        flips["time"], flips["cause"] = self.began, EVICTION
+        flips["node"], flips["item"] = np.divmod(keys, self.start.item_count)
+        self.record(Answer(flips=[flips.tobytes()], growth=-len(keys)))
 
-    def keys(self, changes: Array) -> Array:
-        return keys_of(changes["node"], changes["item"], self.start.item_count)
+    def keys(self, flips: Array) -> Array:
+        return keys_of(flips["node"], flips["item"], self.start.item_count)
 
     def _flipped(self, holdings: Holdings, blocks: Iterable[Array]) -> Holdings:
         keys: list[Array] = []
-        for changes in filter(len, blocks):
-            keys.append(self.keys(changes))
+        for flips in filter(len, blocks):
+            keys.append(self.keys(flips))
             if sum(map(len, keys)) > max(_LEAST_FOLD, 2 * len(holdings)):
                 holdings, keys = holdings.flipped(np.concatenate(keys)), []
         return holdings.flipped(np.concatenate(keys)) if keys else holdings
@@ -93,8 +94,8 @@ class History:
     @property
     def digest(self) -> int:
         """Of the profile: equal profiles have equal digests."""
-        for changes in self.log.from_row(self._digested):
-            self._digest ^= _digest(self.keys(changes))
+        for flips in self.log.from_row(self._digested):
+            self._digest ^= _digest(self.keys(flips))
         self._digested = self.length
         return self._digest
 
@@ -107,26 +108,24 @@ class History:
         return self._flipped(self._holdings, self.log.after(time) if time < np.inf else ())
 
     def has_returned_to(self, length: int) -> bool:
-        """Is the profile what it was after the first `length` changes?"""
+        """Is the profile what it was after the first `length` flips?"""
         return not self._flipped(
             Holdings(NO_KEYS, self.start.item_count), self.log.from_row(length)
         )
 
 
-def move_ends(changes: Array) -> Array:
+def move_ends(flips: Array) -> Array:
     """The row after the last of each move or crash."""
-    node, is_crash = changes["node"], changes["cause"] == CRASH
-    differs = (
-        (np.diff(node) != 0) | (np.diff(changes["time"]) != 0) | (is_crash[1:] != is_crash[:-1])
-    )
-    starts_next = np.append(differs | (changes["cause"][1:] == MOVE), True)
+    node, is_crash = flips["node"], flips["cause"] == CRASH
+    differs = (np.diff(node) != 0) | (np.diff(flips["time"]) != 0) | (is_crash[1:] != is_crash[:-1])
+    starts_next = np.append(differs | (flips["cause"][1:] == MOVE), True)
     return np.flatnonzero(starts_next[: len(node)]) + 1
 
 
-def named_moves(game: Game, changes: Array) -> Iterator[Move]:
-    first, ends = 0, move_ends(changes)
-    items, added = [game.items[k] for k in changes["item"].tolist()], changes["added"].tolist()
-    columns = (changes[field][ends - 1].tolist() for field in ("time", "node", "cause"))
+def named_moves(game: Game, flips: Array) -> Iterator[Move]:
+    first, ends = 0, move_ends(flips)
+    items, added = [game.items[k] for k in flips["item"].tolist()], flips["added"].tolist()
+    columns = (flips[field][ends - 1].tolist() for field in ("time", "node", "cause"))
     for end, time, node, cause in zip(ends.tolist(), *columns, strict=True):
         move: Move = {
             "time": time,

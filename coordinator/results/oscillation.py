@@ -14,11 +14,11 @@ from cachegame.topologies.holdings import NO_KEYS, Holdings
 from cachegame.topologies.pieces.work import Workers
 
 
-def _are_trades(changes: Array) -> Array:
-    """The changes of moves that drop something. Filling a cache is no sign of oscillation."""
-    ends = move_ends(changes)
+def _are_trades(flips: Array) -> Array:
+    """The flips of moves that drop something. Filling a cache is no sign of oscillation."""
+    ends = move_ends(flips)
     move_of = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-    drops = ~changes["added"] & (changes["cause"] < CRASH)
+    drops = ~flips["added"] & (flips["cause"] < CRASH)
     return (np.bincount(move_of, drops) > 0)[move_of]
 
 
@@ -32,12 +32,12 @@ def explain(
 ) -> tuple[list[str], Oscillation]:
     """The nodes that were still moving or wanting to, and the result's `oscillation`."""
     spread, traded, moves = Spread(game, history, ending.since, workers), NO_KEYS, []
-    for changes, after in welfare_after(game, history, ending.since, spread.welfare, workers):
-        spread.add(changes["time"], after)
-        traded = np.concatenate([traded, history.keys(changes)[_are_trades(changes)]])
+    for flips, after in welfare_after(game, history, ending.since, spread.welfare, workers):
+        spread.add(flips["time"], after)
+        traded = np.concatenate([traded, history.keys(flips)[_are_trades(flips)]])
         traded.sort(kind="stable")
         traded = traded[np.diff(traded, prepend=-1) > 0]
-        moves += list(named_moves(game, changes)) if ending.period else []
+        moves += list(named_moves(game, flips)) if ending.period else []
     trades = Holdings(traded, len(game.items))
     traders = trades.pairs()[0]
     nodes = np.unique(traders if ending.period else np.append(traders, deviators))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.coordinator.results.change_log import in_blocks
+from cachegame.coordinator.results.flip_log import in_blocks
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.welfare.marginals import traffic_under, welfare_steps
 from cachegame.coordinator.welfare.nearest import steps_within_reach
@@ -22,7 +22,7 @@ _BLOCK_ROWS_IN_PIECES = 2**20  # each block builds its pieces again
 def welfare_after(
     game: Game, history: History, since: float, welfare: float, workers: Workers | None = None
 ) -> Iterator[tuple[Array, Array]]:
-    """Blocks of the changes after a time, with the welfare after each; `welfare` is that before."""
+    """Blocks of the flips after a time, with the welfare after each; `welfare` is that before."""
     rows = _BLOCK_ROWS_IN_PIECES if game.is_in_pieces else BLOCK_ROWS
     blocks, holdings = in_blocks(history.log.after(since), rows), history.profile(since)
     if game.reach:
@@ -31,30 +31,30 @@ def welfare_after(
         stepped = _steps_in_pieces(game, holdings, blocks, workers)
     else:
         stepped = _steps_along_paths(game.routes, holdings, blocks)
-    for changes, steps in stepped:
+    for flips, steps in stepped:
         after = welfare + np.cumsum(steps)
         welfare = float(after[-1])
-        yield changes, np.maximum(after, 0)
+        yield flips, np.maximum(after, 0)
 
 
 def _steps_along_paths(
     routes: Routes, holdings: Holdings, blocks: Iterator[Array]
 ) -> Iterator[tuple[Array, Array]]:
     traffic = traffic_under(routes, holdings.flags(routes))
-    for changes in blocks:
-        entries = lead_entries(routes, changes["node"].copy(), changes["item"].copy())
-        yield changes, welfare_steps(routes, traffic, entries)
+    for flips in blocks:
+        entries = lead_entries(routes, flips["node"].copy(), flips["item"].copy())
+        yield flips, welfare_steps(routes, traffic, entries)
 
 
 def _steps_in_pieces(
     game: Game, holdings: Holdings, blocks: Iterator[Array], workers: Workers | None
 ) -> Iterator[tuple[Array, Array]]:
     pieces = game.pieces()
-    for changes in blocks:
-        nodes, items = changes["node"].copy(), changes["item"].copy()
+    for flips in blocks:
+        nodes, items = flips["node"].copy(), flips["item"].copy()
         changed = set(pieces.having(items))
         steps = (workers or pieces).map(_steps_in_piece, holdings, nodes, items, changed)
-        yield changes, sum(steps, np.zeros(len(changes)))
+        yield flips, sum(steps, np.zeros(len(flips)))
         holdings = holdings.flipped(keys_of(nodes, items, len(game.items)))
 
 
@@ -98,6 +98,6 @@ class Spread:
 def mean_welfare(game: Game, history: History, end: float) -> float:
     """Over the whole of a phase."""
     spread = Spread(game, history, -1.0)
-    for changes, after in welfare_after(game, history, -1.0, spread.welfare):
-        spread.add(changes["time"], after)
+    for flips, after in welfare_after(game, history, -1.0, spread.welfare):
+        spread.add(flips["time"], after)
     return spread.until(end)["mean"]

@@ -127,9 +127,9 @@ def test_under_uv_run_and_a_jobs_limits_a_private_ray_fits_and_uploads_nothing(t
 def test_an_actor_that_ray_kills_for_memory_is_named_as_such(tmp_path):
     script = """
         import time, cachegame
-        from cachegame.coordinator.engines.actors import ray_fleet
+        from cachegame.coordinator.play import recovery
 
-        ray_fleet.MOST_FAILED_STARTS = 1
+        recovery.MOST_FAILED_STARTS = 1
         try:
             cachegame.run("paradox-before", actors=1, response=lambda view: time.sleep(60))
         except cachegame.RunError as error:

@@ -11,6 +11,7 @@ import pytest
 import cachegame
 from cachegame.base.process import limits, memory
 from cachegame.coordinator.engines.actors import machines
+from cachegame.coordinator.engines.actors.watch import Watch
 
 MB = 10**6
 VERSION_1 = {
@@ -76,7 +77,7 @@ def test_without_control_groups_affinity_counts(pretend):
 
 
 def test_ulimit_counts_for_this_process_alone():
-    importlib.import_module("cachegame.coordinator.engines.actors.ray_fleet")
+    importlib.import_module("ray")
     cachegame.load("paradox-before")
     before = resource.getrlimit(resource.RLIMIT_AS)
     limit = psutil.Process().memory_info().vms + 300 * MB
@@ -93,9 +94,7 @@ def test_ulimit_counts_for_this_process_alone():
 
 
 def test_a_death_is_put_down_to_memory_once_for_each_kill_by_the_kernel(pretend):
-    from cachegame.coordinator.engines.actors.ray_fleet import RayFleet
-
     pretend(VERSION_2)
-    fleet = SimpleNamespace(memory_kills=2)
-    causes = [RayFleet._cause_of_death(fleet, OSError("it died")) for _ in range(2)]
+    watch = SimpleNamespace(_memory_kills=2)
+    causes = [Watch._cause_of_death(watch, OSError("it died")) for _ in range(2)]
     assert causes == ["killed for lack of memory", "it died"]

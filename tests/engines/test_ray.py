@@ -1,12 +1,16 @@
 """Real actors, in a Ray that the tests have already initialised."""
 
+import itertools
 import os
 import pickle
 import signal
 import struct
 import sys
 import threading
+import time
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 from oracle import Oracle
@@ -14,12 +18,16 @@ from random_games import exported
 from trials import actor_processes, kill_trial, the_run
 
 import cachegame
-from cachegame.agents.network import wire_format
-from cachegame.coordinator.engines.actors import ray_fleet
+from cachegame.agents import frames
+from cachegame.agents.node.state import MESSAGE
+from cachegame.base.process import waking_clock
+from cachegame.coordinator.engines.actors import ray_actor, watch
 from cachegame.coordinator.engines.actors.ray_actor import EngineActor
+from cachegame.coordinator.engines.actors.ray_engine import RayEngine
 from cachegame.coordinator.engines.actors.ray_workers import RayWorkers
-from cachegame.coordinator.engines.fleet import Halt
-from cachegame.coordinator.status import Status
+from cachegame.coordinator.engines.launcher import ray_session
+from cachegame.coordinator.play import recovery
+from cachegame.coordinator.status import Halt, Status
 from cachegame.coordinator.welfare import bound, dual
 from cachegame.reports.wording import setting
 from cachegame.topologies.pieces import rate_models
@@ -36,43 +44,36 @@ _restless = lambda view: [  # noqa: E731 (a lambda travels to the actors by valu
 
 def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
     class Witness(EngineActor):
-        def __init__(self, secret):
-            super().__init__(secret)
-            self.inbox = []
+        inbox = ()
 
-        def deliver(self, data):
-            self.inbox.append(data)
-            super().deliver(data)
+        def _serve(self, arrived):
+            self.inbox += tuple(data for data in arrived if data[1] == 0)  # the batches
+            return super()._serve(arrived)
 
         def testimony(self):
-            state = {name: value for name, value in vars(self.host).items() if not callable(value)}
-            return (
-                pickle.dumps(state),
-                self.inbox,
-                sorted(self.wires.dialled),
-                "numba" in sys.modules,
-            )
+            state = {k: value for k, value in vars(self.server.host).items() if not callable(value)}
+            return pickle.dumps(state), self.inbox, "numba" in sys.modules
 
-    testimonies, close = [], ray_fleet.RayFleet.close
+    testimonies, close = [], RayEngine.close
 
-    def question_then_close(fleet):
-        testimonies.extend(ray.get([fleet.actors[host].testimony.remote() for host in fleet.hosts]))
-        close(fleet)
+    def question_then_close(engine):
+        testimonies.extend(ray.get([actor.testimony.remote() for actor in engine.actors.values()]))
+        close(engine)
 
-    monkeypatch.setattr(ray_fleet, "EngineActor", Witness)
-    monkeypatch.setattr(ray_fleet.RayFleet, "close", question_then_close)
+    monkeypatch.setattr(ray_actor, "EngineActor", Witness)
+    monkeypatch.setattr(RayEngine, "close", question_then_close)
     game = cachegame.load("abilene")
     result, document = cachegame.run(game, delay=0.2, duplicate=0.2), exported(game)
     oracle = Oracle(document)
     assert (result.status, result.actors, result.machines) == ("sink", 11, {"127.0.0.1": 11})
     assert oracle.is_sink(result.profile)
     assert sum(len(data) for _, inbox, *_ in testimonies for data in inbox) == result.wire_bytes > 0
-    for node, (state, inbox, peers, has_numba) in zip(game.nodes, testimonies, strict=True):
+    for node, (state, inbox, has_numba) in zip(game.nodes, testimonies, strict=True):
         assert not has_numba
         known = {r["node"] for r in document["requests"] if struct.pack("d", r["rate"]) in state}
         assert known == {node}
-        assert set(game.node_ids(peers)) == {head for tail, head in oracle.cost if tail == node}
-        for message in (m for data in inbox for m in wire_format.decode(data).messages):
+        records = b"".join(chunk for data in inbox for chunk in frames.decode(data).records)
+        for message in np.frombuffer(records, MESSAGE):
             sender, receiver = game.node_ids([message["sender"], message["receiver"]])
             assert receiver == node
             assert (sender, receiver) in oracle.cost
@@ -172,18 +173,21 @@ def test_the_actors_explain_an_unsettled_game_in_pieces_unless_a_signal_comes(
     monkeypatch.setattr(rate_models, "PIECE_CELLS", 1)
     game, jobs, spread = cachegame.load("grid:5x5", items=14, servers=3), [], RayWorkers.map
 
+    def signal_comes(*_):
+        raise Halt(Status.INTERRUPTED, "a signal")
+
     def watched(workers, job, *arguments):
-        jobs.append(job.__name__)
-        if is_interrupted and job.__name__ == "_steps_in_piece":
-            raise Halt(Status.INTERRUPTED, "a signal")
-        return spread(workers, job, *arguments)
+        if is_interrupted and jobs:
+            monkeypatch.setattr(workers.watch, "gather", signal_comes)
+        yield from spread(workers, job, *arguments)
+        jobs.append(len(workers.actors))
 
     monkeypatch.setattr(RayWorkers, "map", watched)
     options = {"latency": 0.5, "max_rounds": 2, "start": "random", "no_bound": True}
     on_ray = cachegame.run(game, actors=2, **options)
     assert the_run(on_ray) == the_run(cachegame.run(game, engine="sim", **options))
     assert on_ray.oscillation["welfare"]["least"] < on_ray.oscillation["welfare"]["greatest"]
-    assert jobs == ["_examine", "_welfare_in_piece", "_steps_in_piece"]
+    assert (jobs[0], jobs[-1]) == (2, 0 if is_interrupted else 2)  # actors at work
 
 
 def test_async_on_a_bad_network_without_an_equilibrium_is_never_a_sink():
@@ -196,25 +200,62 @@ def test_a_killed_actor_is_restarted():
     assert kill_trial(1) == "sink"
 
 
-def test_an_actor_that_hangs_is_replaced(monkeypatch):
+@pytest.mark.parametrize("moment", ["round 1:", "round 3:"], ids=["in play", "at a change"])
+def test_an_actor_that_freezes_is_replaced_within_the_same_limit(monkeypatch, caplog, moment):
     stopped, earlier = [], actor_processes()
 
     def freeze(text):
-        if text.startswith("round") and not stopped:
-            monkeypatch.setattr(ray_fleet, "ANSWER_SECONDS", 3)
+        if text.startswith(moment) and not stopped:
+            monkeypatch.setattr(watch, "ANSWER_SECONDS", 2)
             stopped.append(next(p for p in actor_processes() if p not in earlier))
             os.kill(stopped[0].pid, signal.SIGSTOP)
 
     try:
-        result = cachegame.run("abilene", actors=2, progress=freeze)
+        result = cachegame.run("abilene", actors=2, progress=freeze, change="capacity=1@3")
     finally:
         for process in filter(psutil.Process.is_running, stopped):
             process.kill()
-    assert (result.status, result.restarts >= 1) == ("sink", True)
+    assert (result.status, result.restarts) == ("sink", 1)
+
+
+def test_a_busy_actor_and_a_suspended_job_are_not_taken_for_deaths(monkeypatch):
+    def slow_once(view, woken=[]):  # noqa: B006
+        import time
+
+        time.sleep(0 if woken or view.node != "Denver" else 3)
+        woken.append(view.node) if view.node == "Denver" else None
+        return [max(view.values, key=view.values.get)]
+
+    def suspend(text):
+        """For the coordinator's clock, an hour passes between any two looks."""
+        if text.startswith("starting actors: 2"):
+            monkeypatch.setattr(watch, "ANSWER_SECONDS", 2.5)
+            monkeypatch.setattr(waking_clock, "LONGEST_TICK_SECONDS", 0.3)
+            hours = itertools.count(time.monotonic(), 3600)
+            monkeypatch.setattr(waking_clock, "time", SimpleNamespace(monotonic=hours.__next__))
+
+    result = cachegame.run("abilene", actors=2, response=slow_once, progress=suspend, no_bound=True)
+    assert (result.status, result.restarts) == ("sink", 0)
+
+
+def test_ray_cannot_be_used_once_its_session_has_ended():
+    with ray_session() as lent:
+        assert lent.get(lent.put(1)) == 1
+    with pytest.raises(cachegame.RunError, match="after its session had ended"):
+        lent.put(1)
+
+
+def test_a_whole_game_that_changes_into_one_in_pieces_keeps_its_ray(monkeypatch):
+    monkeypatch.setattr(rate_models, "PIECE_CELLS", 1)
+    game = cachegame.load("grid:3x3", items=12, capacity=1, reach=1)
+    options = {"change": "reach=0@2", "latency": 0.5, "no_bound": True}
+    on_ray = cachegame.run(game, actors=2, **options)
+    assert [on_ray.phase_game(k).is_in_pieces for k in (0, 1)] == [False, True]
+    assert the_run(on_ray) == the_run(cachegame.run(game, engine="sim", **options))
 
 
 def test_an_actor_that_cannot_come_back_is_an_error(monkeypatch):
-    monkeypatch.setattr(ray_fleet, "MOST_FAILED_STARTS", 1)
+    monkeypatch.setattr(recovery, "MOST_FAILED_STARTS", 1)
     with pytest.raises(cachegame.RunError, match="the actor of 1, 2 cannot be brought back"):
         cachegame.run("paradox-before", actors=1, response=lambda view: os._exit(1))
 

@@ -11,15 +11,17 @@ import pytest
 
 import cachegame
 from cachegame.coordinator.engines.actors.machines import Machine, choose_actor_count, place
-from cachegame.coordinator.engines.memory_use import needs_of
-from cachegame.coordinator.engines.planning import outline_for
+from cachegame.coordinator.engines.planning import Planner
+from cachegame.coordinator.play.phases import checked_timeline
 from cachegame.coordinator.resolved_options import run_options
 from cachegame.topologies.profiles import starting_holdings
 
 
 def needs(game, **options):
     checked = run_options(game, options)
-    return needs_of(game, checked, outline_for(game, checked, starting_holdings(game, "empty", 0)))
+    return Planner(
+        checked_timeline(game, checked), checked, starting_holdings(game, "empty", 0)
+    ).needs
 
 
 def test_the_estimate_grows_with_capacity_delay_and_loss():
@@ -31,10 +33,24 @@ def test_the_estimate_grows_with_capacity_delay_and_loss():
 
 def test_a_few_actors_take_memory_for_compiled_code_when_rounds_are_short():
     game = cachegame.load("line:100")
-    slow, quick = (needs(game, real_time=seconds) for seconds in (0.1, 0.01))
+    slow, quick = (needs(game, real_time=seconds) for seconds in (1, 0.01))
     assert [estimate.is_light(10, 100) for estimate in (slow, quick)] == [True, False]
     assert quick.of_actor(10) > 2 * slow.of_actor(10)
     assert quick.of_actor(100) == slow.of_actor(100)
+
+
+def test_a_longer_round_is_interpreted_only_if_python_can_keep_up_with_it():
+    geant, abilene = cachegame.load("geant"), cachegame.load("abilene")
+    assert not any(needs(geant, real_time=s).is_light(2, 110) for s in (0.04, 0.05, 0.1))
+    assert needs(abilene, real_time=0.1).is_light(11, 10)
+
+
+def test_the_users_own_numba_still_finds_blas():
+    script = """if True:
+        import cachegame.base.numba_setup
+        from numba.np import arraymath
+        assert arraymath._HAVE_BLAS and arraymath._check_blas()"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_parts_go_by_cores_until_a_machine_is_full():

@@ -1,16 +1,18 @@
 """A network that changes while it runs."""
 
 import json
+from unittest import mock
 
 import pytest
 from change_trials import change_trial, check_phases
+from local_engine import run_on_hosts
 from oracle import Oracle
 from random_games import exported
-from shuffled_fleet import run_on_hosts
 from trials import the_run
 
 import cachegame
 from cachegame.coordinator.command_line import command_for
+from cachegame.coordinator.engines import planning
 from cachegame.coordinator.results import details
 from cachegame.topologies.options.changes import cuts
 from cachegame.topologies.pieces import rate_models
@@ -44,6 +46,20 @@ def test_with_one_server_a_changed_run_ends_where_a_fresh_one_does(order, change
 
 
 QUICK = {"speed": 1000, "latency": 2, "items": 2, "demand": [3, 2.5], "cost": "hops"}
+
+
+def test_of_items_that_are_worth_the_same_the_later_is_evicted():
+    game = cachegame.load("line:2", servers=["0"], items=3, capacity=3, demand="zipf:0")
+    result = cachegame.run(game, engine="sim", change="capacity=1@settled")
+    assert [phase["profile"]["1"] for phase in result.phases] == [["1", "2", "3"], ["1"]]
+
+
+def test_a_change_of_rates_alone_keeps_the_index_of_the_routes():
+    changes = ["node-weights=3=9@settled", "cost=hops@settled"]
+    with mock.patch.object(planning, "index_of", wraps=planning.index_of) as indexing:
+        result = cachegame.run("line:9", engine="sim", change=changes)
+    assert (len(result.phases), indexing.call_count) == (3, 1)
+    check_phases(result)
 
 
 def test_word_of_an_eviction_takes_its_time():

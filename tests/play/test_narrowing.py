@@ -3,11 +3,10 @@
 import random
 
 import pytest
-from shuffled_fleet import run_on_hosts
+from local_engine import run_on_hosts
 from trials import the_run, unkind_options
 
 import cachegame
-from cachegame.coordinator import run
 from cachegame.coordinator.engines import planning
 from cachegame.coordinator.engines.parts import narrowing
 
@@ -16,12 +15,12 @@ from cachegame.coordinator.engines.parts import narrowing
 def shares(monkeypatch):
     """Of the catalogue, that each attempt at a run kept."""
 
-    def spy(*arguments):
-        found.append((outline := planning.outline_for(*arguments)).is_kept.mean())
-        return outline
+    def spy(planner, host_count):
+        found.append((plan := first_plan(planner, host_count)).skeleton.is_kept.mean())
+        return plan
 
-    found = []
-    monkeypatch.setattr(run, "outline_for", spy)
+    found, first_plan = [], planning.Planner.first_plan
+    monkeypatch.setattr(planning.Planner, "first_plan", spy)
     return found
 
 

@@ -13,11 +13,12 @@ from trials import the_run
 
 import cachegame
 from cachegame.base import compiled
-from cachegame.coordinator.engines.parts.blueprint import Assignment, build_part
-from cachegame.coordinator.engines.planning import make_plan, outline_for
+from cachegame.coordinator.engines.parts.plan import installation_for
+from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.play import stopping
+from cachegame.coordinator.play.phases import checked_timeline
 from cachegame.coordinator.resolved_options import run_options
-from cachegame.coordinator.results import change_log, welfare_over_time
+from cachegame.coordinator.results import flip_log, welfare_over_time
 from cachegame.coordinator.welfare import bound
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.pieces import rate_models, skipping
@@ -57,16 +58,16 @@ def test_a_part_from_the_recipe_is_the_part_of_the_whole_game(monkeypatch, optio
     whole = load(options)
     whole = dataclasses.replace(whole, requests=whole.routes)
     monkeypatch.setattr(rate_models, "PIECE_CELLS", 50)
-    how, empty = (
+    how, start = (
         run_options(whole, {"altruism": 0.5, "latency": 1}),
-        starting_holdings(whole, "empty", 0),
+        starting_holdings(whole, "random", 1),
     )
-    plans = [make_plan(g, how, outline_for(g, how, empty), 3) for g in (whole, load(options))]
-    start = starting_holdings(whole, "random", 1).keys
-    assert (starting_holdings(load(options), "random", 1).keys == start).all()
+    plans = [
+        Planner(checked_timeline(g, how), how, start).first_plan(3) for g in (whole, load(options))
+    ]
+    assert (starting_holdings(load(options), "random", 1).keys == start.keys).all()
     for host in range(3):
-        own = Assignment(host, start[plans[0].layout.host_of[start // 18] == host], None)
-        one, other = (vars(build_part(plan.blueprint, own)) for plan in plans)
+        one, other = (vars(installation_for(plan, host).part) for plan in plans)
         assert all(np.array_equal(one[name], other[name]) for name in one)
 
 
@@ -94,7 +95,7 @@ def test_a_history_on_disk_gives_the_same_run_and_holds_little(monkeypatch, orde
         return cachegame.run("no-equilibrium", engine="sim", order=order, patience=300, crash="1@2")
 
     expected = the_run(play())
-    monkeypatch.setattr(change_log, "BYTES_IN_MEMORY", 100)
+    monkeypatch.setattr(flip_log, "BYTES_IN_MEMORY", 100)
     monkeypatch.setattr(welfare_over_time, "BLOCK_ROWS", 7)
     result = play()
     assert json.loads(json.dumps(the_run(result))) == rounded(expected)
@@ -113,7 +114,7 @@ def test_an_item_is_held_after_an_odd_number_of_changes(spacing):
 
 def test_a_full_disk_loses_no_move(monkeypatch, caplog):
     expected = the_run(cachegame.run("geant", engine="sim"))
-    monkeypatch.setattr(change_log, "BYTES_IN_MEMORY", 100)
+    monkeypatch.setattr(flip_log, "BYTES_IN_MEMORY", 100)
     monkeypatch.setattr("tempfile.TemporaryFile", lambda buffering: open("/dev/full", "r+b", 0))  # noqa: SIM115
     assert the_run(cachegame.run("geant", engine="sim")) == expected
     assert "further moves are kept in memory" in caplog.text

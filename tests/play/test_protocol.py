@@ -3,14 +3,15 @@
 import msgpack
 import numpy as np
 import pytest
+from local_engine import run_on_hosts
 from oracle import Oracle
 from random_games import exported, random_game
-from shuffled_fleet import run_on_hosts
 from trials import engine_trial, fault_trial, the_run
 
 import cachegame
-from cachegame.agents.network import wire_format
-from cachegame.coordinator.engines import fleet
+from cachegame.agents import frames
+from cachegame.agents.commands import Report
+from cachegame.agents.node.state import MESSAGE
 from cachegame.coordinator.engines.packing import pack
 from cachegame.coordinator.play import sink_detection
 
@@ -57,11 +58,12 @@ def test_moves_do_not_depend_on_hosts_or_on_the_network(order):
 def test_every_message_is_msgpack_and_crosses_a_link():
     game, seen = cachegame.load("geant"), []
 
-    def spy(hosts, destination, data):
-        sender, *_ = msgpack.unpackb(data)
-        for message in wire_format.decode(data).messages:
-            ends = hosts.layout.node_at[[message["sender"], message["receiver"]]]
-            assert hosts.layout.host_of[ends].tolist() == [sender, destination]
+    def spy(engine, sender, destination, data):
+        msgpack.unpackb(data, strict_map_key=False)
+        layout, batch = engine.plan.layout, frames.decode(data)
+        for message in np.frombuffer(b"".join(getattr(batch, "records", [])), MESSAGE):
+            ends = layout.node_at[[message["sender"], message["receiver"]]]
+            assert layout.host_of[ends].tolist() == [sender, destination]
             seen.append(tuple(game.node_ids(ends)))
 
     result = run_on_hosts(game, len(game.nodes), spy=spy)
@@ -77,16 +79,11 @@ def test_a_cache_shields_what_is_behind_it():
     assert after.messages - before.messages == 1
 
 
-def test_batches_that_the_real_network_drops_are_made_good(monkeypatch):
-    monkeypatch.setattr(fleet, "LOST_BATCH_SECONDS", 0.01)
-    to_drop = [True, False, True]
-
-    def drop(hosts, *_):
-        if to_drop and to_drop.pop():
-            hosts.in_flight.pop()
-
-    result = run_on_hosts(cachegame.load("abilene"), 11, spy=drop)
-    assert (result.status, to_drop) == ("sink", [])
+def test_two_settled_waves_are_a_sink_only_if_they_agree():
+    """Between these two a message was sent and applied, so neither need describe one instant."""
+    first, second = ([Report(0, True, count, count, 0, 0, 0, 0, None)] for count in (1, 2))
+    assert sink_detection.is_sink(first, first) and sink_detection.is_sink(second, second)
+    assert not sink_detection.is_sink(first, second)
 
 
 def test_loss_and_duplication_happen_at_their_rates():

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from local_engine import run_on_hosts
 from scipy import stats
-from shuffled_fleet import run_on_hosts
 
 import cachegame
 

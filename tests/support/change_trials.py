@@ -5,9 +5,9 @@ import random
 from itertools import pairwise
 
 import networkx as nx
+from local_engine import run_on_hosts
 from oracle import Oracle
 from random_games import exported, random_game
-from shuffled_fleet import run_on_hosts
 from trials import close_to, the_run, unkind_options
 
 import cachegame

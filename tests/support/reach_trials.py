@@ -12,9 +12,9 @@ from analysis_trials import (
     without_search,
 )
 from change_trials import check_phases, some_changes
+from local_engine import run_on_hosts
 from oracle import Oracle
 from random_games import perturbed_case, random_game
-from shuffled_fleet import run_on_hosts
 from trials import close_to, the_run, unkind_options
 
 import cachegame

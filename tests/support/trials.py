@@ -7,9 +7,9 @@ import signal
 import networkx as nx
 import psutil
 import pytest
+from local_engine import BadSockets, run_on_hosts
 from oracle import Oracle
 from random_games import exported, perturbed_case, random_game
-from shuffled_fleet import run_on_hosts
 
 import cachegame
 
@@ -112,6 +112,27 @@ def engine_trial(seed):
     alone = cachegame.run(game, engine="sim", no_bound=True, **options)
     assert the_run(run_on_hosts(game, draw.randint(2, 9), **options)) == the_run(alone)
     return alone.status
+
+
+def network_trial(seed):
+    """The same over real channels, whose sockets stall, write in part and are reset."""
+    draw, (game, _) = random.Random(seed), _some_game(seed)
+    options = unkind_options(game, draw) | {"seed": seed, "max_rounds": 15, "patience": 3}
+    options |= {"change": "capacity=1@2.5"} if seed % 2 else {}
+    alone = cachegame.run(game, engine="sim", no_bound=True, **options)
+    hosts, network = draw.randint(2, 6), BadSockets(draw, resets=0.02)
+    assert the_run(run_on_hosts(game, hosts, network=network, **options)) == the_run(alone)
+    return "same run, with resets" if network.reset_count else "same run"
+
+
+def every_byte_trial(byte):
+    """A tiny run with a change, in which the connection that writes this byte is reset."""
+    game = cachegame.load("line:3", servers=["0"], items=2, capacity=2, demand="zipf:0.1")
+    options = {"latency": 1, "order": "synchronous", "change": "capacity=1@settled"}
+    alone = cachegame.run(game, engine="sim", no_bound=True, **options)
+    network = BadSockets(random.Random(0), resets=[byte])
+    assert the_run(run_on_hosts(game, 2, network=network, **options)) == the_run(alone)
+    return "reset" if network.reset_count else "beyond the last byte"
 
 
 def actor_processes():

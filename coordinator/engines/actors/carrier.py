@@ -1,100 +1,122 @@
-"""How calls and batches travel: over direct wires, or as Ray calls where those are blocked."""
+"""How frames travel: over the run's own channels, or as Ray calls where those do not get through.
 
+A run can turn to Ray calls at any moment, even within a step. Whatever may not have arrived is sent
+again that way, and a host ignores what comes twice, so the run stays the same.
+"""
+
+import errno
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
-from cachegame.agents.actor import CALL
-from cachegame.agents.network.wires import Wires
+from cachegame.agents import frames
+from cachegame.agents.channels.switchboard import Address, Switchboard
+from cachegame.agents.commands import Answer
+from cachegame.agents.frames import Call, Reply
 from cachegame.base.errors import note
+from cachegame.coordinator.engines.actors.ray_actor import COORDINATOR_NAME
+from cachegame.coordinator.engines.actors.watch import QUIET_SECONDS, Watch
 
-Answers = dict[int, Any]  # by host, of those that give one
-_QUIET_SECONDS = 0.2  # after which Ray is asked whether the actors are well
+
+def obstacle(address: Address, error: OSError) -> str:
+    """Why an actor cannot be reached, with the remedy if there is one."""
+    ip, port = address
+    if error.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
+        return f"there is no route to {ip}, so check the address that Ray has for that machine"
+    cause = f"{ip}:{port} cannot be reached ({error.strerror or error})"
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return f"{cause}; raise `ulimit -n`"
+    return f"{cause}; if a firewall is in the way, --ports gives the actors a range that is open"
 
 
 class Carrier:
-    def __init__(
-        self, actors: dict[int, Any], ports: str | None, gather: Callable[[dict[int, Any]], Answers]
+    def __init__(self, watch: Watch) -> None:
+        self.watch, self.is_direct = watch, True
+        self.switchboard = Switchboard(secrets.token_bytes(32), COORDINATOR_NAME)
+        self._names: dict[int, int] = {}  # of the actors, by host
+        self._peers: list[set[int]] = []
+        self._connected: object = None
+
+    def connect(
+        self, names: dict[int, int], addresses: dict[int, Any], peers: list[set[int]]
     ) -> None:
-        self.actors, self.gather = actors, gather
-        first, last = map(int, (ports or "0-0").split("-"))
-        self.ports, self.wires = range(first, last + 1), Wires(secrets.token_bytes(32))
-        self.addresses: dict[int, Any] = {}  # None for an actor that found no port
-        self.is_direct = True
+        """Link every actor to its peers and to us. An actor that found no port has no address."""
+        if self._connected == (names, peers):
+            return
+        for name in self.switchboard.channels.keys() - names.values():
+            self.switchboard.forget(name)
+        self._names, self._peers, self._connected = dict(names), peers, None
+        if not self.is_direct:
+            self._use_ray_calls()
+        elif not all(addresses.values()):
+            self._give_up("some actors found no port to listen on; --ports must have one for each")
+        elif failures := self._dial(addresses):
+            self._give_up(obstacle(*failures[0]))
+        self._connected = self._names, peers
 
-    def connect(self, ips: dict[int, str], neighbours: list[list[int]]) -> set[int]:
-        """Link every actor to its neighbours and to us. Return those that turn out dead."""
-        actors = self.actors
-        if self.is_direct:
-            new = {
-                host: actors[host].listen.remote(ips[host], self.ports)
-                for host in actors.keys() - self.addresses.keys()
+    def exchange(self, calls: dict[int, Call], meanwhile: Callable[[], None]) -> Answer:
+        """Send each call to its host, and add up the replies."""
+        answer, waiting = Answer(), dict(calls)
+        references = self._send(waiting)
+        meanwhile()
+        next_pulses = time.monotonic() + QUIET_SECONDS
+        while waiting:
+            if self.is_direct:
+                self.switchboard.poll(QUIET_SECONDS)
+                arrived = self.switchboard.take_frames()
+            else:
+                pending = {host: references[host] for host in waiting}
+                arrived = list(self.watch.answers(pending, QUIET_SECONDS).values())
+            for reply in map(frames.decode, arrived):
+                assert isinstance(reply, Reply)
+                if reply.sender in waiting and reply.step == waiting[reply.sender].step:
+                    del waiting[reply.sender]
+                    answer.add(reply.answer)
+            if waiting and time.monotonic() >= next_pulses:
+                next_pulses = time.monotonic() + QUIET_SECONDS
+                # Of all the actors, since any of them may owe a batch.
+                self.watch.take_pulses(self.watch.actors, is_playing=True)
+                self.watch.raise_for_the_dead()
+                if self.is_direct and self.watch.has_stalled:
+                    self._give_up("a connection between two living actors carries nothing any more")
+                    references = self._send(waiting)
+        return answer
+
+    def _send(self, calls: dict[int, Call]) -> dict[int, Any]:
+        """Returns Ray's references to the replies, if the calls went that way."""
+        references = {}
+        for host, call in calls.items():
+            if self.is_direct:
+                self.switchboard.send(self._names[host], frames.encode(call))
+            else:
+                actor = self.watch.actors[host]
+                references[host] = actor.call.remote(frames.encode(call), call.step)
+        return references
+
+    def _dial(self, addresses: dict[int, Address]) -> list[tuple[Address, OSError]]:
+        names, actors = self._names, self.watch.actors
+        connecting = {
+            host: actors[host].connect.remote({p: (names[p], addresses[p]) for p in peers})
+            for host, peers in enumerate(self._peers)
+        }
+        self.switchboard.meet({names[host]: address for host, address in addresses.items()})
+        failures = self.switchboard.await_connections()
+        failures += [one for some in self.watch.gather(connecting).values() for one in some]
+        if failures:  # a death is the likelier cause, and must not be taken for a firewall
+            self.watch.gather({host: actor.pulse.remote() for host, actor in actors.items()})
+        return failures
+
+    def _give_up(self, why: str) -> None:
+        self.is_direct = False
+        note(f"the actors' messages go as Ray calls, which is slower: {why}")
+        self._use_ray_calls()
+
+    def _use_ray_calls(self) -> None:
+        actors = self.watch.actors
+        self.watch.gather(
+            {
+                host: actors[host].use_ray_calls.remote({peer: actors[peer] for peer in peers})
+                for host, peers in enumerate(self._peers)
             }
-            self.addresses |= (listening := self.gather(new))
-            if dead := new.keys() - listening.keys():
-                return dead
-            obstacle, dead = self._dial(neighbours)
-            if dead or not obstacle:
-                return dead
-            self.is_direct = False
-            note(
-                f"{obstacle}, so their messages go as Ray calls, which is slower; "
-                "--ports gives them a range that is open and free"
-            )
-        meeting = {
-            host: actors[host].meet.remote({peer: actors[peer] for peer in peers})
-            for host, peers in enumerate(neighbours)
-        }
-        return meeting.keys() - self.gather(meeting).keys()
-
-    def _dial(self, neighbours: list[list[int]]) -> tuple[str | None, set[int]]:
-        """What stands in the way, unless it is that some actors have died."""
-        if not all(self.addresses.values()):
-            return "some actors found no port to listen on", set()
-        addresses = self.addresses
-        dialling = {
-            host: self.actors[host].dial.remote({peer: addresses[peer] for peer in peers})
-            for host, peers in enumerate(neighbours)
-        }
-        has_reached, reached = self.wires.dial(addresses), self.gather(dialling)
-        if has_reached and len(reached) == len(dialling) and all(reached.values()):
-            return None, set()
-        return "some actors cannot be reached directly", dialling.keys() - self._living(reached)
-
-    def _living(self, hosts: Iterable[int]) -> set[int]:
-        """An error in one of them is raised here."""
-        return set(self.gather({host: self.actors[host].check.remote() for host in hosts}))
-
-    def send(self, calls: dict[int, bytes]) -> dict[int, Any]:
-        """Returns what `collect` takes."""
-        if not self.is_direct:
-            return {host: self.actors[host].call.remote(data) for host, data in calls.items()}
-        for host, data in calls.items():
-            self.wires.send(self.wires.dialled.get(host), CALL + data)
-        return calls
-
-    def collect(
-        self,
-        sent: dict[int, Any],
-        patience_seconds: float,
-        check_for_halt: Callable[[], None],
-        meanwhile: Callable[[], None],
-    ) -> Answers:
-        """`meanwhile` is called while the slower actors work, on a core that another has left."""
-        if not self.is_direct:
-            return self.gather(sent)
-        waiting, answers, heard = set(sent), {}, time.monotonic()
-        asked = heard
-        while waiting and time.monotonic() < heard + patience_seconds:
-            for wire, frame in self.wires.receive(_QUIET_SECONDS):
-                answers[wire.name], heard = frame, time.monotonic()
-            waiting -= answers.keys()
-            if waiting and answers:
-                meanwhile()
-            if waiting and time.monotonic() >= max(heard, asked) + _QUIET_SECONDS:
-                check_for_halt()
-                lost = waiting - (self._living(waiting) & self.wires.dialled.keys())
-                waiting, asked = waiting - lost, time.monotonic()
-                heard = asked if lost else heard
-        return answers
+        )

@@ -9,7 +9,7 @@ it, and if that could ever matter, the run starts again with a broader list.
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.coordinator.engines.parts.outline import Outline
+from cachegame.coordinator.engines.parts.skeleton_index import SkeletonIndex
 from cachegame.topologies.game import Game
 from cachegame.topologies.pieces.rate_models import RateModel, node_blocks
 from cachegame.topologies.routes import server_distances
@@ -19,7 +19,7 @@ _GREATEST_SHARE = 0.5  # of the catalogue; a longer list is not worth making
 
 
 def wanted_items(
-    game: Game, outline: Outline, model: RateModel, held: Array, breadth: float
+    game: Game, index: SkeletonIndex, model: RateModel, held: Array, breadth: float
 ) -> Array | None:
     """A flag for each item, or None for all. The items that are `held` already are among them."""
     skeleton, (size, capacity) = game.skeleton, game.units
@@ -31,13 +31,13 @@ def wanted_items(
     if not len(nodes) or ranks[nodes].max() > _GREATEST_SHARE * len(size):
         return None
     to_server = skeleton.rate * server_distances(skeleton)
-    worth = np.zeros((len(capacity), outline.kind_of.max() + 1))
-    worth[skeleton.node, outline.kind_of[skeleton.item]] = to_server
+    worth = np.zeros((len(capacity), index.tree_of.max() + 1))
+    worth[skeleton.node, index.tree_of[skeleton.item]] = to_server
     is_wanted = np.zeros(len(size), bool)
     is_wanted[held] = True
     for block in node_blocks(nodes, len(size)):
         density = model.table(block, range(len(size)))
-        density *= worth[block] if worth.shape[1] == 1 else worth[block][:, outline.kind_of]
+        density *= worth[block] if worth.shape[1] == 1 else worth[block][:, index.tree_of]
         if not game.equal_sizes:
             density *= (size <= capacity[block, None]) / size
         last = len(size) - int(ranks[block].max())

@@ -1,25 +1,16 @@
 """The options that set a run's timing: what they come to, and which of them go together."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from cachegame.base.errors import InputError, note
-from cachegame.coordinator.engines.layout import Layout
-from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
+from cachegame.coordinator.run_options import RunOptions
 
 # Actors can share a clock only if messages take some time. Shorter windows cost more calls, and
 # longer ones more stale moves; see docs/performance.md.
 RAY_LATENCY = 0.1
 LEAST_PERIODIC_INERTIA = 1e-3
-
-
-class Latencies(NamedTuple):
-    fixed: float
-    per_cost: float
-    longest: float
-    lookahead: float  # the least between two hosts
 
 
 def mean_latency(latency: Any) -> float:
@@ -77,25 +68,3 @@ def with_timing(options: RunOptions) -> RunOptions:
     if needs_latency and options.latency is None:
         return dataclasses.replace(options, latency=RAY_LATENCY)
     return options
-
-
-def latencies(layout: Layout, options: RunOptions, first: Layout) -> Latencies:
-    """The mean is that of the `first` game, so that a change leaves other links as they were."""
-    mean, cost = mean_latency(options.latency), layout.game.network.cost
-    if isinstance(options.latency, str) and mean:
-        if not first.game.network.cost.any():
-            raise InputError("latency: every link costs 0, so it cannot be in proportion to cost")
-        per_cost = mean / float(first.game.network.cost.mean())
-        least = per_cost * float(cost[layout.crossing].min(initial=math.inf))
-        found = Latencies(0.0, per_cost, per_cost * float(cost.max(initial=0)), least)
-    else:
-        found = Latencies(mean, 0.0, mean, mean if len(layout.crossing) else math.inf)
-    if found.lookahead < LEAST_LATENCY and not (options.real_time or turns_wait(options)):
-        cause = "a link between two of them costs nothing or next to it" if mean else "it is 0"
-        raise InputError(
-            f"latency: actors can share one clock only if messages between them take some time, "
-            f"and {cause}; use --latency {RAY_LATENCY:g}, --engine sim, --actors 1"
-            + ", or --real-time"
-            * options.is_async
-        )
-    return found

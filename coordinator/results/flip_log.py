@@ -1,4 +1,4 @@
-"""Every change to every cache, kept on disk once there are many, and read back in order of time."""
+"""Every flip of a phase, kept on disk once there are many, and read back in order of time."""
 
 import os
 import tempfile
@@ -8,12 +8,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from cachegame.agents.node.state import CHANGE, SAME_MOVE
+from cachegame.agents.node.state import FLIP, SAME_MOVE
 from cachegame.base.compiled import Array
 from cachegame.base.errors import note
 
 BYTES_IN_MEMORY = 2**21
-_NONE = np.empty(0, CHANGE)
+_NONE = np.empty(0, FLIP)
 
 
 class _Chunk(NamedTuple):
@@ -25,10 +25,10 @@ class _Chunk(NamedTuple):
 
 
 def _joined(one: Array, other: Array) -> Array:
-    return np.concatenate([one.view(np.uint8), other.view(np.uint8)]).view(CHANGE)
+    return np.concatenate([one.view(np.uint8), other.view(np.uint8)]).view(FLIP)
 
 
-class ChangeLog:
+class FlipLog:
     def __init__(self) -> None:
         self.length = 0
         self._chunks: list[_Chunk] = []
@@ -36,16 +36,21 @@ class ChangeLog:
         self._file: IO[bytes] | None = None
         self._is_disk_full = False
 
-    def append(self, changes: bytes) -> None:
-        self.length += len(changes) // CHANGE.itemsize
-        self._tail += changes
+    def append(self, flips: bytes) -> None:
+        self.length += len(flips) // FLIP.itemsize
+        self._tail += flips
         if len(self._tail) > BYTES_IN_MEMORY:
             chunk = self._tail_as_chunk()
             self._chunks.append(chunk._replace(data=None if self._spill() else bytes(self._tail)))
             self._tail = bytearray()
 
+    @property
+    def latest(self) -> float:
+        """The time of the last flip."""
+        return max(chunk.latest for chunk in (*self._chunks, self._tail_as_chunk()))
+
     def _tail_as_chunk(self) -> _Chunk:
-        times = np.frombuffer(self._tail, CHANGE)["time"]
+        times = np.frombuffer(self._tail, FLIP)["time"]
         earliest, latest = times.min(initial=np.inf), times.max(initial=-np.inf)
         return _Chunk(self.length - len(times), len(times), earliest, latest, None)
 
@@ -68,9 +73,9 @@ class ChangeLog:
     def _read(self, chunk: _Chunk) -> Array:
         data = chunk.data
         if data is None and self._file:
-            size = CHANGE.itemsize
+            size = FLIP.itemsize
             data = os.pread(self._file.fileno(), chunk.rows * size, chunk.first_row * size)
-        return np.frombuffer(data or b"", CHANGE)
+        return np.frombuffer(data or b"", FLIP)
 
     def __getstate__(self) -> dict[str, Any]:
         chunks = [chunk._replace(data=self._read(chunk).tobytes()) for chunk in self._chunks]
@@ -78,34 +83,34 @@ class ChangeLog:
 
     def from_row(self, row: int) -> Iterator[Array]:
         """In the order of reporting."""
-        tail_row = self.length - len(self._tail) // CHANGE.itemsize
+        tail_row = self.length - len(self._tail) // FLIP.itemsize
         for chunk in self._chunks if row < tail_row else ():
             if chunk.first_row + chunk.rows > row:
                 yield self._read(chunk)[max(0, row - chunk.first_row) :]
-        yield np.frombuffer(self._tail[max(0, row - tail_row) * CHANGE.itemsize :], CHANGE)
+        yield np.frombuffer(self._tail[max(0, row - tail_row) * FLIP.itemsize :], FLIP)
 
     def after(self, time: float) -> Iterator[Array]:
         """In order of time, and nodes that act at once in the game's order."""
         chunks, waiting = [chunk for chunk in self._all_chunks() if chunk.latest > time], _NONE
         firsts = np.array([*(chunk.earliest for chunk in chunks[1:]), np.inf])
         for chunk, safe in zip(chunks, np.minimum.accumulate(firsts[::-1])[::-1], strict=False):
-            changes = self._read(chunk)
-            changes = _joined(waiting, changes.compress(changes["time"] > time))
-            changes = changes.take(np.argsort(changes["time"], kind="stable"))
-            if (np.diff(changes["node"])[np.diff(changes["time"]) == 0] < 0).any():
-                changes = changes.take(np.lexsort((changes["node"], changes["time"])))
-            ready = int(np.searchsorted(changes["time"], safe))  # later chunks come after these
-            waiting = changes[ready:]
-            yield changes[:ready]
+            flips = self._read(chunk)
+            flips = _joined(waiting, flips.compress(flips["time"] > time))
+            flips = flips.take(np.argsort(flips["time"], kind="stable"))
+            if (np.diff(flips["node"])[np.diff(flips["time"]) == 0] < 0).any():
+                flips = flips.take(np.lexsort((flips["node"], flips["time"])))
+            ready = int(np.searchsorted(flips["time"], safe))  # later chunks come after these
+            waiting = flips[ready:]
+            yield flips[:ready]
 
 
 def in_blocks(ordered: Iterable[Array], rows: int) -> Iterator[Array]:
-    """Blocks of whole moves, each of about `rows`, however the changes were reported."""
+    """Blocks of whole moves, each of about `rows`, however the flips were reported."""
     waiting: list[Array] = []
-    for changes in ordered:
-        waiting.append(changes.view(np.uint8))
-        while sum(map(len, waiting)) > rows * CHANGE.itemsize:
-            joined = np.concatenate(waiting).view(CHANGE)
+    for flips in ordered:
+        waiting.append(flips.view(np.uint8))
+        while sum(map(len, waiting)) > rows * FLIP.itemsize:
+            joined = np.concatenate(waiting).view(FLIP)
             is_new = (joined["cause"][rows:] != SAME_MOVE) & (
                 np.diff(joined["node"][rows - 1 :]) != 0
             )
@@ -115,4 +120,4 @@ def in_blocks(ordered: Iterable[Array], rows: int) -> Iterator[Array]:
             waiting = [joined[end:].view(np.uint8).copy()]
             yield joined[:end]
     if sum(map(len, waiting)):
-        yield np.concatenate(waiting).view(CHANGE)
+        yield np.concatenate(waiting).view(FLIP)

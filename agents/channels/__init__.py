@@ -1,0 +1,1 @@
+"""Reliable connections between the processes of one run."""

@@ -1,0 +1,29 @@
+"""What caches drop when a change leaves them too full."""
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.coordinator.welfare.certificate import values_in
+from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import NO_KEYS, Holdings
+from cachegame.topologies.routes import lead_entries
+
+
+def evictions(game: Game, holdings: Holdings, altruism: Array | None) -> Holdings:
+    """The least valuable items first, and among equals the latest in the catalogue."""
+    (nodes, items), (size, capacity) = holdings.pairs(), game.units
+    excess = -capacity
+    np.add.at(excess, nodes, size[items])
+    if not (is_over := excess[nodes] > 0).any():
+        return Holdings(NO_KEYS, holdings.item_count)
+    keys, nodes, items = holdings.keys[is_over], nodes[is_over], items[is_over]
+    value, pieces = np.zeros(len(keys)), game.pieces()
+    for routes in map(pieces.routes, pieces.having(items)):
+        values = np.append(values_in(game, routes, holdings, altruism), 0.0)
+        value += values[lead_entries(routes, nodes, items)]
+    order = np.lexsort((-items, value, nodes))
+    # The room that a node has freed before it comes to each item. The running total over all nodes
+    # may overflow, but the differences are right all the same.
+    freed = np.cumsum(size[items[order]]) - size[items[order]]
+    freed -= freed[np.searchsorted(nodes, nodes)]
+    return Holdings(np.sort(keys[order][freed < excess[nodes]]), holdings.item_count)
