@@ -1,6 +1,7 @@
-"""Runs a game across three hosts, again with the direct ports blocked, and with a host killed.
+"""Runs games across three hosts: undisturbed, and with each trouble that a real cluster has.
 
-Each time it expects a certified sink with its bound, and that no host held most of the memory.
+With resets, a slow link, blocked ports or a suspension the run must be the one that `sim` plays.
+With a host killed it must reach a certified sink. No host may hold most of the memory.
 
 `scripts/cluster` starts this in a network namespace of its own, which is the head host. The two
 workers get further namespaces. A bridge joins the three, and nothing leads anywhere else.
@@ -14,9 +15,11 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import psutil
 from ray_nodes import kill_node, ray_node
+from trials import the_run
 
 import cachegame
 from cachegame.coordinator.engines.launcher import private_folder
@@ -25,6 +28,7 @@ HEAD_IP, WORKER_IPS = "10.231.0.1", ("10.231.0.2", "10.231.0.3")
 HEAD = f"{HEAD_IP}:6379"
 GREATEST_SHARE = 0.45
 PORTS = "21000-21009"
+SUSPENSION_SECONDS = 120
 
 
 def shell(*commands: str) -> None:
@@ -90,6 +94,77 @@ def play(title: str, game: cachegame.Game, **options: object) -> tuple[cachegame
     return result, share
 
 
+@contextmanager
+def slow_link(port: str) -> Iterator[None]:
+    """2 Mbit/s each way, and 20 ms more for each."""
+    shell("ip link add detour type bridge", "ip link set detour up")
+    for tap, bridge in (("near", "switch"), ("far", "detour")):
+        shell(
+            f"ip tuntap add {tap} mode tap",
+            f"ip link set {tap} master {bridge} up",
+            f"tc qdisc add dev {tap} root tbf rate 2mbit burst 16kb latency 200ms",
+        )
+    script = Path(__file__).with_name("delay_line.py")
+    with subprocess.Popen([sys.executable, script, "near", "far", "0.02"]) as line:
+        try:
+            shell(f"ip link set {port} master detour")
+            yield
+        finally:
+            shell(f"ip link set {port} master switch")
+            line.kill()
+    shell("ip link delete near", "ip link delete far", "ip link delete detour")
+
+
+@contextmanager
+def resets() -> Iterator[list[str]]:
+    """Five times a second, on every host, of every connection to an actor's port."""
+    (first, last), finished, victims = PORTS.split("-"), threading.Event(), list[str]()
+    command = f"ss -HKt state established dport >= :{first} and dport <= :{last}"
+
+    def reset() -> None:
+        while not finished.wait(0.2):
+            for host in ("", "ip netns exec worker0", "ip netns exec worker1"):
+                done = subprocess.run(f"{host} {command}".split(), capture_output=True, text=True)
+                victims.extend(done.stdout.splitlines())
+
+    threading.Thread(target=reset, daemon=True).start()
+    try:
+        yield victims
+    finally:
+        finished.set()
+
+
+def suspend_the_job(text: str) -> None:
+    """As a scheduler does: every process, this one too. A shell outside them wakes them again."""
+    if text.startswith("round 1:"):
+        job = " ".join(str(p.pid) for p in psutil.Process().children(recursive=True))
+        job += f" {os.getpid()}"
+        script = f"sleep 0.05; kill -STOP {job}; sleep {SUSPENSION_SECONDS}; kill -CONT {job}"
+        subprocess.Popen(["sh", "-c", script], stderr=subprocess.DEVNULL)
+
+
+def check_bad_networks() -> list[bool]:
+    game = cachegame.load("barabasi-albert:20000", items=100, servers=4)
+    options = {"altruism": 1, "latency": 0.2, "max_rounds": 2, "no_bound": True}
+    expected = the_run(cachegame.run(game, engine="sim", **options))
+
+    def is_the_same(title: str, **more: object) -> bool:
+        result = cachegame.run(game, address=HEAD, ports=PORTS, **options, **more)
+        is_same, carrier = the_run(result) == expected, result.scaling["carrier"]
+        print(
+            f"{title}: {'the run of sim' if is_same else 'ANOTHER RUN'}; carrier {carrier}, "
+            f"{result.restarts} restarts, {result.seconds['solve']:.0f} s of solving"
+        )
+        return is_same and carrier == "direct"
+
+    with resets() as victims:
+        checks = [is_the_same("with resets", actors=6)]
+    print(f"{len(victims)} connections were reset")
+    with slow_link("port0"):
+        checks += [len(victims) > 0, is_the_same("over a slow link", actors=2)]
+    return [*checks, is_the_same("suspended", actors=3, progress=suspend_the_job)]
+
+
 def main() -> None:
     wire_hosts()
     os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
@@ -106,6 +181,7 @@ def main() -> None:
             for k, ip in enumerate(WORKER_IPS)
         ]
         whole, whole_share = play("undisturbed", game)
+        checks = check_bad_networks()
         firewall = "ip netns exec worker0 nft"
         shell(
             f"{firewall} add table inet wall",
@@ -122,7 +198,7 @@ def main() -> None:
                 kill_node(workers[1])
 
         hurt, hurt_share = play("with a host killed", game, progress=cut_the_power)
-    checks = [
+    checks += [
         set(whole.machines) == {HEAD_IP, *WORKER_IPS},
         hurt.restarts >= 2 and WORKER_IPS[1] not in hurt.machines,
         [run.scaling["carrier"] for run in (whole, blocked, hurt)] == ["direct", "ray", "direct"],

@@ -44,6 +44,7 @@ _PRIVATE = {
 _STORE_SHARE = 0.3  # of the memory, for Ray's object store, as Ray itself reckons
 _STORE_BYTES = (80e6, 8e9)  # Ray refuses less, and for much more it insists on room in /dev/shm
 _ADDRESS_SPACE_BYTES = 5e8  # that Ray's threads take in each process, with few arenas
+_LEAST_OPEN_FILES = 67
 _EARLY_START_SECONDS = 0.3
 _ARENA_LIMIT_OPTION = -8  # M_ARENA_MAX of glibc's mallopt
 
@@ -58,6 +59,7 @@ class _Session:
             self.cluster = addresses.find_cluster(address)
             self.names.add(self.cluster or addresses.PRIVATE)
             _fit_address_space()
+            _require_open_files()
         self.started: Future[None] = Future()
         self.is_released, self.has_ended = threading.Event(), threading.Event()
         threading.Thread(target=self._keep, name="cachegame: Ray", daemon=True).start()
@@ -115,6 +117,14 @@ class _LentRay:
         if self.is_over:
             raise RunError(f"internal error: ray.{name} was used after its session had ended")
         return getattr(self._ray, name)
+
+
+def _require_open_files() -> None:
+    if limits.open_files() < _LEAST_OPEN_FILES:
+        raise InputError(
+            f"Ray needs {_LEAST_OPEN_FILES} open files, and the limit is {limits.open_files():,}; "
+            "raise `ulimit -n`, or use --engine sim (for a sweep, --serial)"
+        )
 
 
 _session: _Session | None = None

@@ -12,6 +12,7 @@ import cachegame
 from cachegame.base.process import limits, memory
 from cachegame.coordinator.engines.actors import machines
 from cachegame.coordinator.engines.actors.watch import Watch
+from cachegame.coordinator.engines.memory_use import Needs
 
 MB = 10**6
 VERSION_1 = {
@@ -91,6 +92,15 @@ def test_ulimit_counts_for_this_process_alone():
     finally:
         resource.setrlimit(resource.RLIMIT_AS, before)
     assert own == pytest.approx(300 * MB, rel=0.05) and shared > own
+
+
+def test_few_open_files_mean_few_actors_or_a_refusal_before_any_starts(monkeypatch, caplog):
+    monkeypatch.setattr(limits, "open_files", lambda: 100)
+    needs, machine = Needs(0, 0, 30, 300), machines.Machine("", "", 2, 64e9)
+    assert machines.choose_actor_count(30, needs, None, [machine]) == 2
+    assert machines.choose_actor_count(12, needs, None, [machine]) == 12
+    with pytest.raises(cachegame.InputError, match=r"need 154 open files.*raise `ulimit -n`"):
+        cachegame.run("ring:30", actors="per-node")
 
 
 def test_a_death_is_put_down_to_memory_once_for_each_kill_by_the_kernel(pretend):

@@ -50,6 +50,12 @@ def process_room_bytes() -> float:
     return max(0, room)
 
 
+def open_files() -> float:
+    """The hard `ulimit -n`, to which Ray raises the soft one."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
+
+
 def memory_kills() -> int:
     """How many processes of our own control group the kernel has killed for lack of memory."""
     for group in _groups("memory"):

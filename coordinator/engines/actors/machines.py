@@ -9,6 +9,8 @@ from cachegame.base.process import limits, memory
 from cachegame.coordinator.engines.memory_use import Needs
 
 ACTORS_PER_CORE = 64
+# Open files in the busiest of Ray's processes, rounded up from measurements.
+_FILES_OF_RAY, _FILES_AN_ACTOR = 64, 3
 
 
 class Machine(NamedTuple):
@@ -96,15 +98,22 @@ def choose_actor_count(
     if isinstance(wanted, int) and wanted > count:
         note(f"there are only {count:,} nodes, so there will be one actor a node")
     cores = max(1, int(sum(machine.cores for machine in machines)))
-    if wanted is None and (
-        count > cores * ACTORS_PER_CORE or not _fits(needs, count, machines, 0.8)
-    ):
+    most_by_files = (limits.open_files() - _FILES_OF_RAY) / _FILES_AN_ACTOR
+    is_crowded = count > min(cores * ACTORS_PER_CORE, most_by_files)
+    if wanted is None and (is_crowded or not _fits(needs, count, machines, 0.8)):
         # Smaller parts can fill machines of unequal memory more evenly.
         counts = [min(node_count, k) for k in (cores, 2 * cores, 4 * cores, len(machines))]
         count = next((k for k in counts if _fits(needs, k, machines)), counts[0])
+        count = int(max(1, min(count, most_by_files)))
         note(
             f"{node_count:,} nodes are packed into {plural(count, 'actor')}, "
             "since there is no room for one a node (see --actors)"
+        )
+    if count > most_by_files:
+        raise InputError(
+            f"{plural(count, 'actor')} would need {_FILES_OF_RAY + _FILES_AN_ACTOR * count:,} open "
+            f"files, and the limit is {limits.open_files():,}; raise `ulimit -n`, ask for fewer "
+            "--actors, or use --engine sim"
         )
     if not _fits(needs, count, machines):
         each = needs.of_actor(count)
