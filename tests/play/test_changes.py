@@ -238,7 +238,7 @@ def test_on_actors(monkeypatch):
     ],
 )
 def test_a_bad_change_is_refused_before_anything_starts(cli, flags, cause, monkeypatch):
-    monkeypatch.setattr("cachegame.coordinator.run.open_fleet", None)
+    monkeypatch.setattr("cachegame.coordinator.run.open_engine", None)
     assert cause in cli("run", "abilene", *flags.split()).refusal
 
 

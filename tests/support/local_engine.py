@@ -183,15 +183,15 @@ def run_on_hosts(game, host_count, *, deaths=0, network=None, spy=lambda *_: Non
         deaths -= is_dead
         return is_dead
 
-    network, dies = network or ShuffledNetwork(draw), deaths if callable(deaths) else dies_at_random
+    dies = deaths if callable(deaths) else dies_at_random
 
     @contextmanager
     def open_engine(planner, *_):
-        engine = LocalEngine(network, dies, spy, lambda: sleep(draw.random() / 2000))
-        yield engine, planner.first_plan(min(host_count, planner.needs.nodes))
+        with closing(network or ShuffledNetwork(draw)) as links:
+            engine = LocalEngine(links, dies, spy, lambda: sleep(draw.random() / 2000))
+            yield engine, planner.first_plan(min(host_count, planner.needs.nodes))
 
     with (
-        closing(network),
         mock.patch.object(run, "open_engine", open_engine),
         mock.patch.object(hosts, "wall_clock", lambda: now),
         mock.patch.multiple(real_time, wall_clock=lambda: now, sleep=sleep),
