@@ -133,22 +133,30 @@ def analyze(
 ) -> dict[str, Any]:
     """Properties, guarantees and the optimum of a game.
 
-    `exact` adds the worst and the best equilibrium, `dynamics` where play can end and how likely
-    that is, and `remedies` what makes this game settle. The theory is Ma, Yeh and Huang's, "Selfish
-    Caching Games on Directed Graphs", as corrected in docs/model.md. `time_limit` is in seconds,
-    for each solve of an integer programme and for all the remedies together. `out` is a folder for
-    the document and the picture of a small state graph.
+    `exact` adds the equilibria, with the worst and the best, `dynamics` where play can end and how
+    likely that is, and `remedies` what makes this game settle. The theory is Ma, Yeh and Huang's,
+    "Selfish Caching Games on Directed Graphs", as corrected in docs/model.md.
+
+    `time_limit` is in seconds, for the SAT solver, for each solve of an integer programme, and for
+    all the remedies together. `out` is a folder for the document and the picture of a small state
+    graph. Ctrl-C during `exact` raises a `KeyboardInterrupt` that has what is known as `result`.
 
     >>> found = analyze("paradox-after", exact=True)
     >>> found["optimum"], found["equilibria"], found["worst_equilibrium"]["welfare"]
     (78.0, 3, 50.0)
     """
     with located("time_limit"):
-        questions = Questions(exact, dynamics, remedies, values.positive(time_limit))
+        seconds = values.positive(time_limit)
+    questions = Questions(exact, dynamics, remedies, seconds, None if out is None else str(out))
     game, given = _game_and_run(game, options)
     if out is not None:
         prepare_analysis_folder(Path(out))
-    found = analyze_game(game, questions, given, progress or silent)
+    try:
+        found = analyze_game(game, questions, given, progress or silent)
+    except Interrupted as interrupt:
+        if out is not None and interrupt.result is not None:
+            write_analysis_files(Path(out), interrupt.result)
+        raise
     if out is not None:
         write_analysis_files(Path(out), found)
     return dict(found)

@@ -12,6 +12,7 @@ import analysis_trials
 import change_trials
 import click
 import reach_trials
+import settling_trials
 import trials
 
 from cachegame.coordinator.engines.launcher import ray_session
@@ -20,6 +21,7 @@ from cachegame.coordinator.play import sink_detection
 KINDS = {
     "faults": (trials.fault_trial, 10_000),
     "analysis": (analysis_trials.analysis_trial, 1000),
+    "settling": (settling_trials.settling_trial, 5000),
     "solver": (analysis_trials.solver_trial, 20_000),
     "dynamics": (analysis_trials.dynamics_trial, 3),
     "engines": (trials.engine_trial, 2000),

@@ -17,6 +17,7 @@ from cachegame.topologies.holdings import NO_KEYS, Holdings, keys_of
 from cachegame.topologies.routes import leads
 
 RESULT_FORMAT = "cachegame.result/1"
+ANALYSIS_FORMAT = "cachegame.analysis/1"
 
 
 def checked_holdings(game: Game, profile: Any) -> Holdings:
@@ -68,13 +69,34 @@ def is_game_of(result: Mapping[str, Any], game: Game) -> bool | None:
     return False
 
 
+def profile_file(path: Path) -> Path:
+    """A folder stands for its result, or failing that for its analysis."""
+    if not path.is_dir():
+        return path
+    result, analysis = path / "result.json", path / "analysis.json"
+    return analysis if analysis.is_file() and not result.exists() else result
+
+
+def _equilibrium_in(analysis: dict[str, Any]) -> dict[str, Any]:
+    found = analysis.get("best_equilibrium") or analysis.get("equilibrium_found")
+    if not isinstance(found, dict):
+        if analysis.get("equilibrium_exists") is False:
+            raise InputError("has no profile, for that game has no equilibrium")
+        raise InputError("has no equilibrium to take; `analyze --exact` looks for one")
+    origin = {key: analysis.get(key) for key in ("source", "game_options", "fingerprint")}
+    motives = {key: analysis.get(key) or None for key in ("altruism", "threshold")}
+    return {**origin, **found, "options": {**motives, "response": "exact"}}
+
+
 def read_profile_file(path: Path) -> dict[str, Any]:
-    """A stored result, or `{"profile": {...}}`. A folder stands for its result."""
-    path = path / "result.json" if path.is_dir() else path
+    """A stored result, the equilibrium of a stored analysis, or `{"profile": {...}}`."""
+    path = profile_file(path)
     with located(path):
         document = files.parse_json(decoding.read_text(path, memory.json_limit_bytes(path)))
         if isinstance(document, dict):
             document = values.keyed(document)
+            if document.get("format") == ANALYSIS_FORMAT:
+                document = _equilibrium_in(document)
         if not isinstance(document, dict) or "profile" not in document:
             raise InputError('must be a result, or {"profile": {"NODE": ["ITEM", ...]}}')
         if "format" in document:

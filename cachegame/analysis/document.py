@@ -6,8 +6,8 @@ from cachegame.base.declaring import Options
 from cachegame.coordinator.results.documents import Swap
 from cachegame.topologies.game import Heading
 from cachegame.topologies.holdings import NamedProfile
+from cachegame.topologies.profiles import ANALYSIS_FORMAT as ANALYSIS_FORMAT
 
-ANALYSIS_FORMAT = "cachegame.analysis/1"
 Witness = dict[str, Any] | None  # against a property; each has a shape of its own
 Arc = TypedDict("Arc", {"from": int, "to": int, "node": str})
 
@@ -64,13 +64,42 @@ class Equilibrium(TypedDict):
     profile: NamedProfile
 
 
+class Sketch(TypedDict):
+    nodes: list[str]
+    links: list[list[int]]  # by the places of their ends in `nodes`, like the servers
+    servers: list[int]
+    positions: list[list[float] | None] | None
+
+
+class WelfareLimits(TypedDict):
+    least: float
+    greatest: float
+
+
+class Elimination(TypedDict):
+    open_nodes: int
+    open: list[str]
+    welfare: WelfareLimits
+    has_spare_room: bool
+    network: Sketch | None
+
+
 class ExactAnswers(TypedDict, total=False):
+    fingerprint: str
     equilibrium_exists: bool | None
+    conflict: list[str] | None
     equilibria: int | None
+    equilibria_at_least: int
     worst_equilibrium: Equilibrium | None
     price_of_anarchy: float | None
+    price_of_anarchy_at_least: float | None
+    price_of_anarchy_at_most: float | None
+    price_of_anarchy_by_cost: float | None
     best_equilibrium: Equilibrium | None
     price_of_stability: float | None
+    price_of_stability_at_least: float | None
+    price_of_stability_at_most: float | None
+    equilibrium_found: Equilibrium | None
 
 
 class Ending(TypedDict):
@@ -122,6 +151,7 @@ class Analysis(Heading, Guarantees, ExactAnswers, total=False):
     reach: int | str
     mixed_request_loop: list[str] | None
     properties: dict[str, Finding]
+    elimination: Elimination | None
     tree_routing: TreeRouting | None
     remedies: list[Trial]
     remedies_not_finished: list[Options]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cachegame.analysis.document import Guarantees
+from cachegame.analysis.elimination import Limits
 from cachegame.analysis.incentives import Incentives
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import (
@@ -18,7 +19,7 @@ from cachegame.topologies.routes import (
 )
 
 APPROXIMATION = 2  # the beta of the approximate response
-_IF_ACYCLIC = "every node keeps getting turns, and its view is true in the end"
+_IF_SELFISH = "every node keeps getting turns, and its view is true in the end"
 _IF_ALTRUISTIC = "nodes move one at a time on true views, and every node keeps getting turns"
 
 
@@ -50,12 +51,23 @@ def _least_altruism(game: Game, incentives: Incentives) -> float:
     return float(incentives.altruism[game.can_cache].min(initial=1))
 
 
-def sink_is_certain(game: Game, is_acyclic: bool, incentives: Incentives) -> bool:
-    """An altruist depends on those downstream too. At altruism 1, every move raises welfare."""
-    return _least_altruism(game, incentives) == 1 if incentives.altruism.any() else is_acyclic
+def why_certain(
+    game: Game, is_acyclic: bool, incentives: Incentives, limits: Limits | None
+) -> str | None:
+    """What makes a sink certain, if anything does.
+
+    An altruist depends on those downstream too. At altruism 1, every move raises welfare.
+    """
+    if incentives.altruism.any():
+        return "altruism" if _least_altruism(game, incentives) == 1 else None
+    if is_acyclic:
+        return "acyclic"
+    return "elimination" if limits is not None and not len(limits.open_nodes) else None
 
 
-def guarantees(game: Game, holds: dict[str, bool], incentives: Incentives) -> Guarantees:
+def guarantees(
+    game: Game, holds: dict[str, bool], incentives: Incentives, is_certain: bool
+) -> Guarantees:
     alpha, curvature = alpha_and_curvature(game.as_paths)
     beta, is_selfish = 1 + incentives.threshold, not incentives.altruism.any()
     overlaps = holds["path_overlap"] and not game.reach  # the proofs need one next hop for an item
@@ -70,8 +82,8 @@ def guarantees(game: Game, holds: dict[str, bool], incentives: Incentives) -> Gu
     common = is_papers_game and holds["homogeneous_requests"] and holds["path_overlap"]
     no_loop = is_papers_game and holds["no_mixed_request_loop"] and game.equal_sizes
     return {
-        "sink_is_certain": sink_is_certain(game, holds["acyclic_dependence"], incentives),
-        "sink_condition": _IF_ACYCLIC if is_selfish else _IF_ALTRUISTIC,
+        "sink_is_certain": is_certain,
+        "sink_condition": _IF_SELFISH if is_selfish else _IF_ALTRUISTIC,
         "alpha": alpha if alpha < math.inf else None,
         "curvature": curvature,
         "guaranteed_price_of_anarchy": max(bounds.values()),

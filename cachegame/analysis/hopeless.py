@@ -15,4 +15,4 @@ def has_no_sink(game: Game, options: RunOptions) -> bool:
         return False
     altruism, threshold, _ = incentives_of(game, options)
     census = count_equilibria(game.as_paths, altruism, threshold)
-    return census is not None and census.count == 0
+    return census is not None and census.number == 0

@@ -3,29 +3,37 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis, TreeRouting
+import numpy as np
+
+from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis, Elimination, TreeRouting
 from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
+from cachegame.analysis.elimination import Limits, limits_of
+from cachegame.analysis.extremes.answers import exact_answers
 from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES
-from cachegame.analysis.extremes.equilibria import describe_equilibria, find_equilibria
+from cachegame.analysis.extremes.equilibria import find_equilibria
 from cachegame.analysis.extremes.optimum import social_optimum
-from cachegame.analysis.guarantees import guarantees, sink_is_certain
+from cachegame.analysis.guarantees import guarantees, why_certain
 from cachegame.analysis.incentives import Incentives, incentives_of
 from cachegame.analysis.properties import properties
 from cachegame.analysis.remedies import remedies as try_remedies
+from cachegame.analysis.sketch import sketch_of
 from cachegame.base.declaring import Options, option_names
 from cachegame.base.errors import InputError, listing, note
+from cachegame.base.process import signals
 from cachegame.base.progress import Progress
 from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.bound import upper_bound
+from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.building.assembly import rerouted_along_tree
 from cachegame.topologies.building.sources import displaced_by
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.routes import cost_without_caches
 
 _ALWAYS_USED = ("altruism", "threshold", "seed")
@@ -39,18 +47,24 @@ class Questions(NamedTuple):
     dynamics: bool
     remedies: bool
     seconds: float
+    folder: str | None = None  # where the answers will be kept
 
 
 def analyze_game(
     game: Game, asked: Questions, given: Mapping[str, Any], progress: Progress
 ) -> Analysis:
-    """`given` are options of a run."""
-    exact, dynamics, remedies, seconds = asked
+    """`given` are options of a run.
+
+    Ctrl-C, while the equilibria and the optimum are sought, raises with what is known as `result`.
+    """
+    exact, dynamics, remedies, seconds, _ = asked
     options, stated = _options(game, given, asked)
     game.require_room_for_reach(2 * BYTES_PER_ROUTE)
     incentives, found = incentives_of(game, options), properties(game)
     holds = {name: finding["holds"] for name, finding in found.items()}
     loop = found["no_mixed_request_loop"]["witness"]
+    limits = limits_of(game, incentives)
+    certainty = why_certain(game, holds["acyclic_dependence"], incentives, limits)
     document: Analysis = {
         **game.heading(ANALYSIS_FORMAT),
         "altruism": incentives.options.get("altruism", 0.0),
@@ -58,20 +72,30 @@ def analyze_game(
         "reach": game.reach,
         "mixed_request_loop": loop["loop"] if loop else None,
         "properties": found,
-        **guarantees(game, holds, incentives),
+        **guarantees(game, holds, incentives, certainty is not None),
         "tree_routing": _tree_routing(game, incentives) if loop and not game.reach else None,
     }
     if remedies:  # first, since a run may refuse its options
         rows, untried = try_remedies(game, stated, seconds, progress)
         document |= {"remedies": rows, "remedies_not_finished": untried}
-    equilibria = None
+    progress("the upper bound")
+    bound, equilibria, is_interrupted = upper_bound(game), None, False
     if exact:
-        progress("the worst and the best equilibrium")
-        equilibria = find_equilibria(game, incentives, document["sink_is_certain"], seconds)
+        progress("the equilibria")
+        equilibria = find_equilibria(game, incentives, limits, seconds)
+        is_interrupted = equilibria.is_interrupted
     progress("the optimum")
-    bound = upper_bound(game)
     start = equilibria.best.held if equilibria else None
-    optimum = social_optimum(game.as_paths, bound, seconds, start)
+    try:
+        optimum = social_optimum(game.as_paths, bound, 0 if is_interrupted else seconds, start)
+    except KeyboardInterrupt:
+        if is_interrupted or not exact:
+            raise
+        optimum, is_interrupted = social_optimum(game.as_paths, bound, 0, start), True
+    if is_interrupted and optimum.obstacle == "time":
+        optimum = optimum._replace(obstacle="interrupted")
+    conflict = equilibria.conflict if equilibria else None
+    document["elimination"] = limits and _elimination(game, limits, optimum.at_most, conflict)
     document |= {
         "upper_bound": max(bound.value, optimum.welfare),
         "bound_method": bound.method,
@@ -81,13 +105,15 @@ def analyze_game(
         "optimum_gap": 1 - optimum.welfare / optimum.at_most if optimum.at_most else 0.0,
         "placement_method": optimum.method,
     }
-    proofs = {"optimum": optimum.proof}
+    proofs = {"optimum": optimum.proof, "sink_is_certain": certainty}
     obstacles = {"optimum": optimum.obstacle} if optimum.obstacle else {}
     if equilibria:
-        answers, more = describe_equilibria(game, incentives, equilibria, optimum)
+        answers, more = exact_answers(game, incentives, equilibria, optimum, document)
         document, obstacles = {**document, **answers}, obstacles | more
         proofs["equilibria"] = equilibria.proof
-    if dynamics:
+    if dynamics and is_interrupted:
+        document["dynamics"], obstacles["dynamics"] = None, "the analysis was interrupted"
+    elif dynamics:
         try:
             document["dynamics"] = describe_dynamics(game, options, incentives, optimum, progress)
         except PastLimit as limit:
@@ -95,7 +121,29 @@ def analyze_game(
     if exact or dynamics:
         document["not_decided"] = list(obstacles)
     document |= {"proofs": proofs, "obstacles": obstacles}
-    return document | {"commands": _next_commands(game, asked, stated, document)}
+    document["commands"] = _next_commands(game, asked, stated, document)
+    if is_interrupted:
+        raise signals.interruption(dict(document))
+    return document
+
+
+def _elimination(
+    game: Game, limits: Limits, greatest_welfare: float, conflict: list[int] | None
+) -> Elimination:
+    paths = game.as_paths
+    least, greatest = (statistics(paths, held).welfare for held in (limits.must, limits.may))
+    fixed = np.bincount(
+        Holdings.from_flags(paths, limits.must).pairs()[0], minlength=len(game.nodes)
+    )
+    has_room = fixed < game.units.capacity
+    has_room[limits.open_nodes] = False
+    return {
+        "open_nodes": len(limits.open_nodes),
+        "open": game.node_ids(limits.open_nodes),
+        "welfare": {"least": least, "greatest": max(least, min(greatest, greatest_welfare))},
+        "has_spare_room": bool(has_room.any()),
+        "network": sketch_of(game, np.array(conflict) if conflict else limits.open_nodes),
+    }
 
 
 def _next_commands(
@@ -110,9 +158,15 @@ def _next_commands(
     dynamics = document.get("dynamics")
     always_settles = document["sink_is_certain"] or (dynamics and not dynamics["cycle"])
     is_searchable = game.can_cache.sum() <= MOST_NODES and len(game.items) <= MOST_ITEMS
-    if is_searchable and not (asked.exact or always_settles or _has_settled(document)):
-        of_the_game = {name: value for name, value in stated.items() if name in _ALWAYS_USED}
+    of_the_game = {name: value for name, value in stated.items() if name in _ALWAYS_USED}
+    can_decide = is_searchable or document["elimination"] is not None
+    if can_decide and not (asked.exact or always_settles or _has_settled(document)):
         commands["exact"] = command_for("analyze", game, of_the_game, "--exact")
+    if asked.folder and (document.get("best_equilibrium") or document.get("equilibrium_found")):
+        response = {} if game.equal_sizes else {"response": "exact"}
+        commands["start"] = command_for(
+            "run", game, of_the_game | response | {"start": asked.folder}
+        )
     if not (asked.remedies or always_settles):
         commands["remedies"] = command_for("analyze", game, stated, "--remedies")
     if dynamics and dynamics["graph"]:
@@ -155,9 +209,11 @@ def _tree_routing(game: Game, incentives: Incentives) -> TreeRouting:
     """What `--routing tree` would cost with empty caches, and whether it makes a sink certain."""
     rerouted = rerouted_along_tree(game)
     now, then = cost_without_caches(game.routes), cost_without_caches(rerouted.routes)
+    is_acyclic = not upstream_first(rerouted)[1]
+    limits = None if is_acyclic else limits_of(rerouted, incentives)
     return {
         "cost": then,
         "extra_cost": then - now,
         "extra_share": then / now - 1 if now else None,
-        "sink_is_certain": sink_is_certain(game, not upstream_first(rerouted)[1], incentives),
+        "sink_is_certain": why_certain(game, is_acyclic, incentives, limits) is not None,
     }

@@ -4,18 +4,21 @@ from cachegame.analysis.document import Analysis, Witness
 from cachegame.base.errors import listing, plural
 from cachegame.cli.play_analysis_text import describe_dynamics, describe_remedies
 from cachegame.cli.terminal import table
-from cachegame.reports.wording import BOUND_METHODS, answer, number
+from cachegame.reports.analysis_wording import (
+    EXACT_ANSWERS,
+    PROOFS,
+    best_known,
+    conflict_in_words,
+    elimination_in_words,
+)
+from cachegame.reports.wording import BOUND_METHODS, number
 from cachegame.topologies.dependence import describe_circle
 
-_PROOFS: dict[str | None, str] = {
-    "bound": "proven, since a placement meets the upper bound",
-    "search": "proven by exhaustive search",
-    "solver": "confirmed by two solves of an integer programme and a search for a counterexample",
-}
 _OBSTACLES = {
     "time": "the time limit was reached",
+    "interrupted": "the analysis was interrupted",
     "size": "the game is past a size limit, which more time would not change",
-    "search-only": "the game is too large to search, and the integer programme needs equal sizes, "
+    "search-only": "the game is too large to search, and the other methods need equal sizes, "
     "no altruism and no threshold",
     "precision": "some welfares are too close for the solver to tell apart",
     "disagreement": "the solver's answer was contradicted",
@@ -23,6 +26,7 @@ _OBSTACLES = {
 _COMMANDS = {
     "longer": "More time may decide more",
     "exact": "To ask whether any equilibrium exists",
+    "start": "To play from an equilibrium",
     "remedies": "To see what makes it settle",
     "picture": "To draw the state graph",
 }
@@ -77,10 +81,13 @@ def _existence(found: Analysis) -> list[str]:
         lines += [certain, "at altruism 1 each such move raises welfare. Other play may cycle."]
     elif found["altruism"]:
         lines.append("A sink is not certain: below altruism 1, nothing guarantees one.")
+    elif found["proofs"]["sink_is_certain"] == "elimination":
+        lines += [certain, "some nodes depend on each other in a circle, but their choices do not."]
     elif found["sink_is_certain"]:
         lines += [certain, "dependence is acyclic, so one upstream-first pass ends in one."]
     else:
         lines.append("A sink is not certain: some nodes depend on each other in a circle.")
+    lines += elimination_in_words(found)
     if not _is_papers_game(found):
         assumed = "no reach" if found.get("reach") else "no altruism and no threshold"
         lines.append(f"The paper's results assume {assumed}, so they are left out.")
@@ -146,7 +153,7 @@ def _anarchy(found: Analysis) -> list[str]:
 def _optimum(found: Analysis) -> list[str]:
     bound = f"Upper bound: {number(found['upper_bound'])} ({BOUND_METHODS[found['bound_method']]})."
     if found["optimum"] is not None:
-        proof = _PROOFS[found["proofs"]["optimum"]]
+        proof = PROOFS[found["proofs"]["optimum"]]
         return [f"Social optimum: {number(found['optimum'])}, {proof}.", bound]
     low, high = number(found["optimum_at_least"]), number(found["optimum_at_most"])
     gap = number(100 * found["optimum_gap"], 3)
@@ -158,22 +165,16 @@ def _optimum(found: Analysis) -> list[str]:
 
 
 def _exact(found: Analysis) -> list[str]:
-    labels = {
-        "equilibrium_exists": "A pure equilibrium exists",
-        "equilibria": "Number of equilibria",
-        "worst_equilibrium": "Welfare of the worst",
-        "best_equilibrium": "Welfare of the best",
-        "price_of_anarchy": "Price of anarchy",
-        "price_of_stability": "Price of stability",
-    }
-    lines = table([(label, answer(found, key, 10**15)) for key, label in labels.items()], "<<")
+    labels = EXACT_ANSWERS
+    lines = table([(label, best_known(found, key)) for key, label in labels.items()], "<<")
+    lines += conflict_in_words(found)
     if found["altruism"] or found["threshold"]:
         lines.insert(
             0, "Here an equilibrium is a sink under the exact response, with these options."
         )
     if {"worst_equilibrium", "best_equilibrium"} - found["obstacles"].keys():
-        lines.append(f"What is decided here is {_PROOFS[found['proofs']['equilibria']]}.")
-    elif found["equilibrium_exists"] and not found["sink_is_certain"]:
+        lines.append(f"What is decided here is {PROOFS[found['proofs']['equilibria']]}.")
+    elif found["equilibrium_found"]:
         lines.append("An equilibrium was found, and certified.")
     for obstacle, cause in _OBSTACLES.items():
         keys = [key for key in labels if found["obstacles"].get(key) == obstacle]

@@ -9,10 +9,11 @@ from typing import Any, cast
 from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis
 from cachegame.base import values
 from cachegame.base.disk import decoding, files
-from cachegame.base.errors import InputError, located, note, quote
+from cachegame.base.errors import InputError, located, note, quote, unknown
 from cachegame.coordinator.results.result import Result, read_result
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.figures.comparison_plots import comparison_figure
+from cachegame.reports.figures.open_nodes import open_nodes_figure
 from cachegame.reports.figures.run_plots import run_figure
 from cachegame.reports.finished_sweep import Sweep, read_sweep
 from cachegame.reports.pages.analysis_page import analysis_page
@@ -97,7 +98,9 @@ def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
         if isinstance(work, Result):
             return run_figure(work, kind)
         if work["format"] == ANALYSIS_FORMAT:
-            raise InputError("an analysis has no figure; --dynamics with --out draws a state graph")
+            if kind not in (None, "network"):
+                raise unknown("figure", kind, ["network"])
+            return open_nodes_figure(cast(Analysis, work))
         return comparison_figure(cast(Comparison, work), kind)
 
 

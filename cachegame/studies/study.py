@@ -27,6 +27,7 @@ from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.options.game_options import is_demand_file
+from cachegame.topologies.profiles import profile_file
 
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6
@@ -119,8 +120,10 @@ class Study:
             *filter(is_file_source, texts("network", "game")),
             *filter(is_demand_file, texts("demand", "demand")),
         ]
-        paths += texts("start")
-        paths = [os.path.join(p, "result.json") if os.path.isdir(p) else p for p in paths]
+        paths += [
+            os.path.join(p, profile_file(Path(p)).name) if os.path.isdir(p) else p
+            for p in texts("start")
+        ]
         return {name: files.digest(Path(name)) for name in paths if os.path.isfile(name)}
 
 

@@ -49,6 +49,9 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
     elif ending.limit == "patience" and options.order in ("async", "random"):
         yield f"play the same game under another schedule: {run(seed=options.seed + 1)}"
     if is_fixed and ending.limit in (None, "patience") and not callable(options.response):
+        if game.equal_sizes and altruism_of(game, options) is None and not options.threshold:
+            exact = command_for("analyze", game, {}, "--exact")
+            yield f"find whether the order is at fault, or the game has no equilibrium: {exact}"
         yield _remedies(game, options)
 
 

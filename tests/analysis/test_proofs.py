@@ -5,13 +5,14 @@ import shlex
 
 import pytest
 import scipy.optimize
-from analysis_trials import analysis_trial, census, nearly, solver_trial, tiny_game, without_search
+from analysis_trials import analysis_trial, by_programme, census, nearly, solver_trial, tiny_game
 from oracle import Oracle
-from random_games import CASES, case
+from random_games import CASES, case, exported
 from trials import close_to
 
 import cachegame
 from cachegame.analysis.extremes import enumeration, equilibrium_program, optimum, solver
+from cachegame.analysis.extremes.sat import listing
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.formats.game_reader import parse_game
 
@@ -43,7 +44,7 @@ def padded(name, count, capacity=0):
 def test_games_on_which_the_solver_was_wrong(name):
     answer, keys = ANSWERS[name], ("worst_equilibrium", "best_equilibrium")
     searched = [cachegame.analyze(padded(f"solver/{name}", n), exact=True) for n in (0, 500)]
-    with without_search():
+    with by_programme():
         solved = cachegame.analyze(padded(f"solver/{name}", 0), exact=True)
     assert all(found["equilibria"] == answer["equilibria"] for found in searched)
     for found in [*searched, solved]:
@@ -64,13 +65,14 @@ def test_caches_that_no_request_passes_multiply_the_count_and_nothing_else(cli, 
     assert "3.966e+477" in cli("analyze", tmp_path / "game.json", "--exact").out
 
 
-def test_abilene_by_programme_and_by_backtracking(monkeypatch):
-    counted = cachegame.analyze(CASES / "abilene.json", exact=True)
-    monkeypatch.setattr(enumeration, "MOST_NODES", 0)
-    programmed = cachegame.analyze(CASES / "abilene.json", exact=True)
+def test_idle_nodes_by_programme_and_by_listing():
+    game = cachegame.load(CASES / "abilene.json", idle=2)
+    counted = cachegame.analyze(game, exact=True)
+    with by_programme():
+        programmed = cachegame.analyze(game, exact=True)
     assert programmed["price_of_anarchy"] == close_to(counted["price_of_anarchy"])
     assert (counted["not_decided"], programmed["not_decided"]) == ([], ["equilibria"])
-    assert Oracle(case("abilene")).is_sink(programmed["worst_equilibrium"]["profile"])
+    assert Oracle(exported(game)).is_sink(programmed["worst_equilibrium"]["profile"])
 
 
 def test_a_near_equilibrium_within_the_solvers_tolerance_is_not_accepted(monkeypatch):
@@ -96,7 +98,7 @@ def test_a_lying_solver_is_found_out(monkeypatch, liars, lie):
         return solved
 
     monkeypatch.setattr(solver, "_maximise", lying)
-    with without_search():
+    with by_programme():
         found = cachegame.analyze(CASES / "solver" / "near-ties.json", exact=True)
         fitted = cachegame.analyze(CASES / "solver" / "near-fit.json")
     assert (found["equilibrium_exists"], found["worst_equilibrium"]) == (True, None)
@@ -138,6 +140,7 @@ def test_each_proof_says_what_it_rests_on(cli, tmp_path, source, proof, words):
 def test_past_a_size_limit_nothing_is_guessed_and_no_time_is_asked_for(cli, monkeypatch):
     monkeypatch.setattr(enumeration, "MOST_STEPS", 3)
     monkeypatch.setattr(equilibrium_program, "MOST_HOPS", 0)
+    monkeypatch.setattr(listing, "MOST_CLAUSES", 0)
     monkeypatch.setattr(optimum, "MILP_NONZEROS", 0)
     found = cachegame.analyze("no-equilibrium", exact=True)
     assert {"equilibrium_exists", "equilibria", "price_of_anarchy"} <= set(found["not_decided"])

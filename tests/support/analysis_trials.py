@@ -15,6 +15,7 @@ from random_games import case, perturbed_case, random_game
 import cachegame
 from cachegame.analysis.dynamics import endings
 from cachegame.analysis.extremes import enumeration, optimum, placement_search
+from cachegame.analysis.extremes.sat import listing
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.formats.game_reader import parse_game
 
@@ -77,6 +78,13 @@ def census(document, altruism=None, threshold=0, *, every_set=True):
     return Fraction(welfare.max(), unit), [Fraction(w, unit) for w in welfare[is_stable]]
 
 
+@contextmanager
+def by_programme():
+    """As for a game whose equilibria are also too many to list."""
+    with without_search(), mock.patch.object(listing, "MOST_LISTED", 0):
+        yield
+
+
 def assert_no_false_claim(found, best, equilibria):
     """Whatever an analysis states must be true. Returns what it left undecided, but the count."""
     assert found["optimum_at_least"] <= best * (1 + 1e-12)
@@ -94,6 +102,11 @@ def assert_no_false_claim(found, best, equilibria):
             truth[ratio] = nearly(pick(equilibria) / best if best else 1)
     for key, value in truth.items():
         assert found[key] == (None if key in found["not_decided"] else value), key
+    assert found["equilibria_at_least"] <= len(equilibria)
+    for pick, ratio in ((min, "price_of_anarchy"), (max, "price_of_stability")):
+        if found["equilibria_at_least"]:
+            price = pick(equilibria) / best if best else 1
+            assert found[f"{ratio}_at_least"] - 1e-8 <= price <= found[f"{ratio}_at_most"] + 1e-8
     assert equilibria or not found["sink_is_certain"]
     assert min(equilibria, default=best) >= found["guaranteed_price_of_anarchy"] * best * (1 - 1e-8)
     return set(found["not_decided"]) - {"equilibria"}
@@ -116,7 +129,7 @@ def analysis_trial(seed):
     # `analyze` stops when rounding meets the bound, so give each exact method a loose one.
     loose = upper_bound(game)._replace(value=searched["upper_bound"] + 1)
     by_search = optimum.social_optimum(game, loose._replace(shares=-loose.shares), 10)
-    with without_search():
+    with by_programme():
         by_solver = optimum.social_optimum(game, loose, 10)
         if game.equal_sizes:
             assert not assert_no_false_claim(cachegame.analyze(game, exact=True), best, equilibria)
@@ -163,14 +176,17 @@ def solver_trial(seed):
     bound = upper_bound(game)
     assert best <= bound.value * (1 + 1e-12)
     loose = bound._replace(value=2 * bound.value + 1)
-    with without_search(), mock.patch("cachegame.analysis.overview.upper_bound", lambda _: loose):
+    with by_programme(), mock.patch("cachegame.analysis.overview.upper_bound", lambda _: loose):
         found = cachegame.analyze(game, exact=game.equal_sizes)
-    if game.equal_sizes:
-        assert_no_false_claim(found, best, equilibria)
+    if game.equal_sizes:  # this census does not count every set
+        counts = {"equilibria": found["equilibria"] and len(equilibria)}
+        counts["equilibria_at_least"] = min(found["equilibria_at_least"], 1)
+        assert_no_false_claim(found | counts, best, equilibria)
     else:  # there is no programme for equilibria
         assert found["optimum"] is None or found["optimum"] == nearly(best)
         assert found["optimum_at_least"] <= best * (1 + 1e-12)
-    obstacles = sorted({why for key, why in found["obstacles"].items() if key != "equilibria"})
+    beyond = ("equilibria", "price_of_anarchy_by_cost")
+    obstacles = sorted({why for key, why in found["obstacles"].items() if key not in beyond})
     return f"not decided ({', '.join(obstacles)})" if obstacles else "decided"
 
 

@@ -7,9 +7,9 @@ from unittest import mock
 
 from analysis_trials import (
     assert_no_false_claim,
+    by_programme,
     require_the_agents_moves,
     tiny_game,
-    without_search,
 )
 from change_trials import check_phases, some_changes
 from local_engine import run_on_hosts
@@ -82,7 +82,7 @@ def analysis_trial(seed):
     found = cachegame.analyze(game, exact=True)
     assert not assert_no_false_claim(found, best, equilibria) and not found["not_decided"]
     if game.equal_sizes:
-        with without_search():
+        with by_programme():
             assert not assert_no_false_claim(cachegame.analyze(game, exact=True), best, equilibria)
     with mock.patch.object(bound, "LP_NONZEROS", -1):
         by_prices = bound.upper_bound(game).value

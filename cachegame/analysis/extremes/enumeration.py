@@ -5,9 +5,9 @@ is tested as soon as all that it depends on have chosen, so one that comes after
 try its best responses. Only the caches that some request passes take part in the search.
 """
 
-import math
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,17 +23,18 @@ MOST_NODES = 200
 MOST_ITEMS = 62  # a cache's content is a bit mask
 MOST_STRATEGIES = 20_000  # of one node
 MOST_STEPS = 400_000
-_MOST_DIGITS = 4000  # of the count; Python refuses to print or parse many more
+QUICK_STEPS = 10_000
+GREATEST_COUNT: int = 10**4000  # Python refuses to print or parse many more digits
 
 
 class TooLarge(Exception):
     """A search is past its limits."""
 
 
-@dataclass
-class Census:
-    count: int | None = 0  # None if there are too many to count
-    extremes: list[tuple[float, Array]] = field(default_factory=list)  # the worst and the best
+class Census(NamedTuple):
+    number: int  # at most GREATEST_COUNT
+    is_whole: bool  # else there are more
+    extremes: list[tuple[float, Array]]  # the worst and the best
 
 
 class _Stake(NamedTuple):
@@ -45,32 +46,52 @@ class _Stake(NamedTuple):
     hops: list[tuple[float, int]]  # the costs and the nodes from here on
 
 
-def count_equilibria(game: Game, altruism: Array, threshold: float) -> Census | None:
+def count_equilibria(
+    game: Game, altruism: Array, threshold: float, *, is_quick: bool = False
+) -> Census | None:
     """`altruism` is by node. None if the game is past the limits."""
-    is_passed = np.bincount(game.routes.node, game.routes.parent >= 0, len(game.nodes)) > 0
-    chooses = game.can_cache & is_passed
+    chooses = _choosers(game)
     if chooses.sum() > MOST_NODES or len(game.items) > MOST_ITEMS:
         return None
+    steps = min(QUICK_STEPS, MOST_STEPS) if is_quick else MOST_STEPS
     try:
-        search = _Search(game, chooses, altruism, threshold)
+        search = _Search(game, altruism, threshold, steps)
         search.visit(0, 1)
     except TooLarge:
         return None
-    count = search.count and _with_bystanders(search.count, game, game.can_cache & ~is_passed)
-    return Census(count, search.extremes)
+    counts = [search.count]
+    try:  # a cache that no request passes may hold anything
+        for room, nodes in Counter(game.units.capacity[game.can_cache & ~chooses].tolist()).items():
+            counts += [len(fitting_sets(game.units.size.tolist(), room))] * nodes
+    except TooLarge:
+        return Census(product_of(counts), not search.count, search.extremes)
+    return Census(product_of(counts), True, search.extremes)
 
 
-def _with_bystanders(count: int, game: Game, is_bystander: Array) -> int | None:
-    """A cache that no request passes may hold anything."""
-    for room, nodes in Counter(game.units.capacity[is_bystander].tolist()).items():
-        try:
-            ways = len(fitting_sets(game.units.size.tolist(), room))
-        except TooLarge:
-            return None
-        if math.log10(count) + nodes * math.log10(ways) > _MOST_DIGITS:
-            return None
-        count *= ways**nodes
-    return count
+def product_of(counts: Iterable[int]) -> int:
+    total = 1
+    for count in counts:
+        total = min(total * count, GREATEST_COUNT)
+    return total
+
+
+def conflicting_nodes(game: Game, altruism: Array, threshold: float) -> list[int]:
+    """In a game without an equilibrium: few nodes that no profile makes all content."""
+    search = _Search(game, altruism, threshold, MOST_STEPS)
+    for node in search.order[::-1]:
+        before, search.count, search.steps_left = search.excused, 0, QUICK_STEPS
+        search.excused, is_needed = before | {node}, True
+        with suppress(TooLarge):
+            search.visit(0, 1)
+            is_needed = search.count > 0
+        search.excused = before if is_needed else search.excused
+    return sorted(set(search.order) - search.excused)
+
+
+def _choosers(game: Game) -> Array:
+    is_passed = np.bincount(game.routes.node, game.routes.parent >= 0, len(game.nodes)) > 0
+    chooses: Array = game.can_cache & is_passed
+    return chooses
 
 
 def fitting_sets(sizes: list[int], room: int) -> Array:
@@ -85,9 +106,11 @@ def fitting_sets(sizes: list[int], room: int) -> Array:
 
 
 class _Search:
-    def __init__(self, game: Game, chooses: Array, altruism: Array, threshold: float) -> None:
+    def __init__(self, game: Game, altruism: Array, threshold: float, steps: int) -> None:
+        chooses = _choosers(game)
         routes, nodes, sizes = game.routes, np.flatnonzero(chooses).tolist(), game.units.size
-        self.game, self.slack, self.steps = game, threshold + TOLERANCE, 0
+        self.game, self.slack, self.steps_left = game, threshold + TOLERANCE, steps
+        self.excused: set[int] = set()  # nodes that count as content with anything
         self.rooms = {node: int(game.units.capacity[node]) for node in nodes}
         self.masks = {room: fitting_sets(sizes.tolist(), room) for room in set(self.rooms.values())}
         self.tables = {
@@ -152,13 +175,13 @@ class _Search:
                 self.visit(position + 1, ways * count)
 
     def _spend(self, steps: int) -> None:
-        self.steps += steps
-        if self.steps > MOST_STEPS:
+        self.steps_left -= steps
+        if self.steps_left < 0:
             raise TooLarge
 
     def _best_responses(self, node: int) -> list[int]:
         masks, values = self.masks[self.rooms[node]], np.zeros(len(self.game.items))
-        chosen, stakes = self.chosen, self.stakes[node]
+        chosen, stakes = self.chosen, [] if node in self.excused else self.stakes[node]
         self._spend(1 + len(masks) // 100 + len(stakes) // 20)
         for item, weight, before, hops in stakes:
             if before and any(chosen.get(other, 0) >> item & 1 for other in before):

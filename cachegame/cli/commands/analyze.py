@@ -7,20 +7,20 @@ import click
 from cachegame.base.errors import RunError
 from cachegame.cli import terminal
 from cachegame.cli.commands import shared
-from cachegame.cli.commands.shared import DONE
+from cachegame.cli.commands.shared import DONE, INTERRUPTED
 from cachegame.cli.flags import flags, given
 from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
 
 
 @shared.game_command
-@click.option("--exact", is_flag=True, help="Find the worst and the best pure equilibrium.")
+@click.option("--exact", is_flag=True, help="Count the equilibria; find the worst and the best.")
 @click.option("--dynamics", is_flag=True, help="Find where play can end, and how likely that is.")
 @click.option("--remedies", is_flag=True, help="Play the game to see what makes it settle.")
 @click.option(
     "--time-limit",
     default="20",
     metavar="SECONDS",
-    help="For each solve of an integer programme, and for all the remedies (default 20).",
+    help="For the SAT solver, each integer programme, and all the remedies (default 20).",
 )
 @click.option("--out", metavar="DIR", help="Keep the analysis, and a small state graph, here.")
 @shared.json_flag
@@ -33,7 +33,7 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
 
     \b
     Examples:
-      cachegame analyze abilene --exact
+      cachegame analyze ring:40 --items 20 --servers 8 --exact
       cachegame analyze no-equilibrium --dynamics --out out/cycle
       cachegame analyze no-equilibrium --remedies
     """
@@ -41,11 +41,17 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
         from cachegame import api
         from cachegame.cli.analysis_text import describe_analysis
 
-        found, unsaved = shared.salvaged(
-            lambda: api.analyze(source, out=out, progress=progress, **given(options))
-        )
+        status = DONE
+        try:
+            found, unsaved = shared.salvaged(
+                lambda: api.analyze(source, out=out, progress=progress, **given(options))
+            )
+        except api.Interrupted as interrupt:
+            if interrupt.result is None:
+                raise
+            found, unsaved, status = interrupt.result, None, INTERRUPTED
     folder = None if unsaved else out
     shared.print_json(found) if as_json else terminal.show(describe_analysis(found, folder))
     if unsaved:
         raise RunError(f"{unsaved}; the analysis is printed, but not saved")
-    return DONE
+    return status

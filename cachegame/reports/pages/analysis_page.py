@@ -5,10 +5,12 @@ from typing import Any
 
 from cachegame.analysis.document import Analysis, Trial
 from cachegame.base.errors import plural
+from cachegame.reports import analysis_wording
+from cachegame.reports.figures import open_nodes
 from cachegame.reports.figures.captions import spelled_options
 from cachegame.reports.pages import elements
 from cachegame.reports.pages.elements import element
-from cachegame.reports.wording import answer, number
+from cachegame.reports.wording import number
 from cachegame.studies.rows import spelled
 
 _ANSWERS = {
@@ -16,12 +18,6 @@ _ANSWERS = {
     "upper_bound": "Upper bound",
     "optimum_at_least": "Social optimum, at least",
     "optimum_at_most": "Social optimum, at most",
-    "equilibrium_exists": "A pure equilibrium exists",
-    "equilibria": "Number of equilibria",
-    "worst_equilibrium": "Welfare of the worst equilibrium",
-    "best_equilibrium": "Welfare of the best equilibrium",
-    "price_of_anarchy": "Price of anarchy",
-    "price_of_stability": "Price of stability",
 }
 _OF_DYNAMICS = {
     "profiles": "Profiles that play can reach",
@@ -32,7 +28,11 @@ _OF_DYNAMICS = {
 
 
 def _answers(found: Mapping[str, Any], titles: dict[str, str]) -> str:
-    rows = [(title, answer(found, key)) for key, title in titles.items() if key in found]
+    rows = [
+        (title, analysis_wording.best_known(found, key))
+        for key, title in titles.items()
+        if key in found
+    ]
     return elements.table(("Question", "Answer"), rows)
 
 
@@ -49,6 +49,16 @@ def _remedies(trials: list[Trial]) -> str:
     return elements.table(("Change", "To repeat it", "Outcome", "Cost at the end"), rows, 3)
 
 
+def _settling(found: Analysis) -> list[str]:
+    if not (sentences := analysis_wording.elimination_in_words(found)):
+        return []
+    markup = [element("p", " ".join(sentences))]
+    if open_nodes.can_draw(found):
+        picture = elements.picture(open_nodes.open_nodes_figure(found), "Settled and open nodes")
+        markup.append(elements.grid([picture]))
+    return [elements.section("Settled and open nodes", *markup)]
+
+
 def analysis_page(found: Analysis) -> str:
     motives = {name: value for name in ("altruism", "threshold") if (value := found[name])}
     size = f"{plural(found['nodes'], 'node')}, {plural(found['items'], 'item')}"
@@ -63,9 +73,14 @@ def analysis_page(found: Analysis) -> str:
         element("p", f"A sink is certain if {condition}.", "verdict")
         if found["sink_is_certain"]
         else element("p", "A sink is not certain.", "verdict bad"),
+        *_settling(found),
         elements.section("Properties", elements.table(("Property", "Holds"), properties)),
         elements.section("Welfare", _answers(found, _ANSWERS)),
     ]
+    if "equilibrium_exists" in found:
+        conflict = " ".join(analysis_wording.conflict_in_words(found))
+        answers = _answers(found, analysis_wording.EXACT_ANSWERS)
+        body.append(elements.section("Equilibria", answers, element("p", conflict)))
     if "dynamics" in found:
         dynamics = found["dynamics"]
         answers = _answers(dynamics, _OF_DYNAMICS) if dynamics else element("p", "Not decided.")

@@ -1,0 +1,1 @@
+"""The equilibria of what elimination leaves open, by a SAT solver."""

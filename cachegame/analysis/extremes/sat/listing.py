@@ -1,0 +1,283 @@
+"""Listing the equilibria between the limits, part by part, with the SAT solver CaDiCaL.
+
+The parts take turns, and those without an equilibrium so far go first, so that whenever the work
+is stopped as much as possible is known. A part begins with its source nodes, which depend on no
+others. If much lies below them, each of their solutions is handed to elimination, and what that
+leaves falls into small parts again.
+
+If a part has no equilibrium, neither has the game. That is believed only once a second solver
+agrees, on the clauses of some nodes that cannot all be content.
+"""
+
+import math
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from cachegame.analysis.elimination import Limits
+from cachegame.analysis.extremes.enumeration import GREATEST_COUNT, TooLarge, product_of
+from cachegame.analysis.extremes.sat.clauses import Formula, TooClose
+from cachegame.analysis.extremes.sat.parts import Part, Remainder
+from cachegame.base.compiled import Array
+from cachegame.base.errors import RunError
+from cachegame.topologies.game import Game
+
+MOST_LISTED = 10_000  # solutions of one part
+MOST_CLAUSES = 5_000_000  # of one part
+FEW_CHOICES = 1000  # so many below a part's source nodes are listed together with them
+ENTRIES_A_CHOICE = 50  # elimination passes over so many while the solver sets one choice
+_CONFLICTS_A_STEP = 1000
+_STEPS_A_TURN = 50
+_STEPS_TO_EXCUSE_A_NODE = 5
+_WORK_TO_EXCUSE_NODES = 10**7  # nodes that are tried, times clauses
+
+Answer = TypeVar("Answer")
+Steps = Generator[None, None, Answer]  # work that yields wherever it can be stopped
+
+
+class Listing(NamedTuple):
+    """Profiles are flags by the entries of `game.as_paths`."""
+
+    found: int  # so many equilibria, or GREATEST_COUNT if there are more
+    obstacle: str | None  # why there may be others: time, interrupted, size or precision
+    worst: Array | None = None  # of those found
+    best: Array | None = None
+    below_worst: Array | None = None  # no equilibrium has less welfare than this profile
+    above_best: Array | None = None  # or more than this one, which need not fit
+    conflict: list[int] | None = None  # if there is none: nodes that cannot all be content
+
+
+@dataclass
+class _Findings:
+    part: Part
+    count: int = 0
+    worst: tuple[float, Array] | None = None  # the welfare that it adds, and its choices
+    best: tuple[float, Array] | None = None
+    conflict: list[int] | None = None
+    is_complete: bool = False
+    obstacle: str | None = None
+
+    def add(self, remainder: Remainder, count: int, *solutions: Array) -> None:
+        self.count += count
+        for chosen in solutions:
+            solution = remainder.added_welfare(self.part, chosen), chosen
+            self.worst = min(self.worst or solution, solution, key=lambda pair: pair[0])
+            self.best = max(self.best or solution, solution, key=lambda pair: pair[0])
+
+
+def list_equilibria(game: Game, limits: Limits, seconds: float) -> tuple[Listing, bool]:
+    """What was found within the time, and whether Ctrl-C cut that short."""
+    remainder, is_interrupted = Remainder(game, limits), False
+    findings, stop = [_Findings(part) for part in remainder.parts()], threading.Event()
+    deadline = time.monotonic() + seconds
+
+    def work() -> None:
+        with closing(_take_turns(remainder, findings)) as steps:
+            for _ in steps:
+                if stop.is_set() or time.monotonic() > deadline:
+                    return
+
+    # On the main thread, the solver would take Ctrl-C for itself.
+    with ThreadPoolExecutor(1, "SAT") as worker:
+        try:
+            worker.submit(work).result()
+        except KeyboardInterrupt:
+            is_interrupted = True
+        finally:
+            stop.set()
+    listing = _combined(remainder, findings, np.arange(len(game.nodes)))
+    if is_interrupted and listing.obstacle == "time":
+        listing = listing._replace(obstacle="interrupted")
+    return listing, is_interrupted
+
+
+def _take_turns(remainder: Remainder, findings: list[_Findings]) -> Steps[None]:
+    with ExitStack() as stack:
+        undecided = deque(
+            (f, stack.enter_context(closing(_explore(remainder, f)))) for f in findings
+        )
+        listing: deque[tuple[_Findings, Steps[None]]] = deque()
+        while undecided or listing:
+            found, steps = turn = (undecided or listing).popleft()
+            for number, _ in enumerate(steps):
+                yield
+                if number >= _STEPS_A_TURN and not found.conflict:
+                    (listing if found.count else undecided).append(turn)
+                    break
+            if found.conflict:
+                return
+            if found.obstacle:  # the count is out of reach, so go on only to see whether one exists
+                listing.clear()
+
+
+def _explore(remainder: Remainder, found: _Findings) -> Steps[None]:
+    from pysat.solvers import Cadical195
+
+    part, formula = found.part, Formula(remainder, found.part)
+    is_listed = np.isin(remainder.routes.node[part.choices], part.source_nodes)
+    few = max(FEW_CHOICES, len(remainder.lead) // ENTRIES_A_CHOICE)
+    in_two_stages = is_listed.any() and np.count_nonzero(~is_listed) > few
+    discontented: list[int] = []  # below the source nodes, under any of their solutions
+    try:
+        with Cadical195() as solver:
+            yield from _add_nodes(solver, formula, part.source_nodes)
+            chosen = yield from _next_solution(solver, formula, part)
+            if chosen is not None and not in_two_stages:
+                is_listed[:] = True
+                yield from _add_nodes(solver, formula, part.nodes)
+                chosen = yield from _next_solution(solver, formula, part)
+            for _ in range(MOST_LISTED):
+                if chosen is None or found.obstacle:
+                    break
+                spare, owner_of = _spare_room(remainder, part, chosen)
+                if in_two_stages:
+                    discontented += yield from _explore_below(remainder, found, chosen)
+                else:
+                    found.add(
+                        remainder, _ways_to_fill(spare, remainder.unpassed[part.nodes]), chosen
+                    )
+                # Another solution lacks an item of this one, or has one more where there is room.
+                differing = np.flatnonzero(is_listed & (chosen | (spare > 0)[owner_of]))
+                solver.add_clause((np.where(chosen[differing], -1, 1) * (differing + 1)).tolist())
+                chosen = yield from _next_solution(solver, formula, part)
+        if chosen is not None or found.obstacle:
+            found.obstacle = found.obstacle or "size"
+        elif found.count:
+            found.is_complete = True
+        else:
+            suspects = remainder.with_upstream(np.array(discontented, np.int64))
+            yield from _add_nodes(None, formula, suspects)
+            yield from _find_conflict(formula, found)
+    except TooClose:
+        found.obstacle = "precision"
+    except TooLarge:
+        found.obstacle = "size"
+
+
+def _explore_below(remainder: Remainder, found: _Findings, chosen: Array) -> Steps[list[int]]:
+    """Count the equilibria in which the source nodes choose so. If none, return the conflict."""
+    part, below = found.part, remainder.below_sources(found.part, chosen)
+    findings = [_Findings(smaller) for smaller in below.parts()]
+    try:
+        yield from _take_turns(below, findings)
+    finally:  # also if the work is stopped
+        listing = _combined(below, findings, part.nodes)
+        extremes = [
+            held[part.choices] for held in (listing.worst, listing.best) if held is not None
+        ]
+        found.add(remainder, listing.found, *extremes)
+    found.obstacle = listing.obstacle
+    return listing.conflict or []
+
+
+def _add_nodes(solver: Any, formula: Formula, nodes: Array) -> Steps[None]:
+    for node in nodes.tolist():
+        if node not in formula.clauses:
+            clauses = formula.add(node)
+            if formula.size > MOST_CLAUSES:
+                raise TooLarge
+            if solver is not None:
+                solver.append_formula(clauses)
+            yield
+
+
+def _solve(solver: Any, assumptions: Iterable[int] = (), steps: float = math.inf) -> Steps[Any]:
+    """True or false; None if so many steps did not decide it."""
+    while (steps := steps - 1) >= 0:
+        yield
+        solver.conf_budget(_CONFLICTS_A_STEP)
+        if (answer := solver.solve_limited(list(assumptions))) is not None:
+            return answer
+    return None
+
+
+def _next_solution(solver: Any, formula: Formula, part: Part) -> Steps[Array | None]:
+    while (yield from _solve(solver)):
+        model, chosen = solver.get_model()[: len(part.choices)], np.zeros(len(part.choices), bool)
+        chosen[: len(model)] = np.array(model) > 0  # it lacks the variables that are in no clause
+        if not (objections := formula.objections(chosen)):
+            return chosen
+        solver.append_formula(objections)
+    return None
+
+
+def _spare_room(remainder: Remainder, part: Part, chosen: Array) -> tuple[Array, Array]:
+    """That of each of the part's nodes; and for each choice, the place of its node among them."""
+    owner_of = np.searchsorted(part.nodes, remainder.routes.node[part.choices])
+    return remainder.room[part.nodes] - np.bincount(owner_of, chosen).astype(np.int64), owner_of
+
+
+def _ways_to_fill(spare: Array, unpassed: Array) -> int:
+    """Spare room may hold any items that no request passes, and each way counts."""
+    kinds = Counter(zip(spare[spare > 0].tolist(), unpassed[spare > 0].tolist(), strict=True))
+    return product_of(
+        _subsets(items, room)
+        for (room, items), count in kinds.items()
+        for _ in range(count * bool(items))
+    )
+
+
+@cache
+def _subsets(items: int, most: int) -> int:
+    total, of_size = 0, 1
+    for size in range(min(most, items) + 1):
+        total, of_size = total + of_size, of_size * (items - size) // (size + 1)
+        if total > GREATEST_COUNT:
+            break
+    return total
+
+
+def _find_conflict(formula: Formula, found: _Findings) -> Steps[None]:
+    """Confirm with Glucose that there is no solution, then excuse as many nodes as can be."""
+    from pysat.solvers import Glucose4
+
+    node_of = {formula.new_variable(): node for node in formula.clauses}  # "it must be content"
+    with Glucose4() as solver:
+        for switch, node in node_of.items():
+            solver.append_formula([*clause, -switch] for clause in formula.clauses[node])
+            yield
+        if (yield from _solve(solver, node_of)):
+            if formula.delicate:  # their clauses allow more than the two stages did
+                raise TooClose
+            raise RunError(
+                "internal error: two SAT solvers disagree on whether there is a solution"
+            )
+        core = set(solver.get_core())
+        for switch in sorted(core, reverse=True)[: _WORK_TO_EXCUSE_NODES // formula.size]:
+            found.conflict = sorted(node_of[kept] for kept in core)
+            if switch in core:
+                answer = yield from _solve(solver, sorted(core - {switch}), _STEPS_TO_EXCUSE_A_NODE)
+                core = set(solver.get_core()) if answer is False else core
+        found.conflict = sorted(node_of[kept] for kept in core)
+
+
+def _combined(remainder: Remainder, findings: list[_Findings], nodes: Array) -> Listing:
+    """The count is of what these nodes can hold."""
+    for found in findings:
+        if found.conflict:
+            return Listing(0, None, conflict=found.conflict)
+    obstacles = [found.obstacle for found in findings if found.obstacle]
+    obstacles += ["time" for found in findings if not found.is_complete]
+    must, may, open_nodes = remainder.limits
+    worst, best, below, above = must.copy(), must.copy(), must.copy(), may.copy()
+    for found in findings:
+        if found.worst and found.best:
+            choices = found.part.choices
+            worst[choices], best[choices] = found.worst[1], found.best[1]
+            if found.is_complete:
+                below[choices], above[choices] = found.worst[1], found.best[1]
+    spare = remainder.room.copy()
+    spare[open_nodes] = 0  # those have been counted with their parts
+    count = _ways_to_fill(spare[nodes], remainder.unpassed[nodes])
+    count = product_of([count, *(found.count for found in findings)])
+    extremes = [held[remainder.lead] if count else None for held in (worst, best)]
+    limits = below[remainder.lead], above[remainder.lead]
+    return Listing(count, next(iter(obstacles), None), extremes[0], extremes[1], *limits)
