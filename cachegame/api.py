@@ -86,9 +86,8 @@ def run(
         if out is not None:
             prepare_folder(Path(out))
         with signals.deferred():
-            result = run_game(game, checked, progress or silent, has_no_sink)
-            if out is not None:
-                result.save(out)
+            folder = None if out is None else Path(out)
+            result = run_game(game, checked, progress or silent, has_no_sink, folder)
             if result.status == Status.INTERRUPTED or signals.received():
                 raise signals.interruption(result)
     return result

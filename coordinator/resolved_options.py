@@ -43,7 +43,7 @@ def default_response(game: Game) -> str:
 
 
 def by_node(game: Game, value: Any, default: float) -> Array:
-    return values_by_node(game.network, value, np.full(len(game.nodes), default))
+    return values_by_node(game.network, value, np.full(len(game.network), default))
 
 
 def speeds_of(game: Game, options: RunOptions) -> Array:

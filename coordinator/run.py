@@ -1,9 +1,12 @@
 """One run from start to finish: engine, play, certificate, bound, result."""
 
 import dataclasses
+import functools
 import signal
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +28,9 @@ from cachegame.coordinator.play import real_time
 from cachegame.coordinator.play.phases import checked_timeline, play_phases
 from cachegame.coordinator.resolved_options import altruism_of
 from cachegame.coordinator.results.advice import Hopeless, advice_for
-from cachegame.coordinator.results.details import JudgedPhase, Played, PlayedPhase
 from cachegame.coordinator.results.documents import Altruism, Scaling
 from cachegame.coordinator.results.oscillation import explain
+from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.welfare_over_time import mean_welfare
 from cachegame.coordinator.run_options import RunOptions
@@ -50,15 +53,19 @@ def run_game(
     options: RunOptions,
     progress: Progress = silent,
     is_hopeless: Hopeless = lambda *_: False,
+    out: Path | None = None,
 ) -> Result:
-    """Play the game. After Ctrl-C this returns the state so far, with the status `interrupted`."""
+    """Play the game, and save the result in `out`.
+
+    After Ctrl-C this returns the state so far, with the status `interrupted`.
+    """
     started, given, breadth = time.perf_counter(), with_timing(options), 1
     with signals.raising():
         timeline = checked_timeline(game, given)
     laps = _Laps(game.origin.build_seconds + time.perf_counter() - started)
     while True:
         with suppress(TooNarrow):
-            return _Run(timeline, given, progress, is_hopeless, laps).carry_out(breadth)
+            return _Run(timeline, given, progress, is_hopeless, laps).carry_out(breadth, out)
         breadth *= 4
         timeline.rewind()
 
@@ -90,8 +97,9 @@ class _Run:
         self.altruism = altruism_of(self.game, options)
         self.restarts, self.has_started = 0, False
         self.scaling: Scaling | None = None
+        self.latest_workers: tuple[Game, Workers] | None = None
 
-    def carry_out(self, breadth: float) -> Result:
+    def carry_out(self, breadth: float, out: Path | None) -> Result:
         interrupts = self.interrupts
         self.progress("starting")
         with interrupts.catching_interrupts(), ExitStack() as stack:
@@ -119,12 +127,27 @@ class _Run:
             if not (interrupts.is_interrupted or self.options.no_bound):
                 result = self._with_bound(result, last.game, workers)
                 self.laps.end("bound")
-        self.laps.end("stop")
-        if interrupts.is_interrupted:
-            return dataclasses.replace(
-                result, status=Status.INTERRUPTED.value, reason=interrupts.reason
-            )
+            if interrupts.is_interrupted:
+                status, reason = Status.INTERRUPTED.value, interrupts.reason
+                result = dataclasses.replace(result, status=status, reason=reason)
+            if out is not None:
+                self._save(result, out, functools.partial(self._workers, engine))
         return result
+
+    def _save(self, result: Result, out: Path, workers_for: Callable[[Game], Workers]) -> None:
+        details = result._details
+        assert isinstance(details, Played)
+        details.workers_for = workers_for
+        try:
+            result._save(out, self.progress)
+        finally:
+            details.workers_for = Game.pieces
+
+    def _workers(self, engine: Engine, game: Game) -> Workers:
+        """Actors work on one game at a time, so only the latest of these may be used."""
+        if self.latest_workers is None or self.latest_workers[0] is not game:
+            self.latest_workers = game, engine.workers(game) if game.is_in_pieces else game.pieces()
+        return self.latest_workers[1]
 
     def _on_start(self) -> None:
         self.has_started = True
@@ -144,8 +167,8 @@ class _Run:
         game = phase.stage.game
         if callable(self.options.response) and (phase.stage.happened or game.reach):
             game = with_stranded_items(game, phase.first)  # the response was shown those too
-        workers = engine.workers(game) if game.is_in_pieces else game.pieces()
-        last = assess(game, phase.history.profile(), self.altruism, workers)
+        workers = self._workers(engine, game)
+        last = assess(game, phase.history.profile(), self.altruism, workers, self.progress)
         has_phases = self.options.change or self.options.cut
         return workers, last.statistics_of(phase.first, workers) if has_phases else None, last
 
@@ -251,7 +274,7 @@ class _Run:
         self.progress("computing the upper bound")
         try:
             with signals.raising():
-                bound = upper_bound(game, result.welfare, workers)
+                bound = upper_bound(game, result.welfare, workers, self.progress)
         except KeyboardInterrupt as interrupt:
             self.interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
             return result

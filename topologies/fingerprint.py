@@ -13,9 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cachegame.base.compiled import Array, inner, kernel, light
+from cachegame.base.disk import json_arrays
 from cachegame.base.hashing import mixed
-from cachegame.topologies.network import Network
-from cachegame.topologies.routes import Routes
+from cachegame.topologies.network import Network, name_texts
+from cachegame.topologies.pieces.strips import Forest, Strip
 
 _DROPPED_BITS = 29  # of a float's 53
 
@@ -29,9 +30,15 @@ def setting_term(
 ) -> int:
     """All of a game but its requests. Where nodes are drawn on a map is no part of it."""
     holders = list(map(functools.cache(lambda nodes: sorted(map(int, nodes))), servers))
-    digest = hashlib.sha256(json.dumps([network.ids, items, holders]).encode())
+    digest = hashlib.sha256(b"[")  # the JSON of [nodes, items, holders]
+    if isinstance(network.names, int):
+        for chunk in json_arrays.enclosed(b"[]", len(network), functools.partial(name_texts, None)):
+            digest.update(chunk)
+    else:
+        digest.update(json.dumps(network.names).encode())
+    digest.update(b", " + json.dumps([items, holders]).encode()[1:])
     for numbers in (network.tail, network.head, _rounded(network.cost.view(np.uint64))):
-        digest.update(numbers.astype("<u8").data)
+        digest.update(np.asarray(numbers, "<u8").data)
     for amounts in (capacities, sizes):
         digest.update((amounts + 0.0).astype("<f8").data)  # the sum makes -0.0 into 0.0
     return int.from_bytes(digest.digest()[:8], "little")
@@ -42,15 +49,8 @@ def reach_term(reach: int | str) -> int:
     return int.from_bytes(digest[:8], "little") if reach else 0
 
 
-def requests_term(routes: Routes) -> int:
-    return int(_sum_of_requests(routes, routes.rate.view(np.uint64)))
-
-
-def family_term(routes: Routes, like: int, items: Array, rates: Array) -> int:
-    """The same for items that take the paths of the item `like`, with rates as nodes by items."""
-    entries = routes.order[routes.item[routes.order] == like]
-    above = np.append(routes.node, -1)[routes.parent[entries]]
-    return int(_sum_of_family(routes.node[entries], above, items, rates.view(np.uint64)))
+def requests_term(strip: Strip) -> int:
+    return int(_sum_of_requests(strip.forest, strip.items, strip.rates))
 
 
 def _rounded(bits: Array) -> Array:
@@ -62,31 +62,24 @@ _rounded_inside = inner(_rounded)
 
 @light
 @kernel
-def _sum_of_requests(routes: Routes, rate_bits: Array) -> np.uint64:
-    of_path = np.empty(len(routes.node), np.uint64)  # the item, then the nodes from its server down
-    total = np.uint64(0)
-    for entry in routes.order:
-        if routes.parent[entry] < 0:
-            above = mixed(np.uint64(0), np.uint64(routes.item[entry]))
-        else:
-            above = of_path[routes.parent[entry]]
-        of_path[entry] = mixed(above, np.uint64(routes.node[entry]))
-        if routes.rate[entry] > 0:
-            total += mixed(of_path[entry], np.uint64(_rounded_inside(rate_bits[entry])))
-    return total
-
-
-@kernel
-def _sum_of_family(nodes: Array, above: Array, items: Array, rate_bits: Array) -> np.uint64:
-    """Speed trick: a node's items lie side by side, so the processor hashes several at once."""
-    of_path, total = np.empty((len(rate_bits) + 1, len(items)), np.uint64), np.uint64(0)
-    for column, item in enumerate(items):
-        of_path[-1, column] = mixed(np.uint64(0), np.uint64(item))
-    for row, node in enumerate(nodes):
-        own, before, bits = of_path[node], of_path[above[row]], rate_bits[node]
+def _sum_of_requests(forest: Forest, items: Array, rates: Array) -> np.uint64:
+    """A request's term is a hash of its item, the nodes from its server down, and its rate."""
+    total, own_rates = np.uint64(0), np.empty(len(items))
+    rate_bits, levels = own_rates.view(np.uint64), forest.depth.max() + 2 if len(forest.node) else 0
+    of_path = np.empty((levels, len(items)), np.uint64)  # by depth, from above the server
+    for entry, depth in enumerate(forest.depth):
+        node, rate_row, weight = (
+            np.uint64(forest.node[entry]),
+            forest.rate_row[entry],
+            forest.weight[entry],
+        )
+        if depth == 0:
+            for column, item in enumerate(items):
+                of_path[0, column] = mixed(np.uint64(0), np.uint64(item + forest.item[entry]))
         for column in range(len(items)):
-            own[column] = mixed(before[column], np.uint64(node))
+            own_rates[column] = rates[rate_row, column] * weight
+            of_path[depth + 1, column] = mixed(of_path[depth, column], node)
         for column in range(len(items)):
-            term = mixed(own[column], np.uint64(_rounded_inside(bits[column])))
-            total += term if bits[column] else np.uint64(0)
+            term = mixed(of_path[depth + 1, column], np.uint64(_rounded_inside(rate_bits[column])))
+            total += term if own_rates[column] > 0 else np.uint64(0)
     return total

@@ -16,9 +16,10 @@ from cachegame.base.display import Columns, html_summary
 from cachegame.base.errors import InputError, listing, plural
 from cachegame.base.version import VERSION
 from cachegame.topologies import footprint
-from cachegame.topologies.fingerprint import reach_term, setting_term
+from cachegame.topologies.fingerprint import reach_term, requests_term, setting_term
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.pieces.recipe import Recipe
+from cachegame.topologies.pieces.strips import Strip, listed_strip
 from cachegame.topologies.pieces.work import Pieces, Units
 from cachegame.topologies.reach import Candidates, Reach, Ways, as_paths, candidates_of, ways_within
 from cachegame.topologies.routes import Routes, depths, path_of
@@ -77,7 +78,7 @@ class Game:
         object.__setattr__(self, "units", _units(self.sizes, self.capacities))
 
     def __repr__(self) -> str:
-        return f"<Game: {len(self.nodes)} nodes, {len(self.items)} items>"
+        return f"<Game: {len(self.network)} nodes, {len(self.items)} items>"
 
     def _repr_html_(self) -> str:
         network, rates = self.network, self.routes.rate
@@ -127,11 +128,18 @@ class Game:
 
     @property
     def is_in_pieces(self) -> bool:
-        return self.requests.piece_count() > 1 and not self.reach
+        is_large = isinstance(self.requests, Recipe) and len(self.requests.blocks) > 1
+        return is_large and not self.reach
+
+    @cached_property
+    def whole_strip(self) -> Strip:
+        return listed_strip(self.routes)
 
     def pieces(self) -> Pieces:
-        requests = self.requests if self.is_in_pieces else self.routes
-        return Pieces(requests, self.sizes, self.capacities, self.units)
+        requests = self.requests
+        if isinstance(requests, Recipe) and self.is_in_pieces:
+            return Pieces(requests, self.sizes, self.capacities, self.units)
+        return Pieces(self.whole_strip, self.sizes, self.capacities, self.units)
 
     @cached_property
     def skeleton(self) -> Routes:
@@ -140,7 +148,7 @@ class Game:
     @cached_property
     def serves(self) -> Array:
         """A table of nodes by items. Only a game with a reach needs this and the next two."""
-        table = np.zeros((len(self.nodes), len(self.items)), bool)
+        table = np.zeros((len(self.network), len(self.items)), bool)
         items = np.repeat(np.arange(len(self.items)), list(map(len, self.servers)))
         table[np.concatenate(self.servers), items] = True
         return frozen(table, bool)
@@ -204,7 +212,9 @@ class Game:
     @cached_property
     def fingerprint(self) -> str:
         """A short digest, equal for equal games. A result records that of its game."""
-        return self.fingerprint_from(self.pieces().map(Pieces.request_term))
+        pieces = self.pieces()
+        strips = (strip for number in pieces.numbers for strip in pieces.strips(number))
+        return self.fingerprint_from(map(requests_term, strips))
 
     def fingerprint_from(self, request_terms: Iterable[int]) -> str:
         rest = setting_term(self.network, self.capacities, self.items, self.sizes, self.servers)
@@ -217,16 +227,16 @@ class Game:
             version=VERSION,
             source=self.origin.source,
             game_options=self.origin.options,
-            nodes=len(self.nodes),
+            nodes=len(self.network),
             items=len(self.items),
         )
 
     def node_ids(self, numbers: Any) -> list[str]:
-        return [self.nodes[number] for number in numbers]
+        return self.network.ids_of(numbers)
 
     def rate_table(self) -> Array:
         """Rates as a table of nodes by items."""
-        table = np.zeros((len(self.nodes), len(self.items)))
+        table = np.zeros((len(self.network), len(self.items)))
         own = self.routes.rate > 0
         table[self.routes.node[own], self.routes.item[own]] = self.routes.rate[own]
         return table

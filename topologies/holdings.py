@@ -4,6 +4,7 @@ Users see it by name. Loops over routes see a flag for each entry: does its node
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -62,13 +63,20 @@ class Holdings:
     def named(self, game: Game) -> NamedProfile:
         nodes, numbers = self.pairs()
         items = np.array(game.items, object)[numbers].tolist()
-        bounds = np.searchsorted(nodes, np.arange(len(game.nodes) + 1)).tolist()
+        bounds = np.searchsorted(nodes, np.arange(len(game.network) + 1)).tolist()
         caches = map(items.__getitem__, map(slice, bounds, bounds[1:]))
         return ByName(zip(game.nodes, caches, strict=True))
 
     def holders(self, game: Game) -> NamedProfile:
         """By name, without the nodes that hold nothing."""
-        return {node: items for node, items in self.named(game).items() if items} if self else {}
+        nodes, numbers = self.pairs()
+        items, firsts = (
+            [game.items[k] for k in numbers.tolist()],
+            np.unique(nodes, return_index=True),
+        )
+        bounds = [*firsts[1].tolist(), len(items)]
+        caches = (items[first:end] for first, end in pairwise(bounds))
+        return dict(zip(game.node_ids(firsts[0].tolist()), caches, strict=True))
 
 
 @light

@@ -1,14 +1,17 @@
 """Nodes and directed links, as arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.disk import json_arrays
+from cachegame.base.disk.json_arrays import Texts
+from cachegame.base.sorting import stable_order
 
 
 def frozen(array: Array, dtype: type) -> Array:
@@ -24,7 +27,7 @@ class Network:
     Both directions of every link are present, and links are sorted by head, then tail.
     """
 
-    ids: tuple[str, ...]
+    names: tuple[str, ...] | int  # or just their count, if each node's number is its name
     tail: Array
     head: Array
     cost: Array
@@ -33,7 +36,21 @@ class Network:
     passive: tuple[int, ...] = ()  # nodes that neither request nor cache, whatever the options
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return self.names if isinstance(self.names, int) else len(self.names)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        """The names, which a run of a generated network never needs all at once."""
+        return tuple(map(str, range(self.names))) if isinstance(self.names, int) else self.names
+
+    def ids_of(self, numbers: Iterable[Any]) -> list[str]:
+        names = self.names
+        return [str(n) if isinstance(names, int) else names[n] for n in numbers]
+
+    @cached_property
+    def name_table(self) -> Texts | None:
+        """For `name_texts`."""
+        return None if isinstance(self.names, int) else json_arrays.strings(self.names)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -42,18 +59,23 @@ class Network:
     @cached_property
     def first_link(self) -> Array:
         """The links into node `n` are `first_link[n]:first_link[n + 1]`."""
-        return np.searchsorted(self.head, np.arange(len(self) + 1, dtype=np.int32))
+        return np.append(0, np.cumsum(np.bincount(self.head, minlength=len(self))))
 
     @cached_property
     def reverse(self) -> Array:
         """The link that runs the other way."""
-        return np.argsort(self.tail, kind="stable").astype(np.int32)
+        return stable_order(self.tail, len(self))
+
+    def with_costs(self, cost: Array) -> "Network":
+        return self._with_same_links(replace(self, cost=frozen(cost, np.float64)))
 
     def unnamed(self) -> "Network":
         """The links alone, which are quick to send to another process."""
-        bare = Network(cast(Any, range(len(self))), self.tail, self.head, self.cost)
-        vars(bare).update(first_link=self.first_link, reverse=self.reverse)
-        return bare
+        return self._with_same_links(Network(len(self), self.tail, self.head, self.cost))
+
+    def _with_same_links(self, other: "Network") -> "Network":
+        vars(other).update(first_link=self.first_link, reverse=self.reverse)
+        return other
 
     def numbers(self, ids: Iterable[Any]) -> list[int]:
         """The numbers of nodes that a user named."""
@@ -65,8 +87,13 @@ class Network:
         return np.searchsorted(keys, heads.astype(np.int64) * len(self) + tails)
 
 
+def name_texts(table: Texts | None, nodes: Array) -> Texts:
+    """The names of some nodes, as JSON."""
+    return table.take(nodes) if table else json_arrays.rows(b'"', json_arrays.numerals(nodes), b'"')
+
+
 def connect(
-    ids: tuple[str, ...],
+    ids: tuple[str, ...] | int,
     tails: Array,
     heads: Array,
     costs: Array,
@@ -77,18 +104,26 @@ def connect(
 
     A link's cost serves the way back too, unless that is listed.
     """
-    tails, heads = np.asarray(tails, np.int64), np.asarray(heads, np.int64)
+    tails, heads, costs = (
+        np.asarray(tails, np.int32),
+        np.asarray(heads, np.int32),
+        np.asarray(costs),
+    )
     real = np.flatnonzero(tails != heads)
-    real = real[np.argsort(np.asarray(costs)[real], kind="stable")]
-    tails, heads, costs = tails[real], heads[real], np.asarray(costs)[real]
-    # np.unique keeps the first of each key: listed directions come first, cheapest first.
-    keys = np.concatenate([heads * len(ids) + tails, tails * len(ids) + heads])
-    keys, first = np.unique(keys, return_index=True)
+    real = real[np.argsort(costs[real], kind="stable")]
+    tails, heads, costs = tails[real], heads[real], costs[real]
+    tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+    # Stable sorts keep, between the same two nodes, listed directions first and the cheapest first.
+    count = ids if isinstance(ids, int) else len(ids)
+    order = stable_order(tails, count)
+    order = order[stable_order(heads[order], count)]
+    tails, heads, is_first = tails[order], heads[order], np.ones(len(order), bool)
+    is_first[1:] = (tails[1:] != tails[:-1]) | (heads[1:] != heads[:-1])
     return Network(
         ids,
-        frozen(keys % len(ids), np.int32),
-        frozen(keys // len(ids), np.int32),
-        frozen(np.tile(costs, 2)[first], np.float64),
+        frozen(tails[is_first], np.int32),
+        frozen(heads[is_first], np.int32),
+        frozen(costs[order[is_first] % max(len(costs), 1)], np.float64),
         None if positions is None or np.isnan(positions).all() else frozen(positions, np.float64),
         None if traffic is None else frozen(traffic, np.float64),
     )

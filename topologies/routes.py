@@ -27,15 +27,6 @@ class Routes(NamedTuple):
 
     # A game's requests are listed, as here, or generated. `Recipe` answers the same questions.
 
-    def piece_count(self) -> int:
-        return 1
-
-    def piece(self, number: int) -> "Routes":
-        return self
-
-    def piece_of(self, items: Array) -> Array:
-        return np.zeros(len(items), np.int64)
-
     def whole(self) -> "Routes":
         return self
 

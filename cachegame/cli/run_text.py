@@ -18,7 +18,7 @@ MOST_ROWS = 25
 
 def describe_run(result: Result, folder: str | None) -> list[str]:
     lines = [f"{result.source}: {setting(result)}", headline(result), ""]
-    if len(result.game.nodes) <= MOST_ROWS:
+    if result.nodes <= MOST_ROWS:
         held = result.profile
         rows = [(n, number(g), listing(held[n]) or "-") for n, g in result.gains.items()]
         lines += table([("Node", "Gain", "Caches"), *rows], "<><")

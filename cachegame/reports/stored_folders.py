@@ -10,6 +10,8 @@ from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis
 from cachegame.base import values
 from cachegame.base.disk import decoding, files
 from cachegame.base.errors import InputError, located, note, quote, unknown
+from cachegame.base.process import memory
+from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.result import Result, read_result
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.figures.comparison_plots import comparison_figure
@@ -104,19 +106,19 @@ def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
         return comparison_figure(cast(Comparison, work), kind)
 
 
-def _page(work: Work) -> str:
+def _page(work: Work, progress: Progress) -> str:
     if isinstance(work, Sweep):
         return sweep_page(work)
     if isinstance(work, Reproduction):
         return reproduction_page(work)
     if isinstance(work, Result):
-        return run_page(work)
+        return run_page(work, progress)
     if work["format"] == ANALYSIS_FORMAT:
         return analysis_page(cast(Analysis, work))
     return comparison_page(cast(Comparison, work))
 
 
-def write_report(source: Any, out: Any = None) -> Path:
+def write_report(source: Any, out: Any = None, progress: Progress = silent) -> Path:
     """Without `out`, into the source's folder; or, if it has none, into the working folder."""
     work = _opened(source)
     home = Path(source) if isinstance(source, str | os.PathLike) else getattr(work, "folder", None)
@@ -126,8 +128,8 @@ def write_report(source: Any, out: Any = None) -> Path:
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target}: exists and is not a page, so it is not replaced")
     files.require_replaceable([target], lambda path: files.bears_format(path, "report"))
-    with _as_written(source):
-        text = _page(work)
+    with _as_written(source), memory.without_collecting():
+        text = _page(work, progress)
     files.make_folder(target.parent)
     files.write_text(target, text)
     return target

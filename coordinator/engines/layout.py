@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.sorting import stable_order
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
 
@@ -21,7 +22,7 @@ class Layout(NamedTuple):
 
     @staticmethod
     def of(host_of: Array) -> "Layout":
-        node_at = np.argsort(host_of, kind="stable").astype(np.int32)
+        node_at = stable_order(host_of, int(host_of.max()) + 1)
         address = np.empty_like(node_at)
         address[node_at] = np.arange(len(host_of))
         bounds = np.append(0, np.cumsum(np.bincount(host_of)))

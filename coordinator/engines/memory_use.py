@@ -55,7 +55,7 @@ def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:
     """Before any further route is made. Each of a run's `games` keeps its candidates."""
     on_hosts = 0 if options.address else _ROUTE + _CRASH * bool(options.crash)
     by_pair = on_hosts * game.routes_by_node.mean()
-    by_pair += footprint.BYTES_PER_ROUTE * len(game.skeleton.node) / len(game.nodes)
+    by_pair += footprint.BYTES_PER_ROUTE * len(game.skeleton.node) / len(game.network)
     game.require_room_for_reach(footprint.BYTES_PER_CANDIDATE * (games - 1), by_pair)
 
 
@@ -70,7 +70,7 @@ def needs_of(game: Game, options: RunOptions, index: SkeletonIndex) -> Needs:
     whole = min(all_routes, PIECE_CELLS) if game.is_in_pieces else all_routes
     coordinator = _HELD * float(slots.sum()) + whole * footprint.BYTES_PER_ROUTE / 2
     coordinator += (
-        footprint.network_bytes(len(game.nodes), len(game.network.cost) / 2, len(game.items)) / 2
+        footprint.network_bytes(len(game.network), len(game.network.cost) / 2, len(game.items)) / 2
     )
     if game.reach:  # a request has a candidate for each hop of its path and each further route
         hops, requests = game.path_lengths()

@@ -105,7 +105,7 @@ class Planner:
         game, options = self.timeline.stage.game, self.options
         altruism = altruism_of(game, options)
         settings = self._settings(game, layout, is_altruistic=altruism is not None)
-        labels = Labels(game.nodes, game.capacities, game.items, game.sizes)
+        labels = settings.function and Labels(game.nodes, game.capacities, game.items, game.sizes)
         return Plan(
             layout=layout,
             settings=settings,
@@ -119,7 +119,7 @@ class Planner:
             may_export=layout.exporters(game, has_answers=options.loss > 0 or altruism is not None),
             speeds=speeds_of(game, options),
             altruism=altruism,
-            labels=labels if settings.function else None,
+            labels=labels,
         )
 
     def _settings(self, game: Game, layout: Layout, *, is_altruistic: bool) -> Settings:

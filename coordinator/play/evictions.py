@@ -3,10 +3,9 @@
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.coordinator.welfare.certificate import values_in
+from cachegame.coordinator.welfare.certificate import values_at
 from cachegame.topologies.game import Game
-from cachegame.topologies.holdings import NO_KEYS, Holdings
-from cachegame.topologies.routes import lead_entries
+from cachegame.topologies.holdings import Holdings
 
 
 def evictions(game: Game, holdings: Holdings, altruism: Array | None) -> Holdings:
@@ -15,12 +14,9 @@ def evictions(game: Game, holdings: Holdings, altruism: Array | None) -> Holding
     excess = -capacity
     np.add.at(excess, nodes, size[items])
     if not (is_over := excess[nodes] > 0).any():
-        return Holdings(NO_KEYS, holdings.item_count)
+        return holdings.none()
     keys, nodes, items = holdings.keys[is_over], nodes[is_over], items[is_over]
-    value, pieces = np.zeros(len(keys)), game.pieces()
-    for routes in map(pieces.routes, pieces.having(items)):
-        values = np.append(values_in(game, routes, holdings, altruism), 0.0)
-        value += values[lead_entries(routes, nodes, items)]
+    value = values_at(game, holdings, altruism, nodes, items)
     order = np.lexsort((-items, value, nodes))
     # The room that a node has freed before it comes to each item. The running total over all nodes
     # may overflow, but the differences are right all the same.

@@ -103,7 +103,7 @@ class Play:
             self.history.traffic = self.history.traffic if is_news else traffic
         order = choose_order(self.game, self.options)
         context = OrderContext(
-            len(self.game.nodes), state.order_random, self._pending_moves, self._round
+            len(self.game.network), state.order_random, self._pending_moves, self._round
         )
         self.order = order(context) if order else None
         nodes, items = evicted.pairs()

@@ -99,8 +99,8 @@ def _upstream_first(game: Game) -> Order:
 
 ORDERS: dict[str, Callable[[Game], Order]] = {
     "random": lambda _: _random,
-    "round-robin": lambda game: _repeating(np.arange(len(game.nodes))),
-    "synchronous": lambda game: _repeating(np.arange(len(game.nodes)), together=True),
+    "round-robin": lambda game: _repeating(np.arange(len(game.network))),
+    "synchronous": lambda game: _repeating(np.arange(len(game.network)), together=True),
     "max-gain": lambda _: _max_gain,
     "upstream-first": _upstream_first,
     "add-swap": lambda _: _add_swap,

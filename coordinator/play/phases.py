@@ -20,8 +20,8 @@ from cachegame.coordinator.play.orders import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
 from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.resolved_options import altruism_of
-from cachegame.coordinator.results.details import PlayedPhase
 from cachegame.coordinator.results.history import History
+from cachegame.coordinator.results.played import PlayedPhase
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.topologies.building.timeline import Timeline

@@ -33,7 +33,7 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
     def under(order: str) -> str:
         return run(order=order, **dict.fromkeys(_OF_THE_ORDER))
 
-    if options.sequence is not None and len(set(options.sequence)) < len(game.nodes):
+    if options.sequence is not None and len(set(options.sequence)) < len(game.network):
         yield f"the sequence leaves nodes out; give every node a turn: {under('round-robin')}"
     elif callable(options.order):
         yield "check that your order gives every node a turn"

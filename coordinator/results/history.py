@@ -3,27 +3,25 @@
 Its memory stays flat.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.commands import Answer
 from cachegame.agents.network import stopwatch
-from cachegame.agents.node.state import CRASH, EVICTION, FLIP, MOVE
+from cachegame.agents.node.state import EVICTION, FLIP
 from cachegame.base.compiled import Array
-from cachegame.coordinator.results.documents import Move
+from cachegame.base.hashing import mixed
 from cachegame.coordinator.results.flip_log import FlipLog
-from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NO_KEYS, Holdings, keys_of
 
 _LEAST_FOLD = 2**17
 
 
 def _digest(keys: Array) -> int:
-    bits = (keys.view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-    return int(np.bitwise_xor.reduce(bits))
+    with np.errstate(over="ignore"):
+        return int(np.bitwise_xor.reduce(mixed(np.uint64(0), keys)))  # type: ignore[arg-type]
 
 
 class MessageCounts(NamedTuple):
@@ -112,28 +110,3 @@ class History:
         return not self._flipped(
             Holdings(NO_KEYS, self.start.item_count), self.log.from_row(length)
         )
-
-
-def move_ends(flips: Array) -> Array:
-    """The row after the last of each move or crash."""
-    node, is_crash = flips["node"], flips["cause"] == CRASH
-    differs = (np.diff(node) != 0) | (np.diff(flips["time"]) != 0) | (is_crash[1:] != is_crash[:-1])
-    starts_next = np.append(differs | (flips["cause"][1:] == MOVE), True)
-    return np.flatnonzero(starts_next[: len(node)]) + 1
-
-
-def named_moves(game: Game, flips: Array) -> Iterator[Move]:
-    first, ends = 0, move_ends(flips)
-    items, added = [game.items[k] for k in flips["item"].tolist()], flips["added"].tolist()
-    columns = (flips[field][ends - 1].tolist() for field in ("time", "node", "cause"))
-    for end, time, node, cause in zip(ends.tolist(), *columns, strict=True):
-        move: Move = {
-            "time": time,
-            "node": game.nodes[node],
-            "in": [items[row] for row in range(first, end) if added[row]],
-            "out": [items[row] for row in range(first, end) if not added[row]],
-        }
-        if cause == EVICTION:
-            move["evicted"] = True
-        yield {**move, "crash": True} if cause == CRASH else move
-        first = end

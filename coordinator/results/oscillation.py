@@ -5,7 +5,8 @@ import numpy as np
 from cachegame.agents.node.state import CRASH
 from cachegame.base.compiled import Array
 from cachegame.coordinator.results.documents import Oscillation
-from cachegame.coordinator.results.history import History, move_ends, named_moves
+from cachegame.coordinator.results.history import History
+from cachegame.coordinator.results.trace_text import Names, lines_of, move_ends, moves_in
 from cachegame.coordinator.results.welfare_over_time import Spread, welfare_after
 from cachegame.coordinator.status import Ending
 from cachegame.topologies.dependence import upstream_first
@@ -37,7 +38,10 @@ def explain(
         traded = np.concatenate([traded, history.keys(flips)[_are_trades(flips)]])
         traded.sort(kind="stable")
         traded = traded[np.diff(traded, prepend=-1) > 0]
-        moves += list(named_moves(game, flips)) if ending.period else []
+        if ending.period:
+            moves += moves_in(lines_of(flips, after, Names.of(game)))
+    for move in moves:
+        del move["welfare"]
     trades = Holdings(traded, len(game.items))
     traders = trades.pairs()[0]
     nodes = np.unique(traders if ending.period else np.append(traders, deviators))

@@ -16,8 +16,9 @@ from cachegame.base.disk import files
 from cachegame.base.display import Columns, html_summary
 from cachegame.base.errors import InputError, listing, plural, quote
 from cachegame.base.process import memory
+from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results import saving, tables
-from cachegame.coordinator.results.details import Details
+from cachegame.coordinator.results.details import LARGE_KEYS, Details
 from cachegame.coordinator.results.documents import (
     Altruism,
     LinkLoad,
@@ -35,7 +36,6 @@ from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import is_game_of
 
 MOST_NODES_SHOWN = 15
-_LARGE_KEYS = ("fingerprint", "phases", "profile", "gains", "copies", "link_load")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -123,18 +123,29 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data: what `--json` prints."""
-        if isinstance(self._details, Stored):  # with the keys of its own release
-            return dict(self._details.document)
         with memory.without_collecting():
-            return {key: getattr(self, key) for key in (*_KEYS, *_LARGE_KEYS)}
+            return self._document() | {key: getattr(self, key) for key in LARGE_KEYS}
+
+    def _document(self) -> dict[str, Any]:
+        """With the keys of its own release. The large ones may lack their values."""
+        if isinstance(self._details, Stored):
+            return dict(self._details.document)
+        return {key: getattr(self, key) for key in (*_KEYS, "fingerprint", "phases")}
+
+    def _for_json(self) -> dict[str, Any]:
+        """The same as `to_dict`, for `files.json_chunks`, and without an object for each node."""
+        return self._document() | {key: self._details.as_json(key) for key in LARGE_KEYS}
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `result.json`, `trace.jsonl` and, unless it is large, `game.json`: all or none.
 
         If that fails, the exception has this result as its attribute `result`.
         """
+        self._save(Path(folder), silent)
+
+    def _save(self, folder: Path, progress: Progress) -> None:
         with files.carrying(self):
-            saving.save(self.to_dict(), self._details, Path(folder))
+            saving.save(self._for_json(), self._details, folder, progress)
 
     def _profile_for(self, game: Game) -> NamedProfile:
         """To be checked or played on in a game; a note says if that is not the one that was run."""

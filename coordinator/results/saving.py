@@ -4,15 +4,19 @@
 how files from different runs in one folder are never read as one.
 """
 
+import functools
+import hashlib
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from cachegame.base.disk import files
 from cachegame.base.errors import InputError, note, quiet
+from cachegame.base.progress import Progress
+from cachegame.coordinator.results import trace_text
 from cachegame.coordinator.results.details import Details
 from cachegame.coordinator.results.documents import TRACE_FORMAT
 from cachegame.topologies.building.sources import is_file_source
@@ -23,37 +27,58 @@ _FILES_KEY = b'\n "files": '  # the last key of result.json, on a line of its ow
 _FILES_WITHIN_BYTES = 2**20
 
 
+class _Digesting:
+    """A stream that takes the digest of what is written, which saves reading it again."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream, self.sha = stream, hashlib.sha256()
+
+    def write(self, data: bytes) -> None:
+        self.sha.update(data)
+        self.stream.write(data)
+
+    def writelines(self, chunks: Iterable[bytes]) -> None:
+        for chunk in chunks:
+            self.write(chunk)
+
+
 def prepare_folder(folder: Path) -> None:
     """Before a run: refuse a folder that its result could not be saved in."""
     with files.taking_turns(files.make_folder(folder)):
         _earlier_files(folder)
 
 
-def save(document: dict[str, Any], details: Details, folder: Path) -> None:
+def save(document: dict[str, Any], details: Details, folder: Path, progress: Progress) -> None:
+    """`document` is for `files.json_chunks`."""
     with files.taking_turns(files.make_folder(folder)):
-        _replace(_earlier_files(folder), document, details, folder)
+        _replace(_earlier_files(folder), document, details, folder, progress)
 
 
-def _replace(earlier: set[Path], document: dict[str, Any], details: Details, folder: Path) -> None:
+def _replace(
+    earlier: set[Path], document: dict[str, Any], details: Details, folder: Path, progress: Progress
+) -> None:
     sources = set(_files_read(document["source"]))
     earlier = {path for path in earlier if path.resolve() not in sources}
-    written = {}
-    with files.all_or_nothing() as batch:
+    written, listed = {}, {}
+
+    def write(kind: str, path: Path, content: Callable[[Any], object]) -> None:
+        with files.replacing(path) as stream:
+            content(digesting := _Digesting(stream))
+        written[kind], listed[kind] = path, {"name": path.name, "sha256": digesting.sha.hexdigest()}
+
+    with files.all_or_nothing():
         for kind, game in details.games_to_store().items():
-            written[kind] = _place_for_game(folder, kind, earlier)
-            with files.replacing(written[kind]) as stream:
-                write_game(game, stream)
-        written["trace"] = folder / "trace.jsonl"
-        lines = itertools.chain([{"format": TRACE_FORMAT, **details.beginning}], details.trace())
-        with files.replacing(written["trace"]) as stream:
-            stream.writelines(json.dumps(line).encode() + b"\n" for line in lines)
+            progress("saving the game")
+            write(kind, _place_for_game(folder, kind, earlier), functools.partial(write_game, game))
+        progress("saving the trace")
+        heading = trace_text.first_line({"format": TRACE_FORMAT, **details.beginning})
+        lines = itertools.chain([heading], details.trace_blocks(progress))
+        write("trace", folder / "trace.jsonl", lambda stream: stream.writelines(lines))
         for path in earlier - {folder / "result.json", *written.values()}:
             files.remove(path)
-        document["files"] = {
-            kind: {"name": path.name, "sha256": batch.digest(path)}
-            for kind, path in written.items()
-        }
-        files.write_text(folder / "result.json", files.to_json(document))
+        progress("saving the result")
+        with files.replacing(folder / "result.json") as stream:
+            stream.writelines(files.json_chunks(document | {"files": listed}))
     if folder / "result.json" in earlier:
         note(f"replacing the earlier result in {folder}")
     if "game" in written and written["game"].name != "game.json":

@@ -1,25 +1,31 @@
-"""What a result has from its folder. The trace and the game are opened only when asked for."""
+"""What a result has from its folder. Its large parts are read only when they are asked for."""
 
-import json
-from collections.abc import Generator, Iterator
-from contextlib import closing
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.disk import files
 from cachegame.base.errors import InputError, located, quiet
-from cachegame.coordinator.results.documents import TRACE_FORMAT, Beginning, Move, Phase
+from cachegame.base.process import memory
+from cachegame.base.progress import Progress, silent
+from cachegame.coordinator.results.details import LARGE_KEYS, Details, kind_of_game
+from cachegame.coordinator.results.documents import TRACE_FORMAT, Beginning, LinkLoad, Phase
+from cachegame.coordinator.results.trace_text import Figures
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.building.sources import load
 from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.options.changes import changes, cuts
 from cachegame.topologies.profiles import RESULT_FORMAT, checked_holdings, read_profile_file
 
@@ -36,30 +42,82 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "source": (str, _NOTHING),
 }
 _SAME_WITHIN = 1e-6
+LONG_LINE_BYTES = 2**16  # of `result.json`; a large key on such a line is parsed when it is needed
+TRACE_BLOCK_BYTES = 2**22
+_KEY_OF_LINE = re.compile(rb' "(\w+)": ([\[{]?)')
 
 
-def kind_of_game(phase: int) -> str:
-    """Its key among a result's `files`."""
-    return f"game-of-phase-{phase}" if phase else "game"
+def _read_lazily(path: Path) -> tuple[dict[str, Any], dict[str, memoryview]] | None:
+    """A result with empty values for its long large keys, and the text of those.
+
+    None unless the file is long and has one key on each line, as every release has written it.
+    """
+    if not (path.is_file() and path.stat().st_size > LONG_LINE_BYTES and files.bears_format(path)):
+        return None
+    memory.require(path.stat().st_size, f"{path}: reading this file", "free some")
+    text, lines, postponed, start = path.read_bytes(), [], {}, len(b"{\n")
+    if not (text.startswith(b"{\n") and text.endswith(b"\n}\n")):
+        return None
+    while start < len(text) - len(b"}\n"):
+        end = text.index(b"\n", start)
+        if not (found := _KEY_OF_LINE.match(text, start)):
+            return None
+        line = memoryview(text)[start : end - (text[end - 1] == ord(","))]
+        if (key := found[1].decode()) in LARGE_KEYS and found[2] and len(line) > LONG_LINE_BYTES:
+            postponed[key] = line[found.start(2) - start :]
+            line = memoryview(found[0] + (b"]" if found[2] == b"[" else b"}"))
+        lines.append(line)
+        start = end + 1
+    with located(path):
+        return files.own_json(b"{" + b",".join(lines) + b"}"), postponed
 
 
-class Stored:
+class Stored(Details):
     def __init__(self, path: Path) -> None:
-        self.document = document = read_profile_file(path)
+        document, self._postponed = _read_lazily(path) or (read_profile_file(path), {})
         with located(path):
             files.require_format(document, RESULT_FORMAT)
             for key, kinds in _REQUIRED.items():
                 if key not in document or not isinstance(document[key], kinds):
                     fault = "is of the wrong kind" if key in document else "is missing"
                     raise InputError(f"is not as cachegame wrote it: {key!r} {fault}")
-            self.phases: list[Phase] | None = document.get("phases")
+            self.phases = document.get("phases")
             if self.phases is not None and not _are_phases(self.phases):
                 raise InputError("is not as cachegame wrote it: 'phases' is of the wrong kind")
         self._path, self._files = path.absolute(), document.pop("files", {})
-        self.fingerprint, self.link_load = document.get("fingerprint"), document["link_load"]
-        self.profile = ByName(document["profile"])
-        self.gains = ByName(document["gains"])
-        self.copies = ByName(document["copies"])
+        self.document, self.fingerprint = document, document.get("fingerprint")
+        self._verified: set[tuple[Any, ...]] = set()  # files, as they were when they were checked
+        self._figures: list[Figures] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_postponed": {k: bytes(v) for k, v in self._postponed.items()}}
+
+    def value(self, key: str) -> Any:
+        """Of a key of the document."""
+        if key in self._postponed:
+            with located(f"{self._path}: {key}"), memory.without_collecting():
+                self.document[key] = files.own_json(self._postponed[key])
+            del self._postponed[key]
+        return self.document[key]
+
+    def as_json(self, key: str) -> Any:
+        return iter([bytes(self._postponed[key])]) if key in self._postponed else self.value(key)
+
+    @cached_property
+    def profile(self) -> NamedProfile:
+        return ByName(self.value("profile"))
+
+    @cached_property
+    def gains(self) -> dict[str, float]:
+        return ByName(self.value("gains"))
+
+    @cached_property
+    def copies(self) -> dict[str, int]:
+        return ByName(self.value("copies"))
+
+    @cached_property
+    def link_load(self) -> list[LinkLoad]:
+        return list(self.value("link_load"))
 
     @cached_property
     def game(self) -> Game:
@@ -93,8 +151,12 @@ class Stored:
                 raise InputError("its source no longer builds it")
         return timeline.stage.game
 
-    def trace(self) -> Iterator[Move]:
-        return islice(self._trace_lines(), 1, None)
+    def trace_blocks(self, progress: Progress = silent) -> Iterator[bytes]:
+        with self._opened_trace() as (_, stream):
+            size = os.fstat(stream.fileno()).st_size
+            while lines := stream.read(TRACE_BLOCK_BYTES) + stream.readline():
+                progress(f"reading the trace: {stream.tell() / size:.0%}")
+                yield lines
 
     def stored_file(self, kind: str) -> Path | None:
         """The `game` or the `trace`, checked against its digest. None if it is not there."""
@@ -107,32 +169,49 @@ class Stored:
             raise InputError(f"{self._path}: 'files' is not as cachegame wrote it") from None
         if not path.is_file():
             return None
-        if files.digest(path) != digest:
-            raise InputError(f"{path} has changed since the run, or belongs to another one")
+        status = path.stat()
+        if (
+            state := (path, status.st_ino, status.st_size, status.st_ctime_ns)
+        ) not in self._verified:
+            if files.digest(path) != digest:
+                raise InputError(f"{path} has changed since the run, or belongs to another one")
+            if status.st_size > TRACE_BLOCK_BYTES:  # a small file could change within one tick
+                self._verified.add(state)
         return path
 
     @cached_property
     def beginning(self) -> Beginning:
-        with closing(self._trace_lines()) as lines:
-            head = next(lines)
-        return Beginning(start=head["start"], welfare=head["welfare"])
+        with self._opened_trace() as (heading, _):
+            return Beginning(start=heading["start"], welfare=heading["welfare"])
 
     def welfare_by_move(self) -> Iterator[tuple[Array, Array]]:
-        rows = ((move["time"], move["welfare"], move.get("phase", 0)) for move in self.trace())
-        times, welfare, numbers = np.fromiter(rows, np.dtype((np.float64, 3))).T
+        blocks = self._figures or [figures for _, figures in self._figures_by_block(silent)]
+        times, welfare, numbers = (
+            np.concatenate([np.empty(0), *(block[column] for block in blocks)])
+            for column in range(3)
+        )
         later = (self.phases or [])[1:]
         places = np.searchsorted(numbers, np.arange(len(later)) + 1)
         times = np.insert(times, places, [phase["start"] for phase in later])
         yield times, np.insert(welfare, places, [phase["first_welfare"] for phase in later])
 
-    def _trace_lines(self) -> Generator[Any, None, None]:
+    def _figures_by_block(self, progress: Progress) -> Iterator[tuple[bytes, Figures]]:
+        """They are kept, so that a report reads its trace only once."""
+        kept = []
+        for lines, figures in super()._figures_by_block(progress):
+            kept.append(figures)
+            yield lines, figures
+        self._figures = kept
+
+    @contextmanager
+    def _opened_trace(self) -> Iterator[tuple[Any, IO[bytes]]]:
+        """Its first line, and the rest."""
         if (path := self.stored_file("trace")) is None:
             raise InputError(f"{self._path}: has no trace.jsonl beside it; `run --out` keeps one")
-        with path.open("rb") as lines, located(path):
-            head = files.parse_json(lines.readline().decode("utf-8", "replace"))
-            files.require_format(head, TRACE_FORMAT)
-            yield head
-            yield from map(json.loads, lines)
+        with path.open("rb") as stream, located(path):
+            heading = files.parse_json(stream.readline().decode("utf-8", "replace"))
+            files.require_format(heading, TRACE_FORMAT)
+            yield heading, stream
 
     def games_to_store(self) -> dict[str, Game]:
         kinds = map(kind_of_game, range(len(self.phases or [None])))

@@ -1,10 +1,15 @@
 """A result as columns. None of them needs the game."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from cachegame.base.compiled import Array
 from cachegame.base.display import Columns
 from cachegame.base.errors import unknown
+from cachegame.base.process import memory
+from cachegame.coordinator.results import trace_text
 from cachegame.coordinator.results.details import Details
 from cachegame.coordinator.results.documents import Phase
 
@@ -25,24 +30,33 @@ def table(name: str, details: Details, oscillating: set[str]) -> Columns:
         case "links":
             return _columns(("from", "to", "load"), details.link_load)
         case "moves":
-            moves = ({"crash": False, "evicted": False, **move} for move in details.trace())
-            more = ("evicted", "phase") if details.phases else ()
-            return _columns(("time", "node", "in", "out", "welfare", "crash", *more), moves)
+            return _moves(details)
         case "phases":
             rows = [{**phase, "cost": phase["cost"]["after"]} for phase in details.phases or ()]
             return _columns([key for key in Phase.__annotations__ if key != "profile"], rows)
-        case "welfare":  # of moves that share a time, only the welfare after the last ever existed
-            after: dict[float, float] = {}
-            for times, welfare in details.welfare_by_move():
-                after.update(zip(times.tolist(), welfare.tolist(), strict=True))
-            first = details.beginning["welfare"]
-            return {"time": [0.0, *after], "welfare": [first, *after.values()]}
+        case "welfare":
+            times, welfare = welfare_curve(details)
+            return {"time": times.tolist(), "welfare": welfare.tolist()}
     raise unknown("table", name, TABLES)
 
 
-def _columns(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Columns:
-    columns: Columns = {name: [] for name in names}
-    for row in rows:
-        for name, column in columns.items():
-            column.append(row[name])
+def welfare_curve(details: Details) -> tuple[Array, Array]:
+    """Times, and the welfare from each on. Of moves at one time, only the last one's ever held."""
+    blocks = [(np.empty(0), np.empty(0)), *details.welfare_by_move()]
+    times, welfare = map(np.concatenate, zip(*blocks, strict=True))
+    is_last = np.append(times[1:] != times[:-1], True)[: len(times)]
+    return np.append(0.0, times[is_last]), np.append(details.beginning["welfare"], welfare[is_last])
+
+
+def _moves(details: Details) -> Columns:
+    more = ("evicted", "phase") if details.phases else ()
+    columns: Columns = {key: [] for key in ("time", "node", "in", "out", "welfare", "crash", *more)}
+    with memory.without_collecting():
+        for moves in map(trace_text.moves_in, details.trace_blocks()):
+            for key, column in columns.items():
+                column += [move.get(key, False) for move in moves]
     return columns
+
+
+def _columns(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Columns:
+    return {name: [row[name] for row in rows] for name in names}

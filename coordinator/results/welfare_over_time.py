@@ -1,36 +1,37 @@
-"""The true welfare after each change of a run, worked out afterwards, a block at a time."""
+"""The true welfare after each flip of a run, worked out afterwards, a block of flips at a time.
+
+Items do not interact in the welfare, so each piece of the game follows its own flips.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from cachegame.base.compiled import Array
+from cachegame.base.compiled import Array, kernel, light, prefetch
 from cachegame.coordinator.results.flip_log import in_blocks
 from cachegame.coordinator.results.history import History
-from cachegame.coordinator.welfare.marginals import traffic_under, welfare_steps
+from cachegame.coordinator.welfare.assessment import welfare_of
 from cachegame.coordinator.welfare.nearest import steps_within_reach
-from cachegame.coordinator.welfare.statistics import welfare_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, keys_of
+from cachegame.topologies.pieces.strips import Forest, flows_in
 from cachegame.topologies.pieces.work import Pieces, Workers
-from cachegame.topologies.routes import Routes, lead_entries
 
-BLOCK_ROWS = 2**16
-_BLOCK_ROWS_IN_PIECES = 2**20  # each block builds its pieces again
+# Flips in a block. Each block makes one pass over its pieces, so a larger game takes more at once.
+BLOCK_ROWS, _CELLS_A_ROW, _MOST_BLOCK_ROWS = 2**16, 4, 2**23
+_AHEAD = 8  # flips, for prefetching
 
 
 def welfare_after(
     game: Game, history: History, since: float, welfare: float, workers: Workers | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """Blocks of the flips after a time, with the welfare after each; `welfare` is that before."""
-    rows = _BLOCK_ROWS_IN_PIECES if game.is_in_pieces else BLOCK_ROWS
+    rows = int(np.clip(game.routes_by_node.sum() // _CELLS_A_ROW, BLOCK_ROWS, _MOST_BLOCK_ROWS))
     blocks, holdings = in_blocks(history.log.after(since), rows), history.profile(since)
     if game.reach:
         stepped = steps_within_reach(game, holdings, blocks)
-    elif game.is_in_pieces:
-        stepped = _steps_in_pieces(game, holdings, blocks, workers)
     else:
-        stepped = _steps_along_paths(game.routes, holdings, blocks)
+        stepped = _steps_along_paths(holdings, blocks, workers or game.pieces())
     for flips, steps in stepped:
         after = welfare + np.cumsum(steps)
         welfare = float(after[-1])
@@ -38,34 +39,64 @@ def welfare_after(
 
 
 def _steps_along_paths(
-    routes: Routes, holdings: Holdings, blocks: Iterator[Array]
+    holdings: Holdings, blocks: Iterator[Array], workers: Workers
 ) -> Iterator[tuple[Array, Array]]:
-    traffic = traffic_under(routes, holdings.flags(routes))
+    """Each block, with what each of its flips adds to the welfare."""
+    earlier = None
     for flips in blocks:
-        entries = lead_entries(routes, flips["node"].copy(), flips["item"].copy())
-        yield flips, welfare_steps(routes, traffic, entries)
-
-
-def _steps_in_pieces(
-    game: Game, holdings: Holdings, blocks: Iterator[Array], workers: Workers | None
-) -> Iterator[tuple[Array, Array]]:
-    pieces = game.pieces()
-    for flips in blocks:
-        nodes, items = flips["node"].copy(), flips["item"].copy()
-        changed = set(pieces.having(items))
-        steps = (workers or pieces).map(_steps_in_piece, holdings, nodes, items, changed)
-        yield flips, sum(steps, np.zeros(len(flips)))
-        holdings = holdings.flipped(keys_of(nodes, items, len(game.items)))
+        if earlier:
+            holdings = holdings.flipped(keys_of(*earlier, holdings.item_count))
+        earlier = nodes, items = flips["node"].copy(), flips["item"].copy()
+        steps, numbers = np.zeros(len(flips)), workers.pieces.having(items)
+        for strips in workers.map(_steps_in_piece, numbers, holdings.keys, nodes, items):
+            for positions, own in strips:
+                steps[positions] = own
+        yield flips, steps
 
 
 def _steps_in_piece(
-    pieces: Pieces, number: int, holdings: Holdings, nodes: Array, items: Array, changed: set[int]
-) -> Array:
-    if number not in changed:
-        return np.zeros(1)
-    routes = pieces.routes(number)
-    traffic = traffic_under(routes, holdings.flags(routes))
-    return welfare_steps(routes, traffic, lead_entries(routes, nodes, items))
+    pieces: Pieces, number: int, keys: Array, nodes: Array, items: Array
+) -> list[tuple[Array, Array]]:
+    """For each strip, the positions of its flips and their steps."""
+    found = []
+    for (strip, held), own in zip(
+        pieces.holding(number, keys), pieces.among_strips(number, items), strict=True
+    ):
+        if len(own):
+            held, cells = strip.by_entry(held), strip.cells(nodes[own], items[own])
+            flow = flows_in(strip.forest, strip.rates, held)
+            found.append((own.astype(np.int32), _flip(strip.forest, held, flow, *cells)))
+    return found
+
+
+@light
+@kernel
+def _flip(forest: Forest, held: Array, flow: Array, rows: Array, columns: Array) -> Array:
+    """Flip each cell in turn, keeping `held` and `flow` true. Returns what each adds to welfare.
+
+    A copy saves the flow that reaches it the way to the next copy above, and takes that flow off
+    every entry up to there.
+    """
+    steps = np.zeros(len(rows))
+    for number, lead in enumerate(rows):
+        soon = forest.entry_of[rows[min(number + _AHEAD, len(rows) - 1)]]
+        prefetch(forest.parent, soon)
+        prefetch(forest.cost, soon)
+        column, row = columns[number], lead
+        while row >= 0:
+            entry = forest.entry_of[row]
+            held[entry, column] = not held[entry, column]
+            taken = flow[entry, column] if held[entry, column] else -flow[entry, column]
+            distance, hop = 0.0, entry
+            while forest.parent[hop] >= 0:
+                distance, hop = distance + forest.cost[hop], forest.parent[hop]
+                flow[hop, column] -= taken
+                if held[hop, column]:
+                    break
+            steps[number] += taken * distance
+            has_more_routes = row + 1 < len(forest.lead) and forest.lead[row + 1] == lead
+            row = row + 1 if has_more_routes else -1
+    return steps
 
 
 class Spread:

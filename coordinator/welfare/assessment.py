@@ -1,21 +1,17 @@
-"""A profile's statistics and certificate, worked out on each piece of the game and gathered.
-
-Most pieces of a large catalogue have no cached item, and their outlines will do. For the
-certificate, one item then stands for many: it is as small as the smallest, and everywhere as much
-in demand as any. Where better items keep it off a node's shortlist, they keep all those off too.
-If it gets on any list, its piece is examined item by item. So every item is answered for.
-"""
+"""A profile's statistics and certificate, worked out on each piece of the game and gathered."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.base.progress import Progress, counting, silent
 from cachegame.coordinator.welfare.certificate import Certificate, Motives, item_values, judge
 from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.shortlist import Shortlist, merged, shortlist
-from cachegame.coordinator.welfare.statistics import Statistics, summed, tally, tally_of_uncached
+from cachegame.coordinator.welfare.statistics import Statistics, Tally, gathered, summed, tally
 from cachegame.topologies.fingerprint import requests_term
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -27,7 +23,8 @@ class Assessment(NamedTuple):
     holdings: Holdings
     statistics: Statistics
     shortlists: list[Shortlist]  # by selfish values; and then, with altruism, by those
-    request_terms: list[int]  # of the game's fingerprint, where they would be dear later
+    # The requests' terms of the game's fingerprint. A large game's are taken in the same pass.
+    request_terms: list[int]
 
     def certificate(self, motives: Motives) -> Certificate:
         return judge(self.game, self.holdings, self.shortlists, self.statistics.gains, motives)
@@ -38,60 +35,71 @@ class Assessment(NamedTuple):
             return self.statistics
         if not other:
             return self.statistics._replace(welfare=0.0, cost_after=self.statistics.cost_before)
-        if self.game.reach:
-            return assess(self.game, other).statistics
-        in_full = set(self.game.pieces().having(other.pairs()[1]))
-        return functools.reduce(Statistics.plus, workers.map(_tally_piece, other, in_full))
-
-
-def _tally_piece(pieces: Pieces, number: int, holdings: Holdings, in_full: set[int]) -> Statistics:
-    if outline := None if number in in_full else pieces.outline(number):
-        return tally_of_uncached(outline)
-    routes = pieces.routes(number)
-    return tally(routes, holdings.flags(routes), pieces.sizes)
+        return statistics_of(self.game, other, workers)
 
 
 class _Findings(NamedTuple):
-    statistics: Statistics
+    tally: Tally
     shortlists: list[Shortlist]
-    request_terms: list[int]
-    outlined: set[int]  # the pieces of which only the outline was seen
+    request_term: int
 
 
-def _examine(
-    pieces: Pieces, number: int, holdings: Holdings, altruism: Array | None, in_full: set[int]
-) -> _Findings:
-    outline = None if number in in_full else pieces.outline(number)
-    routes = outline.peaks() if outline else pieces.routes(number)
-    held = holdings.flags(routes)
-    lists = [
-        shortlist(routes, item_values(routes, held, weights), held, pieces.units)
-        for weights in ([None] if altruism is None else [None, altruism])
-    ]
-    if outline:
-        return _Findings(tally_of_uncached(outline), lists, [outline.request_term()], {number})
-    terms = [requests_term(routes)] if len(pieces) > 1 else []
-    return _Findings(tally(routes, held, pieces.sizes), lists, terms, set())
+def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Findings:
+    strips = list(pieces.holding(number, keys))
+    held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
+    for weights in [None] if altruism is None else [None, altruism]:
+        values = [item_values(strip, own, weights) for strip, own in strips]
+        listed = *pieces.listing(number), pieces.side_by_side(number, values), held
+        lists.append(shortlist(*listed, pieces.units))
+        del values, listed  # they are as large as the piece
+    term = sum(requests_term(strip) for strip, _ in strips) if len(pieces) > 1 else 0
+    return _Findings(tally(strips, pieces.sizes, len(pieces.capacities)), lists, term)
 
 
 def assess(
-    game: Game, holdings: Holdings, altruism: Array | None = None, workers: Workers | None = None
+    game: Game,
+    holdings: Holdings,
+    altruism: Array | None = None,
+    workers: Workers | None = None,
+    progress: Progress = silent,
 ) -> Assessment:
     if game.reach:
         served, routes = service(game, holdings), game.routes
-        listed = shortlist(routes, served.values, holdings.flags(routes), game.units)
+        held = holdings.flags(routes)
+        listed = shortlist(routes.start, routes.item, served.values, held, game.units)
         return Assessment(game, holdings, summed(served.by_node, served.link_load), [listed], [])
-    pieces = game.pieces()
-    in_full = set(pieces.having(holdings.pairs()[1]))
-    while True:
-        findings = (workers or pieces).map(_examine, holdings, altruism, in_full)
-        total, lists, terms, outlined = next(findings)
-        for more in findings:
-            total, terms = total.plus(more.statistics), terms + more.request_terms
-            pairs = zip(lists, more.shortlists, strict=True)
-            lists = [merged(one, other, game.units) for one, other in pairs]
-            outlined |= more.outlined
-        doubtful = outlined and outlined & {n for found in lists for n in pieces.having(found.item)}
-        if not doubtful:
-            return Assessment(game, holdings, total, lists, terms)
-        in_full |= doubtful
+    workers, lists, terms = workers or game.pieces(), list[Shortlist](), list[int]()
+    merge, numbers = functools.partial(merged, units=game.units), workers.pieces.numbers
+
+    def tallies(examined: Iterator[_Findings]) -> Iterator[Tally]:
+        for found in counting(examined, len(numbers), "certifying: piece", progress):
+            lists[:] = map(merge, lists, found.shortlists) if lists else found.shortlists
+            terms.append(found.request_term)
+            yield found.tally
+
+    total = gathered(game, tallies(workers.map(_examine, numbers, holdings.keys, altruism)))
+    return Assessment(game, holdings, total, lists, terms if len(numbers) > 1 else [])
+
+
+def _tally_piece(pieces: Pieces, number: int, keys: Array) -> Tally:
+    return tally(pieces.holding(number, keys), pieces.sizes, len(pieces.capacities))
+
+
+def statistics_of(game: Game, holdings: Holdings, workers: Workers | None = None) -> Statistics:
+    if game.reach:
+        return summed(*service(game, holdings)[1:])
+    workers = workers or game.pieces()
+    return gathered(game, workers.map(_tally_piece, workers.pieces.numbers, holdings.keys))
+
+
+def _welfare_in_piece(pieces: Pieces, number: int, keys: Array) -> float:
+    return float(_tally_piece(pieces, number, keys).gains.sum())
+
+
+def welfare_of(game: Game, holdings: Holdings, workers: Workers | None = None) -> float:
+    """Quicker than all the statistics, since it passes over the pieces with no cached item."""
+    if game.reach:
+        return statistics_of(game, holdings).welfare
+    workers = workers or game.pieces()
+    cached = workers.pieces.having(holdings.pairs()[1])
+    return sum(workers.map(_welfare_in_piece, cached, holdings.keys), 0.0)

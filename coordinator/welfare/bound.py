@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
+from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.welfare.dual import dual_bound
 from cachegame.coordinator.welfare.relaxation import program_size, relaxation_bound
 from cachegame.coordinator.welfare.request_prices import request_bound
@@ -20,7 +21,9 @@ class Bound(NamedTuple):
     shares: Array  # of the relaxed solution, by route entry
 
 
-def upper_bound(game: Game, achieved: float = 0.0, workers: Workers | None = None) -> Bound:
+def upper_bound(
+    game: Game, achieved: float = 0.0, workers: Workers | None = None, progress: Progress = silent
+) -> Bound:
     """`achieved` is the welfare of some profile, which no bound can be below.
 
     Given `workers`, a large game is never held whole, and its `shares` are left out. They are by
@@ -33,7 +36,7 @@ def upper_bound(game: Game, achieved: float = 0.0, workers: Workers | None = Non
         method, (value, shares) = "dual", request_bound(game, wants_shares=workers is None)
     else:
         method = "dual" if leads(game.skeleton).all() else "split-dual"
-        value, shares = dual_bound(game, workers)
+        value, shares = dual_bound(game, workers, progress)
     if not value >= achieved * (1 - 1e-9):
         raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")
     # Rounding errors alone must not turn an optimal profile's efficiency into 0.9999999999999999.

@@ -17,7 +17,8 @@ from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.shortlist import Shortlist
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.routes import Routes, distances, lead_of, leads
+from cachegame.topologies.pieces.strips import Forest, Strip
+from cachegame.topologies.routes import leads
 
 # The model's 1e-9, and a hair for sums that the agents take in another order.
 TOLERANCE = 1.001e-9
@@ -46,42 +47,77 @@ class Certificate(NamedTuple):
         return np.flatnonzero(self.improvement)
 
 
-def item_values(routes: Routes, held: Array, altruism: Array | None) -> Array:
-    """What holding each item is worth to each node, at its lead entry."""
-    distance = distances(routes, held)
-    if altruism is None:
-        return distance * routes.rate
-    rate = routes.rate + altruism[routes.node] * _others_rates(routes, held)
-    return np.bincount(lead_of(routes), rate * distance, len(distance)).astype(float)
+def item_values(strip: Strip, held: Array, altruism: Array | None) -> Array:
+    """What holding each item is worth to each node. Tables are by row, and values at the leads."""
+    forest, held = strip.forest, strip.by_entry(held)
+    others = np.empty((0, 0))
+    if altruism is not None:
+        others = _others_rates(forest, strip.rates, held) * altruism[forest.node, None]
+    return strip.by_row(_values(forest, strip.rates, held, others))
 
 
-def values_in(game: Game, routes: Routes, holdings: Holdings, altruism: Array | None) -> Array:
-    """The same for a piece of a game. One with a reach is all one piece."""
-    if game.reach:
-        return service(game, holdings).values
-    return item_values(routes, holdings.flags(routes), altruism)
+def values_at(
+    game: Game, holdings: Holdings, altruism: Array | None, nodes: Array, items: Array
+) -> Array:
+    """The same for some pairs of a node and an item. A pair with no route is worth 0."""
+    found, pieces = np.zeros(len(nodes)), game.pieces()
+    for number in pieces.having(items):
+        strips = zip(
+            pieces.holding(number, holdings.keys), pieces.among_strips(number, items), strict=True
+        )
+        for (strip, held), own in strips:
+            if game.reach:  # such a game is one strip
+                table = service(game, holdings).values[:, None]
+            else:
+                table = item_values(strip, held, altruism)
+            rows, columns = strip.cells(nodes[own], items[own])
+            found[own[rows >= 0]] = table[rows[rows >= 0], columns[rows >= 0]]
+    return found
 
 
 @light
 @kernel
-def _others_rates(routes: Routes, held: Array) -> Array:
-    """Added up in the order that docs/protocol.md lays down, for an approximate response can turn
-    on the last bit of a value.
+def _values(forest: Forest, rates: Array, held: Array, others: Array) -> Array:
+    """By entry: its rate, with `others` if that is not empty, times the way to the copy above."""
+    values = np.zeros(held.shape)
+    # For the entry at each depth of the present path, the distance to its nearest copy.
+    away = np.zeros((forest.depth.max() + 1 if len(held) else 0, held.shape[1]))
+    for entry, depth in enumerate(forest.depth):
+        rate_row, weight, cost = forest.rate_row[entry], forest.weight[entry], forest.cost[entry]
+        for column in range(held.shape[1] if depth else 0):
+            distance, rate = away[depth - 1, column] + cost, rates[rate_row, column] * weight
+            values[entry, column] = distance * (
+                rate + others[entry, column] if len(others) else rate
+            )
+            away[depth, column] = 0.0 if held[entry, column] else distance
+    return values
+
+
+@light
+@kernel
+def _others_rates(forest: Forest, rates: Array, held: Array) -> Array:
+    """By entry, the rate that reaches it from its children.
+
+    They are added as a binary heap, as docs/protocol.md lays down, since an approximate response
+    can turn on the last bit of a value. `passed` is a stack of what finished entries pass on, with
+    the first child of the next entry on top.
     """
-    first = np.zeros(len(held) + 1, np.int64)
-    for above in routes.parent:
-        first[above + 1] += above >= 0
-    first = np.cumsum(first)
-    passed, arriving, free = np.zeros(first[-1]), np.zeros(len(held)), first[1:].copy()
-    for entry in routes.order[::-1]:  # deepest first, and among siblings the last first
-        own = passed[first[entry] : first[entry + 1]]
-        for place in range(len(own) - 1, -1, -1):
-            for below in range(2 * place + 1, min(2 * place + 3, len(own))):
-                own[place] += own[below]
-        arriving[entry], above = own[0] if len(own) else 0.0, routes.parent[entry]
-        if above >= 0:
-            free[above] -= 1
-            passed[free[above]] = 0.0 if held[entry] else routes.rate[entry] + arriving[entry]
+    arriving, passed = np.zeros(held.shape), np.empty(held.shape)
+    children, top = np.zeros(forest.depth.max() + 2 if len(held) else 0, np.int64), 0  # by depth
+    for entry in range(len(held) - 1, -1, -1):
+        depth = forest.depth[entry]
+        count, children[depth + 1] = children[depth + 1], 0
+        for column in range(held.shape[1]):
+            for place in range(count - 1, -1, -1):
+                for below in range(2 * place + 1, min(2 * place + 3, count)):
+                    passed[top - 1 - place, column] += passed[top - 1 - below, column]
+            arriving[entry, column] = passed[top - 1, column] if count else 0.0
+            rate = rates[forest.rate_row[entry], column] * forest.weight[entry]
+            passed[top - count, column] = (
+                0.0 if held[entry, column] else rate + arriving[entry, column]
+            )
+        top += 1 - count
+        children[depth] += 1
     return arriving
 
 
@@ -116,8 +152,8 @@ def _responses(game: Game, listed: Shortlist, most_packings: float) -> tuple[Arr
     Then whether no bound was needed.
     """
     if game.equal_sizes:  # the list is the best set
-        nodes = np.repeat(np.arange(len(game.nodes), dtype=np.int32), np.diff(listed.start))
-        total = np.bincount(nodes, listed.value, len(game.nodes)).astype(float)
+        nodes = np.repeat(np.arange(len(game.network), dtype=np.int32), np.diff(listed.start))
+        total = np.bincount(nodes, listed.value, len(game.network)).astype(float)
         return total, total, True
     sizes, capacity = game.units.size[listed.item], game.units.capacity
     approximate, found, best = _appraise(listed.start, listed.value, sizes, capacity)
@@ -133,9 +169,9 @@ def _ask_everyone(
     game: Game, holdings: Holdings, response: user_functions.Response, altruism: Array | None
 ) -> Array:
     """A user's response may choose any item, so this needs the whole game."""
-    routes, reached = game.routes, np.zeros(len(game.nodes))
+    routes, reached = game.routes, np.zeros(len(game.network))
     held = holdings.flags(routes)
-    value, matters = values_in(game, routes, holdings, altruism), routes.rate > 0
+    value, matters = values_at(game, holdings, altruism, routes.node, routes.item), routes.rate > 0
     if altruism is not None:
         matters |= (altruism[routes.node] > 0) & (routes.parent >= 0)
     labels = user_functions.Labels(game.nodes, game.capacities, game.items, game.sizes)

@@ -27,17 +27,21 @@ Only the game goes in, never a run's profile or a clock, so every engine gets th
 constants were found by trial on games of many kinds; they bear only on speed and closeness.
 """
 
+import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from cachegame.base.compiled import Array
+from cachegame.base.compiled import Array, kernel
+from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.welfare import purchases
 from cachegame.coordinator.welfare.relaxation import Relaxation
 from cachegame.coordinator.welfare.shortlist import merged
 from cachegame.topologies.game import Game
+from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces.work import Units, Workers
-from cachegame.topologies.routes import depths
+from cachegame.topologies.routes import depths, lead_entries
 
 WORK = 2e9  # the budget, in cells of the dynamic programme over all steps: about ten seconds
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 20, 300, 1500  # that the budget allows
@@ -48,10 +52,12 @@ _FIRST_ROUND = 30  # steps; enough for most networks with short paths
 _FIRST_PACE, _LATER_PACE = 0.7, 0.1  # at which rounds begin. Each ends at 1 / its steps
 _MEAN_MEMORY, _SQUARE_MEMORY = 0.5, 0.9  # Adam's two betas
 _MOST_EXCESS = 40  # cachefuls. Among near ties a low price buys so many as to swamp Adam
-_LEAST_REACH = 32  # hops; only longer paths are ever cut short
+_LEAST_HORIZON = 32  # hops; only longer paths are ever cut short
 
 
-def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
+def dual_bound(
+    game: Game, workers: Workers | None = None, progress: Progress = silent
+) -> Relaxation:
     """The lowest D that is met.
 
     Without `workers` it also gives how often each copy was bought in the rounds' last thirds,
@@ -60,17 +66,20 @@ def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
     wants_shares, workers = workers is None, workers or game.pieces()
     if not game.routes_by_node.any():
         return Relaxation(0.0, np.zeros(0, np.float32))
-    room, (reach, most_steps) = np.minimum(game.capacities, game.sizes.sum()), _effort(game)
+    room, (horizon, most_steps) = np.minimum(game.capacities, game.sizes.sum()), _effort(game)
+    step_numbers, numbers = itertools.count(1), workers.pieces.numbers
 
     def at(prices: Array, is_counted: bool = False) -> tuple[float, Array]:
         """D, and by how much each cache is overfull."""
-        bound, excess = float((prices * room).sum()), -room
-        for surplus, used in workers.map(purchases.buy, prices, reach, is_counted and wants_shares):
-            bound, excess = bound + surplus, excess + used
+        progress(f"computing the upper bound: step {next(step_numbers):,}")
+        bound, excess, is_counted = _dot(prices, room), -room, is_counted and wants_shares
+        for surplus, used in workers.map(purchases.buy, numbers, prices, horizon, is_counted):
+            bound += surplus
+            excess += used
         return bound, excess
 
-    prices, adam, best, pace = _first_prices(game, room, workers), _Adam(), np.inf, _FIRST_PACE
-    cacheful = np.maximum(room, game.sizes.max())
+    prices, best, pace = _first_prices(game, room, workers), np.inf, _FIRST_PACE
+    adam = _Adam(_MOST_EXCESS * np.maximum(room, game.sizes.max()))
     for steps, enough in _rounds(most_steps):
         late = steps // 3
         saving, mean_prices, overfill = 0.0, 0 * room, 0 * room  # means over the last third
@@ -78,52 +87,74 @@ def dual_bound(game: Game, workers: Workers | None = None) -> Relaxation:
         for step, stride in enumerate(np.geomspace(pace, 1 / steps, steps)):
             bound, excess = at(prices, is_late := step >= steps - late)
             if is_late:
-                saving += (bound + (prices * excess).sum()) / late
-                mean_prices, overfill = mean_prices + prices / late, overfill + excess / late
+                saving += (bound + _dot(prices, excess)) / late
+                mean_prices += prices / late
+                overfill += excess / late
                 was_full |= excess >= 0
-            direction = adam.direction(excess.clip(max=_MOST_EXCESS * cacheful))
-            best, prices = min(best, bound), prices * np.exp(stride * direction)
+            best, prices = min(best, bound), adam.moved(prices, excess, stride)
         prices, pace, bound = mean_prices, _LATER_PACE, at(mean_prices)[0]
         best, radius = min(best, bound), np.where(was_full, _NEAR, 1)
-        if saving - (prices * (overfill + radius * np.abs(overfill))).sum() >= (1 - enough) * bound:
+        if saving - _dot(prices, overfill + radius * np.abs(overfill)) >= (1 - enough) * bound:
             break
-    if not wants_shares:
-        return Relaxation(best, np.zeros(0, np.float32))
-    nodes, bought = map(np.concatenate, zip(*workers.map(purchases.times_bought), strict=True))
-    return Relaxation(best, bought[np.argsort(nodes, kind="stable")] / bought.max(initial=1))
+    return Relaxation(best, _shares(game, workers) if wants_shares else np.zeros(0, np.float32))
+
+
+def _dot(one: Array, other: Array) -> float:
+    """Not by BLAS, whose order of adding depends on the machine."""
+    return float((one * other).sum())
+
+
+def _shares(game: Game, workers: Workers) -> Array:
+    bought = np.zeros(len(game.routes.node), np.float32)
+    for strips in workers.map(purchases.times_bought, workers.pieces.numbers):
+        for items, table in strips:
+            rows, columns = np.nonzero(table)
+            entries = lead_entries(game.routes, rows, items[columns]) if game.is_in_pieces else rows
+            bought[entries] = table[rows, columns]
+    return bought / bought.max(initial=1)
 
 
 def _first_prices(game: Game, room: Array, workers: Workers) -> Array:
-    """Later pieces of a large catalogue are looked into only while their outlines matter."""
     fitting = np.ceil(room / game.sizes.mean()).astype(np.int64).clip(max=len(game.items))
-    places, pieces = Units(np.ones(len(game.items), np.int64), fitting), game.pieces()
-    in_full = 1 + pieces.having(fitting - 1)[-1]
-    while True:
-        surveys = workers.map(purchases.survey, places, in_full)
-        best, outlined = next(surveys)
-        for more, more_outlined in surveys:
-            best, outlined = merged(best, more, places), outlined | more_outlined
-        if not outlined or outlined.isdisjoint(pieces.having(best.item)):
-            break
-        in_full *= 4
+    places = Units(frozen(np.ones(len(game.items)), np.int64), frozen(fitting, np.int64))
+    surveys = workers.map(purchases.survey, workers.pieces.numbers, places)
+    best = functools.reduce(functools.partial(merged, units=places), surveys)
     prices, has_any = np.zeros(len(room)), np.diff(best.start) > 0
     prices[has_any] = np.minimum.reduceat(best.value, best.start[:-1][has_any])
     return _MARKUP * prices
 
 
 class _Adam:
-    def __init__(self) -> None:
-        self.mean: Array | float = 0.0
-        self.square: Array | float = 0.0
-        self.steps = 0
+    def __init__(self, most_excess: Array) -> None:
+        self.most_excess, self.steps = most_excess, 0
+        self.mean, self.square = np.zeros(len(most_excess)), np.zeros(len(most_excess))
 
-    def direction(self, excess: Array) -> Array:
-        """By node, from about -1 to 1. Both means begin at 0, which the divisions make up for."""
+    def moved(self, prices: Array, excess: Array, stride: float) -> Array:
+        """Both means begin at 0, which the two corrections make up for."""
         self.steps += 1
-        self.mean = _MEAN_MEMORY * self.mean + (1 - _MEAN_MEMORY) * excess
-        self.square = _SQUARE_MEMORY * self.square + (1 - _SQUARE_MEMORY) * excess**2
-        spread = np.sqrt(np.maximum(self.square / (1 - _SQUARE_MEMORY**self.steps), 1e-300))
-        return self.mean / (1 - _MEAN_MEMORY**self.steps) / spread
+        corrections = 1 - _MEAN_MEMORY**self.steps, 1 - _SQUARE_MEMORY**self.steps
+        moves = _log_moves(self.mean, self.square, excess, self.most_excess, corrections, stride)
+        return np.multiply(np.exp(moves, out=moves), prices, out=moves)
+
+
+@kernel
+def _log_moves(
+    mean: Array,
+    square: Array,
+    excess: Array,
+    most_excess: Array,
+    corrections: tuple[float, float],
+    stride: float,
+) -> Array:
+    """Renew Adam's means. Returns each price's move, which is from about -stride to stride."""
+    moves = np.empty(len(mean))
+    for node in range(len(mean)):
+        own = min(excess[node], most_excess[node])
+        mean[node] = _MEAN_MEMORY * mean[node] + (1 - _MEAN_MEMORY) * own
+        square[node] = _SQUARE_MEMORY * square[node] + (1 - _SQUARE_MEMORY) * own**2
+        spread = np.sqrt(max(square[node] / corrections[1], 1e-300))
+        moves[node] = stride * (mean[node] / corrections[0] / spread)
+    return moves
 
 
 def _rounds(budget: int) -> Iterator[tuple[int, float]]:
@@ -144,18 +175,18 @@ def _rounds(budget: int) -> Iterator[tuple[int, float]]:
 def _effort(game: Game) -> tuple[int, int]:
     """How many hops upstream a step looks, and the most steps.
 
-    An entry takes a cell for each of those hops, and about four more. The reach is halved until
+    An entry takes a cell for each of those hops, and about four more. The horizon is halved until
     five times the fewest steps fit the budget. A small game may take more steps than usual, within
     a twentieth of the budget.
     """
     entries = np.bincount(depths(game.skeleton), game.requests.items_like(game.skeleton.item))
 
-    def cells(reach: int) -> float:
-        return float((np.minimum(np.arange(len(entries)), reach) * entries).sum())
+    def cells(horizon: int) -> float:
+        return float((np.minimum(np.arange(len(entries)), horizon) * entries).sum())
 
-    reach = max(len(entries) - 1, 1)
-    while reach > _LEAST_REACH and cells(reach) * 5 * FEWEST_STEPS > WORK:
-        reach //= 2
-    affordable = WORK / (cells(reach) + 4 * entries.sum())
+    horizon = max(len(entries) - 1, 1)
+    while horizon > _LEAST_HORIZON and cells(horizon) * 5 * FEWEST_STEPS > WORK:
+        horizon //= 2
+    affordable = WORK / (cells(horizon) + 4 * entries.sum())
     usual = np.clip(affordable, FEWEST_STEPS, USUAL_STEPS)
-    return reach, int(max(usual, min(affordable / 20, MOST_STEPS)))
+    return horizon, int(max(usual, min(affordable / 20, MOST_STEPS)))

@@ -62,7 +62,7 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     variable[choices] = np.arange(len(choices))
     rows, columns = [routes.node[choices].astype(np.int64)], [np.arange(len(choices))]
     entries, weights = [space], [np.zeros(len(choices))]
-    row_count, column_count = len(game.nodes), len(choices)
+    row_count, column_count = len(game.network), len(choices)
 
     requests = np.flatnonzero((routes.rate > 0) & (routes.parent >= 0))
     prefixes = requests[:, None]  # a row for each request that is still on its way
@@ -113,7 +113,7 @@ def relaxation_bound(game: Game) -> Relaxation | None:
 
 def _made_feasible(game: Game, program: Program, solution: Array) -> tuple[Array, float]:
     """The solution's shares, shrunk where they overfill a cache, and their value under L."""
-    nodes, count = len(game.nodes), len(program.choices)
+    nodes, count = len(game.network), len(program.choices)
     shares, matrix = np.clip(solution[:count], 0, 1), program.matrix[:, :count]
     shares /= np.maximum(matrix @ shares, 1)[game.routes.node[program.choices]]
     return shares, float(program.weights[count:] @ np.minimum(-(matrix @ shares)[nodes:], 1))

@@ -62,7 +62,7 @@ def request_bound(game: Game, *, wants_shares: bool) -> Relaxation:
     rows, radius = (first[own], first[own + 1] - 1), cost[first[own + 1] - 1] / 2
     requests = _Requests(*rows, routes.item[own], routes.rate[own], node, cost, radius, 0 * radius)
     tables = (np.zeros(game.serves.shape) for _ in range(4))
-    caches = _Caches(game.sizes, game.capacities, np.zeros(len(game.nodes)), *tables)
+    caches = _Caches(game.sizes, game.capacities, np.zeros(len(game.network)), *tables)
     steps = np.clip(WORK / (len(node) + game.serves.size), _FEWEST_STEPS, _MOST_STEPS)
     best, reached = np.inf, 0.0
     for step in range(1, int(steps) + 1):

@@ -11,7 +11,6 @@ import numpy as np
 from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces.work import Units
-from cachegame.topologies.routes import Routes
 
 
 class Shortlist(NamedTuple):
@@ -22,51 +21,73 @@ class Shortlist(NamedTuple):
     held_value: Array  # by node, listed or not
 
 
-def _fixed(*arrays: Array) -> Shortlist:
+def _read_only(*arrays: Array) -> Shortlist:
+    """So that one compiled version of each kernel serves every caller."""
     return Shortlist(*(frozen(array.view(), array.dtype.type) for array in arrays))
 
 
-def shortlist(routes: Routes, value: Array, held: Array, units: Units) -> Shortlist:
-    """`value` is by route entry, and 0 except at leads."""
-    held_value = np.bincount(routes.node[held], value[held], len(units.capacity)).astype(float)
-    everything = _fixed(routes.start, routes.item, value, held, held_value)
-    nothing = everything._replace(start=np.zeros_like(routes.start), held_value=0 * held_value)
-    return merged(everything, nothing, units)
+def shortlist(start: Array, item: Array, value: Array, held: Array, units: Units) -> Shortlist:
+    """From a list by node and then by item, in which node n has the rows start[n]:start[n + 1]."""
+    distinct = np.unique(units.size) if units.size.max() > 1 else np.ones(1, np.int64)
+    listed = _read_only(start, item, value, held, np.empty(0))
+    start, item, value, held, held_value = _pruned(listed, units.size, units.capacity, distinct)
+    return _read_only(start, *(c[: start[-1]].copy() for c in (item, value, held)), held_value)
 
 
 def merged(one: Shortlist, other: Shortlist, units: Units) -> Shortlist:
-    """`other` has later items than `one`."""
-    distinct = np.unique(units.size) if units.size.max() > 1 else np.ones(1, np.int64)
-    lists = _fixed(*one), _fixed(*other)
-    start, *columns = _merge(lists, units.size, units.capacity, distinct)
-    return _fixed(
-        start, *(c[: start[-1]].copy() for c in columns), one.held_value + other.held_value
-    )
+    """The two have no item in common."""
+    both = shortlist(*_interleaved(_read_only(*one), _read_only(*other)), units)
+    return both._replace(held_value=one.held_value + other.held_value)
 
 
 @light
 @kernel
-def _merge(
-    lists: tuple[Shortlist, Shortlist], size: Array, capacity: Array, distinct: Array
-) -> tuple[Array, Array, Array, Array]:
-    start, most = np.zeros(len(capacity) + 1, np.int64), lists[0].start[-1] + lists[1].start[-1]
+def _interleaved(one: Shortlist, other: Shortlist) -> tuple[Array, Array, Array, Array]:
+    """Each node's rows of both, held items first and then by item, as in each of them."""
+    start = one.start + other.start
+    item, value, held = (
+        np.empty(start[-1], np.int32),
+        np.empty(start[-1]),
+        np.empty(start[-1], np.bool_),
+    )
+    mine = theirs = 0
+    for node in range(len(start) - 1):
+        for row in range(start[node], start[node + 1]):
+            is_mine = theirs == other.start[node + 1]
+            if not is_mine and mine < one.start[node + 1]:
+                is_alike = one.held[mine] == other.held[theirs]
+                is_mine = one.item[mine] < other.item[theirs] if is_alike else one.held[mine]
+            if is_mine:
+                item[row], value[row], held[row] = one.item[mine], one.value[mine], one.held[mine]
+                mine += 1
+            else:
+                item[row], value[row] = other.item[theirs], other.value[theirs]
+                held[row], theirs = other.held[theirs], theirs + 1
+    return start, item, value, held
+
+
+@light
+@kernel
+def _pruned(listed: Shortlist, size: Array, capacity: Array, distinct: Array) -> tuple[Array, ...]:
+    start, most = np.zeros(len(capacity) + 1, np.int64), len(listed.item)
     item, value, held = np.empty(most, np.int32), np.empty(most), np.empty(most, np.bool_)
     heap, is_kept = np.empty(len(size), np.int64), np.empty(len(size), np.bool_)
-    taken = np.zeros(len(distinct) + 1, np.int64)
+    taken, held_value = np.zeros(len(distinct) + 1, np.int64), np.zeros(len(capacity))
     for node, room in enumerate(capacity):
         first = end = start[node]
-        for keeping in (True, False):
-            for source in lists:
-                for row in range(source.start[node], source.start[node + 1]):
-                    is_useful = source.value[row] > 0 and size[source.item[row]] <= room
-                    if is_useful and source.held[row] == keeping:
+        for is_held in (True, False):
+            for row in range(listed.start[node], listed.start[node + 1]):
+                if listed.held[row] == is_held and listed.value[row] > 0:
+                    held_value[node] += listed.value[row] if is_held else 0.0
+                    if size[listed.item[row]] <= room:
                         item[end], value[end], held[end] = (
-                            source.item[row],
-                            source.value[row],
-                            keeping,
+                            listed.item[row],
+                            listed.value[row],
+                            is_held,
                         )
                         end += 1
-        is_kept[: end - first] = True
+        for row in range(end - first):
+            is_kept[row] = True
         if len(distinct) == 1:
             _keep_largest(value[first:end], room, heap, is_kept)
         else:
@@ -79,7 +100,7 @@ def _merge(
                 item[kept], value[kept], held[kept] = item[row], value[row], held[row]
                 kept += 1
         start[node + 1] = kept
-    return start, item, value, held
+    return start, item, value, held, held_value
 
 
 @inner
@@ -89,17 +110,17 @@ def _keep_largest(values: Array, count: int, heap: Array, is_kept: Array) -> Non
     for row in range(count):
         heap[row] = row
     for position in range(count // 2 - 1, -1, -1):
-        _sink(values, heap, count, position)
+        _sift_down(values, heap, count, position)
     for row in range(count, len(values)):
         if values[row] > values[heap[0]]:
             is_kept[heap[0]], heap[0] = False, row
-            _sink(values, heap, count, 0)
+            _sift_down(values, heap, count, 0)
         else:
             is_kept[row] = False
 
 
 @inner
-def _sink(values: Array, heap: Array, count: int, position: int) -> None:
+def _sift_down(values: Array, heap: Array, count: int, position: int) -> None:
     while 2 * position + 1 < count:
         child = 2 * position + 1
         if child + 1 < count and values[heap[child + 1]] < values[heap[child]]:

@@ -1,31 +1,24 @@
 """What a profile is worth, and where its requests are served."""
 
-import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
-from cachegame.coordinator.welfare.nearest import service
 from cachegame.topologies.game import Game
-from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.pieces.outline import Outline
-from cachegame.topologies.pieces.work import Pieces, Workers
-from cachegame.topologies.routes import Routes, distances, flows, nothing_held, server_distances
+from cachegame.topologies.pieces.strips import Forest, Strip, flows_in
+
+_ENTRIES_A_SUBTOTAL = 1024  # so that rounding errors do not grow with the network
 
 
 class Statistics(NamedTuple):
-    """Every field adds up over the pieces of a game."""
-
     gains: Array  # by node
     link_load: Array  # by link: rate times size
     welfare: float
     cost_before: float
     cost_after: float
-    served: (
-        Array  # the rates served by the own cache, on the path, by a server; with a reach, off it
-    )
+    served: Array  # the rates served: by the own cache, on the path, by a server, off the path
 
     @property
     def total_rate(self) -> float:
@@ -33,77 +26,101 @@ class Statistics(NamedTuple):
 
     @property
     def hit_ratio(self) -> dict[str, float]:
+        """It has `off_path` only with a reach."""
         shares = (self.served / (self.total_rate or 1)).tolist()
         return dict(zip(("own", "on_path", "server", "off_path"), shares, strict=False))
 
-    def plus(self, other: "Statistics") -> "Statistics":
-        return Statistics(*map(operator.add, self, other))
+
+class Tally(NamedTuple):
+    """What one piece adds to the statistics."""
+
+    gains: Array  # by node
+    totals: Array  # the costs before and after; the rates served: own, on the path, by a server
+    loads: list[tuple[Array, Array]]  # for each strip, links and what they carry
 
 
 def cached_share(hit_ratio: Mapping[str, float]) -> float:
     return hit_ratio["own"] + hit_ratio["on_path"] + hit_ratio.get("off_path", 0.0)
 
 
-def tally(routes: Routes, held: Array, sizes: Array) -> Statistics:
-    empty, distance = server_distances(routes), distances(routes, held)
-    return summed(*_tally(routes, held, sizes, empty, distance, flows(routes, held)))
+def statistics(game: Game, held: Array) -> Statistics:
+    """From a flag for each route entry of the whole game. For one with a reach, see `as_paths`."""
+    return gathered(
+        game, [tally([(game.whole_strip, held[:, None])], game.sizes, len(game.network))]
+    )
+
+
+def tally(strips: Iterable[tuple[Strip, Array]], sizes: Array, node_count: int) -> Tally:
+    """Each strip comes with a table by row of what is held."""
+    gains, totals, loads = np.zeros(node_count), np.zeros(5), []
+    for strip, held in strips:
+        forest, held = strip.forest, strip.by_entry(held)
+        flow = flows_in(forest, strip.rates, held)
+        gain, load, subtotals = _tally(forest, strip.items, strip.rates, sizes, held, flow)
+        np.add.at(gains, forest.node, gain)
+        totals += subtotals.sum(axis=1)
+        loads.append((forest.link, load))
+    return Tally(gains, totals, loads)
+
+
+def gathered(game: Game, tallies: Iterable[Tally]) -> Statistics:
+    gains, totals = np.zeros(len(game.network)), np.zeros(5)
+    link_load = np.zeros(len(game.network.cost) + 1)  # the last is for the servers' link, -1
+    for one in tallies:
+        gains += one.gains
+        totals += one.totals
+        for links, loads in one.loads:
+            np.add.at(link_load, links, loads)
+    before, after = totals[:2].tolist()
+    return Statistics(gains, link_load[:-1], float(gains.sum()), before, after, totals[2:])
 
 
 def summed(by_node: Array, link_load: Array) -> Statistics:
+    """From a row for the gains, the costs before and after, and each of the rates served."""
     welfare, before, after, *served = by_node.sum(axis=1).tolist()
     return Statistics(by_node[0].copy(), link_load, welfare, before, after, np.array(served))
-
-
-def tally_of_uncached(outline: Outline) -> Statistics:
-    totals, volumes, sizes = outline.totals(), outline.volumes(), np.ones(len(outline.sizes))
-    link_load = tally(volumes, nothing_held(volumes), sizes).link_load
-    return tally(totals, nothing_held(totals), sizes)._replace(link_load=link_load)
-
-
-def statistics(game: Game, held: Array) -> Statistics:
-    """From a flag for each entry of the whole game. For one with a reach, see `as_paths`."""
-    return tally(game.routes, held, game.sizes)
-
-
-def welfare_of(game: Game, holdings: Holdings, workers: Workers | None = None) -> float:
-    if game.reach:
-        return summed(*service(game, holdings)[1:]).welfare
-    pieces = game.pieces()
-    cached = set(pieces.having(holdings.pairs()[1]))
-    return sum((workers or pieces).map(_welfare_in_piece, holdings, cached))
-
-
-def _welfare_in_piece(pieces: Pieces, number: int, holdings: Holdings, cached: set[int]) -> float:
-    if number not in cached:
-        return 0.0
-    routes = pieces.routes(number)
-    return tally(routes, holdings.flags(routes), pieces.sizes).welfare
 
 
 @light
 @kernel
 def _tally(
-    routes: Routes, held: Array, sizes: Array, empty: Array, distance: Array, flow: Array
-) -> tuple[Array, Array]:
-    """The totals by node, and the load by link."""
-    by_node = np.zeros((6, len(routes.start) - 1))
-    link_load = np.zeros(len(routes.link_cost) - 1)
-    saved = np.zeros(len(held))  # not as a difference, which a long first hop would swamp
-    start, parent, link, item = routes.start, routes.parent, routes.link, routes.item
-    for entry in routes.order:
-        if parent[entry] >= 0:
-            saved[entry] = empty[entry] if held[entry] else saved[parent[entry]]
-    for node in range(len(start) - 1):
-        gain = before = after = own = on_path = by_server = 0.0
-        for entry, rate in enumerate(routes.rate[start[node] : start[node + 1]], start[node]):
-            gain, before = gain + rate * saved[entry], before + rate * empty[entry]
-            if parent[entry] < 0:
-                by_server += flow[entry]
-            elif held[entry]:
-                own, on_path = own + rate, on_path + (flow[entry] - rate)
+    forest: Forest, items: Array, rates: Array, sizes: Array, held: Array, flow: Array
+) -> tuple[Array, Array, Array]:
+    """Each entry's gain and its link's load, and subtotals of `Tally.totals`.
+
+    For the entry at each depth of the present path, `away` is the distance to its nearest copy, and
+    `saved` that copy's distance to the server. Taking one from the whole distance to get the other
+    would lose a short hop beside a long one.
+    """
+    count, width = held.shape
+    gains, loads = np.zeros(count), np.zeros(count)
+    subtotals = np.zeros((5, count // _ENTRIES_A_SUBTOTAL + 1))
+    levels = forest.depth.max() + 1 if count else 0
+    away, saved = np.zeros((levels, width)), np.zeros((levels, width))
+    for entry in range(count):
+        depth, to_server, part = (
+            forest.depth[entry],
+            forest.to_server[entry],
+            entry // _ENTRIES_A_SUBTOTAL,
+        )
+        if depth == 0:
+            for column in range(width):
+                subtotals[4, part] += flow[entry, column]
+            continue
+        rate_row, weight, cost = forest.rate_row[entry], forest.weight[entry], forest.cost[entry]
+        gain = load = before = after = own = on_path = 0.0
+        for column in range(width):
+            rate = rates[rate_row, column] * weight
+            if held[entry, column]:
+                away[depth, column], saved[depth, column] = 0.0, to_server
+                own, on_path = own + rate, on_path + (flow[entry, column] - rate)
             else:
-                after += rate * distance[entry]
-                link_load[link[entry]] += flow[entry] * sizes[item[entry]]
-        for row, total in enumerate((gain, before, after, own, on_path, by_server)):
-            by_node[row, node] = total
-    return by_node, link_load
+                away[depth, column] = away[depth - 1, column] + cost
+                saved[depth, column] = saved[depth - 1, column]
+                load += flow[entry, column] * sizes[items[column] + forest.item[entry]]
+            gain += rate * saved[depth, column]
+            before, after = before + rate * to_server, after + rate * away[depth, column]
+        gains[entry], loads[entry] = gain, load
+        for kind, amount in enumerate((before, after, own, on_path)):
+            subtotals[kind, part] += amount
+    return gains, loads, subtotals

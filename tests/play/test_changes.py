@@ -13,7 +13,7 @@ from trials import the_run
 import cachegame
 from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.engines import planning
-from cachegame.coordinator.results import details
+from cachegame.coordinator.results import played
 from cachegame.topologies.options.changes import cuts
 from cachegame.topologies.pieces import rate_models
 
@@ -179,7 +179,7 @@ def test_users_functions_go_on_through_a_change():
 
 @pytest.mark.parametrize("is_stored", [True, False])
 def test_a_result_is_stored_read_checked_and_repeated(is_stored, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(details, "STORED_HOPS_LIMIT", 10**6 * is_stored)
+    monkeypatch.setattr(played, "STORED_HOPS_LIMIT", 10**6 * is_stored)
     result = run(change="capacity=1@settled", cut=["Denver@settled", "Atlanta@30+1"], out=tmp_path)
     stored = cachegame.read(tmp_path)
     assert (tmp_path / "game-of-phase-4.json").exists() == is_stored

@@ -48,7 +48,7 @@ def test_any_cells_of_a_random_table_can_be_drawn_alone(monkeypatch, width):
     table, draw = np.random.default_rng(3).random((300, width)), np.random.default_rng(width)
     for count in (1, 2, 40, 300):
         rows, first = np.sort(draw.choice(300, count, replace=False)), draw.integers(width)
-        columns = range(first, min(width, first + 3))
+        columns = np.unique([first, *draw.integers(width, size=2)])
         cells = skipping.draws(np.random.default_rng(3), width, rows, columns)
         assert (cells == table[rows][:, columns]).all()
 
@@ -78,7 +78,7 @@ def test_pieces_give_the_result_of_the_whole_which_is_never_built(monkeypatch, o
     whole = cachegame.run(load(options), engine="sim", **how)
     expected, checked = the_run(whole), cachegame.check(whole.game, {"7": ["2"]}, response="exact")
     monkeypatch.setattr(rate_models, "PIECE_CELLS", 50)
-    monkeypatch.setattr(welfare_over_time, "_BLOCK_ROWS_IN_PIECES", 30)
+    monkeypatch.setattr(welfare_over_time, "BLOCK_ROWS", 30)
     game = load(options)
     found = the_run(cachegame.run(game, engine="sim", **how))
     for document in (expected[0], found[0]):  # rounding steers the descent of the dual a little
@@ -86,7 +86,7 @@ def test_pieces_give_the_result_of_the_whole_which_is_never_built(monkeypatch, o
         del document["efficiency"]
     assert json.loads(json.dumps(found)) == rounded(expected)
     assert cachegame.check(game, {"7": ["2"]}, response="exact") == rounded(checked)
-    assert (len(game.pieces()), "routes" in vars(game)) == (5, False)
+    assert (len(game.pieces()), "routes" in vars(game)) == (2, False)
 
 
 @pytest.mark.parametrize("order", ["async", "synchronous"])

@@ -9,7 +9,7 @@ import pytest
 from random_games import exported
 
 import cachegame
-from cachegame.coordinator.results import details
+from cachegame.coordinator.results import played
 from cachegame.coordinator.results.result import read_result
 
 fingerprint = operator.attrgetter("fingerprint")
@@ -76,7 +76,7 @@ def test_spelling_and_last_bits_do_not_count(load):
 @pytest.fixture
 def large(write, tmp_path, monkeypatch):
     """The source and the folder of a result that is too large to store its game."""
-    monkeypatch.setattr(details, "STORED_HOPS_LIMIT", 0)
+    monkeypatch.setattr(played, "STORED_HOPS_LIMIT", 0)
     cachegame.run(source := write("source.json", SQUARE), engine="sim", out=tmp_path / "run")
     assert not (tmp_path / "run" / "game.json").exists()
     return source, tmp_path / "run"

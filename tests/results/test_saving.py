@@ -13,7 +13,7 @@ import pytest
 
 import cachegame
 from cachegame.base.disk import files
-from cachegame.coordinator.results import details
+from cachegame.coordinator.results import played
 from cachegame.coordinator.results.result import read_result
 
 RELEASED = Path(__file__).parents[1] / "stored" / "1" / "run"
@@ -89,7 +89,7 @@ def test_a_file_that_appears_during_the_run_loses_neither(tmp_path):
 def test_a_released_result_is_replaced_with_all_that_was_ours(page, is_kept, tmp_path, monkeypatch):
     folder = shutil.copytree(RELEASED, tmp_path / "run")
     (folder / "report.html").write_text(page)
-    monkeypatch.setattr(details, "STORED_HOPS_LIMIT", 0)
+    monkeypatch.setattr(played, "STORED_HOPS_LIMIT", 0)
     cachegame.run("paradox-before", out=folder, **SIM)
     assert set(contents(folder)) == {"result.json", "trace.jsonl", *["report.html"] * is_kept}
     assert read_result(folder).welfare == 50

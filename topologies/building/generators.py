@@ -175,4 +175,4 @@ def generate(source: str, item_count: int, seed: int) -> Network:
     link_count = count * min(generator.links_per_node(*parameters), count)
     footprint.require_network(count, link_count, item_count)
     tails, heads = generator.links(stream(seed, "links"), count, *parameters)
-    return connect(tuple(map(str, range(count))), tails, heads, np.ones(len(tails)))
+    return connect(count, tails, heads, np.ones(len(tails)))

@@ -1,13 +1,11 @@
 """The cost rules that need nothing from a file: hops, and a seeded range."""
 
-import dataclasses
-
 import numpy as np
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote
 from cachegame.base.randomness import stream
-from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.network import Network
 
 PAPER_COSTS = "uniform:1:100"
 
@@ -29,4 +27,4 @@ def with_costs(network: Network, rule: str, seed: int) -> Network:
         one_way = np.flatnonzero(network.tail > network.head)
         drawn = bounds[0] + (bounds[1] - bounds[0]) * stream(seed, "costs").random(len(one_way))
         cost[one_way] = cost[network.reverse[one_way]] = drawn
-    return dataclasses.replace(network, cost=frozen(cost, np.float64))
+    return network.with_costs(cost)

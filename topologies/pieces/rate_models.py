@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -15,7 +15,7 @@ PIECE_CELLS = 2**21
 
 
 def item_blocks(node_count: int, item_count: int) -> list[range]:
-    """The pieces of a game. They depend on its size alone, so sums over them never differ.
+    """Blocks of about `PIECE_CELLS`. They depend on the size alone, so sums over them never differ.
 
     No block is one column of a wider table, which NumPy would add up in another order.
     """
@@ -34,7 +34,7 @@ class Uniform(NamedTuple):
     item_count: int
     seed: int
 
-    def table(self, nodes: Array, items: range) -> Array:
+    def table(self, nodes: Array, items: Array) -> Array:
         rates = skipping.draws(stream(self.seed, "rates"), self.item_count, nodes, items)
         rates *= HIGHEST_RATE
         return rates
@@ -48,14 +48,14 @@ class Ranked(NamedTuple):
     shuffle_of: Array  # by node: which of the shuffles is its own, or -1
     seed: int
 
-    def table(self, nodes: Array, items: range) -> Array:
-        columns, item_count = slice(items.start, items.stop), self.rates.shape[1]
-        table: Array = self.rates[:, columns][self.class_of[nodes]]
+    def table(self, nodes: Array, items: Array) -> Array:
+        item_count = self.rates.shape[1]
+        table: Array = self.rates.take(items, axis=1)[self.class_of[nodes]]
         local = np.flatnonzero(self.shuffle_of[nodes] >= 0)
         for rows in node_blocks(local[np.argsort(self.shuffle_of[nodes[local]])], item_count):
             random, shuffles = stream(self.seed, "rankings"), self.shuffle_of[nodes[rows]]
-            draws = skipping.draws(random, item_count, shuffles, range(item_count))
-            ranks = np.argsort(draws, axis=1, kind="stable")[:, columns]
+            draws = skipping.draws(random, item_count, shuffles, np.arange(item_count))
+            ranks = np.argsort(draws, axis=1, kind="stable")[:, items]
             table[rows] = self.rates[self.class_of[nodes[rows], None], ranks]
         return table
 
@@ -66,8 +66,8 @@ class Traded(NamedTuple):
     model: "RateModel"
     source_of: Array
 
-    def table(self, nodes: Array, items: range) -> Array:
-        sources, whole = self.source_of[items.start : items.stop], range(len(self.source_of))
+    def table(self, nodes: Array, items: Array) -> Array:
+        sources, whole = self.source_of[items], np.arange(len(self.source_of))
         blocks = node_blocks(nodes, len(whole))
         return np.concatenate([self.model.table(block, whole)[:, sources] for block in blocks])
 
@@ -75,8 +75,24 @@ class Traded(NamedTuple):
 RateModel = Uniform | Ranked | Traded
 
 
+def _is_by_class(model: RateModel) -> TypeGuard[Ranked]:
+    return isinstance(model, Ranked) and model.shuffle_of.max() < 0
+
+
+def distinct_rows(model: RateModel, node_count: int, items: Array) -> Array:
+    """The rates of some items: a row for each class of nodes if that will do, else by node."""
+    if _is_by_class(model):
+        return model.rates.take(items, axis=1)
+    return model.table(np.arange(node_count), items)
+
+
+def row_of_each(model: RateModel, node_count: int) -> Array:
+    """Each node's row among those."""
+    return model.class_of if _is_by_class(model) else np.arange(node_count, dtype=np.int32)
+
+
 def traded(model: RateModel, source_of: Array) -> RateModel:
-    if isinstance(model, Ranked) and (model.shuffle_of < 0).all():  # speed trick
+    if _is_by_class(model):  # speed trick
         return model._replace(rates=model.rates[:, source_of])
     return Traded(model, source_of)
 
@@ -85,7 +101,8 @@ def homogeneous(model: RateModel, node_count: int, item_count: int) -> Ranked:
     """Every node gets the mean over nodes."""
     nodes = np.arange(node_count)
     means = [
-        model.table(nodes, items).mean(axis=0) for items in item_blocks(node_count, item_count)
+        model.table(nodes, np.array(items)).mean(axis=0)
+        for items in item_blocks(node_count, item_count)
     ]
     return Ranked(
         np.concatenate(means)[None], np.zeros(node_count, int), np.full(node_count, -1), 0

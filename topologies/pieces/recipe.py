@@ -1,7 +1,7 @@
 """Generated requests, kept as the way to make them: next hops, and a model of the rates.
 
 Items with the same servers share a *tree* of cheapest paths, so this takes memory for nodes times
-trees, never nodes times items. The routes of a block of items are themselves valid routes.
+trees, never nodes times items.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,6 +30,7 @@ class Recipe:
 
     @cached_property
     def blocks(self) -> list[range]:
+        """Of items, each with few enough cells to draw at once."""
         return item_blocks(len(self.network), len(self.tree_of))
 
     @cached_property
@@ -37,7 +38,7 @@ class Recipe:
         return np.bincount(self.tree_of)
 
     def rates(self, nodes: Array, items: range) -> Array:
-        table = self.model.table(nodes, items)
+        table = self.model.table(nodes, np.array(items))
         table *= self.activity[nodes, None]
         if self.has_unserved:
             table *= (self.arrival[nodes] != UNUSED)[:, self.tree_of[items.start : items.stop]]
@@ -52,15 +53,6 @@ class Recipe:
         return routes_along(self.network, self.arrival, self.tree_of, np.array(items), rates)
 
     # What follows is as in `Routes`.
-
-    def piece_count(self) -> int:
-        return len(self.blocks)
-
-    def piece(self, number: int) -> Routes:
-        return self.routes(self.blocks[number])
-
-    def piece_of(self, items: Array) -> Array:
-        return np.searchsorted([block.stop for block in self.blocks], items, side="right")
 
     def whole(self) -> Routes:
         footprint.require_game(len(self.network), len(self.network.cost) // 2, len(self.tree_of))

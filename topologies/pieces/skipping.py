@@ -13,8 +13,8 @@ _DRAWN_ANYWAY = 2**15  # cells; fewer than this are not worth compiled code
 Wide = tuple[np.uint64, np.uint64]  # the high and the low half
 
 
-def draws(random: np.random.Generator, width: int, rows: Array, columns: range) -> Array:
-    """`rows` must rise, and `random` must be fresh."""
+def draws(random: np.random.Generator, width: int, rows: Array, columns: Array) -> Array:
+    """`rows` and `columns` must rise, and `random` must be fresh."""
     first, count = int(rows[0]), int(rows[-1] - rows[0]) + 1
     generator = random.bit_generator
     assert isinstance(generator, np.random.PCG64)
@@ -22,15 +22,21 @@ def draws(random: np.random.Generator, width: int, rows: Array, columns: range) 
         generator.advance(first * width)
         table = random.random((count, width))
         table = table if count == len(rows) else table[rows - first]
-        return np.ascontiguousarray(table[:, columns.start : columns.stop])
-    generator.advance(first * width + columns.start)
+        return table if len(columns) == width else table.take(columns, axis=1)
+    generator.advance(first * width)
     state = generator.state["state"]
-    steps = [(_MULTIPLIER, state["inc"]), _many_steps(state["inc"], width)]
+    by_rows = [_many_steps(state["inc"], width)]
     for _ in range(count.bit_length()):  # then 2, 4, 8 ... rows at once
-        steps.append(_after(steps[-1], steps[-1]))
-    halves = [[*divmod(factor, 2**64), *divmod(addend, 2**64)] for factor, addend in steps]
+        by_rows.append(_after(by_rows[-1], by_rows[-1]))
+    gaps, gap_of = np.unique(np.diff(columns, prepend=-1), return_inverse=True)
+    by_columns = [_many_steps(state["inc"], gap) for gap in gaps.tolist()]
     start = np.array(divmod(state["state"], 2**64), np.uint64)
-    return _cells(start, np.array(halves, np.uint64), rows.astype(np.int64), len(columns))
+    return _cells(start, _in_halves(by_rows), rows.astype(np.int64), _in_halves(by_columns), gap_of)
+
+
+def _in_halves(steps: list[tuple[int, int]]) -> Array:
+    halves = [[*divmod(factor, 2**64), *divmod(addend, 2**64)] for factor, addend in steps]
+    return np.array(halves, np.uint64)
 
 
 def _after(one: tuple[int, int], other: tuple[int, int]) -> tuple[int, int]:
@@ -59,16 +65,16 @@ def _stepped(state: Wide, step: Array) -> Wide:
 
 
 @kernel
-def _cells(start: Array, steps: Array, rows: Array, width: int) -> Array:
-    table, row_state = np.empty((len(rows), width)), (start[0], start[1])
+def _cells(start: Array, by_rows: Array, rows: Array, by_columns: Array, gap_of: Array) -> Array:
+    table, row_state = np.empty((len(rows), len(gap_of))), (start[0], start[1])
     for position in range(len(rows)):
-        gap, power = rows[position] - rows[max(position - 1, 0)], 1
+        gap, power = rows[position] - rows[max(position - 1, 0)], 0
         while gap:
-            row_state = _stepped(row_state, steps[power]) if gap & 1 else row_state
+            row_state = _stepped(row_state, by_rows[power]) if gap & 1 else row_state
             gap, power = gap >> 1, power + 1
-        state, single = row_state, steps[0]
-        for column in range(width):
-            state = _stepped(state, single)
+        state = row_state
+        for column in range(len(gap_of)):
+            state = _stepped(state, by_columns[gap_of[column]])
             folded, turn = state[0] ^ state[1], state[0] >> np.uint64(58)
             bits = folded >> turn | folded << (np.uint64(64) - turn & np.uint64(63))
             table[position, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53

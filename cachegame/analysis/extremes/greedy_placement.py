@@ -6,8 +6,8 @@ nodes go round until none can add more. Welfare only rises, and every step is fe
 
 import numpy as np
 
+from cachegame.analysis.extremes.marginals import Traffic, flip, marginal, traffic_under
 from cachegame.base.compiled import Array, kernel
-from cachegame.coordinator.welfare.marginals import Traffic, flip, marginal, traffic_under
 from cachegame.topologies.game import Game, Units
 from cachegame.topologies.routes import Routes, leads
 

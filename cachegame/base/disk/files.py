@@ -110,7 +110,7 @@ def carrying(result: Any) -> Iterator[None]:
     """A failure to save, inside, has the finished work as its attribute `result`."""
     try:
         yield
-    except (InputError, OSError) as error:
+    except (InputError, RunError, OSError) as error:
         error.result = result  # type: ignore[union-attr]
         raise
 
@@ -118,10 +118,6 @@ def carrying(result: Any) -> Iterator[None]:
 @dataclass
 class _Batch:
     drafts: dict[Path, Path | None] = field(default_factory=dict)  # None: to be removed
-
-    def digest(self, path: Path) -> str:
-        """Of what is about to become this file."""
-        return digest(self.drafts[path] or path)
 
     def commit(self) -> None:
         """Earlier files are set aside until the last new one is in place, so they can return."""
@@ -208,20 +204,48 @@ def _naming(path: Path) -> Iterator[None]:
         raise failure from None
 
 
-def _as_json(value: Any) -> str:
-    if isinstance(value, dict | list) and len(value) > _LONG_VALUE:  # by node, link or item
+def not_finite() -> RunError:
+    return RunError("a number is infinite or undefined, and JSON cannot hold it")
+
+
+def as_json(value: Any, *, is_compact: bool = True) -> str:
+    """Strict JSON, in ASCII so that any terminal can take it. A long value may lack its spaces."""
+    if is_compact and isinstance(value, dict | list) and len(value) > _LONG_VALUE:
         import orjson
 
         with suppress(orjson.JSONEncodeError):
-            if (text := orjson.dumps(value)).isascii():  # so that any terminal can take it
+            text = orjson.dumps(value)
+            if text.isascii() and b"null" not in text:  # which is how it writes an infinity
                 return text.decode()
-    return json.dumps(value, allow_nan=False)
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        raise not_finite() from None
+
+
+def json_chunks(document: Mapping[str, object]) -> Iterator[bytes]:
+    """With one top-level key a line. A value that is an iterator gives its own text, in chunks."""
+    for position, (key, value) in enumerate(document.items()):
+        yield f"{',' if position else '{'}\n {json.dumps(key)}: ".encode()
+        try:
+            yield from value if isinstance(value, Iterator) else [as_json(value).encode()]
+        except RunError as error:
+            raise RunError(f"{key}: {error}") from None
+    yield b"\n}\n"
 
 
 def to_json(document: Mapping[str, object]) -> str:
-    """Strict JSON with one top-level key a line."""
-    lines = (f" {json.dumps(k)}: {_as_json(v)}" for k, v in document.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return b"".join(json_chunks(document)).decode()
+
+
+def own_json(text: bytes | memoryview) -> Any:
+    """Parse, quickly, much JSON that we wrote ourselves."""
+    import orjson
+
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:  # it refuses half of a surrogate pair, which a path may hold
+        return parse_json(str(text, "utf-8", "replace"))
 
 
 def write_text(path: Path, text: str) -> None:

@@ -18,9 +18,9 @@ def report(folder: str, out: str | None) -> int:
       cachegame run geant --engine sim --out out/geant
       cachegame report out/geant
     """
-    with terminal.working("drawing"):
+    with terminal.working("reading") as progress:
         from cachegame.reports.stored_folders import write_report
 
-        written = write_report(folder, out or None)
+        written = write_report(folder, out or None, progress)
     terminal.show([f"Wrote {written}"])
     return DONE

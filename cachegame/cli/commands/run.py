@@ -30,19 +30,17 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """
     unsaved = None
     with terminal.working("building the game") as progress:
-        from cachegame.base.process.memory import without_collecting
         from cachegame.cli.run_text import describe_run
 
         try:
             result, out = _run_and_keep(source, out, as_json, progress=progress, **given(options))
-        except (InputError, OSError) as error:
+        except (InputError, RunError, OSError) as error:
             if (result := getattr(error, "result", None)) is None:
                 raise
             unsaved, out = error, None
     try:
         if as_json:
-            with without_collecting():
-                shared.print_json(result.to_dict())
+            shared.print_json(result._for_json())
         else:
             terminal.show(describe_run(result, out))
     finally:

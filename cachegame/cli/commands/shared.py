@@ -35,6 +35,7 @@ def salvaged(work: Callable[[], Any]) -> tuple[Any, Exception | None]:
 
 
 def print_json(document: Mapping[str, object]) -> None:
-    from cachegame.base.disk.files import to_json
+    from cachegame.base.disk.files import json_chunks
 
-    sys.stdout.write(to_json(document))
+    for chunk in json_chunks(document):
+        sys.stdout.write(chunk.decode())

@@ -7,6 +7,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, plural, unknown
+from cachegame.coordinator.results import tables
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.status import Status
 from cachegame.reports import wording
@@ -29,9 +30,11 @@ def _thinned(times: Array, welfare: Array) -> tuple[Array, Array]:
 
 def welfare_curves(result: Result) -> list[tuple[Array, Array]]:
     """Times and welfare of the whole run; and, if it ended in motion, of its last stretch."""
-    table = result.table("welfare")
-    times = np.array([*table["time"], max(result.rounds, table["time"][-1])])
-    welfare = np.array([*table["welfare"], table["welfare"][-1]])
+    times, welfare = tables.welfare_curve(result._details)
+    times, welfare = (
+        np.append(times, max(result.rounds, times[-1])),
+        np.append(welfare, welfare[-1]),
+    )
     curves = [_thinned(times, welfare)]
     since = result.oscillation["since"] if result.oscillation else times[-1] / 2
     if result.status != Status.SINK and times[-2] > since:
@@ -105,7 +108,7 @@ def _copies(result: Result) -> Any:
 
 
 def _gains(result: Result) -> Any:
-    gains = list(result.gains.values())
+    gains = np.fromiter(result.gains.values(), float)
     with style.new_figure(5.4, 3) as figure:
         axes = figure.add_subplot(xlabel=captions.MEASURE_TITLES["gain"], ylabel="Nodes")
         axes.hist(gains, int(np.clip(np.sqrt(len(gains)) * 2, 5, 50)), color=style.COLOURS[0])
@@ -119,7 +122,7 @@ def _network(result: Result) -> Any:
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    if len(result.gains) > node_positions.MOST_NODES:
+    if result.nodes > node_positions.MOST_NODES:
         most = plural(node_positions.MOST_NODES, "node")
         raise InputError(f"a network is drawn only up to {most}; see result.game.to_networkx()")
     game = result.phase_game()

@@ -1,11 +1,14 @@
 """The page for one run."""
 
+import heapq
+import operator
 from typing import Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.errors import listing, note, plural
+from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.documents import Oscillation
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.stored import Stored
@@ -37,7 +40,7 @@ _CLOSE_UP = """<p class="remark">The shaded stretch, enlarged. Its axis does not
 <svg id="close-up" class="chart" role="img" aria-label="Welfare in the last stretch"></svg>"""
 
 
-def run_page(result: Result) -> str:
+def run_page(result: Result, progress: Progress = silent) -> str:
     is_small = result.nodes <= node_positions.MOST_NODES and result.moves <= DRAWN_MOVES
     games = []
     if is_small and _has(result, "game"):
@@ -50,7 +53,8 @@ def run_page(result: Result) -> str:
             or links.max() > DRAWN_LINKS
         ):
             games = []
-    replay = _replay(result, games) if _has(result, "trace") else None
+    replay = _replay(result, games, progress) if _has(result, "trace") else None
+    progress("drawing")
     tiles = (
         f"<div>{element('span', name)}{element('strong', value)}{element('small', remark)}</div>"
         for name, value, remark in figures(result)
@@ -87,18 +91,11 @@ def _has(result: Result, kind: str) -> bool:
     return True
 
 
-def _replay(result: Result, games: list[Game]) -> dict[str, Any]:
+def _replay(result: Result, games: list[Game], progress: Progress) -> dict[str, Any]:
     """What the page's script needs. Without a drawn network it gets a sample of the moves."""
     beginning, stride = result._details.beginning, 1 if games else result.moves // SAMPLED_MOVES + 1
     frames: list[Any] = [{"time": 0, "welfare": beginning["welfare"], "count": 0}]
-    latest, count = None, 0
-    for position, move in enumerate(result.trace(), start=1):
-        count += not (move.get("crash") or move.get("evicted"))
-        latest = {**move, "count": count}
-        if position % stride == 0:
-            frames.append(latest)
-    if latest is not None and latest is not frames[-1]:
-        frames.append(latest)
+    frames += result._details.sampled_trace(stride, progress)
     for position, phase in list(enumerate(result.phases or ()))[1:]:
         change = {"change": listing(phase["changes"]), "phase": position, "in": [], "out": []}
         frames.append({"time": phase["start"], "welfare": phase["first_welfare"], **change})
@@ -185,8 +182,8 @@ def _summaries(result: Result) -> str:
         elements.picture(run_plots.run_figure(result, "copies"), "Copies of each item"),
         elements.picture(run_plots.run_figure(result, "gains"), "How gain is spread over nodes"),
     ]
-    richest = sorted(result.gains.items(), key=lambda pair: -pair[1])[:10]
-    busiest = sorted(result.link_load, key=lambda link: -link["load"])[:10]
+    richest = heapq.nlargest(10, result.gains.items(), key=operator.itemgetter(1))
+    busiest = heapq.nlargest(10, result.link_load, key=operator.itemgetter("load"))
     nodes = [(n, listing(result.profile[n]) or "-", number(gain)) for n, gain in richest]
     links = [(link["from"], link["to"], number(link["load"])) for link in busiest]
     tables = [

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 Outcome = TypeVar("Outcome")
 COORDINATOR_NAME = 0  # on the switchboards. It is the lowest, so the coordinator only dials
-THREADS = 4  # for Ray's calls: those that wait for the working thread, and a pulse
+THREADS = 8  # for Ray's calls: those that wait for the working thread, and a pulse
 _LONGEST_INTERPRETED_SECONDS = 2.0  # of one piece of work, before a light actor turns to Numba
 _EAGER_SECONDS = 0.005
 _POLL_RESOLUTION_SECONDS = 0.001
@@ -158,8 +158,8 @@ class EngineActor:
 
         self._do(task)
 
-    def work(self, job: Callable[..., Any], number: int, arguments: Any) -> Any:
-        return self._do(lambda: job(self.pieces, number, *arguments[0], **arguments[1]))
+    def work(self, job: Callable[..., Any], task: Any, arguments: Any) -> Any:
+        return self._do(lambda: job(self.pieces, task, *arguments[0], **arguments[1]))
 
     def _do(self, task: Callable[[], Outcome]) -> Outcome:
         outcome: Future[Outcome] = Future()

@@ -8,11 +8,15 @@ from cachegame.base.errors import note
 from cachegame.coordinator.engines.actors.watch import Watch
 from cachegame.coordinator.engines.engine import Lost
 from cachegame.coordinator.status import Halt
-from cachegame.topologies.pieces.work import Arguments, Outcome, Pieces
+from cachegame.topologies.pieces.work import Arguments, Outcome, Pieces, Task
+
+_Submitted = tuple[
+    int, Any, int | None, Any
+]  # a task's number, the task, its host, Ray's reference
 
 
 class RayWorkers:
-    """A piece stays with one actor, which keeps what it has made of it.
+    """A task's number fixes its actor, which so keeps what it has made of a piece.
 
     Nothing else is lost with an actor: its pieces go to the others. Once none is left, because they
     have died, or a signal has come, or the engine is closed, this process does the work itself.
@@ -27,38 +31,38 @@ class RayWorkers:
 
     def map(
         self,
-        job: Callable[Concatenate[Pieces, int, Arguments], Outcome],
+        job: Callable[Concatenate[Pieces, Task, Arguments], Outcome],
+        tasks: Iterable[Task],
         *arguments: Arguments.args,
         **named: Arguments.kwargs,
     ) -> Iterator[Outcome]:
-        numbers: Iterable[int] = range(len(self.pieces))
         shared = self.watch.ray.put((arguments, named)) if self.actors else None
 
-        def submit(number: int) -> tuple[int, int, Any]:
-            host = self._host_for(number)
-            return number, host, host >= 0 and self.actors[host].work.remote(job, number, shared)
+        def submit(number: int, task: Task) -> _Submitted:
+            if (host := self._host_for(number)) is None:
+                return number, task, None, None
+            return number, task, host, self.actors[host].work.remote(job, task, shared)
 
-        def finish(number: int, host: int, reference: Any) -> Any:
+        def finish(number: int, task: Task, host: int | None, reference: Any) -> Any:
             while self.actors:
-                if host in self.actors and (answers := self._gather({host: reference})):
+                if host is None or host not in self.actors:
+                    number, task, host, reference = submit(number, task)
+                elif answers := self._gather({host: reference}):
                     return answers[host]
-                if host not in self.actors:
-                    number, host, reference = submit(number)
-            return job(self.pieces, number, *arguments, **named)
+            return job(self.pieces, task, *arguments, **named)
 
         # Only a few outcomes wait at a time, so that this process's memory stays flat.
-        running: deque[tuple[int, int, Any]] = deque()
-        for number in numbers:
-            running.append(submit(number))
+        running: deque[_Submitted] = deque()
+        for number, task in enumerate(tasks):
+            running.append(submit(number, task))
             if len(running) > 2 * len(self.actors):
                 yield finish(*running.popleft())
         while running:
             yield finish(*running.popleft())
 
-    def _host_for(self, number: int) -> int:
-        """-1 if no actor is left."""
+    def _host_for(self, number: int) -> int | None:
         if not self.actors:
-            return -1
+            return None
         if (usual := self.usual[number % len(self.usual)]) in self.actors:
             return usual
         return list(self.actors)[number // len(self.usual) % len(self.actors)]

@@ -36,7 +36,7 @@ def wanted_items(
     is_wanted = np.zeros(len(size), bool)
     is_wanted[held] = True
     for block in node_blocks(nodes, len(size)):
-        density = model.table(block, range(len(size)))
+        density = model.table(block, np.arange(len(size)))
         density *= worth[block] if worth.shape[1] == 1 else worth[block][:, index.tree_of]
         if not game.equal_sizes:
             density *= (size <= capacity[block, None]) / size

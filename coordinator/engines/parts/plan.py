@@ -82,7 +82,7 @@ def _build_part(plan: Plan, host: int) -> Part:
     nodes["speed"], nodes["may_export"] = plan.speeds[own], plan.may_export[own]
     nodes["altruism"] = 0 if plan.altruism is None else plan.altruism[own]
 
-    degree, items = np.diff(network.first_link), range(len(index.tree_of))
+    degree, items = np.diff(network.first_link), np.arange(len(index.tree_of))
     fan_out = index.by_node(index.first_child[index.first])
     places = _Places(
         _before_on_host(layout, plan.routes_by_node),

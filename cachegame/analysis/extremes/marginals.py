@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from cachegame.base.compiled import Array, inner, kernel, light
+from cachegame.base.compiled import Array, inner
 from cachegame.topologies.routes import Routes, flows
 
 
@@ -50,15 +48,3 @@ def flip(routes: Routes, traffic: Traffic, lead: int) -> None:
         while hop >= 0:
             traffic.flow[hop] += change
             hop = -1 if traffic.held[hop] else routes.parent[hop]
-
-
-@light
-@kernel
-def welfare_steps(routes: Routes, traffic: Traffic, entries: Array) -> Array:
-    """Flip each lead entry in turn, and return what each adds to welfare. -1 is passed over."""
-    steps = np.zeros(len(entries))
-    for row, lead in enumerate(entries):
-        if lead >= 0:
-            steps[row] = marginal(routes, traffic, lead) * (-1 if traffic.held[lead] else 1)
-            flip(routes, traffic, lead)
-    return steps
