@@ -21,7 +21,7 @@ from cachegame.topologies.pieces.strips import Forest, Strip, tree_forest
 Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-_LEAST_ITEMS = 5  # in a piece; each piece walks its trees again, which so many columns repay
+_LEAST_ITEMS = 8  # in a piece; each piece walks its trees again, which so many columns repay
 
 
 class Units(NamedTuple):
