@@ -169,7 +169,7 @@ class _Run:
             game = with_stranded_items(game, phase.first)  # the response was shown those too
         workers = self._workers(engine, game)
         last = assess(game, phase.history.profile(), self.altruism, workers, self.progress)
-        has_phases = self.options.change or self.options.cut
+        has_phases = len(self.timeline.foreseen) > 1
         return workers, last.statistics_of(phase.first, workers) if has_phases else None, last
 
     def _judge(self, ending: Ending, first: Statistics | None, last: Assessment) -> _Verdict:

@@ -87,22 +87,6 @@ def _rule(value: Any) -> Any:
     return value
 
 
-def _fault(value: Any) -> Options:
-    if isinstance(value, str):
-        if not (found := re.fullmatch(r"(.+)@([^@+]+)(?:\+([^@]+))?", value)):
-            raise InputError(f"must be NODES@TIME+DURATION, as in A,B@2+3, not {quote(value)}")
-        value = {"nodes": found[1], "at": found[2], "duration": found[3] or 1}
-    fault = {"duration": 1, **values.fields(value, ("nodes", "at"), ("duration",))}
-    return {
-        "nodes": values.field(fault, "nodes", values.names),
-        "at": values.field(fault, "at", values.number),
-        "duration": values.field(fault, "duration", values.positive),
-    }
-
-
-_faults = changes.one_or_more(_fault)
-
-
 @dataclass(frozen=True)
 class RunOptions:
     engine: str = option(
@@ -161,10 +145,14 @@ class RunOptions:
     loss: float = option(0.0, values.probability(one=False), "P", "Chance that a message is lost.")
     duplicate: float = option(0.0, values.probability(), "P", "Chance that it arrives twice.")
     crash: Any = option(
-        (), _faults, "NODES@T+D", "Crash these nodes at round T, for D rounds.", multiple=True
+        (),
+        changes.faults,
+        "NODES@T+D",
+        "Crash these nodes at round T (or `settled`), for D rounds.",
+        multiple=True,
     )
     partition: Any = option(
-        (), _faults, "NODES@T+D", "Cut them off from the rest, likewise.", multiple=True
+        (), changes.faults, "NODES@T+D", "Cut them off from the rest, likewise.", multiple=True
     )
     change: Any = option(
         (),

@@ -10,6 +10,7 @@ from cachegame.coordinator.results.documents import Phase, RealTime
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
+from cachegame.topologies.options.changes import SETTLED, faults_in
 
 BOUND_METHODS = {
     "lp": "exact relaxation",
@@ -169,15 +170,13 @@ def setting(result: Result) -> str:
 
 def outages(result: Result) -> list[tuple[float, float, str]]:
     """The start, the end and the name of each crash and partition."""
-    return sorted(
-        (fault["at"], fault["at"] + fault["duration"], f"{kind} of {listing(fault['nodes'], 2)}")
-        for kind in ("crash", "partition")
-        for fault in result.options.get(kind) or ()
-    )
+    faults = faults_in(result.options, result.phases or ())
+    return sorted((f.at, f.at + f.duration, f.label) for f in faults if f.at != SETTLED)
 
 
 def marks(result: Result) -> list[tuple[float, float, str]]:
     """Those that the run met, and its changes, which take no time."""
     changes = [(p["start"], p["start"], listing(p["changes"], 2)) for p in result.phases or ()]
     faults = [(a, min(b, result.rounds), text) for a, b, text in outages(result)]
-    return sorted([*changes[1:], *(fault for fault in faults if fault[0] <= result.rounds)])
+    changes = [mark for mark in changes[1:] if mark[::2] not in [fault[::2] for fault in faults]]
+    return sorted([*changes, *(fault for fault in faults if fault[0] <= result.rounds)])

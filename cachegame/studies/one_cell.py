@@ -21,6 +21,7 @@ from cachegame.studies.rows import ROW_FORMAT, RUN_MEASURES, Row
 from cachegame.studies.study import Cell
 from cachegame.topologies.building.sources import load
 from cachegame.topologies.game import Game
+from cachegame.topologies.options.changes import SETTLED, faults_in
 
 _OF_THE_CLOCK: Final = ("last_move_seconds", "detection_seconds", "kept_up")
 
@@ -112,9 +113,9 @@ def _outcome(cell: Cell) -> Outcome:
     found = _measures(result)
     if result.options["latency"] != options.latency:  # Ray's default
         found["latency_used"] = result.options["latency"]
-    details, faults = result._details, [*options.crash, *options.partition]
+    details, faults = result._details, faults_in(result.options, result.phases or ())
     events = [phase["start"] for phase in (result.phases or [])[1:]]
-    events += [fault["at"] + later for fault in faults for later in (0, fault["duration"])]
+    events += [f.at + later for f in faults if f.at != SETTLED for later in (0, f.duration)]
     curve = curves.sampled(details.beginning["welfare"], details.welfare_by_move(), events)
     return Outcome(_row(cell, result.status, found), curve)
 

@@ -28,6 +28,7 @@ from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.options.changes import SETTLED
 from cachegame.topologies.pieces.rate_models import RateModel
 from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.routes import Routes, with_entries_for
@@ -155,17 +156,18 @@ class Planner:
         )
 
     def _outages(self, game: Game, layout: Layout) -> tuple[Outage, ...]:
-        options, outages = self.options, []
-        for kind, faults in (("partition", options.partition), ("crash", options.crash)):
-            for fault in faults:
-                start, end = fault["at"], fault["at"] + fault["duration"]
-                with located(kind):
-                    addresses = layout.address[game.network.numbers(fault["nodes"])]
-                    if end == start:
-                        raise InputError("the duration is lost in the rounding of the time")
-                    if end >= options.max_rounds:
-                        raise InputError(f"must end before max_rounds, {options.max_rounds:,}")
-                outages.append(Outage(kind == "crash", addresses, start, end))
+        outages = []
+        for kind, nodes, start, duration in self.timeline.faults:
+            with located(kind):
+                addresses = layout.address[game.network.numbers(nodes)]
+                if start == SETTLED:  # its time has not come
+                    continue
+                if start + duration == start:
+                    raise InputError("the duration is lost in the rounding of the time")
+            # Hosts count the fault times that they have passed, so a late fault needs a new one.
+            if (end := start + duration) in self.timeline.late_fault_times:
+                end = math.nextafter(end, 0)
+            outages.append(Outage(kind == "crash", addresses, start, end))
         return tuple(outages)
 
     def _latencies(self, network: Network, layout: Layout) -> _Latencies:

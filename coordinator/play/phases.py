@@ -30,14 +30,14 @@ from cachegame.topologies.options.changes import SETTLED
 
 
 def checked_timeline(game: Game, options: RunOptions) -> Timeline:
-    for name, events in (("change", options.change), ("cut", options.cut)):
-        for event in events:
+    for name in ("change", "cut", "partition", "crash"):
+        for event in getattr(options, name):
             if event["at"] == SETTLED and options.rule:
                 raise InputError(f"{name}: a rule seeks no sink, so give a round, not {SETTLED}")
             start = 0 if event["at"] == SETTLED else event["at"]
             if start + (event.get("duration") or 0) >= options.max_rounds:
-                raise InputError(f"{name}: must be over before max_rounds, {options.max_rounds:,}")
-    timeline = Timeline(game, options.change, options.cut)
+                raise InputError(f"{name}: must end before max_rounds, {options.max_rounds:,}")
+    timeline = Timeline(game, vars(options))
     choose_order(game, options)
     for stage in timeline.foreseen[1:]:
         with located(f"after {', '.join(stage.happened)}"):

@@ -144,7 +144,8 @@ class Stored(Details):
         with located(f"{self._path}: the game of phase {number} is not stored"), quiet():
             given = self.document["options"]
             first = load(self.document["source"], self.document["game_options"])
-            timeline = Timeline(first, changes(given.get("change", ())), cuts(given.get("cut", ())))
+            events = {"change": changes(given.get("change", ())), "cut": cuts(given.get("cut", ()))}
+            timeline = Timeline(first, given | events)
             for before, phase in pairwise(phases[: number + 1]):
                 timeline.advance(phase["start"], has_settled=before["status"] != Status.CUT_SHORT)
             if timeline.stage.game.fingerprint != phases[number]["fingerprint"]:

@@ -65,12 +65,14 @@ def tally(strips: Iterable[tuple[Strip, Array]], sizes: Array, node_count: int) 
 
 def gathered(game: Game, tallies: Iterable[Tally]) -> Statistics:
     gains, totals = np.zeros(len(game.network)), np.zeros(5)
-    link_load = np.zeros(len(game.network.cost) + 1)  # the last is for the servers' link, -1
+    # Listed routes may have links of their own; see `as_paths`. The last is the servers' link, -1.
+    links = len(game.network.cost) + 1 if game.is_in_pieces else len(game.routes.link_cost)
+    link_load = np.zeros(links)
     for one in tallies:
         gains += one.gains
         totals += one.totals
-        for links, loads in one.loads:
-            np.add.at(link_load, links, loads)
+        for used, loads in one.loads:
+            np.add.at(link_load, used, loads)
     before, after = totals[:2].tolist()
     return Statistics(gains, link_load[:-1], float(gains.sum()), before, after, totals[2:])
 

@@ -14,6 +14,7 @@ import cachegame
 from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.engines import planning
 from cachegame.coordinator.results import played
+from cachegame.reports import wording
 from cachegame.topologies.options.changes import cuts
 from cachegame.topologies.pieces import rate_models
 
@@ -60,6 +61,26 @@ def test_a_change_of_rates_alone_keeps_the_index_of_the_routes():
         result = cachegame.run("line:9", engine="sim", change=changes)
     assert (len(result.phases), indexing.call_count) == (3, 1)
     check_phases(result)
+
+
+@pytest.mark.parametrize("order", ["async", "round-robin"])
+def test_faults_at_settled_come_one_after_another_each_at_a_sink(order, tmp_path):
+    options = {"order": order, "latency": 0.5, "no_bound": True}
+    calm = cachegame.run(game := cachegame.load("abilene"), engine="sim", **options)
+    options |= {"crash": ["Denver@settled+2", "Denver@settled"], "partition": "Seattle@settled"}
+    result = cachegame.run(game, engine="sim", out=tmp_path, **options)
+    labels = [[], ["partition of Seattle"], ["crash of Denver"], ["crash of Denver"]]
+    assert [phase["changes"] for phase in result.phases] == labels
+    assert result.phases[1]["start"] == calm.rounds
+    crashes = [move for move in result.trace() if move.get("crash")]
+    assert [(move["phase"], move["out"]) for move in crashes] == [
+        (number, calm.profile["Denver"]) for number in (2, 3)
+    ]
+    assert result.phases[2]["settling_time"] >= 2
+    assert [phase["profile"] for phase in result.phases] == [calm.profile] * 4
+    assert [text for _, _, text in wording.marks(result)] == [label for (label,) in labels[1:]]
+    check_phases(cachegame.read(tmp_path))
+    assert the_run(run_on_hosts(game, 4, **options)) == the_run(result)
 
 
 def test_word_of_an_eviction_takes_its_time():

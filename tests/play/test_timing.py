@@ -9,6 +9,8 @@ from local_engine import run_on_hosts
 from scipy import stats
 
 import cachegame
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.timing import with_timing
 
 
 def play(source, **options):
@@ -175,3 +177,9 @@ def test_a_timeout_is_noticed_within_a_step_that_would_not_end(options):
     result = play("no-equilibrium", timeout=0.01, **options)
     assert "--timeout" in result.reason
     assert result.last_move < 1
+
+
+def test_no_wait_alone_takes_no_latency_on_actors_and_says_so(caplog):
+    alone, delayed = (RunOptions(order="random", no_wait=True, delay=d) for d in (0, 1))
+    assert (with_timing(alone).latency, with_timing(delayed).latency) == (None, 0.1)
+    assert caplog.text.count("--no-wait does nothing") == 1

@@ -119,6 +119,8 @@ def change_trial(seed):
     draw = random.Random(seed)
     game = _some_game(seed, draw)
     options = unkind_options(game, draw) | some_changes(game, draw) | {"seed": seed}
+    if seed % 5 == 0 and options["crash"]:
+        options["crash"][0]["at"] = "settled"
     motives = options["response"], options["altruism"], options["threshold"]
     alone = cachegame.run(game, engine="sim", no_bound=True, **options)
     check_phases(alone, *motives)

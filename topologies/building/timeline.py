@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from cachegame.base.randomness import shuffled
 from cachegame.topologies.building import rerouting
 from cachegame.topologies.building.sources import load, overridden
 from cachegame.topologies.game import Game
-from cachegame.topologies.options.changes import SETTLED, described
+from cachegame.topologies.options.changes import SETTLED, described, faults_in
 from cachegame.topologies.options.game_options import is_demand_file
 
 _OF_ROOM = ("capacity", "total_capacity", "sizes")
@@ -32,14 +32,23 @@ class Stage(NamedTuple):
 
 
 class Timeline:
-    """A change or a cut that waits for `settled` follows the one listed before it, changes first.
+    """An event that waits for `settled` follows the one listed before it: changes come first, then
+    cuts, partitions and crashes. A fault begins a stage only if it waits so.
 
     So the order can depend on the play. Making a timeline builds and checks every game of the
     order in which each phase settles at once.
     """
 
-    def __init__(self, game: Game, changes: Sequence[Options], cuts: Sequence[Options]) -> None:
+    def __init__(self, game: Game, options: Mapping[str, Any]) -> None:
+        """`options` are a run's, checked."""
+        changes, cuts = options.get("change", ()), options.get("cut", ())
+        self._faults = faults_in(options)
         self.first, self.events, self.change_count = game, [*changes, *cuts], len(changes)
+        self._fault_of: dict[int, int] = {}  # from an event's number to a fault's
+        for number, fault in enumerate(self._faults):
+            if fault.at == SETTLED:
+                self._fault_of[len(self.events)] = number
+                self.events.append({"at": SETTLED})
         self._loaded: dict[str, Game] = {}
         self._games: dict[Any, Any] = {}
         self._targets = dict(enumerate(self._cut_targets(cuts), len(changes)))
@@ -49,7 +58,7 @@ class Timeline:
         while not self.is_over:
             time = self.stage.start if self.awaits_settling else self.deadline
             self.foreseen.append(self.advance(time, has_settled=True))
-        for number in set(range(len(changes), len(self.events))) - self._found:
+        for number in self._targets.keys() - self._found:
             ends = " and ".join(map(quote, nodes := self._targets[number][0]))
             raise InputError(f"cut: no link {'joins' if len(nodes) > 1 else 'meets'} {ends}")
         self.rewind()
@@ -82,8 +91,14 @@ class Timeline:
 
     def rewind(self) -> None:
         self.stage = Stage(self.first, 0.0, [], [], 0.0)
+        self.faults = list(self._faults)  # each gets its time as it comes
         self._begun: list[int] = []
         self._repairs: dict[int, float] = {}  # when cuts will end
+
+    @property
+    def late_fault_times(self) -> set[float]:
+        """When the faults began that had waited for `settled`."""
+        return {self.faults[k].at for k in self._fault_of.values()} - {SETTLED}
 
     def _waiting(self) -> dict[int, Any]:
         return {k: event["at"] for k, event in enumerate(self.events) if k not in self._begun}
@@ -115,6 +130,10 @@ class Timeline:
         happened = [f"{self._cut_label(k)} restored" for k in ended]
         self._repairs = {k: end for k, end in self._repairs.items() if k not in ended}
         for number in due:
+            if (position := self._fault_of.get(number)) is not None:
+                self.faults[position] = self.faults[position]._replace(at=time)
+                happened.append(self.faults[position].label)
+                continue
             event = self.events[number]
             is_cut = number >= self.change_count
             happened.append(f"{self._cut_label(number)} cut" if is_cut else described(event))
@@ -124,7 +143,7 @@ class Timeline:
                 )
         self._begun += due
         changes = tuple(k for k in self._begun if k < self.change_count)
-        cuts = [k for k in self._begun if k >= self.change_count]
+        cuts = [k for k in self._begun if k in self._targets]
         cuts = sorted(k for k in cuts if k in self._repairs or not self.events[k]["duration"])
         if (key := (changes, *cuts)) not in self._games:
             self._games[key] = self._cut(changes, cuts)

@@ -1,13 +1,13 @@
-"""What `change` and `cut` say, checked and made plain."""
+"""What `change`, `cut`, `crash` and `partition` say, checked and made plain."""
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option_names, unknown_option
-from cachegame.base.errors import InputError, quote
+from cachegame.base.errors import InputError, listing, quote
 from cachegame.topologies.options.game_options import GameOptions
 
 SETTLED = "settled"
@@ -68,6 +68,19 @@ def _cut(value: Any) -> Options:
     return {**what, "at": values.field(cut, "at", _time), "duration": lasts}
 
 
+def _fault(value: Any) -> Options:
+    if isinstance(value, str):
+        if not (found := re.fullmatch(r"(.+)@([^@+]+)(?:\+([^@]+))?", value)):
+            raise InputError(f"must be NODES@TIME+DURATION, as in A,B@2+3, not {quote(value)}")
+        value = {"nodes": found[1], "at": found[2], "duration": found[3] or 1}
+    fault = {"duration": 1, **values.fields(value, ("nodes", "at"), ("duration",))}
+    return {
+        "nodes": values.field(fault, "nodes", values.names),
+        "at": values.field(fault, "at", _time),
+        "duration": values.field(fault, "duration", values.positive),
+    }
+
+
 def one_or_more(parse: Callable[[Any], Options]) -> Callable[[Any], list[Options]]:
     def parse_all(value: Any) -> list[Options]:
         if isinstance(value, str) and value.strip().lower() == "none":
@@ -78,7 +91,31 @@ def one_or_more(parse: Callable[[Any], Options]) -> Callable[[Any], list[Options
     return parse_all
 
 
-changes, cuts = one_or_more(_change), one_or_more(_cut)
+changes, cuts, faults = one_or_more(_change), one_or_more(_cut), one_or_more(_fault)
+
+
+class Fault(NamedTuple):
+    kind: str  # `crash` or `partition`
+    nodes: list[str]
+    at: Any  # a round, or `SETTLED` while that is not known
+    duration: float
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind} of {listing(self.nodes, 2)}"
+
+
+def faults_in(options: Mapping[str, Any], phases: Sequence[Mapping[str, Any]] = ()) -> list[Fault]:
+    """Of a run's options, partitions first. Its `phases` tell when `settled` was."""
+    listed, later = [], list(phases[1:])
+    for kind in ("partition", "crash"):
+        for given in options.get(kind) or ():
+            fault = Fault(kind, given["nodes"], given["at"], given["duration"])
+            while fault.at == SETTLED and later:
+                if fault.label in (phase := later.pop(0))["changes"]:
+                    fault = fault._replace(at=phase["start"])
+            listed.append(fault)
+    return listed
 
 
 def described(change: Options) -> str:
