@@ -12,6 +12,7 @@ from cachegame.coordinator.results.result import Result, read_result
 from cachegame.coordinator.run_options import RESPONSE_NAMES
 from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.certificate import Motives
+from cachegame.topologies.building.later_items import as_run
 from cachegame.topologies.game import Game, Heading
 from cachegame.topologies.profiles import checked_holdings, is_game_of, read_profile_file
 
@@ -44,12 +45,14 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
     """
     stored: Any = {}
     if isinstance(profile, Result):
+        game = as_run(game, {"options": profile.options, "fingerprint": profile.fingerprint})
         named, game = profile._profile_for(game), _at_the_end(game, profile)
         holdings, stored = checked_holdings(game, named), profile.options
     elif isinstance(profile, Mapping):
         holdings = checked_holdings(game, profile)
     else:
         document = read_profile_file(Path(path(profile)))
+        game = as_run(game, document)
         has_fingerprint = is_game_of(document, game) is not None
         game = _at_the_end(game, read_result(path(profile))) if document.get("phases") else game
         with located(profile):

@@ -14,6 +14,7 @@ from cachegame.base.errors import InputError, quote, unknown
 
 SMALLEST, LARGEST = 1e-100, 1e100  # so that no product of a rate and a cost leaves the floats
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_WITH_THOUSANDS = re.compile(r"(?<![^,=:])[1-9][0-9]{0,2}(,[0-9]{3})*?,0[0-9]{2}(?=,|$)")
 
 
 def is_numeral(text: str) -> bool:
@@ -120,12 +121,18 @@ def keyed(mapping: Mapping[Any, Any]) -> dict[str, Any]:
     return {key(written): value for written, value in mapping.items()}
 
 
+def how_to_quote(example: str = "Washington, DC") -> str:
+    return f"""a name with a comma goes in double quotation marks: '"{example}"' in a shell"""
+
+
 def sequence(value: Any) -> list[Any]:
     """A list, or text with commas between the elements (quoted as in CSV if need be).
 
     A comma may end it, which tells the node `7,` from the count `7`.
     """
     if isinstance(value, str):
+        if not value.endswith(",") and (marked := _WITH_THOUSANDS.search(value)):
+            raise InputError(f"a comma divides a list, so write {marked[0]} without one")
         try:
             return next(csv.reader([value.removesuffix(",")], skipinitialspace=True))
         except csv.Error:
@@ -143,9 +150,11 @@ def mapping(value: Any) -> dict[str, Any]:
     """A mapping, or text such as `a=1,b=2`."""
     if isinstance(value, Mapping):
         return {name(left): right for left, right in value.items()}
+    if isinstance(value, str):  # a="b, c" is "a=b, c"
+        value = re.sub(r'(^|,)\s*([^",=]+=)"', r'\1"\2', value)
     pairs = [str(element).rpartition("=") for element in sequence(value)]
     if not all(left for left, _, _ in pairs):
-        raise InputError(f"must be pairs such as a=1,b=2, not {quote(value)}")
+        raise InputError(f"must be pairs such as a=1,b=2, not {quote(value)}; {how_to_quote()}")
     return {name(left): right for left, _, right in pairs}
 
 
@@ -176,5 +185,8 @@ def field(source: Mapping[Any, Any], label: str, parse: Callable[[Any], Any]) ->
 
 def lookup(kind: str, index: Mapping[str, int], value: Any) -> int:
     if (found := index.get(name(value))) is None:
+        for known in (known for known in index if "," in known):
+            if name(value) in map(str.strip, known.split(",")):
+                raise InputError(f"unknown {kind} {quote(value)}; {how_to_quote(known)}")
         raise unknown(kind, value, index)
     return found

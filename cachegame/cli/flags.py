@@ -62,7 +62,8 @@ class _Flag(click.Option):
 
 def _merged(name: str, earlier: str, later: str) -> str | None:
     """Two values of one flag as one, if the later names only some nodes, items or columns."""
-    if name in BY_NAME and re.fullmatch(r"\s*\+?[0-9.][^=,]*", earlier):
+    is_rule = name == "node_weights" and "=" not in earlier
+    if is_rule or (name in BY_NAME and re.fullmatch(r"\s*\+?[0-9.][^=,]*", earlier)):
         earlier = f"default={earlier}"
     if name not in (*BY_NAME, "servers", "columns"):
         return None
@@ -127,13 +128,18 @@ class Command(click.Command):
     def _point_to_vary(self, flag: _Flag, text: str) -> None:
         """Several values where one belongs are most likely meant for a sweep."""
         parts, name = text.split(","), flag.opts[0]
-        if len(parts) < 2 or not all(map(flag.accepts, parts)):
+        is_name = re.search(
+            r"\w, [A-Z]", text
+        )  # such as Washington, DC, which its own error explains
+        if len(parts) < 2 or is_name or not all(map(flag.accepts, parts)):
             return
         is_sweep = any(parameter.name == "vary" for parameter in self.params)
         advice = f"{'' if is_sweep else 'cachegame sweep with '}--vary {name[2:]}={text}"
         if flag.name == "seed":
             advice = f"{'' if is_sweep else 'cachegame sweep with '}--replications {len(parts)}"
         if not flag.accepts(text):
+            if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", text):
+                advice += f"; for one number, write {text.replace(',', '')}"
             comma = "; a decimal takes a point" if len(parts) == 2 and text[0].isdigit() else ""
             raise InputError(f"{name} takes one value; to try each of {text}, use {advice}{comma}")
         if is_sweep and flag.metavar == "N" and all(map(values.is_numeral, parts)):

@@ -66,6 +66,17 @@ def with_policy_axis(given: Mapping[str, Any], vary: Any) -> tuple[Options, Opti
     return given, {"policy" if name in spellings else name: listed for name, listed in axes}
 
 
+def _split_choices(text: str, *, are_events: bool) -> list[str]:
+    """Quotation marks around a whole choice go, and those around a name within it stay."""
+    choices, is_open = list[str](), False
+    for part in re.findall(r'(?:"[^"]*"|[^,])+', text):
+        is_whole = re.fullmatch(r'\s*"([^"]|"")*"\s*', part) and ("@" in part or not are_events)
+        part = values.sequence(part)[0] if is_whole else part.strip()
+        choices.append(f"{choices.pop()},{part}" if is_open else part)
+        is_open = are_events and "@" not in part and choices[-1] != "none"  # until its time
+    return choices
+
+
 def choices_of(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
     """The choices as rows show them, and what the names among them stand for."""
     if option in ("seed", "address"):
@@ -77,8 +88,8 @@ def choices_of(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
     )
     if is_table or is_graph(listed):
         raise InputError(f"{option}: must be a list of choices; put a single one in [ ]")
-    if option in _EVENTS and isinstance(listed, str) and '"' not in listed:
-        listed = re.findall(r"\s*(none(?=,|$)|[^@]+@[^,]*|.+),?", listed)  # each ends with its time
+    if isinstance(listed, str) and (option in _EVENTS or '"' in listed):
+        listed = _split_choices(listed, are_events=option in _EVENTS)
     are_named = isinstance(listed, Mapping)
     with located(option):
         given = list(listed.values()) if are_named else values.sequence(listed)

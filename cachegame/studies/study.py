@@ -26,7 +26,7 @@ from cachegame.studies.choices import (
 from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
-from cachegame.topologies.options.game_options import is_demand_file
+from cachegame.topologies.options.game_options import is_demand_file, weights_file
 from cachegame.topologies.profiles import profile_file
 
 STUDY_FORMAT = "cachegame.study/1"
@@ -124,6 +124,9 @@ class Study:
             os.path.join(p, profile_file(Path(p)).name) if os.path.isdir(p) else p
             for p in texts("start")
         ]
+        weights = [self._value("node_weights", shown) for shown in choices.get("node_weights", [])]
+        weights += [change.get("node_weights") for change in changed]
+        paths += filter(None, map(weights_file, weights))
         return {name: files.digest(Path(name)) for name in paths if os.path.isfile(name)}
 
 

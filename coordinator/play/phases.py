@@ -24,6 +24,7 @@ from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.played import PlayedPhase
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
+from cachegame.topologies.building.later_items import with_later_items
 from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.game import Game
 from cachegame.topologies.options.changes import SETTLED
@@ -37,6 +38,7 @@ def checked_timeline(game: Game, options: RunOptions) -> Timeline:
             start = 0 if event["at"] == SETTLED else event["at"]
             if start + (event.get("duration") or 0) >= options.max_rounds:
                 raise InputError(f"{name}: must end before max_rounds, {options.max_rounds:,}")
+    game = with_later_items(game, options.change)
     timeline = Timeline(game, vars(options))
     choose_order(game, options)
     for stage in timeline.foreseen[1:]:

@@ -21,6 +21,7 @@ from cachegame.coordinator.results.documents import TRACE_FORMAT, Beginning, Lin
 from cachegame.coordinator.results.trace_text import Figures
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.topologies.building.later_items import as_run
 from cachegame.topologies.building.sources import load
 from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.by_name import ByName
@@ -129,7 +130,7 @@ class Stored(Details):
             if source is None:
                 raise InputError("it was made in memory, so no source can build it again")
             with quiet():
-                game = load(source, self.document["game_options"])
+                game = as_run(load(source, self.document["game_options"]), self.document)
             if not self._was_run_on(game):
                 raise InputError(f"{source} no longer builds the game that was run")
         return game
@@ -145,7 +146,7 @@ class Stored(Details):
             given = self.document["options"]
             first = load(self.document["source"], self.document["game_options"])
             events = {"change": changes(given.get("change", ())), "cut": cuts(given.get("cut", ()))}
-            timeline = Timeline(first, given | events)
+            timeline = Timeline(as_run(first, self.document), given | events)
             for before, phase in pairwise(phases[: number + 1]):
                 timeline.advance(phase["start"], has_settled=before["status"] != Status.CUT_SHORT)
             if timeline.stage.game.fingerprint != phases[number]["fingerprint"]:

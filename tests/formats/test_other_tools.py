@@ -212,7 +212,7 @@ def test_what_is_no_edge_list_is_refused(cli, write, name, text, cause):
         ("6\n1\n2\n1\n3\n1\n2\n", "may count the others"),
         ("path\n/a\n/b\n/a\n", "--columns item=path"),
         (",0,1,2\n0,0,1,2\n1,3,0,4\n2,5,6,0\n", "which way it lies"),
-        ('{"item": "a"}\n{"item": "b"}\n', "is JSON"),
+        ('[{"item": "a"},\n{"item": "b"}]\n', "is JSON"),
         ("?SNDlib native format\nDEMANDS (\n)\n", "--node-weights traffic"),
     ],
 )

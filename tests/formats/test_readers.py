@@ -13,7 +13,7 @@ from random_games import exported
 import cachegame
 from cachegame.base.disk import decoding
 from cachegame.topologies.formats.networks.recognition import recognise
-from cachegame.topologies.options.game_options import INPUT_FORMATS
+from cachegame.topologies.options.input_formats import INPUT_FORMATS
 
 GRAPHML = """<?xml version="1.0" encoding="utf-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">

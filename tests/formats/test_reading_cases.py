@@ -20,9 +20,10 @@ def export(cli, name, *flags):
 
 def require_agreement(game, case):
     links = {frozenset((link["from"], link["to"])): link["cost"] for link in game["links"]}
-    totals = Counter()
+    totals, by_node = Counter(), Counter()
     for request in game["requests"]:
         totals[request["item"]] += request["rate"]
+        by_node[request["node"]] += request["rate"]
     found = {
         "nodes": len(game["nodes"]),
         "links": len(links),
@@ -30,6 +31,9 @@ def require_agreement(game, case):
         "costs": sorted({link["cost"] for link in game["links"]}),
         "free_links": list(links.values()).count(0),
         "requests": len(game["requests"]),
+        "items": len(game["items"]),
+        "sizes": sorted(item["size"] for item in game["items"]),
+        "even_nodes": len({round(rate, 9) for rate in by_node.values()}) == 1,
     }
     assert {key: found[key] for key in found if key in case} == {
         k: case[k] for k in found if k in case

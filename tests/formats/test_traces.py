@@ -12,7 +12,8 @@ import pytest
 
 import cachegame
 from cachegame.base.disk import decoding
-from cachegame.topologies.formats.demand import recorded, row_batches
+from cachegame.topologies.building import recorded
+from cachegame.topologies.formats.demand import row_batches
 
 ODD_CELLS = [
     *("", " ", " o1 ", "o 1", "#", "#x", "%x", "%C3%A9", "a#b", '"o1"', '"o', 'o"', '"a,b"', "é"),

@@ -1,6 +1,10 @@
 """Slips on the command line: a flag given twice, another tool's word, a list for one value."""
 
+import re
+
 import pytest
+
+import cachegame
 
 
 @pytest.mark.parametrize(
@@ -39,3 +43,50 @@ def test_the_rule_holds_for_a_commands_own_flags(cli):
 )
 def test_a_slip_is_answered_with_the_right_flag(cli, arguments, advice):
     assert advice in cli(*arguments.split()).refusal
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        *(
+            f"export line:3 --items {count}"
+            for count in ("10,000", "1,500", "10.000", "10k", "1-50")
+        ),
+        "export line:3 --items 1,000,000",
+        "export line:3 --sizes 1,024 --items 2",
+        "sweep line:3 --out x --vary capacity=1,000",
+    ],
+)
+def test_a_slip_in_a_number_is_no_list(cli, flags):
+    assert re.search("plain digits|one number|without one", cli(*flags.split()).refusal)
+
+
+def test_a_comma_at_the_end_makes_names_of_numbers(cli):
+    items = cli("export", "line:3", "--items", "10,000,").json["items"]
+    assert [item["id"] for item in items] == ["10", "000"]
+
+
+def test_a_name_with_a_comma_is_quoted_alike_everywhere(cli, write):
+    net, name = (
+        write("n.csv", 'from,to\n"Washington, DC",B\nB,C\nC,"Washington, DC"\n'),
+        '"Washington, DC"',
+    )
+    for flag, text in [
+        *(("--servers", text) for text in ("{},B", "default={}")),
+        *(("--cut", text) for text in ("{}@1", "{},B@1")),
+        ("--crash", "{}@1"),
+        ("--capacity", "B=1,{}=3"),
+    ]:
+        assert cli("run", net, "--engine", "sim", flag, text.format(name)).status == 0
+        refusal = cli("run", net, "--engine", "sim", flag, text.format(name.strip('"'))).refusal
+        assert f"'{name}'" in refusal
+    for option, text in [
+        ("servers", "{},B"),
+        ("cut", "none,{},B@1,{}@2"),
+        ("crash", '{}@1,"B,C@1"'),
+        ("capacity", "{}=0,{}=3"),
+    ]:
+        rows = cachegame.sweep(
+            net, vary={option: text.format(name, name)}, replications=1, serial=True
+        )
+        assert len(rows) == (3 if option == "cut" else 2)

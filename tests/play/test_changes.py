@@ -164,8 +164,9 @@ def test_a_demand_file_changes_the_rates_and_nothing_else(write, caplog):
     assert [*zip(rows["node"], rows["item"], rows["rate"], strict=True)] == [
         ("Seattle", "a", 2),
         ("Denver", "c", 7),
+        ("Denver", "new", 1),
     ]
-    assert "kept 3 items" in caplog.text
+    assert first.items == ("a", "b", "c", "new") and "only later demand" in caplog.text
     assert run(change=f"demand={morning}@1", items=["c", "b", "a"]).status == "sink"
 
 
@@ -300,3 +301,30 @@ def test_random_cuts_are_chosen_by_the_games_seed():
         down("random:15@1")
     advice = command_for("run", cachegame.load("abilene"), {"cut": cuts("random:2@3+1")})
     assert advice.endswith("--cut random:2@3+1")
+
+
+def test_the_catalogue_comes_from_all_files_and_is_stored(cli, write, tmp_path):
+    night = write("night.csv", "item,rate,size\nx,5,2\n1,1,1\n")
+    flags = ["abilene", "--change", "servers=Houston@5", "--change", f"demand={night}@9"]
+    assert cli("run", *flags, "--engine", "sim", "--out", tmp_path / "out").status == 0
+    assert cli("check", "abilene", tmp_path / "out").status == 0
+    for stored in (tmp_path / "out").glob("game*.json"):
+        stored.unlink()  # as for a large game, which only its source builds
+    last = cachegame.read(tmp_path / "out").phase_game()
+    assert (last.items[-1], last.sizes[-1], last.rate_table()[:, -1].tolist()) == ("x", 2, [5] * 11)
+
+
+def test_how_one_file_is_read_holds_only_for_files_like_it(write):
+    day = write("day.csv", "url,count\na,7\nb,9\n")
+    stated = {"demand": day, "demand_format": "trace", "columns": "item=url"}
+    for text, total in (("node,item,rate\nDenver,a,50\n", 50), ("url,count\na,30\n", 1)):
+        result = run(change=f"demand={write('later.csv', text)}@5", **stated)
+        assert result.phase_game().rate_table().sum() == total
+
+
+def test_a_weight_by_name_is_laid_over_the_traffic():
+    result = run("geant", node_weights="traffic", change="node-weights=at1.at=3@5")
+    plain, before, after = (
+        game.rate_table() for game in (cachegame.load("geant"), result.game, result.phase_game())
+    )
+    assert (after[0] == 3 * plain[0]).all() and (after[1:] == before[1:]).all()

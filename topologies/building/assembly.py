@@ -21,13 +21,19 @@ from cachegame.topologies.building.catalogue import (
     values_by_node,
 )
 from cachegame.topologies.building.extra_nodes import add_idle_nodes
+from cachegame.topologies.building.node_weights import read_node_weights
 from cachegame.topologies.building.pair_routes import route_pairs
+from cachegame.topologies.building.recorded import Pairs, Recorded, read_demand
 from cachegame.topologies.cheapest_paths import route, spanning_tree_costs
-from cachegame.topologies.formats.demand.recorded import Pairs, Recorded, read_demand
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.options import amounts
-from cachegame.topologies.options.game_options import GameOptions, is_demand_file, zipf_exponents
+from cachegame.topologies.options.game_options import (
+    GameOptions,
+    is_demand_file,
+    weights_file,
+    zipf_exponents,
+)
 from cachegame.topologies.pieces import rate_models
 from cachegame.topologies.pieces.rate_models import RateModel
 from cachegame.topologies.pieces.recipe import Recipe, make_recipe
@@ -48,6 +54,7 @@ class _Basis(NamedTuple):
     base: Base
     options: GameOptions
     whole: Recorded | None  # if the game read the file itself
+    activity: Array
 
 
 def build(base: Base, options: GameOptions, may_lack_items: bool = False) -> Game:
@@ -72,16 +79,16 @@ def build(base: Base, options: GameOptions, may_lack_items: bool = False) -> Gam
         items = recorded.items if recorded else choose_items(base, options)
     if trace := recorded.trace if recorded else _inherited_trace(base, items, options):
         is_stated = trace.is_catalogue_stated or bool(options.items)
-        basis = _Basis(base, options, whole)
+        basis = _Basis(base, options, whole, activity)
         trace = trace.narrowed(items, activity, is_catalogue_stated=is_stated, basis=basis)
-    return _assembled(base, options, items, recorded, trace)
+    return _assembled(base, options, items, recorded, trace, activity)
 
 
 def with_whole_trace(game: Game) -> Game:
     """The game with every object of its trace. Its own items come first, and stay as they are."""
     if (trace := game.trace) is None or len(game.items) == len(trace.objects):
         return game
-    base, options, whole = trace.basis
+    base, options, whole, activity = trace.basis
     if whole is None:  # the game was built from another, which had the trace
         parent = with_whole_trace(base.game)
         base, routes = dataclasses.replace(base_of(parent), network=base.network), parent.routes
@@ -92,7 +99,7 @@ def with_whole_trace(game: Game) -> Game:
         sizes = dict(zip(game.items, options.sizes, strict=True))
         options = dataclasses.replace(options, sizes=sizes)
     with quiet():
-        widened = _assembled(base, options, whole.items, whole, trace)
+        widened = _assembled(base, options, whole.items, whole, trace, activity)
     trace = dataclasses.replace(trace, items=whole.items)
     return dataclasses.replace(widened, origin=game.origin, trace=trace)
 
@@ -103,8 +110,9 @@ def _assembled(
     items: tuple[str, ...],
     recorded: Recorded | None,
     trace: Trace | None,
+    activity: Array,
 ) -> Game:
-    network, activity = base.network, _activity(base.network, options)
+    network = base.network
     is_subset = base.game is not None and set(items) <= set(base.game.items)
     by_name = is_subset or recorded is not None or isinstance(options.items, list)
     with located("sizes"):
@@ -147,14 +155,18 @@ def _inherited_trace(base: Base, items: tuple[str, ...], options: GameOptions) -
 
 def _activity(network: Network, options: GameOptions) -> Array:
     """The factor on each node's rates; 0 for an idle node."""
-    activity = np.ones(len(network))
+    activity, given = np.ones(len(network)), options.node_weights
     with located("node_weights"):
-        if isinstance(options.node_weights, dict | list):
-            activity = values_by_node(network, options.node_weights, activity)
-        elif options.node_weights:
-            if network.traffic is None or not network.traffic.any():
-                raise InputError("this source has no traffic; SNDlib networks do")
-            activity = network.traffic / network.traffic.mean()
+        rule = given.get("default") if isinstance(given, dict) else given
+        if isinstance(rule, str):
+            path = weights_file(rule)
+            traffic = read_node_weights(Path(path), network, options) if path else network.traffic
+            if traffic is None or not traffic.any():
+                raise InputError("this source has no traffic; SNDlib networks do, or give a file")
+            activity = traffic / traffic.mean()
+            given = {k: v for k, v in given.items() if k != "default"} if given != rule else None
+        if given is not None:
+            activity = values_by_node(network, given, activity)
     if options.idle:
         with located("idle"):
             activity[pick_nodes(network, options.idle, options.seed, "idle")] = 0

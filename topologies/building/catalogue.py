@@ -12,7 +12,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural, quote
 from cachegame.base.randomness import shuffled
 from cachegame.topologies import footprint
-from cachegame.topologies.formats.demand.recorded import Recorded
+from cachegame.topologies.building.recorded import Recorded
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
@@ -63,7 +63,11 @@ def values_by_node(network: Network, given: Any, others: Array) -> Array:
 
 def pick_nodes(network: Network, wanted: int | list[str], seed: int, purpose: str) -> list[int]:
     if isinstance(wanted, list):
-        return network.numbers(wanted)
+        # As one choice of a sweep, the quoted "Washington, DC" arrives as a list, like "A,B".
+        whole = [mark.join(wanted) for mark in (", ", ",") if mark.join(wanted) in network.index]
+        return network.numbers(
+            whole[:1] if whole and not set(wanted) <= network.index.keys() else wanted
+        )
     if wanted > len(network):
         raise InputError(f"{wanted:,} is more than the network's {len(network):,} nodes")
     return list(shuffled(len(network), seed, purpose)[:wanted].tolist())

@@ -10,7 +10,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural, quote
 from cachegame.topologies import footprint
 from cachegame.topologies.building.catalogue import Base, choose_items
-from cachegame.topologies.formats.demand.recorded import Pairs, Recorded
+from cachegame.topologies.building.recorded import Pairs, Recorded
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
 

@@ -6,8 +6,8 @@ from cachegame.base.compiled import Array
 from cachegame.base.process import memory
 from cachegame.topologies import footprint
 from cachegame.topologies.building.catalogue import Servers
+from cachegame.topologies.building.recorded import Pairs
 from cachegame.topologies.cheapest_paths import UNUSED, trees_of, unreachable
-from cachegame.topologies.formats.demand.recorded import Pairs
 from cachegame.topologies.network import Network
 from cachegame.topologies.routes import Routes, sorted_routes
 

@@ -9,8 +9,8 @@ import numpy as np
 from cachegame.base.errors import quiet
 from cachegame.topologies.building.catalogue import Base
 from cachegame.topologies.building.generators import generate
+from cachegame.topologies.building.tidy import to_network
 from cachegame.topologies.formats.networks.networkx_graphs import read_topohub
-from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.network import Network, connect
 from cachegame.topologies.options.cost_rules import PAPER_COSTS, with_costs

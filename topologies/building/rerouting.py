@@ -6,8 +6,8 @@ import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.topologies.building.pair_routes import route_pairs
+from cachegame.topologies.building.recorded import Pairs
 from cachegame.topologies.cheapest_paths import UNUSED, spanning_tree_costs
-from cachegame.topologies.formats.demand.recorded import Pairs
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, keys_of
 from cachegame.topologies.network import Network, components, connect, frozen

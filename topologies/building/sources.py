@@ -5,6 +5,7 @@ import os
 import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,24 @@ from cachegame.base import values
 from cachegame.base.declaring import BY_NAME, checked
 from cachegame.base.disk import decoding, files
 from cachegame.base.disk.unpacking import plain_suffix
-from cachegame.base.errors import InputError, listing, located, note, quote, unknown
+from cachegame.base.errors import InputError, listing, located, note, quiet, quote, unknown
 from cachegame.base.process import memory
 from cachegame.base.values import path as path_text
 from cachegame.topologies.building.assembly import build
 from cachegame.topologies.building.catalogue import DEFAULT_ITEMS, Base, base_of
 from cachegame.topologies.building.generators import GENERATORS, generate
 from cachegame.topologies.building.presets import CONSTRUCTIONS, EXPERIMENTS, WITH_PAPER_COSTS
+from cachegame.topologies.building.tidy import to_network
 from cachegame.topologies.formats import unread
+from cachegame.topologies.formats.demand.kinds import open_table_of
 from cachegame.topologies.formats.game_reader import parse_game
+from cachegame.topologies.formats.json_lines import is_json_lines
 from cachegame.topologies.formats.networks.networkx_graphs import (
     from_networkx,
     from_node_link,
     read_topohub,
 )
 from cachegame.topologies.formats.networks.recognition import read_topology
-from cachegame.topologies.formats.networks.tidy import to_network
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 from cachegame.topologies.game import Game, Origin
 from cachegame.topologies.options.cost_rules import PAPER_COSTS, with_costs
@@ -36,6 +39,7 @@ from cachegame.topologies.options.game_options import (
     LINK_ROLES,
     GameOptions,
     is_demand_file,
+    weights_file,
     zipf_exponents,
 )
 from cachegame.topologies.options.given_data import count_numbers
@@ -63,20 +67,39 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         old, new = options.get(name), overrides.get(name)
         if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float | str):
             overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
+    is_read_afresh = False
     if demand := overrides.get("demand"):
-        ended |= set() if is_demand_file(demand) else {"demand_format"}
+        is_read_afresh = not is_demand_file(demand) or not _is_laid_out_alike(options, demand)
+        ended |= {"demand_format"} if is_read_afresh else set()
         ended |= {"local_ranking"} if zipf_exponents(demand) is None else set()
-    if columns := _kept_columns(options.get("columns", {}), overrides):
+    if columns := _kept_columns(options.get("columns", {}), overrides, is_read_afresh):
         overrides["columns"] = columns | overrides.get("columns", {})
     ended.add("columns")
     return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
 
 
-def _kept_columns(columns: Mapping[str, str], overrides: Mapping[str, Any]) -> dict[str, str]:
+def _is_laid_out_alike(options: Mapping[str, Any], path: str) -> bool:
+    """What was said of one demand file also holds for another with the same columns."""
+    earlier, stated = options.get("demand"), GameOptions(columns=options.get("columns"))
+    if not (options.get("demand_format") or stated.demand_columns) or not is_demand_file(earlier):
+        return True
+
+    def layout(path: str) -> Any:
+        with quiet(), suppress(InputError):
+            table, _, name = open_table_of(Path(path), {}, stated)
+            return name, table.header, table.width
+
+    files = str(earlier), path
+    return not all(map(os.path.isfile, files)) or layout(files[0]) == layout(files[1])
+
+
+def _kept_columns(
+    columns: Mapping[str, str], overrides: Mapping[str, Any], is_demand_read_afresh: bool
+) -> dict[str, str]:
     """The columns of the topology, and those of the demand, are each replaced as a whole."""
-    named, demand = overrides.get("columns", {}).keys(), overrides.get("demand")
+    named = overrides.get("columns", {}).keys()
     ended = [role for roles in (LINK_ROLES, DEMAND_ROLES) if named & set(roles) for role in roles]
-    ended += DEMAND_ROLES if demand and not is_demand_file(demand) else ()
+    ended += DEMAND_ROLES if is_demand_read_afresh else ()
     return {role: name for role, name in columns.items() if role not in ended}
 
 
@@ -115,12 +138,18 @@ def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False)
 
 def _note_unused(source: Any, options: GameOptions) -> None:
     has_topology = isinstance(source, str) and is_file_source(source)
-    has_demand = is_demand_file(options.demand)
+    has_demand, has_weights = is_demand_file(options.demand), weights_file(options.node_weights)
     for name, value, is_used, file in (
         ("input_format", options.input_format, has_topology, "topology file"),
         ("a choice of columns for links", options.link_columns, has_topology, "edge list"),
         ("demand_format", options.demand_format, has_demand, "demand file"),
-        ("decimal", options.decimal, has_topology or has_demand, "file"),
+        (
+            "a column of weights",
+            "weight" in (options.columns or ()),
+            has_weights,
+            "file of weights",
+        ),
+        ("decimal", options.decimal, has_topology or has_demand or has_weights, "file"),
     ):
         if value and not is_used:
             note(f"{name} has no effect, since no {file} is read")
@@ -196,7 +225,8 @@ def _file_base(path: Path, options: GameOptions) -> Base:
     text = decoding.read_text(path, limit)
     unread.refuse_our_output(text, "a source")
     is_json = re.match(r"\s*\{", text) or (plain_suffix(path) == ".json" and text.strip())
-    if is_json and options.input_format in (None, "node-link") and not options.link_columns:
+    is_document = is_json and not is_json_lines(text[: 2**16].split("\n"))
+    if is_document and options.input_format in (None, "node-link") and not options.link_columns:
         document = files.parse_json(text)
         del text
         if isinstance(document, dict) and {"format", "requests"} & set(map(values.key, document)):

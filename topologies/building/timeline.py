@@ -13,6 +13,7 @@ from cachegame.base.declaring import Options
 from cachegame.base.errors import InputError, listing, located, plural, quiet, quote
 from cachegame.base.randomness import shuffled
 from cachegame.topologies.building import rerouting
+from cachegame.topologies.building.later_items import with_items_of
 from cachegame.topologies.building.sources import load, overridden
 from cachegame.topologies.game import Game
 from cachegame.topologies.options.changes import SETTLED, described, faults_in
@@ -209,6 +210,8 @@ class Timeline:
             key := repr((source if isinstance(source, str) else id(source), options))
         ) not in self._loaded:
             game = load(source, options, **how)
+            if len(game.items) < len(self.first.items) and set(game.nodes) == set(self.first.nodes):
+                game = self._with_unrequested_items(game)
             for kind in ("nodes", "items"):
                 if odd := set(getattr(game, kind)) ^ set(getattr(self.first, kind)):
                     names = listing(list(map(quote, sorted(odd))), 3)
@@ -217,6 +220,12 @@ class Timeline:
                     )
             self._loaded[key] = rerouting.in_the_order_of(self.first, game)
         return self._loaded[key]
+
+    def _with_unrequested_items(self, game: Game) -> Game:
+        """If it lacks only those that wait in the catalogue for a later change of demand."""
+        routes = self.first.routes
+        requested = {self.first.items[k] for k in np.unique(routes.item[routes.rate > 0]).tolist()}
+        return with_items_of(self.first, game) if requested <= set(game.items) else game
 
     def _other(self, source: Any, options: Options) -> Game:
         if isinstance(source, Game) and not options:

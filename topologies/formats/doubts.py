@@ -8,12 +8,13 @@ that step, and the signs that the readers of links and of demand both look for.
 import re
 import shlex
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from cachegame.base.errors import InputError, note
-from cachegame.topologies.formats.numerals import is_missing, looks_numeric
+from cachegame.base.errors import InputError, note, quote
+from cachegame.topologies.formats.numerals import is_missing, is_quantity, looks_numeric
 
 
 class Doubt(NamedTuple):
@@ -39,18 +40,25 @@ def note_spellings(kind: str, names: Iterable[str]) -> None:
             return
 
 
+def require_distinct(*sides: Sequence[str]) -> None:
+    for labels in sides:
+        for label, count in Counter(labels).most_common(1):
+            if count > 1:
+                raise InputError(f"{quote(label)} is given twice")
+
+
 def flag(name: str, value: str) -> str:
     """A flag as it can be pasted into a shell."""
     return f"--{name} {shlex.quote(value)}"
 
 
-def words(heading: str) -> set[str]:
-    """The words of a heading, and its digits apart: `port2` has `port` and `2`."""
-    return set(re.findall(r"[^\W\d_]+|[0-9]+", heading))
-
-
 def column(rows: Iterable[Sequence[str]], at: int) -> list[str]:
     return [cells[at] if at < len(cells) else "" for cells in rows]
+
+
+def are_mostly(cells: Sequence[str], names: Container[str]) -> bool:
+    given = [cell for cell in cells if not is_missing(cell)]
+    return sum(cell in names for cell in given) >= 0.8 * len(given) > 0
 
 
 def count_distinct(*columns: Sequence[str]) -> int:
@@ -74,9 +82,9 @@ def is_fraction(cell: str) -> bool:
 
 
 def is_numeric(cells: Iterable[str]) -> bool:
-    """Numbers, with gaps or without."""
+    """Numbers, with gaps and units or without."""
     given = {cell for cell in cells if not is_missing(cell)}
-    return bool(given) and all(map(looks_numeric, given))
+    return bool(given) and all(map(is_quantity, given))
 
 
 def is_rising(cells: Sequence[str]) -> bool:

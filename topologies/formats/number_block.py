@@ -2,16 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import values
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, located
+from cachegame.base.errors import InputError
 from cachegame.topologies.formats.cells import Ledger, Row
-from cachegame.topologies.formats.numerals import is_missing, looks_numeric, plain_numerals
+from cachegame.topologies.formats.numerals import Units, is_missing, is_quantity, read_numbers
 from cachegame.topologies.formats.table import split_plainly
 
 _INFINITE = re.compile(r"\+?inf(inity)?|∞", re.IGNORECASE)
@@ -31,40 +29,41 @@ class Grid(NamedTuple):
     def side(self) -> list[str]:
         return [cells[0] for _, cells in self.rows]
 
-    def body(self, has_top: bool, has_side: bool) -> "Grid":
-        """Without the labels."""
+    def split(self, has_top: bool, has_side: bool) -> tuple[list[str], list[str], "Grid"]:
+        """The labels of the columns and of the rows, which may be none; and what is left."""
         rows = [(line, cells[has_side:]) for line, cells in self.rows[has_top:]]
-        return Grid(self.delimiter, rows)
+        above = self.top[has_side:] if has_top else []
+        return above, self.side[has_top:] if has_side else [], Grid(self.delimiter, rows)
 
     def is_numeric(self) -> bool:
         cells = {cell for _, row in self.rows for cell in row}
         return bool(cells) and all(map(is_entry, cells))
 
-    def numbers(self, decimal: str | None, gaps: Iterable[float] = ()) -> Array:
-        """NaN where a cell is missing or one of `gaps`; infinite where it says so."""
+    def numbers(self, decimal: str | None, units: Units, gap: str = "") -> Array:
+        """NaN where a cell is missing or matches the pattern `gap`; infinite where it says so."""
         lines = {cell: line for line, row in reversed(self.rows) for cell in row}
-        cells = sorted(lines, key=lines.__getitem__)
-        plain = plain_numerals(cells, self.delimiter, decimal, lambda k: f"line {lines[cells[k]]}")
-        number = {}
-        for cell, text in zip(cells, plain, strict=True):
-            with located(f"line {lines[cell]}"):
-                if _INFINITE.fullmatch(cell):
-                    number[cell] = np.inf
-                elif is_gap(cell) or values.signed(text) in gaps:
-                    number[cell] = np.nan
-                else:
-                    number[cell] = values.number(text)
-        return np.array([[number[cell] for cell in row] for _, row in self.rows])
-
-
-def is_gap(cell: str) -> bool:
-    return is_missing(cell) or cell.lower() == "nan"
+        number = {cell: np.inf for cell in lines if _INFINITE.fullmatch(cell)}
+        cells = [
+            c
+            for c in sorted(lines, key=lines.__getitem__)
+            if c not in number and not re.fullmatch(f"(?i)nan|{gap}", c)
+        ]
+        read = read_numbers(
+            cells, lambda k: f"line {lines[cells[k]]}", self.delimiter, decimal, units
+        )
+        number |= zip(cells, read.tolist(), strict=True)
+        return np.array([[number.get(cell, np.nan) for cell in row] for _, row in self.rows])
 
 
 def is_entry(cell: str) -> bool:
     """Could a matrix hold this? Full-width digits are refused later, but are no label."""
     cell = unicodedata.normalize("NFKC", cell)
-    return looks_numeric(cell) or is_gap(cell) or _INFINITE.fullmatch(cell) is not None
+    return (
+        is_quantity(cell)
+        or is_missing(cell)
+        or bool(_INFINITE.fullmatch(cell))
+        or cell.lower() == "nan"
+    )
 
 
 def _is_title(cells: list[str], width: int) -> bool:

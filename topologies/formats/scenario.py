@@ -39,9 +39,12 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
         if label == "change":
             with located(label):
                 return [{k: resolved(k, v) for k, v in one.items()} for one in changes(value)]
+        if label == "node_weights" and isinstance(value, dict) and "default" in value:
+            return value | {"default": resolved(label, value["default"])}
         is_path = isinstance(value, str) and (
             (label in ("network", "game") and is_file_source(value))
             or (label == "demand" and is_demand_file(value.strip().lower()))
+            or (label == "node_weights" and "=" not in value and value.lower() != "traffic")
             or (label == "start" and value not in ("empty", "random"))
         )
         if not is_path:

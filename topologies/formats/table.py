@@ -2,18 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, product
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, note, plural, quote, unknown
+from cachegame.topologies.formats import json_lines
 from cachegame.topologies.formats.cells import COMMENT, Ledger, Row, cells_of, split
 from cachegame.topologies.formats.doubts import column, is_rising
-from cachegame.topologies.formats.numerals import looks_numeric
+from cachegame.topologies.formats.numerals import is_missing, is_quantity, looks_numeric
 
 SAMPLE_LINES = 1000
 _LONG_DELIMITER = re.compile(r"[^:|~^@=<>*+!$&]+((?!\|+[^:|~^@=<>*+!$&])[:|~^@=<>*+!$&]{2,})")
+_QUOTED_WORD = re.compile(r'(?<![^ \t])"[^\s",]+"[^\s,]*(?![^\s])')
 
 
 @dataclass
@@ -25,9 +28,16 @@ class Table:
     rows: Iterator[Row]  # all of them, to be read once
     ledger: Ledger  # to be told once they are read
     is_ragged: bool = False  # may a row be wider than the table?
+    own_rows: Callable[[Iterable[str], int], Iterator[Row]] | None = None  # if not by delimiters
+    keeps_quotes: bool = False  # are quotation marks around a single word part of it?
 
     def rows_in(self, lines: Iterable[str], first_line: int) -> Iterator[Row]:
         header, width, ledger = self.header, self.width, self.ledger
+        if self.own_rows:
+            yield from self.own_rows(lines, first_line)
+            return
+        if self.keeps_quotes:
+            lines = (_QUOTED_WORD.sub(_quoted, line) if '"' in line else line for line in lines)
         for row in split(lines, self.delimiter, first_line, ledger):
             line, cells = row
             if len(cells) > width and len(_trimmed(cells, width)) > width:
@@ -37,11 +47,28 @@ class Table:
                         "put a name that holds the delimiter in quotation marks"
                     )
                 ledger.count(f"passed over the cells after column {width} in {{}}", "row", line)
+            del cells[width:]
             # Files that were joined end to end have their header more than once.
             if header and len(cells) == width and all(map(is_heading_of, cells, header)):
                 ledger.count("skipped {}", "repeated header", line)
             else:
                 yield row
+
+
+def _quoted(word: re.Match[str]) -> str:
+    return '"' + word[0].replace('"', '""') + '"'
+
+
+def _quotes_are_text(lines: list[str], delimiter: str) -> bool:
+    """Between spaces or tabs, `"Blue"` is not `Blue`, unless some column is quoted throughout."""
+    if delimiter not in " \t":
+        return False
+    rows = [cells for _, cells in _sample([_QUOTED_WORD.sub(_quoted, k) for k in lines], delimiter)]
+    columns = (set(column(rows, k)) for k in range(min(max(map(len, rows), default=0), 50)))
+    kinds = (
+        {c[0] == '"' for c in cells if " " not in c and not is_missing(c)} for cells in columns
+    )
+    return {True} not in kinds
 
 
 def is_heading_of(cell: str, heading: str) -> bool:
@@ -58,30 +85,14 @@ def table_of(header: list[str], rows: Iterator[Row], ledger: Ledger) -> Table:
     return Table(header, len(header), " ", sample, chain(first, rows), ledger)
 
 
-def bare_heading(heading: str) -> str:
-    """Spaces and bracketed units don't count."""
-    return re.sub(r"[(\[].*|_", "", heading)
-
-
 def find_column(table: Table, name: str) -> int:
     """The column that a user chose, by its heading or by its number from 1."""
-    if table.header and values.key(name) in table.header and not name.isdigit():
-        return table.header.index(values.key(name))
+    for key in (values.key(name), values.key(name.replace(".", "_"))):
+        if table.header and key in table.header and not name.isdigit():
+            return table.header.index(key)
     if values.is_numeral(name):
         return values.whole(1, table.width)(name) - 1
     raise unknown("column", name, table.header or map(str, range(1, table.width + 1)))
-
-
-def find_roles(header: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """The column for each role, by its likeliest name."""
-    bare = list(map(bare_heading, header))
-    roles: dict[str, int] = {}
-    for role, names in aliases.items():
-        if found := next((name for name in names if name in bare), None):
-            if bare.count(found) > 1:
-                raise InputError(f"two columns are named {quote(found)}")
-            roles[role] = bare.index(found)
-    return roles
 
 
 def _sample(lines: list[str], delimiter: str, first_line: int = 1) -> list[Row]:
@@ -132,9 +143,27 @@ def _restore_corner(head: list[str], delimiters: Sequence[str]) -> None:
             return
 
 
-def open_table(lines: list[str], is_header: Callable[[list[str]], bool], stated: int = 0) -> Table:
+def _open_json_lines(lines: list[str]) -> Table:
+    first = json_lines.records(lines[:SAMPLE_LINES], 1)
+    header = list(dict.fromkeys(key for _, record in first for key in record))
+    if not header:
+        raise InputError("has no rows of data; in JSON lines, lists are not read")
+    table = table_of(header, json_lines.json_rows(header, lines, 1), Ledger())
+    table.own_rows = partial(json_lines.json_rows, header)
+    return table
+
+
+def open_table(
+    lines: list[str],
+    is_header: Callable[[list[str]], bool],
+    stated: int = 0,
+    *,
+    of_items: bool = False,
+) -> Table:
     """`stated` is the last column that the user chose by number. Beyond it, rows may differ."""
     head, ledger = lines[:SAMPLE_LINES], Ledger()
+    if json_lines.is_json_lines(head):
+        return _open_json_lines(lines)
     delimiters = _possible_delimiters(head)
     _restore_corner(head, delimiters)
     header, header_line, delimiter = _find_header(head, delimiters, is_header)
@@ -154,6 +183,7 @@ def open_table(lines: list[str], is_header: Callable[[list[str]], bool], stated:
     if is_ragged := bool(stated and not header):
         width = max(width, min(stated, max(len(cells) for _, cells in sample)))
     table = Table(header, width, delimiter, [row[1] for row in sample], iter(()), ledger, is_ragged)
+    table.keeps_quotes = of_items and _quotes_are_text(head[header_line:], delimiter)
     table.rows = table.rows_in(chain(head[header_line:], lines[SAMPLE_LINES:]), header_line + 1)
     return table
 
@@ -229,13 +259,13 @@ def _is_heading(sample: list[Row], width: int, stated: int) -> bool:
     first, others = sample[0][1], [cells for _, cells in sample[1:]]
     if not first[0] and len(first) == width and all(cells[0] for cells in others):
         return True  # the corner above the row labels of pandas and R
-    words = {cell for cell in first if not looks_numeric(cell)}
+    words = {cell for cell in first if not is_quantity(cell)}
     if (words | set(first[:2])) & {cell for cells in others for cell in cells[:2]}:
         return False
     if len(first) != width:
         kinds = [list(map(looks_numeric, cells[:stated])) for cells in (first, others[0])]
         return not 1 < len(first) >= stated > 0 or kinds[0] != kinds[1]
-    numeric = Counter(k for cells in others for k, cell in enumerate(cells) if looks_numeric(cell))
+    numeric = Counter(k for cells in others for k, cell in enumerate(cells) if is_quantity(cell))
     if words == set(first) and max(numeric.values(), default=0) > 0.6 * len(others):
         return True
     # Dates, times and addresses are no numbers, but they have digits where a heading has none.

@@ -24,6 +24,7 @@ _FORMATS = {
     r"\Adl\b[\s\S]{0,200}?\bn ?= ?[0-9]": f"a UCINET DL file; {_AS_GRAPHML}",
     r"\ALEDA\.GRAPH$": f"a LEDA file; {_AS_GRAPHML}",
     r"\A\(tlp ": f"a Tulip file; {_AS_GRAPHML}",
+    r"\ADEMANDS [0-9]+$": "a list of traffic between nodes; --node-weights FILE takes it",
     r"^network ?= ?[\"']": "a scenario; give it a name that ends in .toml",
 }
 _OTHER_KINDS = {

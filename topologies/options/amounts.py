@@ -6,12 +6,12 @@ from typing import Any
 from cachegame.base import values
 from cachegame.base.errors import InputError, quote
 
-_BYTES = {"B": 1} | {
+BYTES = {"B": 1} | {
     prefix + suffix: base**power
     for power, prefix in enumerate("KMGTP", start=1)
     for suffix, base in (("B", 1000), ("iB", 1024))
 }
-_UNITS = {unit.lower(): unit for unit in (*_BYTES, "%")}
+_UNITS = {unit.lower(): unit for unit in (*BYTES, "%")}
 _WITH_UNIT = re.compile(r"(.*[0-9.])\s*([A-Za-z%]+)")
 
 
@@ -36,7 +36,7 @@ def amount(value: Any) -> float | str:
 def measured(value: Any, total_size: float) -> float:
     """In the unit of sizes. Rounded, so that 29 % of 100 is not just short of 29."""
     number, unit = parts(value)
-    factor = total_size / 100 if unit == "%" else _BYTES.get(unit)
+    factor = total_size / 100 if unit == "%" else BYTES.get(unit)
     return number if factor is None else values.number(f"{number * factor:.15g}")
 
 

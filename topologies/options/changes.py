@@ -62,7 +62,8 @@ def _cut(value: Any) -> Options:
     else:
         nodes = values.field(cut, "nodes", values.names)
         if len(set(nodes)) != len(nodes) or len(nodes) not in (1, 2):
-            raise InputError(f"must name the two ends of a link, or one node, not {quote(nodes)}")
+            ends = "the two ends of a link, or one node"
+            raise InputError(f"must name {ends}, not {quote(nodes)}; {values.how_to_quote()}")
         what = {"nodes": nodes}
     lasts = None if cut.get("duration") is None else values.field(cut, "duration", values.positive)
     return {**what, "at": values.field(cut, "at", _time), "duration": lasts}

@@ -1,7 +1,8 @@
 """The options that shape a game."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,18 +10,15 @@ from cachegame.base import values
 from cachegame.base.declaring import option
 from cachegame.base.errors import InputError, quote
 from cachegame.topologies.options import amounts, given_data
+from cachegame.topologies.options.input_formats import INPUT_FORMATS
 
-INPUT_FORMATS = (
-    *("graphml", "gml", "sndlib", "sndlib-xml", "rocketfuel", "rocketfuel-cch", "brite"),
-    *("ndnsim", "mini-ndn", "repetita", "caida", "node-link", "edge-list"),
-    *("gexf", "pajek", "inet", "matrix"),
-)
 DEMAND_FORMATS = (
     *("rates", "trace", "nodes-by-items", "items-by-nodes"),
     *("common-log", "squid", "w3c", "oracle-general"),
 )
 LINK_ROLES = ("source", "target", "cost")
 DEMAND_ROLES = ("node", "client", "item", "rate", "size", "repeats")
+_PARAMETERS = {"model", "type", "distribution", "alpha", "exponent", "skew", "file", "path"}
 
 
 def _is_single(value: Any) -> bool:
@@ -37,6 +35,19 @@ def _count_or_names(least: int) -> Callable[[Any], int | list[str]]:
         return names
 
     return parse
+
+
+def _items(value: Any) -> int | list[str]:
+    """Any text could name items, so text that looks like a slip in a count is refused."""
+    text = value.strip() if isinstance(value, str) else ""
+    is_marked = re.fullmatch(r"[1-9][0-9]{0,2}[,.][0-9]{3}|[1-9][0-9]?(,[0-9]{3})+", text)
+    is_lone = re.fullmatch(r"[-+]?[0-9][^,]*|all", text) and not values.is_numeral(text)
+    if is_marked or is_lone:
+        raise InputError(
+            f"{quote(value)} is no count; write one in plain digits, as in 10000, "
+            "or end a list of names with a comma"
+        )
+    return _count_or_names(1)(value)
 
 
 def _servers(value: Any) -> Any:
@@ -63,11 +74,34 @@ def _sizes(value: Any) -> Any:
     return given_data.in_order(value, amounts.size)
 
 
+def _weighting(value: Any) -> str:
+    text = values.path(value)
+    if not os.path.exists(text) and (values.is_numeral(text) or "," in text):
+        raise InputError(
+            f"must be traffic, a file, or weights such as A=2,B=0.5, not {quote(text)}"
+        )
+    return "traffic" if text.strip().lower() == "traffic" else text
+
+
+def weights_file(node_weights: Any) -> str | None:
+    """The file that this option names, alone or as the default under weights by name."""
+    rule = node_weights.get("default") if isinstance(node_weights, dict) else node_weights
+    return rule if isinstance(rule, str) and rule != "traffic" else None
+
+
 def _node_weights(value: Any) -> Any:
-    if given_data.is_by_name(value):
-        return given_data.by_name(value, values.number, "node", "weight")
+    def weight(given: Any) -> float | str:
+        is_text = isinstance(given, str | os.PathLike) and not values.is_numeral(str(given))
+        return _weighting(given) if is_text else values.number(given)
+
+    if given_data.is_by_name(value) and not (isinstance(value, str) and os.path.isfile(value)):
+        named = given_data.by_name(value, weight, "node", "weight")
+        return {
+            k: v if k == "default" else values.field(named, k, values.number)
+            for k, v in named.items()
+        }
     if isinstance(value, str) or _is_single(value):
-        return values.choice("weighting", ["traffic"])(value)
+        return _weighting(value)
     return given_data.in_order(value, values.number)
 
 
@@ -80,7 +114,7 @@ def checked_reach(value: Any) -> int | str:
 
 
 def _columns(value: Any) -> dict[str, str]:
-    roles = values.fields(values.mapping(value), (), (*DEMAND_ROLES, *LINK_ROLES))
+    roles = values.fields(values.mapping(value), (), (*DEMAND_ROLES, *LINK_ROLES, "weight"))
     return given_data.by_name(roles, values.name)
 
 
@@ -105,6 +139,11 @@ def zipf_exponents(demand: Any) -> float | dict[str, float] | None:
 
 def _demand(value: Any) -> str | given_data.Rates:
     if not isinstance(value, str | bytes | os.PathLike) and not _is_single(value):
+        keys = set(map(values.key, value)) if isinstance(value, Mapping) else set()
+        if keys & {"zipf", "uniform", "homogeneous"} or (keys and keys <= _PARAMETERS):
+            raise InputError(
+                'a model is written as text, as in "zipf:0.8"; a table holds rates by item'
+            )
         return given_data.rates(value)
     text = values.path(value)
     if is_demand_file(text.strip().lower()):
@@ -123,7 +162,7 @@ def _demand(value: Any) -> str | given_data.Rates:
 class GameOptions:
     """What to put on a network. None leaves the choice to the source."""
 
-    items: Any = option(None, _count_or_names(1), "N", "Items in the catalogue.")
+    items: Any = option(None, _items, "N", "Items in the catalogue.")
     servers: Any = option(
         None, _servers, "N", "Nodes that serve the items: a count, or names (A,B)."
     )
@@ -149,13 +188,17 @@ class GameOptions:
     )
     idle: Any = option(None, _count_or_names(0), "N", "Nodes with no requests: a count, or names.")
     node_weights: Any = option(
-        None, _node_weights, "RULE", "Scale each node's rates: traffic (SNDlib), or A=2,B=0.5."
+        None,
+        _node_weights,
+        "RULE",
+        "Scale each node's rates: a file of traffic, traffic (SNDlib's own), or A=2,B=0.5.",
     )
     columns: dict[str, str] | None = option(
         None,
         _columns,
         "MAP",
-        "Columns by name or number: item=2,size=bytes for demand; source=2,target=3 for links.",
+        "Columns by name or number: item=2,size=bytes for demand; source=2,target=3 for links; "
+        "weight=3 for node weights.",
     )
     cost: str | None = option(
         None, values.name, "RULE", "Link cost: an attribute, distance, hops or uniform:LOW:HIGH."

@@ -1,12 +1,16 @@
 """Which column of a demand file holds what."""
 
+import re
 from collections.abc import Mapping
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, listing, located, note, quote
-from cachegame.topologies.formats.doubts import column, is_numeric, words
-from cachegame.topologies.formats.numerals import looks_numeric
-from cachegame.topologies.formats.table import Table, bare_heading, find_column, find_roles
+from cachegame.topologies.formats import headings
+from cachegame.topologies.formats.demand import not_items
+from cachegame.topologies.formats.doubts import column, is_numeric
+from cachegame.topologies.formats.headings import TIMES, bare_heading, consists_of, words
+from cachegame.topologies.formats.numerals import SIZE_UNITS, is_quantity
+from cachegame.topologies.formats.table import Table, find_column
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
 
@@ -30,12 +34,12 @@ _ALIASES = {
 _THINGS = {
     *("id", "name", "path", "file", "filename", "page", "title", "resource", "asset", "hash"),
     *("video", "movie", "photo", "image", "song", "track", "doc", "document", "product", "query"),
-    *("block", "lba", "blob", "chunk", *_ALIASES["item"]),
+    *("block", "lba", "blob", "chunk", "model", *_ALIASES["item"]),
 }
-TIMES = {
-    *("time", "timestamp", "ts", "date", "datetime", "clock", "vtime", "epoch", "unix", "t"),
-    *("hour", "day", "week", "month", "year"),
-}
+# These may stand beside the word for a thing or a size, and leave its meaning as it is.
+_NEUTRAL = {"cache", "request", "requested", "req", "anon", "anonymized", "hashed", "full", "in"}
+_SIZES = {"size", "bytes", "kilobytes", "megabytes", "gigabytes", *SIZE_UNITS[0]} - {"b"}
+_OF_A_SIZE = {"response", "resp", "body", "sent", "value", "payload", "total", "sc", "length", "b"}
 OF_A_REQUEST = {
     *("size", "bytes", "length", "len", "offset", "status", "code", "op", "type", "method"),
     *("id", "index", "seq", "unnamed", "user", "client", "session", "tenant", "pid", "port"),
@@ -45,7 +49,7 @@ OF_A_REQUEST = {
 
 
 def roles_of(header: list[str]) -> dict[str, int]:
-    return find_roles(header, _ALIASES)
+    return headings.find_roles(header, _ALIASES)
 
 
 def candidates(header: list[str], role: str) -> list[int]:
@@ -59,20 +63,49 @@ def is_header(header: list[str], given: Mapping[str, str]) -> bool:
     ]
     roles = roles_of(header)
     is_named = "item" in roles or len(roles) > 1 or any(name in header for name in named)
-    return is_named or describes_requests(header)
+    is_lone = len(header) == 1 and "_" in header[0] and _is_thing(header[0])  # as `video_id`
+    return is_named or is_lone or describes_requests(header)
 
 
 def describes_requests(header: list[str]) -> bool:
     """As `time,id,size` does, and `video,photo` does not."""
-    used = set("_".join(header).split("_"))
-    return len(header) > 1 and bool(used & OF_A_REQUEST) and used <= _THINGS | OF_A_REQUEST
+    is_known = all(is_known_heading(heading) and heading for heading in header)
+    return len(header) > 1 and is_known and any(words(h) & OF_A_REQUEST for h in header)
+
+
+def is_known_heading(heading: str) -> bool:
+    return consists_of(heading, _THINGS | _NEUTRAL | OF_A_REQUEST)
+
+
+def _is_thing(heading: str) -> bool:
+    is_neutral = consists_of(heading, _NEUTRAL | {"id", "name"}) and not words(heading) <= _THINGS
+    return consists_of(heading, _THINGS | _NEUTRAL) and not is_neutral
+
+
+def size_factor(heading: str) -> float:
+    """The bytes in the unit that a heading of sizes states. Other units are refused."""
+    said = {re.sub(r"(?<=^[kmgt])(ilo|ega|iga|era)?bytes?$", "b", word) for word in words(heading)}
+    factors = [SIZE_UNITS[0][word] for word in said & SIZE_UNITS[0].keys()]
+    bracketed = words(heading) - words(re.sub(r"[(\[].*", "", heading))
+    other_units = bracketed - {"bytes", "byte"} | said & {"bits", "blocks", "sectors", *"kmg"}
+    if other_units and not factors:
+        raise InputError(f"the capacity is in bytes, but the unit of {quote(heading)} is not")
+    return max(factors, default=1)
 
 
 def choose_columns(
     table: Table, options: GameOptions, network: Network, kind: str | None
 ) -> Columns:
     """`kind` is the file's format, where that is known or stated."""
-    given = options.demand_columns
+    given, header = options.demand_columns, table.header or []
+    at = _guessed(table, False).get("item")
+    is_open = not kind and "item" not in given and (at is None or header[at] in ("id", "name"))
+    if is_open and header and not_items.holds_traffic(header, table.sample, network.index):
+        raise InputError(f"{not_items.TRAFFIC}; {not_items.AS_WEIGHTS}")
+    if is_open and headings.has_coordinates(header):
+        raise InputError(
+            f"lists places with their coordinates, and no items; {not_items.SEE_WEIGHTS}"
+        )
     columns = _by_heading(table, options, network, kind) or _by_position(table, network.index, kind)
     if "item" in given and max(map(max, columns.values())) + 1 < table.width:
         table.is_ragged = True  # a stray delimiter further on cannot move what is read
@@ -85,11 +118,13 @@ def choose_columns(
 def _guessed(table: Table, has_bytes: bool) -> dict[str, int]:
     header = table.header or []
     roles = roles_of(header)
-    things = [k for k, heading in enumerate(header) if heading and words(heading) <= _THINGS]
-    things = [k for k in things if header[k] != "id"] or things
+    things = [k for k, heading in enumerate(header) if _is_thing(heading)]
+    for is_likelier in (lambda h: h != "id", lambda h: words(h) <= _THINGS - {"model"}):
+        things = [k for k in things if is_likelier(header[k])] or things
     if "item" not in roles and len(things) == 1:
         roles["item"] = things[0]
-    sizes = [k for k, heading in enumerate(header) if words(heading) & {"size", "bytes"}]
+    of_sizes = _SIZES | _OF_A_SIZE | _THINGS - {"key", "id"} | _NEUTRAL - {"cache"}
+    sizes = [k for k, h in enumerate(header) if words(h) & _SIZES and words(h) <= of_sizes]
     if has_bytes and "size" not in roles and len(sizes) == 1:
         roles["size"] = sizes[0]
     return roles
@@ -110,7 +145,7 @@ def _by_heading(table: Table, options: GameOptions, network: Network, kind: str 
     if kind == "trace" or "repeats" in given:
         guessed.pop("rate", None)
     for role, k in guessed.items():
-        cells = [str(cell).removesuffix("%").strip() for cell in column(table.sample, k)]
+        cells = [str(cell) for cell in column(table.sample, k)]
         fits = any(cell in network.index for cell in cells) if role == "node" else is_numeric(cells)
         is_plain = role == "item" or not given or (table.header or [])[k] == role
         if role not in given and k not in taken and (fits or is_plain):
@@ -128,7 +163,8 @@ def _by_heading(table: Table, options: GameOptions, network: Network, kind: str 
         found = listing(table.header or [f"1 to {table.width}"])
         raise InputError(
             f"no column holds the item; add --columns item=NAME (found: {found}), "
-            "or for a matrix --demand-format nodes-by-items or items-by-nodes"
+            "or for a matrix --demand-format nodes-by-items or items-by-nodes; "
+            f"{not_items.SEE_WEIGHTS}"
         )
     return columns
 
@@ -139,12 +175,13 @@ def _by_position(table: Table, nodes: Mapping[str, int], kind: str | None) -> Co
     if (
         kind != "trace"
         and table.width in (3, 4)
-        and all(len(row) > 2 and row[0] in nodes and looks_numeric(row[2]) for row in table.sample)
+        and all(len(row) > 2 and row[0] in nodes and is_quantity(row[2]) for row in table.sample)
     ):
         roles = ("node", "item", "rate", "size")[: table.width]
         note(f"the demand file has no header; its columns are taken for {', '.join(roles)}")
         return {role: [k] for k, role in enumerate(roles)}
     raise InputError(
         f"has no header that names the item column (it opens {quote(table.sample[0])}); "
-        "choose columns by number, as in --columns item=2 or --columns node=1,item=2,rate=3"
+        "choose columns by number, as in --columns item=2 or --columns node=1,item=2,rate=3; "
+        f"{not_items.SEE_WEIGHTS}"
     )

@@ -13,8 +13,10 @@ from cachegame.topologies.formats import unread
 from cachegame.topologies.formats.cells import lines_in, whole_lines
 from cachegame.topologies.formats.demand import oracle_general, rate_matrix, web_logs
 from cachegame.topologies.formats.demand.columns import Columns, choose_columns, is_header
+from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, TRAFFIC
 from cachegame.topologies.formats.demand.spans import Block, text_spans
 from cachegame.topologies.formats.doubts import is_whole
+from cachegame.topologies.formats.json_lines import is_json_lines, parsed
 from cachegame.topologies.formats.table import SAMPLE_LINES, Table, open_table
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
@@ -22,12 +24,12 @@ from cachegame.topologies.options.game_options import GameOptions
 EXPANSION_LIMIT = 100  # a streamed file may pass the size limit, up to this many times its own size
 TABLES = ("rates", "trace")
 _MATRICES = (rate_matrix.BY_NODE, rate_matrix.BY_ITEM)
-_AS_CSV = "save the requests as CSV, with the columns node, item and rate"
+_AS_CSV = "save the requests as CSV or as JSON lines, with the columns node, item and rate"
 _IF_BINARY = "; of binary traces, only libCacheSim's is read (--demand-format oracle-general)"
 _NOT_DEMAND = {
     r"\A\?SNDlib|^DEMANDS ?\($|\A<[\s\S]*sndlib\.zib\.de": (
-        "is an SNDlib file, whose traffic runs from node to node and names no items; give an "
-        "SNDlib network as the source, and weigh its nodes with --node-weights traffic"
+        f"is an SNDlib file, and {TRAFFIC}; {AS_WEIGHTS}; "
+        "for the source, say --node-weights traffic"
     ),
     r'\A\{\s*"format": ?"cachegame\.game/': "is a game; give it as the source",
     r'\A\[?\s*\{\s*"|\A\[\s*\[|\A\[$|\A\[[^,\n]*,.*\]$': f"is JSON; {_AS_CSV}",
@@ -52,9 +54,14 @@ class Opened(NamedTuple):
 
 def _recognise(head: list[str], nodes: Mapping[str, int], chosen: Mapping[str, str]) -> str | None:
     text = "".join(head[:SAMPLE_LINES])
+    start = unread.significant_head(text)
+    if is_json_lines(head):
+        unread.refuse_our_output(text, "a demand file")
+        return None
+    if re.match(r'\[?\s*\{\s*"', start) or isinstance(parsed(start.partition("\n")[0]), list):
+        chosen = {}  # no choice of columns makes a table of it
     if not chosen:
         unread.refuse_our_output(text, "a demand file")
-        start = unread.significant_head(text)
         unread.refuse_other_tools(start)
         for pattern, cause in _NOT_DEMAND.items():
             if re.search(pattern, start, re.IGNORECASE | re.MULTILINE):
@@ -80,7 +87,9 @@ def _open_text(
     if name and name not in TABLES:
         return web_logs.open_log(name, lines), iter(()), name
     numbers = [int(k) for listed in chosen.values() for k in listed.split("+") if is_whole(k)]
-    table = open_table(head, lambda header: is_header(header, chosen), max(numbers, default=0))
+    table = open_table(
+        head, lambda header: is_header(header, chosen), max(numbers, default=0), of_items=True
+    )
     return table, _blocks(table, texts, len(head) + 1), name
 
 
@@ -88,12 +97,14 @@ def _blocks(table: Table, texts: Iterator[str], first_line: int) -> Iterator[Blo
     for text in texts:
         count, lines = text.count("\n"), chain.from_iterable(map(lines_in, [text]))
         spans = partial(text_spans, text, first_line, count, table.delimiter, table.width)
-        yield Block(table.rows_in(lines, first_line), spans)
+        yield Block(table.rows_in(lines, first_line), (lambda _: None) if table.own_rows else spans)
         first_line += count
 
 
-def open_demand(path: Path, network: Network, options: GameOptions) -> Opened:
-    """The file is opened once, so it may be a pipe."""
+def open_table_of(
+    path: Path, nodes: Mapping[str, int], options: GameOptions
+) -> tuple[Table, Iterator[Block], str | None]:
+    """With what follows its first rows, and its format. The file may be a pipe."""
     unread.refuse_folder(path, "a demand file")
     size = path.stat().st_size if path.is_file() else 0
     limit = max(decoding.SIZE_LIMIT_BYTES, EXPANSION_LIMIT * size)
@@ -101,10 +112,12 @@ def open_demand(path: Path, network: Network, options: GameOptions) -> Opened:
     first, name = next(rest, b""), options.demand_format
     chunks = chain([first], rest)
     if name == "oracle-general" or (not name and oracle_general.is_oracle_general(first)):
-        (table, blocks), name = oracle_general.open_oracle_general(chunks), "oracle-general"
-    else:
-        texts = whole_lines(decoding.decoded(chunks, path, _IF_BINARY))
-        table, blocks, name = _open_text(texts, network.index, options)
+        return *oracle_general.open_oracle_general(chunks), "oracle-general"
+    return _open_text(whole_lines(decoding.decoded(chunks, path, _IF_BINARY)), nodes, options)
+
+
+def open_demand(path: Path, network: Network, options: GameOptions) -> Opened:
+    table, blocks, name = open_table_of(path, network.index, options)
     if name and name not in (*TABLES, *_MATRICES):
         note(f"the demand file is read as {name}")
     return Opened(table, choose_columns(table, options, network, name), name, blocks)

@@ -6,11 +6,15 @@ import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, note, plural, quote
+from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.cells import Ledger, Row
 from cachegame.topologies.formats.demand.columns import describes_requests, roles_of
+from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, TRAFFIC, about_items
+from cachegame.topologies.formats.doubts import Doubt
+from cachegame.topologies.formats.headings import TIMES, bare_heading, words
 from cachegame.topologies.formats.number_block import Grid, is_entry, read_grid
+from cachegame.topologies.formats.numerals import RATE_UNITS
 from cachegame.topologies.formats.table import Table, table_of
 
 BY_NODE, BY_ITEM = "nodes-by-items", "items-by-nodes"
@@ -25,7 +29,7 @@ def _labels(grid: Grid, nodes: Mapping[str, int], layout: str | None) -> tuple[b
     top, side = grid.top, grid.side
     has_top, has_side = not all(map(is_entry, top[1:])), not all(map(is_entry, side[1:]))
     is_corner = not top[0] or roles_of([values.key(top[0])]).keys() & {"node", "item"}
-    if is_corner or top[0].lower() == "id" or (has_top and has_side):
+    if is_corner or bare_heading(values.key(top[0])) in {"id", *TIMES} or (has_top and has_side):
         return True, True
     if has_top:
         is_wider = len(top) == len(nodes) + 1 if layout == BY_ITEM else _are_all(side[1:], nodes)
@@ -49,30 +53,50 @@ def _are_nodes(labels: list[str], nodes: Mapping[str, int]) -> bool:
 
 
 def recognise_matrix(head: list[str], nodes: Mapping[str, int]) -> str | None:
-    """The evidence: numbers whose rows or columns bear the names of nodes, or are just as many."""
+    """Its layout, if this is a matrix and what lies across the nodes could be items."""
     try:
         grid = read_grid(head, Ledger())
     except InputError:
         return None
-    has_top, has_side = _labels(grid, nodes, None)
-    body = grid.body(has_top, has_side)
-    roles = roles_of([values.key(cell) for cell in grid.top[has_side:] if cell not in nodes])
+    above, beside, body = grid.split(*_labels(grid, nodes, None))
+    if layout := _layout(grid, nodes, above, beside, body):
+        items, count = (above, len(body.top)) if layout == BY_NODE else (beside, len(body.rows))
+        items = items or [str(k + 1) for k in range(count)]
+        found = [*about_items(items, nodes, are_headings=True)]
+        corner = values.key(grid.top[0]) if above and beside else ""
+        if layout == BY_ITEM and words(corner) & TIMES:
+            found.append(Doubt(f"its rows are times ({corner}), not items"))
+        if count == len(nodes) and (_are_all(items, nodes) or not (above and beside)):
+            found.append(Doubt(f"it may be a square that {TRAFFIC}", AS_WEIGHTS))
+        is_pair = count == 2 and not above and all(map(doubts.is_fraction, body.top))
+        if is_pair or (corner and {"x", "y"} <= words(values.key(" ".join(items[:4])))):
+            found.append(Doubt("its columns may be coordinates, not items"))
+        shown = (f"the item {quote(item)}" for item in items)
+        doubts.refuse_on(found[:1], shown, f"--demand-format {layout}")
+    return layout
+
+
+def _layout(
+    grid: Grid, nodes: Mapping[str, int], above: list[str], beside: list[str], body: Grid
+) -> str | None:
+    """The evidence: numbers whose rows or columns bear the names of nodes, or are just as many."""
+    roles = roles_of([values.key(cell) for cell in above if cell not in nodes])
     is_table = roles.keys() & {"item", "rate"} or describes_requests([*map(values.key, grid.top)])
-    if len(grid.top) < 2 or (has_top and is_table) or not body.is_numeric():
+    if len(grid.top) < 2 or (above and is_table) or not body.is_numeric():
         return None
-    above, beside = grid.top[has_side:] if has_top else [], grid.side[has_top:] if has_side else []
-    corner = roles_of([values.key(grid.top[0])]) if has_top and has_side else {}
+    corner = roles_of([values.key(grid.top[0])]) if above and beside else {}
     by_item = _are_nodes(above, nodes) and "node" not in corner
-    by_item &= has_side or not doubts.is_numeric(above)
+    by_item &= bool(beside) or not doubts.is_numeric(above)
     by_node = _are_nodes(beside, nodes) and "item" not in corner and len(body.top) > 1
+    if by_item and by_node and not doubts.is_numeric(above):
+        return BY_NODE  # and is then doubted, as traffic
     if by_item and by_node and (len(above) == len(nodes)) != (len(beside) == len(nodes)):
         return BY_ITEM if len(above) == len(nodes) else BY_NODE
-    if by_item != by_node and has_top:
+    if by_item != by_node and above:
         return BY_ITEM if by_item else BY_NODE
-    could_be_table = not has_top and len(grid.top) in (3, 4) and set(grid.side) <= nodes.keys()
-    if could_be_table:
+    if not above and len(grid.top) in (3, 4) and set(grid.side) <= nodes.keys():
         return None  # as node, item, rate and size, which raises its own doubts
-    if by_node and not has_top:
+    if by_node and not above:
         return BY_NODE
     is_labelled = doubts.is_rising(body.side) or _are_all(body.side, nodes)  # or so it may be
     is_labelled |= _are_all(body.top, nodes)
@@ -82,12 +106,13 @@ def recognise_matrix(head: list[str], nodes: Mapping[str, int]) -> str | None:
         shown = ", ".join(grid.top[:4])
         raise InputError(
             f"may be a matrix of rates, but does not show which way it lies (it opens {shown}); "
-            f"add {EITHER_WAY}; for a table or a trace, choose columns as in --columns item=2"
+            f"add {EITHER_WAY}; for a table or a trace, choose columns as in --columns item=2; "
+            f"if it {TRAFFIC}, {AS_WEIGHTS}"
         )
     return None
 
 
-def _in_order(nodes: Mapping[str, int], count: int, kind: str) -> list[str]:
+def nodes_in_order(nodes: Mapping[str, int], count: int, kind: str) -> list[str]:
     if count != len(nodes):
         raise InputError(f"has {plural(count, kind)} without labels, for {len(nodes):,} nodes")
     names = sorted(nodes, key=int) if all(map(doubts.is_whole, nodes)) else list(nodes)
@@ -100,21 +125,17 @@ def open_matrix(
 ) -> Table:
     """The matrix as a table of node, item and rate."""
     grid = read_grid(lines, ledger := Ledger())
-    has_top, has_side = _labels(grid, nodes, layout)
-    body = grid.body(has_top, has_side)
+    items, names, body = grid.split(*_labels(grid, nodes, layout))
     if not body.rows or not body.top:
         raise InputError("has no rows of data")
-    rates, places = body.numbers(decimal), np.array([[line] for line, _ in body.rows])
+    rates, places = body.numbers(decimal, RATE_UNITS), np.array([[line] for line, _ in body.rows])
     places = np.broadcast_to(places, rates.shape)
-    items, names = grid.top[has_side:] if has_top else [], grid.side[has_top:] if has_side else []
     if layout == BY_ITEM:
         items, names, rates, places = names, items, rates.T, places.T
-    names = names or _in_order(nodes, len(rates), "row" if layout == BY_NODE else "column")
+    names = names or nodes_in_order(nodes, len(rates), "row" if layout == BY_NODE else "column")
     items = items or [str(k + 1) for k in range(rates.shape[1])]
-    for labels in (names, items):
-        if len(set(labels)) < len(labels):
-            twice = next(label for label in labels if labels.count(label) > 1)
-            raise InputError(f"the label {quote(twice)} is given twice")
+    with located("a label"):
+        doubts.require_distinct(names, items)
     if gaps := int(np.isnan(rates).sum()):
         note(f"{plural(gaps, 'empty cell')} of the matrix stand for no requests")
     note(f"read a matrix of {plural(len(names), 'node')} and {plural(len(items), 'item')}")

@@ -5,14 +5,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
+from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.disk.unpacking import plain_suffix
 from cachegame.base.errors import note, quote
 from cachegame.topologies.formats import doubts, unread
-from cachegame.topologies.formats.demand.columns import OF_A_REQUEST, TIMES, candidates, roles_of
+from cachegame.topologies.formats.demand.columns import (
+    OF_A_REQUEST,
+    candidates,
+    is_known_heading,
+    roles_of,
+)
 from cachegame.topologies.formats.demand.kinds import Opened
+from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, about_items
 from cachegame.topologies.formats.demand.rate_matrix import EITHER_WAY
-from cachegame.topologies.formats.doubts import Doubt, column, flag, words
+from cachegame.topologies.formats.doubts import Doubt, column, flag
+from cachegame.topologies.formats.headings import TIMES, words
 from cachegame.topologies.formats.numerals import is_missing
 from cachegame.topologies.options.game_options import GameOptions
 
@@ -41,6 +49,7 @@ def question_columns(
         found = _about_counts(opened, by_name_only=True) if is_needed else iter(())
     elif header:
         found = chain(
+            _about_guessed_items(opened, nodes),
             () if opened.format else _about_counts(opened, by_name_only=False),
             _about_nodes(opened, nodes),
             _about_rivals(opened, nodes),
@@ -49,7 +58,9 @@ def question_columns(
     else:
         is_list = opened.table.width == 1
         bare = _about_bare_list(opened) if is_list else _about_bare_rates(opened, nodes)
-        found = chain(unread.about_extension(plain_suffix(path)), bare)
+        found = chain(
+            unread.about_extension(plain_suffix(path)), _about_guessed_items(opened, nodes), bare
+        )
     _refuse_on(found, opened)
 
 
@@ -87,6 +98,25 @@ def _refuse_on(found: Iterator[Doubt], opened: Opened) -> None:
     doubts.refuse_on(found, map(shown, table.sample), f"--demand-format {name}")
 
 
+def _about_guessed_items(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
+    """Where no heading says `item` or the like, the cells must not say otherwise."""
+    table, columns = opened.table, opened.columns
+    if "item" not in roles_of(table.header or []):
+        items = column(table.sample, columns["item"][0])
+        yield from about_items(items, nodes)
+        senders = column(table.sample, columns["node"][0]) if "node" in columns else []
+        pairs = set(zip(senders, items, strict=False))
+        is_between = (
+            len(pairs) > 2 and all(a != b for a, b in pairs) and not set(senders).isdisjoint(items)
+        )
+        if (
+            "rate" in columns
+            and set(items) <= nodes.keys()
+            and (is_between or len(set(items)) == len(nodes))
+        ):
+            yield Doubt("the items have the numbers of nodes", f"if it holds traffic, {AS_WEIGHTS}")
+
+
 def _unused(opened: Opened) -> list[tuple[str, list[str]]]:
     return [(heading, column(opened.table.sample, k)) for k, heading in opened.unused()]
 
@@ -104,7 +134,7 @@ def _about_counts(opened: Opened, by_name_only: bool) -> Iterator[Doubt]:
         is_known = bool(words(heading) & OF_A_REQUEST)
         is_count = bool(words(heading) & _COUNTS) and not is_known
         fits = distinct == rows > 2 and is_timeless if is_known else is_table
-        is_amount = doubts.is_numeric(re.sub(r" ?%$| [a-z/]+$", "", cell) for cell in cells)
+        is_amount = doubts.is_numeric(re.sub(r" [a-z/]+$", "", cell) for cell in cells)
         if is_amount and set(cells) != {"1"} and (is_count or (fits and not by_name_only)):
             suspects.append((not is_count, is_known, heading))
     if suspects:
@@ -122,7 +152,7 @@ def _about_nodes(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
         meanings = {"size", *TIMES} if has_several_rates else OF_A_REQUEST | _COUNTS
         is_explained = words(heading) & meanings - {"id", "index"} or words(heading) <= meanings
         is_chance = doubts.is_numeric(given) and (is_explained or len(set(given)) < 2)
-        if given and sum(cell in nodes for cell in given) >= 0.8 * len(given) and not is_chance:
+        if doubts.are_mostly(given, nodes) and not is_chance:
             remedy = f"if they make the requests, add {flag('columns', f'node={heading}')}"
             yield Doubt(f"the nodes under {heading} would be left unused", remedy)
 
@@ -155,7 +185,18 @@ def _about_bare_list(opened: Opened) -> Iterator[Doubt]:
     """One item a line, without a header."""
     items = column(opened.table.sample, 0)
     is_word = [item.replace("_", "").isalpha() for item in items]
-    if len(items) > 2 and is_word[0] and not any(is_word[1:]):
+    stands_out = (
+        not any(is_word[1:])
+        or len(set(map(len, items[1:]))) == 1 < len(set(map(len, items))) < len(items) - 2
+    )
+    is_heading = [is_known_heading(values.key(item)) for item in items[:20]]
+    if (
+        len(items) > 2
+        and items.count(items[0]) == 1
+        and (
+            (is_word[0] and stands_out) or (is_heading[0] and sum(is_heading) < len(is_heading) / 2)
+        )
+    ):
         remedy = f"if so, add {flag('columns', f'item={items[0]}')}"
         yield Doubt("the first line may be a heading", remedy)
     elif doubts.is_numeric(items) and (fractions := list(filter(doubts.is_fraction, items))):

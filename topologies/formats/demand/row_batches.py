@@ -58,7 +58,9 @@ class Reader:
         meanings: dict[str, Callable[[str], int]] = {
             "item": self.items.__getitem__,
             "node": self._named,
-            "client": lambda client: zlib.crc32(client.encode(), placement.seed % 2**32),
+            "client": lambda client: zlib.crc32(
+                client.encode(errors="replace"), placement.seed % 2**32
+            ),
             "repeats": cache(values.whole(0, MOST_REPEATS)),
             "rate": self.numerals.__getitem__,
             "size": self.numerals.__getitem__,

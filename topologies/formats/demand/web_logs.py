@@ -17,9 +17,16 @@ _COMMON = re.compile(
     r'"(?P<method>[A-Z]+) +(?P<url>[^ ]+|(?:[^"\\]|\\.)+?)(?: +HTTP/[0-9.]+)? *" '
     r"(?P<status>[0-9]{3}|-) (?P<size>[0-9]+|-)"
 )
+# Any other order of fields: the request is all that is needed, and the client the first address.
+_IP = r"(?:[0-9]{1,3}(?:\.[0-9]{1,3}){3}|[0-9a-f]*::[0-9a-f:]*|(?:[0-9a-f]+:){7}[0-9a-f]+)"
+_ANY_REQUEST = re.compile(
+    rf"(?:(?P<host>[a-zA-Z][\w-]*\.[^\s,]+) (?={_IP}))?(?=(?:.*?\b(?P<client>{_IP}))?)"
+    r'(?=(?:[^\[]*\[(?P<time>[^\]]+)\])?).*?[\s"](?P<method>[A-Z]+) +(?P<url>\S+) +HTTP/[0-9.]+"?'
+    r"(?:\s+(?P<status>[0-9]{3})(?:\s+(?P<size>[0-9]+)\b)?)?"
+)
 _SQUID = re.compile(
-    r"(?P<host>)(?P<time>[0-9]+\.[0-9]+) +-?[0-9]+ (?P<client>\S+) [A-Z_]+/(?P<status>[0-9]+) "
-    r"(?P<size>[0-9]+) (?P<method>[A-Z_]+) (?P<url>\S+)"
+    r"(?P<host>)(?P<time>[0-9.]+)\s+-?[0-9]+\s+(?P<client>\S+)\s+[A-Z_:]+/(?P<status>[0-9]+)\s+"
+    r"(?P<size>[0-9]+)\s+(?P<method>[A-Z_]+)\s+(?P<url>\S+)"
 )
 _PATTERNS = {"common-log": _COMMON, "squid": _SQUID}
 _HEADER = ["time", "client", "method", "url", "status", "size"]
@@ -34,7 +41,8 @@ def recognise_log(head: list[str]) -> str | None:
     for name, pattern in _PATTERNS.items():
         if sum(pattern.match(line) is not None for line in lines) > len(lines) / 2:
             return name
-    return None
+    found = filter(None, map(_ANY_REQUEST.match, lines))
+    return "common-log" if sum(bool(f["time"]) for f in found) > len(lines) / 2 else None
 
 
 def open_log(name: str, lines: Iterable[str]) -> Table:
@@ -49,10 +57,12 @@ def open_log(name: str, lines: Iterable[str]) -> Table:
 
 def _matched(name: str, lines: Iterable[str], ledger: Ledger) -> Iterator[Row]:
     match, read, foreign = _PATTERNS[name].match, 0, ("skipped {} without a request", "line")
-    groups = [_PATTERNS[name].groupindex[label] for label in ("host", *_HEADER)]
     for number, line in enumerate(lines, start=1):
         if found := match(line.lstrip()):
-            host, *cells = found.group(*groups)
+            host, *cells = found.group("host", *_HEADER)
+        elif name == "common-log" and line[:1] != "#" and (found := _ANY_REQUEST.match(line)):
+            host, *cells = (cell or "" for cell in found.group("host", *_HEADER))
+        if found:
             read += 1
             if name == "squid" and cells[3].startswith("error:"):
                 ledger.count("skipped {} with an error in place of a URL", "line", number)

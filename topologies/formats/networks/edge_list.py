@@ -10,17 +10,13 @@ from cachegame.base import values
 from cachegame.base.errors import InputError, located, note, quiet, quote
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.cells import Row
+from cachegame.topologies.formats.headings import END_ROLES, find_roles, named_ends
+from cachegame.topologies.formats.json_lines import is_json_lines
 from cachegame.topologies.formats.networks import link_doubts
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.formats.numerals import looks_numeric
-from cachegame.topologies.formats.table import Table, find_column, find_roles, open_table
+from cachegame.topologies.formats.table import Table, find_column, open_table
 
-_PAIRS = (
-    *(("source", "target"), ("src", "dst"), ("source", "destination"), ("src", "dest")),
-    *(("from", "to"), ("tail", "head"), ("node1", "node2"), ("nodea", "nodeb")),
-    *(("fromnode", "tonode"), ("sourcenode", "targetnode"), ("u", "v")),
-)
-_ENDS = {"source": [pair[0] for pair in _PAIRS], "target": [pair[1] for pair in _PAIRS]}
 _WITH_DICTIONARY = re.compile(r"(.+?)[\s,;]+\{(.*)\}")
 _PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
 _WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(\.0+|,00?|([.,][0-9]+)?[eE]\+[01][0-9]?)")
@@ -30,7 +26,7 @@ def _open(lines: list[str], chosen: Mapping[str, str]) -> Table:
     named = {values.key(name) for name in chosen.values() if not name.isdigit()}
 
     def is_header(header: list[str]) -> bool:
-        has_ends = len(find_roles(header, _ENDS)) == 2 or bool(named & set(header))
+        has_ends = len(find_roles(header, END_ROLES)) == 2 or bool(named & set(header))
         return has_ends and not any(map(looks_numeric, header))
 
     numbers = [int(name) for name in chosen.values() if doubts.is_whole(name)]
@@ -47,16 +43,9 @@ def names_its_ends(text: str) -> bool:
     with quiet():
         try:
             header = _open(text[: 2**16].splitlines(keepends=True), {}).header
-            return len(find_roles(header or [], _ENDS)) == 2
+            return len(find_roles(header or [], END_ROLES)) == 2
         except InputError:
             return False
-
-
-def _named_ends(header: list[str]) -> list[tuple[int, int]]:
-    """Every pair of columns whose headings say that they are the ends."""
-    pairs = [find_roles(header, {"source": [one], "target": [other]}) for one, other in _PAIRS]
-    found = [p for p in pairs if len(p) == 2] or [find_roles(header, _ENDS)]
-    return [(pair["source"], pair["target"]) for pair in found if len(pair) == 2]
 
 
 def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str]:
@@ -95,7 +84,7 @@ def read_edge_list(
 ) -> Topology:
     """`chosen` has the user's columns. Unless the format `is_stated`, the reading is questioned."""
     lines, dictionaries, chosen = text.split("\n"), {}, chosen or {}
-    for number, line in enumerate(lines if "{" in text else ()):
+    for number, line in enumerate(lines if "{" in text and not is_json_lines(lines) else ()):
         # NetworkX writes attributes as a Python dictionary. It is matched, never evaluated.
         if len(line) < 10_000 and (found := _WITH_DICTIONARY.fullmatch(line.strip())):
             lines[number], dictionaries[number + 1] = found[1], dict(_PAIR.findall(found[2]))
@@ -106,10 +95,10 @@ def read_edge_list(
             at[role] = find_column(table, name)
     if len(set(at.values())) < len(at) or ("source" in at) != ("target" in at):
         raise InputError("columns: give both source and target, and a column of its own to each")
-    named = [(at["source"], at["target"])] if "source" in at else _named_ends(header)
+    named = [(at["source"], at["target"])] if "source" in at else named_ends(header)
     has_index = len(header) > 2 and header[0] in ("", "unnamed:_0")  # as pandas and R write one
     ends = named[0] if named else (int(has_index), has_index + 1)
-    if not named and not is_stated and find_roles(header, _ENDS):
+    if not named and not is_stated and find_roles(header, END_ROLES):
         raise InputError(
             "cannot tell which columns hold the ends; name them source and target, "
             f"or add --columns source=NAME,target=NAME (found: {', '.join(header)})"

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.topologies.formats.doubts import is_counter, is_whole
-from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 Words = list[str]
@@ -59,11 +58,12 @@ def read_sndlib(text: str) -> Topology:
 
     def demand(words: Words, _: str) -> None:
         row = _named(words, "id source target unit value")
-        topology.add_traffic(row["source"], row["value"])
+        topology.add_traffic(row["source"], row["target"], row["value"])
 
     handlers = {"nodes": node, "links": link, "demands": demand}
     _scan(text, handlers, r"(\w+)\s*\(|\)", lambda line: re.findall(r"[^\s()]+", line))
-    return sndlib_rules.checked(topology)
+    topology.is_planar = topology.is_drawing()
+    return topology
 
 
 def read_rocketfuel(text: str) -> Topology:

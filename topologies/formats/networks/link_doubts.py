@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.base import values
 from cachegame.base.errors import quote
-from cachegame.topologies.formats import doubts, unread
+from cachegame.topologies.formats import doubts, headings, unread
 from cachegame.topologies.formats.cells import Row
-from cachegame.topologies.formats.doubts import Doubt, is_whole, words
+from cachegame.topologies.formats.doubts import Doubt, is_whole
+from cachegame.topologies.formats.headings import COORDINATES, COST_WORDS, twins, words
+from cachegame.topologies.formats.numerals import is_quantity
 from cachegame.topologies.network import components
 
-_SIDES = (
-    *({"1", "2"}, {"0", "1"}, {"a", "b"}, {"a", "z"}, {"i", "j"}, {"u", "v"}, {"from", "to"}),
-    *({"src", "dst"}, {"src", "dest"}, {"source", "target"}, {"source", "destination"}),
-    *({"start", "end"}, {"local", "remote"}, {"left", "right"}, {"origin", "destination"}),
-)
 _OF_A_ROW = {"id", "index", "link", "edge", "no", "nr", "row", "number"}
 _NO_NODES = {
     *("item", "object", "url", "rate", "requests", "time", "timestamp", "date", "label", "port"),
@@ -38,7 +36,7 @@ class Reading(NamedTuple):
 
     @property
     def has_twin_headings(self) -> bool:
-        return bool(self.header) and _are_twins(*(self.header[k] for k in self.ends))
+        return tuple(sorted(self.ends)) in twins(self.header)
 
     def choice(self, ends: tuple[int, int]) -> str:
         one, other = (k + 1 for k in ends)
@@ -60,7 +58,7 @@ def question(reading: Reading, text: str, suffix: str) -> None:
             _about_other_columns(reading),
         )
     # Only the first: the others would follow from the same wrong choice of columns.
-    first = islice(chain(found, _about_connection(reading)), 1)
+    first = islice(chain(_about_subject(reading), found, _about_connection(reading)), 1)
     doubts.refuse_on(first, _preview(reading), "--input-format edge-list")
 
 
@@ -106,9 +104,22 @@ def _advice(reading: Reading) -> str:
     return reading.choice(rival) if rival else "--columns source=N,target=N chooses other columns"
 
 
-def _are_twins(one: str, other: str) -> bool:
-    """As `switch1` and `switch2`, or `src_id` and `dst_id`."""
-    return words(one) ^ words(other) in _SIDES and len(words(one)) == len(words(other))
+def _about_subject(reading: Reading) -> Iterator[Doubt]:
+    """The headings may show that this is a table of places, or of traffic."""
+    said = set().union(*map(words, reading.header))
+    of_ends = set().union(*(words(reading.headings[k]) for k in reading.ends))
+    has_ends = reading.named or (reading.has_twin_headings and not of_ends & COORDINATES)
+    labels = {heading for heading in reading.header[1:] if not is_whole(heading)}
+    if not has_ends and headings.has_coordinates(reading.header):
+        yield Doubt("it lists places with their coordinates, and no links")
+    elif (
+        not reading.named and len(labels) > 1 and labels <= set(map(values.key, reading.column(0)))
+    ):
+        yield Doubt("its headings name its rows", "if it is a matrix, add --input-format matrix")
+    elif has_ends and said & headings.AMOUNTS_OF_TRAFFIC and not said & COST_WORDS:
+        yield Doubt(
+            "it may hold traffic between nodes, not links", "--node-weights FILE takes that"
+        )
 
 
 def _about_headings(reading: Reading) -> Iterator[Doubt]:
@@ -118,8 +129,8 @@ def _about_headings(reading: Reading) -> Iterator[Doubt]:
             yield Doubt("two pairs of headings name the ends", reading.choice(other))
     if reading.named or reading.has_twin_headings or doubts.is_anonymous(header[ends[0] :]):
         return
-    for pair in combinations(range(min(len(header), 50)), 2):
-        if set(pair) & set(ends) and _are_twins(*(header[k] for k in pair)):
+    for pair in twins(header):
+        if set(pair) & set(ends):
             cause = f"the headings {header[pair[0]]} and {header[pair[1]]} belong together"
             yield Doubt(cause, reading.choice(pair))
     for k in ends:
@@ -134,7 +145,19 @@ def _about_shape(reading: Reading) -> Iterator[Doubt]:
         is_square = all(cells[k : k + 1] == ["0"] for k, (_, cells) in enumerate(rows))
     else:
         is_square = len(rows) == width > 3 or (abs(len(rows) - width) == 1 and width > 4)
-    if not is_square or not doubts.is_numeric(c for _, cells in rows for c in cells[1:]):
+    if not doubts.is_numeric(c for _, cells in rows for c in cells[1:]):
+        return
+    names = reading.column(0)
+    if (
+        reading.header
+        and width > 2
+        and len(set(names)) == len(names)
+        and not any(map(is_quantity, names))
+    ):
+        yield Doubt(
+            "each row is a name and numbers", "if it is a matrix, add --input-format matrix"
+        )
+    if not is_square:
         return
     # A few links with a few attributes are square by chance.
     has_constant = any(len(set(reading.column(k))) == 1 for k in range(2, width))

@@ -1,27 +1,25 @@
-"""Adjacency and latency matrices: the cell in row A and column B prices an item from A to B."""
+"""Adjacency and latency matrices: the cell in row A and column B prices an item from A to B.
+
+Rows and columns are matched by their labels, so a matrix with both need not be square.
+"""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.base import values
+from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.process import memory
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.cells import Ledger
 from cachegame.topologies.formats.networks.topology import Topology
-from cachegame.topologies.formats.number_block import Grid, is_entry, is_gap, read_grid
+from cachegame.topologies.formats.number_block import Grid, is_entry, read_grid
+from cachegame.topologies.formats.numerals import COST_UNITS, Units, is_missing
 
 BYTES_PER_CELL = 700
-_NO_MEASUREMENT = (-1.0,)  # as in the King and Meridian latency data
-_ZERO = re.compile(r"0*([.,]0*)?(e[+-]?0+)?|\+?inf(inity)?", re.IGNORECASE)
-
-
-class _Square(NamedTuple):
-    above: list[str] | None  # the labels of the columns
-    beside: list[str] | None  # and of the rows
-    body: Grid
+_NO_MEASUREMENT = r"-1([.,]0*)?([eE][+-]?0+)?"  # as in the King and Meridian latency data
+_ZERO = re.compile(r"0*([.,]0*)?(e[+-]?0+)?( ?[a-z]+)?|\+?inf(inity)?|nan", re.IGNORECASE)
 
 
 def _has_corner(grid: Grid) -> bool:
@@ -39,36 +37,54 @@ def _has_corner(grid: Grid) -> bool:
     return False
 
 
-def _square(text: str, ledger: Ledger) -> _Square:
-    grid = read_grid(text.split("\n"), ledger)
+def split_labels(text: str, ledger: Ledger | None = None) -> tuple[list[str], list[str], Grid]:
+    grid = read_grid(text.split("\n"), ledger or Ledger())
     height, width = len(grid.rows), len(grid.top)
-    if abs(height - width) > 1 or min(height, width) < 2:
-        raise InputError(f"a matrix is square, but this has {height:,} rows and {width:,} columns")
-    has_corner = height == width and _has_corner(grid)
-    has_top, has_side = has_corner or height > width, has_corner or width > height
-    above = grid.top[has_side:] if has_top else None
-    return _Square(above, grid.side[has_top:] if has_side else None, grid.body(has_top, has_side))
+    named_top, named_side = (not all(map(is_entry, line[1:])) for line in (grid.top, grid.side))
+    if height == width:
+        has_corner = _has_corner(grid)
+    else:
+        has_corner = not grid.top[0] or (
+            named_top == named_side and (named_top or not is_entry(grid.top[0]))
+        )
+    if (abs(height - width) > 1 and not has_corner) or min(height, width) < 2:
+        raise InputError(
+            f"a matrix is square, or has labels on both sides, but this has {height:,} rows "
+            f"and {width:,} columns"
+        )
+    return grid.split(has_corner or height > width, has_corner or width > height)
+
+
+def _is_nothing(cell: str) -> bool:
+    return is_missing(cell) or _ZERO.fullmatch(cell) is not None
 
 
 def is_matrix(text: str) -> bool:
     """The evidence: the same names along both sides, an empty diagonal, or symmetry."""
     lines = [line for line in text.split("\n") if line.strip(" \t,;")[:1] not in "#%"]
-    if not lines or len(lines) > len(lines[-1]) + 5:
+    if not lines or len(lines) > max(len(lines[-1]) + 5, 2000):
         return False
     try:
-        above, beside, body = _square(text, Ledger())
+        above, beside, body = split_labels(text)
     except InputError:
         return False
     cells, size = [row for _, row in body.rows], len(body.rows)
     if not body.is_numeric():
         return False
-    if above and beside and sorted(above) == sorted(beside) and not doubts.is_counter(above):
-        return True
+    if above and beside:
+        diagonal = [row[above.index(k)] for k, row in zip(beside, cells, strict=True) if k in above]
+        is_same = sorted(above) == sorted(beside) and not doubts.is_counter(above)
+        if is_same or (diagonal and not doubts.is_numeric(above)):
+            return True
+        if (is_hollow := len(diagonal) > 1 and all(map(_is_nothing, diagonal))) or len(
+            above
+        ) != size:
+            return is_hollow
     for labels in (above, beside):  # a row of numbers is labels only if it counts
         is_row = labels and all(map(is_entry, labels)) and not doubts.is_counter(labels)
         if labels and not (above and beside) and (size < 3 or is_row):
             return False
-    is_hollow = all(is_gap(row[k]) or _ZERO.fullmatch(row[k]) for k, row in enumerate(cells))
+    is_hollow = all(_is_nothing(row[k]) for k, row in enumerate(cells))
     if cells == [list(column) for column in zip(*cells, strict=True)]:
         return is_hollow or size > 3
     # Three links with their costs are a square too.
@@ -78,35 +94,54 @@ def is_matrix(text: str) -> bool:
     return is_hollow and not could_be_links
 
 
-def _names(square: _Square) -> list[str]:
-    above, beside, body = square
-    if not above and not beside:
-        note(f"the matrix has no labels, so its nodes are named 0 to {len(body.rows) - 1}")
-    if not (above and beside):
-        return above or beside or [str(k) for k in range(len(body.rows))]
-    if sorted(above) == sorted(beside) or doubts.is_anonymous(above):
-        return beside
-    if doubts.is_counter(beside):
-        return above
-    for one, other in zip(above, beside, strict=True):
-        # R makes headings into identifiers: `New York` becomes `New.York`, and `7` becomes `X7`.
-        if re.sub(r"^X|\W", "", one) != re.sub(r"^X|\W", "", other):
+def _folded(label: str) -> str:
+    """R makes headings into identifiers: `New York` becomes `New.York`, and `7` becomes `X7`."""
+    return re.sub(r"^X(?=[0-9])|[\W_]", "", label).casefold()
+
+
+def _matched(above: list[str], beside: list[str], body: Grid) -> tuple[list[str], list[str]]:
+    """The node of each column, and of each row."""
+    is_unmatched = len(above) == len(beside) and sorted(above) != sorted(beside)
+    is_in_order = is_unmatched and (
+        set(above).isdisjoint(beside)
+        or all(_is_nothing(c[k]) for k, (_, c) in enumerate(body.rows))
+    )
+    if is_in_order and (doubts.is_anonymous(above) or doubts.is_counter(beside)):
+        return (beside, beside) if doubts.is_anonymous(above) else (above, above)
+    spelling = {_folded(label): label for label in beside if label not in above}
+    above = [label if label in beside else spelling.get(_folded(label), label) for label in above]
+    for k, (one, other) in enumerate(zip(above, beside, strict=False)):
+        if one not in beside and other not in above and _is_nothing(body.rows[k][1][k]):
             raise InputError(
                 f"the column {quote(one)} and the row {quote(other)} should be one node"
             )
-    return beside
+    return above, beside
+
+
+def read_entries(text: str, decimal: str | None, units: Units) -> tuple[list[str] | None, Array]:
+    """The nodes, if they have labels, and a square of entries in their order; NaN for none."""
+    above, beside, body = split_labels(text, ledger := Ledger())
+    ledger.tell()
+    entries = body.numbers(decimal, units, _NO_MEASUREMENT)
+    if not (either := above or beside):
+        return None, entries
+    with located("a label"):
+        sides = _matched(above, beside, body) if above and beside else (either, either)
+        columns, rows = map(values.names, sides)
+        doubts.require_distinct(columns, rows)
+    index = {name: k for k, name in enumerate(dict.fromkeys(rows + columns))}
+    memory.require(8 * len(index) ** 2, "a matrix of so many nodes", "list its links instead")
+    square = np.full((len(index), len(index)), np.nan)
+    square[np.ix_([index[name] for name in rows], [index[name] for name in columns])] = entries
+    return list(index), square
 
 
 def read_matrix(text: str, decimal: str | None = None) -> Topology:
-    square, topology = _square(text, ledger := Ledger()), Topology()
-    ledger.tell()
-    names, costs = _names(square), square.body.numbers(decimal, _NO_MEASUREMENT)
-    for name in names:
-        with located("a label"):
-            topology.add_node(name)
-    if square.above and sorted(square.above) == sorted(names):
-        position = {name: k for k, name in enumerate(square.above)}
-        costs = costs[:, [position[name] for name in names]]
+    names, costs = read_entries(text, decimal, COST_UNITS)
+    if not names:
+        note(f"the matrix has no labels, so its nodes are named 0 to {len(costs) - 1}")
+    names = names or [str(k) for k in range(len(costs))]
+    topology = Topology(nodes={name: {} for name in names})
     np.fill_diagonal(costs, np.nan)
     infinite = np.isinf(costs).sum()  # where that stands for "no link", 0 is a cost like any other
     if 0 < infinite < (costs == 0).sum():
@@ -118,6 +153,5 @@ def read_matrix(text: str, decimal: str | None = None) -> Topology:
     needed = BYTES_PER_CELL * int(is_link.sum())
     memory.require(needed, "a matrix with so many links", "leave out the costliest links")
     for tail, head in np.argwhere(is_link).tolist():
-        place = f"line {square.body.rows[tail][0]}"
-        topology.add_link(names[tail], names[head], {"cost": costs.item(tail, head)}, place)
+        topology.add_link(names[tail], names[head], {"cost": costs.item(tail, head)})
     return topology

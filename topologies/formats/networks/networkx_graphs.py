@@ -8,8 +8,8 @@ from typing import Any
 
 from cachegame.base import values
 from cachegame.base.disk.decoding import NESTING_LIMIT
+from cachegame.base.disk.files import parse_json
 from cachegame.base.errors import InputError, located, quote, unknown
-from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 
@@ -71,6 +71,10 @@ def read_gml(text: str) -> Topology:
     return from_networkx(graph, labels=True)
 
 
+def read_node_link(text: str) -> Topology:
+    return from_node_link(parse_json(text))
+
+
 def from_node_link(document: Any) -> Topology:
     document = _object(document)
     nodes, links = document.get("nodes"), document.get("links", document.get("edges"))
@@ -127,8 +131,10 @@ def read_topohub(name: str) -> Topology:
         node["longitude"], node["latitude"] = node.get("pos", (None, None))
     topology = from_node_link(document)
     for sender, amounts in document["graph"].get("demands", {}).items():
-        topology.add_traffic(sender, sum(amounts.values()))
-    if name.startswith("sndlib/") and sndlib_rules.checked(topology).is_planar:
+        for receiver, amount in amounts.items():
+            topology.add_traffic(sender, receiver, amount)
+    if name.startswith("sndlib/") and topology.is_drawing():
+        topology.is_planar = True
         for link in topology.links:
             del link.attributes["dist"]  # TopoHub took the drawing's coordinates for degrees
     return topology

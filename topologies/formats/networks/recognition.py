@@ -1,54 +1,34 @@
-"""The table of topology formats, and how each is recognised by its content."""
+"""Recognising a topology by its content, and handing it to the reader of its format."""
 
+import importlib
 import re
 from collections.abc import Callable
 
-from cachegame.base.disk.files import parse_json
 from cachegame.base.errors import InputError
 from cachegame.topologies.formats import unread
-from cachegame.topologies.formats.networks import line_formats, matrix, networkx_graphs, xml_formats
+from cachegame.topologies.formats.json_lines import is_json_lines
+from cachegame.topologies.formats.networks import line_formats, matrix
 from cachegame.topologies.formats.networks.edge_list import names_its_ends, read_edge_list
-from cachegame.topologies.formats.networks.pajek import read_pajek
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.options.game_options import GameOptions
+from cachegame.topologies.options.input_formats import INPUT_FORMATS
 
-# Patterns are tried in order on the start of the file, with comment lines, blank lines and
-# indentation removed. What matches none is a matrix or an edge list, if it has the shape of one.
-FORMATS: dict[str, tuple[str, Callable[[str], Topology]]] = {
-    "graphml": (r"\A<[\s\S]*?(?<=[<:])graphml\b", xml_formats.read_graphml),
-    "gexf": (r"\A<[\s\S]*?(?<=[<:])gexf\b", xml_formats.read_gexf),
-    "sndlib-xml": (r"\A<[\s\S]*?(?<=[<:])network\b", xml_formats.read_sndlib_xml),
-    "node-link": (
-        r"\A(\{|\[\s*[\[{])",
-        lambda text: networkx_graphs.from_node_link(parse_json(text)),
-    ),
-    "gml": (r'^(\w+ ("[^"\n]*"|[^\s"]+) )*graph\s*\[', networkx_graphs.read_gml),
-    "pajek": (r"^\*vertices [0-9]", read_pajek),
-    "inet": ("", line_formats.read_inet),
-    "sndlib": (r"\A\?SNDlib|^NODES ?\($", line_formats.read_sndlib),
-    "brite": (r"^Topology: ?\(", line_formats.read_brite),
-    "mini-ndn": (r"^\[ ?(nodes|links) ?\]$", line_formats.read_mini_ndn),
-    "repetita": (r"^NODES [0-9]+\nlabel ", line_formats.read_repetita),
-    "ndnsim": (r"^router$", line_formats.read_ndnsim),
-    "rocketfuel-cch": (
-        r"\A(-?[0-9]+ @\S.* ->|-[0-9]+ =\S+ r[0-9]+$)",
-        line_formats.read_rocketfuel_map,
-    ),
-    "caida": (
-        r"\A(?=[\s\S]*\|(-1|bgp|mlp)\b)([0-9]+\|[0-9]+\|(-1|0|1|2)(\|[\w,+ -]*)?\n)+\Z",
-        line_formats.read_caida,
-    ),
-    "rocketfuel": (r"\A(?=[\s\S]*,\+[a-z])(\S+ \S+ [0-9.]+\n)+\Z", line_formats.read_rocketfuel),
-}
 _CAIDA_SIGNS = r"(?m)\|-1\b|^#.*(relationship|provider|source:topology)"  # where peers come first
+
+
+def reader_of(name: str) -> Callable[[str], Topology]:
+    module, _, function = INPUT_FORMATS[name][0].partition(".")
+    return getattr(importlib.import_module(f"{__package__}.{module}"), function)
 
 
 def recognise(text: str) -> str:
     """A format that declares itself; else a plain table, by its shape."""
     head = unread.significant_head(text)
+    if is_json_lines(head.split("\n")):
+        return "edge-list"
     if not head.startswith(("<", "{", "[")):
         unread.refuse_other_tools(head)
-    for name, (pattern, _) in FORMATS.items():
+    for name, (_, pattern) in INPUT_FORMATS.items():
         if pattern and re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             return name
     if re.match(r"<(\?xml|!|html|\w+ [^>]*xmlns|\w+>\s*<)", head, re.IGNORECASE):
@@ -72,6 +52,6 @@ def read_topology(text: str, options: GameOptions, suffix: str = "") -> Topology
     elif name == "matrix":
         topology = matrix.read_matrix(text, options.decimal)
     else:
-        topology = FORMATS[name][1](text)
+        topology = reader_of(name)(text)
     topology.format, topology.decimal = name, options.decimal
     return topology

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote, unknown
 from cachegame.topologies.formats.numerals import is_missing
@@ -24,7 +26,7 @@ class Link(NamedTuple):
 class Topology:
     nodes: dict[str, Attributes] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
-    traffic: dict[str, float] = field(default_factory=dict)  # by the node that sends it
+    traffic: list[tuple[str, str, float]] = field(default_factory=list)  # from, to, amount
     directed: bool = True  # may the two directions of a link have different costs?
     format: str = ""
     delimiter: str = " "  # of a table, which bears on how its numbers are read
@@ -64,14 +66,38 @@ class Topology:
             self.nodes.setdefault(values.name(head), {})
         self.add_link(tail, head, attributes, place)
 
-    def add_traffic(self, sender: Any, amount: Any) -> None:
-        sender = self._declared(sender)
-        self.traffic[sender] = self.traffic.get(sender, 0.0) + values.number(amount)
+    def add_traffic(self, sender: Any, receiver: Any, amount: Any) -> None:
+        self.traffic.append(
+            (self._declared(sender), self._declared(receiver), values.number(amount))
+        )
+
+    def traffic_sent(self) -> dict[str, float]:
+        """By node. Where SNDlib lists no pair in both orders, each demand runs both ways."""
+        pairs, sent = {(a, b) for a, b, _ in self.traffic if a != b}, dict[str, float]()
+        is_directed = any((b, a) in pairs for a, b in pairs)
+        for sender, receiver, amount in self.traffic:
+            for node in {sender} if is_directed else {sender, receiver}:
+                sent[node] = sent.get(node, 0.0) + amount
+        return sent
+
+    def is_drawing(self) -> bool:
+        """In SNDlib, a drawing's coordinates are all whole, or too large for degrees."""
+        points = np.array([position(node) for node in self.nodes.values()]).reshape(-1, 2)
+        is_whole = len(points) >= 10 and (points % 1 == 0).all()
+        return bool(np.isfinite(points).all() and (is_whole or (abs(points) > (180, 90)).any()))
 
     def _declared(self, key: Any) -> str:
         if (name := values.name(key)) not in self.nodes:
             raise unknown("node", key, self.nodes)
         return name
+
+
+def position(node: Attributes) -> tuple[float, float]:
+    longitude = node.get("longitude", node.get("lon", node.get("lng")))
+    try:
+        return values.signed(longitude), values.signed(node.get("latitude", node.get("lat")))
+    except InputError:
+        return np.nan, np.nan
 
 
 def _tidy(attributes: Mapping[Any, Any] | None) -> Attributes:

@@ -5,7 +5,6 @@ from xml.etree.ElementTree import Element, ParseError
 
 from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote
-from cachegame.topologies.formats.networks import sndlib_rules
 from cachegame.topologies.formats.networks.topology import Topology
 
 
@@ -111,6 +110,7 @@ def read_sndlib_xml(text: str) -> Topology:
             topology.add_link(link.findtext("source"), link.findtext("target"), attributes)
     for demand in root.iterfind("demands/demand"):
         with located(f"demand {quote(demand.get('id'))}"):
-            topology.add_traffic(demand.findtext("source"), demand.findtext("demandValue"))
-    nodes = root.find("networkStructure/nodes")
-    return sndlib_rules.checked(topology, None if nodes is None else nodes.get("coordinatesType"))
+            topology.add_traffic(*map(demand.findtext, ("source", "target", "demandValue")))
+    in_pixels = root.find("networkStructure/nodes[@coordinatesType='pixel']") is not None
+    topology.is_planar = in_pixels or topology.is_drawing()
+    return topology

@@ -3,21 +3,47 @@
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, listing, located, note, plural, quote, unknown
-from cachegame.topologies.formats.doubts import Doubt, flag, refuse_on, words
+from cachegame.base.errors import InputError, listing, note, plural, quote, unknown
+from cachegame.topologies.formats.doubts import Doubt, flag, refuse_on
+from cachegame.topologies.formats.headings import (
+    COST_WORDS,
+    LENGTHS,
+    LESS_USUAL_COSTS,
+    USUAL_COSTS,
+    consists_of,
+    words,
+)
 from cachegame.topologies.formats.networks.topology import Link, Topology
-from cachegame.topologies.formats.numerals import plain_numerals
+from cachegame.topologies.formats.numerals import COST_UNITS, read_numbers
 
-_LENGTHS = ("distance", "dist", "length", "km")
-_PREFERRED = ("cost", "weight", "metric", "delay", "latency", *_LENGTHS)
-_LESS_USUAL = ("ospf", "igp", "isis", "rtt", "ping", "weights", "costs", "miles", "ms")
-_ABOUT_A_COST = {"std", "stddev", "stdev", "sd", "var", "variance", "jitter", "id", "unit", "queue"}
+_ABOUT_A_COST = {
+    *("std", "stddev", "stdev", "sd", "var", "variance", "variation", "deviation", "jitter", "id"),
+    *(
+        "unit",
+        "queue",
+        "buffer",
+        "packet",
+        "packets",
+        "bytes",
+        "prefix",
+        "budget",
+        "limit",
+        "threshold",
+    ),
+}
+# Beside these words a cost is still the link's. Any other may change the subject: `line_weight`.
+_NEUTRAL = {
+    *("link", "edge", "arc", "data", "attr", "attributes", "properties", "value", "total", "in"),
+    *("fiber", "fibre", "cable", "geo", "geographic", "physical", "route", "routing", "te", "hop"),
+    *("mean", "avg", "average", "median", "meters", "metres", "mi", "m", "us", "s", "sec"),
+    *("eur", "usd", "propagation", "prop", "one", "way", "round", "trip", *COST_WORDS),
+}
+_TIMES = {"delay", "latency", "rtt", "ping", "ms"}  # under any other word, these are still times
 _NO_COST = {
     *("capacity", "cap", "bandwidth", "bw", "speed", "rate", "bps", "kbps", "mbps", "gbps", "mtu"),
     *("id", "index", "key", "link", "edge", "no", "unnamed", "label", "name", "type", "kind"),
@@ -26,8 +52,6 @@ _NO_COST = {
     *("lat", "lon", "lng", "latitude", "longitude", "directed", *_ABOUT_A_COST),
 }
 _FILLS_IN_WEIGHTS = ("edge-list", "graphml", "gml", "gexf")  # as Gephi writes them
-_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1.0, "s": 1e3}
-_TIME = re.compile(r"(.*[0-9.])\s?(ns|us|µs|ms|s)", re.IGNORECASE)
 
 
 def choose_costs(
@@ -40,11 +64,12 @@ def choose_costs(
         return _attribute(topology, links, values.key(rule))
     if rule and values.key(rule) != "distance":
         raise unknown("cost", rule, [*present, "distance", "hops", "uniform:LOW:HIGH"])
-    ranked = _ranked(present, _LENGTHS) if rule else _ranked(present, _PREFERRED, _LESS_USUAL)
-    for label in ranked:
+    ranked = _ranked(present, LENGTHS) if rule else _ranked(present, USUAL_COSTS, LESS_USUAL_COSTS)
+    for label in sorted(ranked, key=_is_qualified):
         costs = _attribute(topology, links, label)
         if np.nansum(costs) > 0:
             rivals = chain(
+                _about_subject(label),
                 _about_rivals(topology, links, label, costs, ranked),
                 _about_column_3(topology, links, costs, present) if label == "weight" else (),
             )
@@ -63,6 +88,16 @@ def choose_costs(
     others = f" (--cost can name an attribute: {listing(present, 6)})" if present else ""
     note(f"cost is 1 a hop, for want of a weight, a delay or coordinates{others}")
     return costs
+
+
+def _is_qualified(label: str) -> bool:
+    neutral = _NEUTRAL | {"min", "max"} if words(label) & _TIMES else _NEUTRAL
+    return not consists_of(re.sub(r"[0-9]", "", label), neutral)
+
+
+def _about_subject(label: str) -> Iterator[Doubt]:
+    if _is_qualified(label) and not words(label) & _TIMES:
+        yield Doubt(f"{label} may not be what a link costs", "--cost can name another, or hops")
 
 
 def _ranked(present: list[str], *tiers: tuple[str, ...]) -> dict[str, str]:
@@ -96,7 +131,11 @@ def _about_rivals(
 ) -> Iterator[Doubt]:
     is_filler = label == "weight" and topology.format in _FILLS_IN_WEIGHTS and (costs == 1).all()
     for other, word in ranked.items():
-        fits_equally = word == ranked[label] != label and other not in (label, word)
+        fits_equally = (
+            word == ranked[label] != label
+            and other not in (label, word)
+            and not _is_qualified(other)
+        )
         if (is_filler or fits_equally) and (rival := _varying(topology, links, other)) is not None:
             scaled = rival * np.nansum(costs) / np.nansum(rival)
             if not np.allclose(scaled, costs, rtol=0.02, atol=0, equal_nan=True):  # another unit
@@ -127,20 +166,9 @@ def _about_unused(topology: Topology, links: list[Link], present: list[str]) -> 
 
 def _attribute(topology: Topology, links: list[Link], label: str) -> Array:
     """The attribute on every link; NaN where it is missing. Times become milliseconds."""
-    given: list[Any] = [link.attributes.get(label) for link in links]
-    scale = np.ones(len(links))
-    for position, value in enumerate(given):
-        if isinstance(value, str) and (time := _TIME.fullmatch(value.strip())):
-            given[position], scale[position] = time[1], _MILLISECONDS.get(time[2].lower(), 1e-3)
-    given = plain_numerals(
-        given, topology.delimiter, topology.decimal, lambda k: f"{links[k].place}: {label}"
-    )
-    costs = np.full(len(links), np.nan)
-    for position, value in enumerate(given):
-        if value is not None:
-            with located(f"{links[position].place}: {label}"):
-                costs[position] = values.number(value)
-    return costs * scale
+    given = [link.attributes.get(label) for link in links]
+    reading = topology.delimiter, topology.decimal, COST_UNITS, words(label)
+    return read_numbers(given, lambda k: f"{links[k].place}: {label}", *reading)
 
 
 def fill_gaps(costs: Array, tails: Array, heads: Array) -> Array:

@@ -1,5 +1,6 @@
 """Demand from a file: a table of rates, or a trace with one request a row."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, listing, located, note, plural, quiet
 from cachegame.base.process import memory
 from cachegame.base.totals import Totals
+from cachegame.topologies.formats.demand.columns import size_factor
 from cachegame.topologies.formats.demand.kinds import Opened, open_demand
 from cachegame.topologies.formats.demand.request_doubts import question_columns, question_totals
 from cachegame.topologies.formats.demand.row_batches import Batch, Placement, Reader
 from cachegame.topologies.formats.doubts import note_spellings
-from cachegame.topologies.formats.numerals import is_missing, plain_numerals
+from cachegame.topologies.formats.headings import words
+from cachegame.topologies.formats.numerals import RATE_UNITS, SIZE_UNITS, decimal_mark, read_numbers
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
 from cachegame.topologies.trace import Piece, Trace
@@ -114,10 +116,10 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
         opened.table.ledger.tell()
         if not tally.rows:
             raise InputError("has no rows of data" + " with a rate" * ("rate" in opened.columns))
-        items, number = tuple(reader.items), _numbers(tally, reader, options.decimal)
-        keys, rate = _added_up(tally, number) if tally.rates else tally.counts.merged()
+        items, number = tuple(reader.items), _numbers(tally, reader, options)
+        keys, rate = _added_up(tally, number["rate"]) if tally.rates else tally.counts.merged()
         pairs = Pairs(keys % len(network), keys // len(network), rate.astype(float))
-        sizes = _sizes(tally, number, len(items))
+        sizes = _sizes(tally, number["size"], len(items))
         question_totals(opened, np.bincount(pairs.item, pairs.rate), items, tally.rows, options)
     _describe(opened, items, pairs, tally.rows)
     if tally.rates:
@@ -138,24 +140,34 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
     return Recorded(items, sizes, pairs, trace)
 
 
-def _numbers(tally: _Tally, reader: Reader, decimal: str | None) -> dict[int, float]:
-    """The value of each numeral that is not missing. They settle their decimal mark together."""
-    texts, places = list(reader.numerals), dict[int, str]()
-    for role, uses in (
-        ("rate", ((numeral, line) for _, numeral, line in tally.rates)),
-        ("size", ((numeral, line) for (_, numeral), line in tally.sizes.items())),
+def _numbers(tally: _Tally, reader: Reader, options: GameOptions) -> dict[str, dict[int, float]]:
+    """By role, the value of each numeral. Sizes are bytes if the capacity is, or any cell."""
+    texts, (table, columns, *_), numbers = list(reader.numerals), reader.opened, {}
+    decimal = options.decimal or decimal_mark(texts)
+    for role, units, uses in (
+        ("rate", RATE_UNITS, ((numeral, line) for _, numeral, line in reversed(tally.rates))),
+        (
+            "size",
+            SIZE_UNITS,
+            ((numeral, line) for (_, numeral), line in reversed(tally.sizes.items())),
+        ),
     ):
-        for numeral, line in uses:
-            if numeral not in places and not is_missing(texts[numeral]):
-                places[numeral] = f"line {line}: {role}"
-    cells, listed = [texts[numeral] for numeral in places], list(places.values())
-    bare = [cell.removesuffix("%") if isinstance(cell, str) else cell for cell in cells]
-    plain = plain_numerals(bare, reader.opened.table.delimiter, decimal, listed.__getitem__)
-    number = {}
-    for (numeral, place), cell, text in zip(places.items(), cells, plain, strict=True):
-        with located(place):
-            number[numeral] = values.number(text) / (100 if str(cell).endswith("%") else 1)
-    return number
+        lines = dict(sorted(dict(uses).items(), key=lambda use: use[1]))
+        cells, places = [texts[k] for k in lines], [f"line {n}: {role}" for n in lines.values()]
+        heading = table.header[columns[role][0]] if table.header and role in columns else ""
+        read = read_numbers(
+            cells, places.__getitem__, table.delimiter, decimal, units, words(heading)
+        )
+        if (
+            role == "size"
+            and options.has_bytes
+            and not any(cell[-1:] in ("b", "B") for cell in cells)
+        ):
+            read *= size_factor(heading)
+        numbers[role] = {
+            k: n for k, n in zip(lines, read.tolist(), strict=True) if not math.isnan(n)
+        }
+    return numbers
 
 
 def _added_up(tally: _Tally, number: dict[int, float]) -> tuple[Array, Array]:

@@ -11,9 +11,9 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural
+from cachegame.topologies.building.link_costs import choose_costs, fill_gaps
 from cachegame.topologies.formats.doubts import note_spellings
-from cachegame.topologies.formats.networks.link_costs import choose_costs, fill_gaps
-from cachegame.topologies.formats.networks.topology import Attributes, Topology
+from cachegame.topologies.formats.networks.topology import Topology, position
 from cachegame.topologies.network import Network, components, connect
 from cachegame.topologies.options.cost_rules import is_generic, with_costs
 
@@ -22,9 +22,11 @@ EARTH_RADIUS_KM = 6371.0088
 
 def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
     links = [link for link in topology.links if link.tail != link.head]
+    if topology.traffic and not links:
+        raise InputError("is a traffic matrix, which has no links; --node-weights FILE takes it")
     if not topology.nodes or not links:
         raise InputError(f"has no {'links' if topology.nodes else 'nodes'}")
-    number = {key: position for position, key in enumerate(topology.nodes)}
+    number = {key: k for k, key in enumerate(topology.nodes)}
     tails = np.array([number[link.tail] for link in links])
     heads = np.array([number[link.head] for link in links])
     distinct = len(np.unique(np.minimum(tails, heads) * len(number) + np.maximum(tails, heads)))
@@ -36,7 +38,7 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
     if parallel := len(links) - (one_way if topology.directed else distinct):
         note(f"merged {plural(parallel, 'parallel link')}, keeping the cheapest")
 
-    positions = np.array([_position(node) for node in topology.nodes.values()])
+    positions = np.array([position(node) for node in topology.nodes.values()])
     is_geographic = not topology.is_planar and not (np.abs(positions) > (180, 90)).any()
     if cost_rule and is_generic(cost_rule):
         costs = np.ones(len(links))
@@ -55,7 +57,8 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
             f"{plural(int(kept.sum()), 'node')}; dropped {int((~kept).sum()):,}"
         )
     renumbered, inside = np.cumsum(kept) - 1, kept[tails]
-    traffic = np.array([topology.traffic.get(key, 0.0) for key in topology.nodes])
+    sent = topology.traffic_sent()
+    traffic = np.array([sent.get(key, 0.0) for key in topology.nodes])
     network = connect(
         tuple(node for node, keep in zip(_ids(topology), kept, strict=True) if keep),
         renumbered[tails[inside]],
@@ -83,14 +86,6 @@ def _ids(topology: Topology) -> list[str]:
         note(f"{len(repeated):,} nodes share a label; they stay apart, as {labels[repeated[0]]}")
     note_spellings("nodes", labels.values())
     return list(labels.values())
-
-
-def _position(node: Attributes) -> tuple[float, float]:
-    longitude = node.get("longitude", node.get("lon", node.get("lng")))
-    try:
-        return values.signed(longitude), values.signed(node.get("latitude", node.get("lat")))
-    except InputError:
-        return np.nan, np.nan
 
 
 def _lengths(
