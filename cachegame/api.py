@@ -199,6 +199,7 @@ def sweep(
     """Run a grid of settings times replications; with `out`, into that folder, or resume it there.
 
     The source and the options may be anything that `load` and `run` take, functions included.
+    `analyze=True` or `exact=True` adds the answers of `analyze` for each run's game.
     Returns the rows: a list of dicts that also has `table` and `figure`.
 
     >>> rows = sweep("abilene", vary={"capacity": [1, 2]}, replications=2, serial=True)

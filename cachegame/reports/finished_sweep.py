@@ -7,6 +7,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cachegame.base.disk import files
 from cachegame.base.display import html_summary
 from cachegame.base.errors import InputError, listing, note, plural, unknown
@@ -14,22 +16,35 @@ from cachegame.base.progress import Progress
 from cachegame.coordinator.status import Status
 from cachegame.reports import sweep_text
 from cachegame.reports.csv_tables import columns_of, write_csv
-from cachegame.reports.figures import captions, style, time_plots
+from cachegame.reports.figures import captions, outcome_plot, style, time_plots
 from cachegame.reports.figures.sweep_plots import Plot, default_across
-from cachegame.studies import summary
+from cachegame.studies import growth, summary
 from cachegame.studies.curves import MeanCurve
+from cachegame.studies.derived import completed
 from cachegame.studies.ledger import read_curves, read_rows, read_study
-from cachegame.studies.rows import MEASURES, Row, grouped, is_counted, label, spelled
+from cachegame.studies.rows import (
+    GAME_MEASURES,
+    MEASURES,
+    Row,
+    grouped,
+    is_counted,
+    label,
+    spelled,
+    with_plain_labels,
+)
 from cachegame.studies.study import Study
 from cachegame.studies.sweep import run_study
 
 PLOTTED = (
-    *("settling_time", "cost_after_change"),
+    *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
+    *("speed_up", "outcomes", "open_nodes", "price_of_anarchy", "price_of_anarchy_by_cost"),
 )
 MOST_SETTINGS_SHOWN = 60
-_TABLES = ("rows", "summary", "differences", "welfare")
+_OF_A_RECOVERY = ("cost_after_change", "settling_time")
+_OF_AN_OUTAGE = ("cost_in_outage", "outage_settling_time", "settling_time")
+_TABLES = ("rows", "summary", "differences", "welfare", "exponents")
 
 
 class Sweep(list[Row]):
@@ -59,24 +74,46 @@ class Sweep(list[Row]):
     @property
     def figures(self) -> list[str]:
         """The kinds that `figure` can draw from these rows."""
-        counted = [row for row in self if is_counted(row)]
-        kinds = [m for m in MEASURES if any(row.get(m) is not None for row in counted)]
+        rows = completed(self, self.varied)
+        counted = [row for row in rows if is_counted(row)]
+        kinds = [
+            measure
+            for measure in MEASURES
+            if any(
+                r.get(measure) is not None for r in (rows if measure in GAME_MEASURES else counted)
+            )
+        ]
+        kinds += ["outcomes"] if outcome_plot.judged(self) else []
         kinds += ["settled", "settling"] * bool(time_plots.seeking_a_sink(self))
         kinds += ["welfare_over_time"] * any(map(self._curve_of, self))
         has_pairs = bool(summary.differences(self, self.varied, measures=["nodes"]))
         return kinds + ["differences"] * has_pairs
 
     def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
-        """`rows`, `summary`, `differences` or `welfare`, as `pandas.DataFrame` takes them."""
+        """`rows`, `summary`, `differences`, `welfare` or `exponents`, for `pandas.DataFrame`.
+
+        Each varied option is a column of numbers, or else of text as its flag would have it.
+        """
         if name not in _TABLES:
             raise unknown("table", name, _TABLES)
-        if name == "differences":
-            return columns_of(summary.differences(self, self.varied, baseline))
-        if baseline is not None:
+        if baseline is not None and name != "differences":
             raise InputError("baseline: only the differences have one")
-        if name == "summary":
-            return columns_of(summary.summarise(self, self.varied))
-        return columns_of(self if name == "rows" else self._welfare())
+        labelled = self.varied
+        if name == "differences":
+            lines = summary.differences(self, self.varied, baseline)
+        elif name == "exponents":
+            rows, (_, *labelled) = sized = self._by_size()
+            lines = growth.exponents(rows, sized[1], MEASURES)
+        elif name == "summary":
+            lines = summary.summarise(self, self.varied)
+        else:
+            lines = completed(self, self.varied) if name == "rows" else self._welfare()
+        return columns_of(with_plain_labels(lines, labelled))
+
+    def _by_size(self) -> tuple[list[Row], list[str]]:
+        if not (sized := growth.by_size(self, summary.varying(self, self.varied))):
+            raise InputError("growth with the nodes needs `network` varied over sizes of a family")
+        return sized
 
     def figure(
         self,
@@ -88,10 +125,10 @@ class Sweep(list[Row]):
         notes: bool = True,
         **only: Any,
     ) -> Any:
-        """A Matplotlib figure: of a measure, `settling`, `welfare_over_time` or `differences`.
+        """A Matplotlib figure: of a measure, or of any other kind in `figures`.
 
-        `by` is the option along the axis, or for time the one that gives the series. `baseline` and
-        `measure` are for the differences. `option=choice` draws those settings only.
+        `by` is the option along the axis, or `nodes`; for time, the one that gives the series.
+        `baseline` and `measure` are for the differences. `option=choice` draws only those.
         """
         part = self._only(only)
         known = part.figures
@@ -105,7 +142,10 @@ class Sweep(list[Row]):
         if kind != "differences" and (baseline, measure) != (None, None):
             raise InputError("baseline and measure are for the figure 'differences'")
         varied = summary.varying(part, self.varied)
-        if by is not None and by not in varied:
+        is_of_means = kind not in ("settling", "welfare_over_time", "differences")
+        if by == "nodes" and not is_of_means:
+            raise InputError(f"by: the figure {kind!r} cannot be drawn against the nodes")
+        if by is not None and by not in (*varied, "nodes"):
             raise unknown("varied option", by, varied)
         cautions = sweep_text.cautions(part, self.varied, self.study)
         if kind in ("settling", "welfare_over_time"):
@@ -114,18 +154,50 @@ class Sweep(list[Row]):
             if kind == "settling":
                 return time_plots.settling_figure(*shown)
             return time_plots.welfare_figure(*shown, self._curve_of)
-        plot = Plot(part, varied, by or default_across(part, varied))
+        rows: list[Row] = part
+        if by == "nodes" or (by is None and is_of_means and part._has_families(varied)):
+            (rows, varied), by = part._by_size(), "nodes"
+        by = by or default_across(part, varied)
+        if kind == "outcomes":
+            return outcome_plot.outcome_figure(rows, varied, by, cautions if notes else None)
+        plot = Plot(rows, varied, by)
         if kind == "differences":
             return part._differences_figure(plot, varied, baseline, measure, cautions, notes)
-        lines = summary.pick(summary.summarise(part, varied, [kind] * (kind in MEASURES)), kind)
+        exponents = (
+            growth.exponents(rows, varied, [kind]) if by == "nodes" and kind in MEASURES else []
+        )
         if notes:
             plot.remarks += [part._remark_on_means(kind), *cautions]
-        return plot.means(lines, kind)
+            plot.remarks += [sweep_text.GROWTH] if exponents else []
+
+        def lines_of(name: str) -> list[Row]:
+            return summary.pick(
+                summary.summarise(rows, varied, [name] if name in MEASURES else []), name
+            )
+
+        if kind == "speed_up":
+            return plot.speed_up(*map(lines_of, (kind, "critical_path_speed_up", "ideal_speed_up")))
+        return plot.means(lines_of(kind), kind, exponents)
+
+    def _has_families(self, varied: list[str]) -> bool:
+        """Would the axis list networks that are better seen as several families of many sizes?"""
+        sized = growth.by_size(self, varied) if default_across(self, varied) == "network" else None
+        families = grouped(sized[0], ["family"]).values() if sized else ()
+        return len(families) > 1 and all(len(grouped(runs, ["nodes"])) > 1 for runs in families)
 
     def _remark_on_means(self, measure: str) -> str:
         counted = sum(is_counted(row) and row.get(measure) is not None for row in self)
         if measure == "settled":
             return f"{plural(len(self), 'run')}, with Wilson's 95 % intervals."
+        if measure in GAME_MEASURES:
+            answers = {row["game_id"]: row.get(measure) for row in self if "game_id" in row}
+            known = sum(answer is not None for answer in answers.values())
+            said = (
+                f"Means with 95 % intervals, over {plural(known, 'distinct game')}, settled or not."
+            )
+            if known < len(answers):
+                said += f" {len(answers) - known:,} more have no answer (hollow points)."
+            return said
         if counted == len(self):
             return f"{sweep_text.kind_of_figures(self)}; {plural(len(self), 'run')} in all."
         return (
@@ -150,16 +222,18 @@ class Sweep(list[Row]):
         if measure is not None and measure not in known:
             raise unknown("measure", measure, known)
         main = next(m for m in ("gain", "efficiency", "welfare", *known) if m in known)
-        measures = [measure] if measure else [main, *{"last_move"} & set(known)]
+        usual = [m for m in _OF_AN_OUTAGE if m in known] if "cost_in_outage" in known else []
+        usual = usual or [m for m in _OF_A_RECOVERY if m in known]
+        measures = [measure] if measure else usual or [main, *{"last_move"} & set(known)]
         if notes:
             plot.remarks.append(sweep_text.PAIRED)
-            if any(line["n"] < line["runs"] for line in lines if line["measure"] in measures):
+            if any(summary.lacks_some(line) for line in lines if line["measure"] in measures):
                 plot.remarks.append("A hollow point lacks the pairs in which a run had no sink.")
             plot.remarks += cautions
         return plot.differences(lines, measures, captions.choice_name(self, option, base))
 
     def _only(self, wanted: Mapping[str, Any]) -> "Sweep":
-        rows: list[Row] = self
+        rows = completed(self, self.varied)
         for option, choices in wanted.items():
             if option not in self.varied:
                 raise unknown("varied option", option, self.varied)
@@ -180,10 +254,18 @@ class Sweep(list[Row]):
     def _welfare(self) -> list[Row]:
         return [
             {name: runs[0][name] for name in self.varied}
-            | {"time": t, "welfare": w, "n": curve.runs}
+            | {"time": time, "welfare": welfare, "n": curve.runs}
+            | {
+                "stopped": sum(stop <= time for stop in curve.stops),
+                "least": least,
+                "greatest": greatest,
+                "since": "change" if curve.is_aligned else "start",
+            }
             for runs in grouped(self, self.varied).values()
             if (curve := self._curve_of(runs[0]))
-            for t, w in zip(curve.times.tolist(), curve.welfare.tolist(), strict=True)
+            for time, welfare, least, greatest in np.column_stack(
+                [curve.times, curve.welfare, curve.least, curve.greatest]
+            ).tolist()
         ]
 
     def _repr_html_(self) -> str:
@@ -226,12 +308,12 @@ def read_sweep(folder: Path, rows: list[Row] | None = None) -> Sweep:
         for key in ("replication", *study["vary"]):
             if key not in row:
                 raise InputError(f"{folder / 'rows.jsonl'}: cell {row['cell']} has no {key!r}")
-    return Sweep(rows, study, read_curves(folder, rows, _setting_count(study)), folder)
+    return Sweep(rows, study, read_curves(folder, rows, study), folder)
 
 
 def write_tables(sweep: Sweep, folder: Path) -> None:
     with files.all_or_nothing():
-        write_csv(folder / "rows.csv", sweep)
+        write_csv(folder / "rows.csv", completed(sweep, sweep.varied))
         write_csv(folder / "summary.csv", summary.summarise(sweep, sweep.varied))
         if lines := summary.differences(sweep, sweep.varied):
             write_csv(folder / "differences.csv", lines)

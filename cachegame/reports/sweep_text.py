@@ -8,24 +8,53 @@ from cachegame.base.errors import listing, plural
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.timing import waiting_remark
 from cachegame.replay.uncertainty import REMEDIES
-from cachegame.reports.figures.captions import choice_names
+from cachegame.reports.figures.captions import choice_names, percent
 from cachegame.reports.wording import with_interval
-from cachegame.studies.rows import Row, group_of, grouped, setting_key
+from cachegame.studies import growth
+from cachegame.studies.rows import (
+    GAME_MEASURES,
+    YES_OR_NO,
+    Row,
+    group_of,
+    grouped,
+    has_unserved,
+    left_out,
+)
 from cachegame.studies.study import stored_options
 from cachegame.studies.summary import pick
 
+GROWTH = "Exponents: the slope of log(mean) against log(nodes), over the sizes that lack no run."
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
 _OF_RUNS = {
     "efficiency": "Efficiency",
     "welfare": "Welfare",
     "mean_welfare": "Mean welfare",
-    "last_move": "Rounds",
-    "settling_time": "Settles after change",
     "cost_after_change": "Cost after change",
+    "unserved": "Unserved",
+    "settling_time": "Settles after change",
+    "moves_after_change": "Moves after change",
+    "cost_in_outage": "Cost in outage",
+    "outage_unserved": "Unserved in outage",
+    "outage_settling_time": "Settles in outage",
+    "last_move": "Rounds",
     "last_move_seconds": "Seconds",
     "moves": "Moves",
     "messages": "Messages",
 }
+_OF_ACTORS = {
+    "solve_seconds": "Seconds solving",
+    "speed_up": "Speed-up",
+    "critical_path_seconds": "Critical path (s)",
+}
+_OF_GAMES = {
+    "sink_is_certain": "Sink is certain",
+    "open_nodes": "Open nodes",
+    "equilibrium_exists": "Has equilibrium",
+    "price_of_anarchy": "Price of anarchy",
+    "price_of_anarchy_by_cost": "By cost",
+}
+_OF_THE_WHOLE_RUN = ("last_move", "moves", "messages")
+_UNSERVED = ("unserved", "outage_unserved")
 _OF_POLICIES = {
     "gain": "Gain",
     "efficiency": "Efficiency",
@@ -35,20 +64,43 @@ _OF_POLICIES = {
 }
 
 
+def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
+    """The measures that a table shows. After a change, the recovery stands for the whole run."""
+    if "policy" in varied:
+        return _OF_POLICIES | _OF_GAMES
+    hidden = [share for share in _UNSERVED if not any(row.get(share) for row in rows)]
+    hidden += _OF_THE_WHOLE_RUN if any("settling_time" in row for row in rows) else ()
+    hidden += ("welfare", "moves", "messages") if any("game_id" in row for row in rows) else ()
+    hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
+    titles = _OF_RUNS | (_OF_ACTORS if "actors" in varied else {}) | _OF_GAMES
+    return {measure: title for measure, title in titles.items() if measure not in hidden}
+
+
+def _cell(line: Row, usual_count: int) -> str:
+    """With its own count, if it rests on fewer runs or games than the rest of its row."""
+    if line["measure"] in _UNSERVED:
+        return percent(line["mean"])
+    if line["measure"] in YES_OR_NO and "baseline" not in line:
+        return f"{round(line['mean'] * line['n'])}/{line['n']}"
+    text = with_interval(line["mean"], line["low"], line["high"])
+    whole = line["games"] if line["measure"] in GAME_MEASURES else usual_count
+    return text if line["n"] >= whole else f"{text} [of {line['n']}]"
+
+
 def _table(
     rows: Sequence[Row], varied: Sequence[str], lines: list[Row], counts: Mapping[Any, str]
 ) -> list[list[str]]:
-    titles = _OF_POLICIES if "policy" in varied else _OF_RUNS
-    means = {
-        title: {setting_key(line, varied): line for line in found}
-        for measure, title in titles.items()
-        if (found := [line for line in lines if line["measure"] == measure])
-    }
-    names = [choice_names(rows, option, 40) for option in varied]
-    table = [[*varied, counts["heading"], *means]]
+    present = {line["measure"] for line in lines}
+    titles = {m: title for m, title in _titles(rows, varied).items() if m in present}
+    names, by_setting = (
+        [choice_names(rows, option, 40) for option in varied],
+        grouped(lines, varied),
+    )
+    table = [[*varied, counts["heading"], *titles.values()]]
     for key in filter(counts.__contains__, grouped(rows, varied)):
-        found_here = [by_setting.get(key) for by_setting in means.values()]
-        cells = [with_interval(f["mean"], f["low"], f["high"]) if f else "-" for f in found_here]
+        found = {line["measure"]: line for line in by_setting.get(key, ())}
+        usual = max((found[m]["n"] for m in found if m not in GAME_MEASURES), default=0)
+        cells = [_cell(found[measure], usual) if measure in found else "-" for measure in titles]
         table.append([*(n[part] for n, part in zip(names, key, strict=True)), counts[key], *cells])
     return table
 
@@ -62,7 +114,7 @@ def overview(rows: Sequence[Row], varied: Sequence[str], summary: list[Row]) -> 
         counts[key] = f"{groups['measured'] or groups['settled']}/{len(runs)}"
         counts[key] += " settled" * (is_mixed and groups["settled"] + groups["no_sink"] > 0)
         counts[key] += f" ({groups['failed']} failed)" * (groups["failed"] > 0)
-    lines = [line for measure in _OF_RUNS | _OF_POLICIES for line in pick(summary, measure)]
+    lines = [line for measure in _titles(rows, varied) for line in pick(summary, measure)]
     return _table(rows, varied, lines, counts)
 
 
@@ -72,8 +124,33 @@ def paired_overview(
     """The same, for the differences from a baseline."""
     counts: dict[Any, str] = {"heading": "Pairs"}
     for key, found in grouped(lines, varied).items():
-        counts[key] = f"{max(line['n'] for line in found)}/{found[0]['runs']}"
-    return _table(rows, varied, lines, counts)
+        pairs = max(
+            (line["n"] for line in found if line["measure"] not in GAME_MEASURES), default=0
+        )
+        counts[key] = f"{pairs}/{found[0]['runs']}"
+    shares = {"cost_after_change": "unserved", "cost_in_outage": "outage_unserved"}
+    beside = [  # a difference of 0 would hide that both leave out as much
+        line | {"measure": shares[line["measure"]], "mean": line["unserved"]}
+        for line in lines
+        if line["measure"] in shares and "unserved" in line
+    ]
+    lines = [line for line in lines if line["measure"] not in _UNSERVED]
+    return _table(rows, varied, lines + beside, counts)
+
+
+def growth_overview(rows: Sequence[Row], varied: Sequence[str]) -> list[list[str]]:
+    """A heading, and for each family of networks the exponents of its growth with the nodes."""
+    titles = {**{m: _OF_RUNS[m] for m in _OF_THE_WHOLE_RUN}, "solve_seconds": "Seconds solving"}
+    if not (sized := growth.by_size(rows, varied)):
+        return []
+    series, lines = sized[1][1:], growth.exponents(*sized, list(titles))
+    names = [choice_names(sized[0], option, 40) for option in series]
+    table = [[*series, *titles.values()]]
+    for key, found in grouped(lines, series).items():
+        cells = {f["measure"]: with_interval(f["exponent"], f["low"], f["high"], 3) for f in found}
+        heads = (known[part] for known, part in zip(names, key, strict=True))
+        table.append([*heads, *(cells.get(measure, "-") for measure in titles)])
+    return table if lines else []
 
 
 def kind_of_figures(rows: Sequence[Row]) -> str:
@@ -94,6 +171,14 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
     settings = ({name: runs[0][name] for name in varied} for runs in grouped(rows, varied).values())
     waiting = dict.fromkeys(waiting_remark(stored_options(study, setting)) for setting in settings)
     found = [f"In some settings {text}." for text in waiting if text]
+    if any(map(has_unserved, rows)):
+        most = percent(max(left_out(row, "mean_welfare") for row in rows))
+        found.append(
+            f"Up to {most} of the requests reach no server. Cost, welfare and efficiency leave "
+            "them out, so a cut can look like a gain."
+        )
+    if study.get("analysis") and any("last_change" in row for row in rows):
+        found.append("An analysis is of the game before any change.")
     used = {row["latency_used"] for row in rows if "latency_used" in row}
     if used and not all("latency_used" in row for row in rows if row["status"] != Status.FAILED):
         found.append(
@@ -124,6 +209,18 @@ def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]
         found.append(f"{plural(no_sink, 'run')} had no sink; the summary gives their means apart.")
     if failed := [row for row in rows if row["status"] == Status.FAILED]:
         found.append(f"{plural(len(failed), 'run')} failed, the first with: {failed[0]['error']}")
+    if games := {row["game_id"]: row for row in rows if "game_id" in row}:
+        found.append(f"The analysis covers {plural(len(games), 'distinct game')}, settled or not.")
+    if any(
+        row.get("not_decided") or row.get("equilibrium_exists") is False for row in games.values()
+    ):
+        found.append("[of N]: of N games; the others have no equilibrium, or are not decided.")
+    if unknown := sum(row.get("equilibrium_exists", False) is None for row in games.values()):
+        found.append(f"Whether an equilibrium exists is not decided for {plural(unknown, 'game')}.")
+    if any(row.get("outage_settling_time", 0) is None for row in rows):
+        found.append("[of N]: only N runs settled before their links were restored.")
+    if "actors" in varied and any(row.get("critical_path_seconds") for row in rows):
+        found.append("The critical path is the time of the actors' work, if each had its own core.")
     if "game_seed" in study["options"]:
         found.append("The game's seed is fixed, so intervals show how runs differ, not games.")
     return found + cautions(rows, varied, study)

@@ -13,13 +13,12 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RunOptions, split_options
 from cachegame.replay.compare_options import split_compare_options
 from cachegame.replay.policy_names import policy_list, policy_of
+from cachegame.studies.rows import EVENTS
 from cachegame.studies.supplied.digests import is_graph
 from cachegame.studies.supplied.named import Named, distinct_names, needs_name, own_name
 from cachegame.topologies.game import Game
 from cachegame.topologies.options.changes import games_in_memory
 from cachegame.topologies.options.game_options import GameOptions
-
-_EVENTS = ("crash", "partition", "change", "cut")
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:
@@ -88,8 +87,8 @@ def choices_of(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
     )
     if is_table or is_graph(listed):
         raise InputError(f"{option}: must be a list of choices; put a single one in [ ]")
-    if isinstance(listed, str) and (option in _EVENTS or '"' in listed):
-        listed = _split_choices(listed, are_events=option in _EVENTS)
+    if isinstance(listed, str) and (option in EVENTS or '"' in listed):
+        listed = _split_choices(listed, are_events=option in EVENTS)
     are_named = isinstance(listed, Mapping)
     with located(option):
         given = list(listed.values()) if are_named else values.sequence(listed)
@@ -110,18 +109,21 @@ def choices_of(option: str, listed: Any) -> tuple[list[Any], dict[str, Named]]:
 
 
 def variants(listed: Any) -> dict[str, dict[str, Named]]:
-    """Choices that each set several options of the run. A function in one goes by its name."""
+    """Choices that each set several options. A function, graph or game in one goes by a name."""
     if not isinstance(listed, Mapping) or not listed:
         raise InputError('must map names to options, as in {"stale": {"latency": 1, ...}, ...}')
     named: dict[str, dict[str, Named]] = {"variant": {}}
     for name, given in values.mapping(listed).items():
         with located(quote(name)):
-            table = _storable(checked(RunOptions, given))
+            table = dict(values.keyed(values.mapping(given)))
+            source = {"network": checked_source(table.pop("network"))} if "network" in table else {}
+            split_options(table)  # to refuse those of policies
+            table = checked_options(table) | source
             for option in sorted(table.keys() & {"seed", "address", "start"}):
                 raise InputError(f"{option} cannot be part of a variant")
         for option, value in table.items():
-            if callable(value):
-                table[option] = f"{own_name(Named(value))} of {name}"
-                named.setdefault(option, {})[table[option]] = Named(value)
+            if (choice := Named(value)).kind != "value":
+                table[option] = f"{own_name(choice)} of {name}"
+                named.setdefault(option, {})[table[option]] = choice
         named["variant"][name] = Named(table)
     return named

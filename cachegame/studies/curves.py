@@ -1,10 +1,16 @@
-"""Welfare against time, sampled at times that all runs share, so that their mean is exact there."""
+"""Welfare against time: each run's samples, and their mean over the runs of a setting.
+
+Runs are sampled at times that they all share, so that their mean is exact there. An *event* is a
+change of the game, or the start or the end of a fault. One that waits for `settled` comes at
+another time in each run, so such runs are *aligned*: time counts from the first event, and before
+a later one each run waits at its sink for the slowest.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,56 +22,140 @@ _STEPS = 16
 TIMES = np.concatenate(
     [np.arange(_STEPS) / _STEPS, *(2**k * (1 + np.arange(_STEPS) / _STEPS) for k in range(25))]
 )
+BEFORE_THE_EVENTS = -1.0  # the time, in an aligned curve, of the welfare before the first event
+_DECIMALS = 7  # of an aligned time; any more would differ between runs by rounding alone
 Curve = dict[str, Any]  # a line of `curves.jsonl`, without its format and cell
 
 
-def sampled(start: float, blocks: Iterable[tuple[Array, Array]], events: Sequence[float]) -> Curve:
+def sampled(
+    start: float, blocks: Iterable[tuple[Array, Array]], events: Mapping[float, float | None]
+) -> Curve:
     """A run's `welfare` at `TIMES`, up to the first of them that follows its last move.
 
     `blocks` are the times of its moves, in order, and the welfare after each. The steps would pass
-    over a late change or fault, so they begin anew at each of these `events`.
+    over a late event, so they begin anew at each, in `after_events`. `events` maps their times
+    to the welfare just before, where the moves cannot tell it: the last may come at that very time.
     """
-    spans = pairwise([*sorted(set(events)), math.inf])
+    starts = sorted(events)
+    spans = pairwise([*starts, math.inf])
     times = np.concatenate([TIMES, *(at + TIMES[at + TIMES < until] for at, until in spans)])
-    values, end = np.full(len(times), start, float), 0.0
+    values, before, end = np.full(len(times), start, float), np.full(len(starts), start, float), 0.0
     for moves, welfare in blocks:
         if len(moves):
             latest = np.searchsorted(moves, times, side="right") - 1
             values, end = np.where(latest >= 0, welfare[latest], values), moves[-1]
+            earlier = np.searchsorted(moves, starts) - 1
+            before = np.where(earlier >= 0, welfare[earlier], before)
     count = int(np.searchsorted(TIMES, end)) + 1
     points = [[t, float(f"{v:.9g}")] for t, v in zip(times.tolist(), values, strict=True)]
     curve: Curve = {"welfare": [value for _, value in points[:count]]}
-    finer = [point for point in points[len(TIMES) :] if point[0] < TIMES[count - 1]]
-    return curve | {"after_events": finer} if finer else curve
+    if finer := [point for point in points[len(TIMES) :] if point[0] < TIMES[count - 1]]:
+        curve["after_events"] = finer
+    if starts:
+        before = np.array([events[at] or v for at, v in zip(starts, before, strict=True)])
+        curve["events"] = [[at, float(f"{v:.9g}")] for at, v in zip(starts, before, strict=True)]
+    return curve
 
 
-def _held(times: Array, values: Array, at: Array) -> Array:
-    return values[np.searchsorted(times, at, side="right") - 1]
+def _held(times: Array, values: Array, at: Any) -> Array:
+    found: Array = values[np.searchsorted(times, at, side="right") - 1]
+    return found
+
+
+class Course(NamedTuple):
+    """One run's welfare, which holds from each time to the next."""
+
+    times: Array
+    welfare: Array
+    stopped_at: float  # infinite if it reached a sink
+    swing: tuple[float, float]  # its least and greatest welfare from then on, as far as was seen
+
+
+def course_of(curve: Curve, stopped_at: float) -> Course:
+    points = [*zip(TIMES, curve["welfare"], strict=False), *curve.get("after_events", ())]
+    times, welfare = np.array(sorted(map(tuple, points))).T
+    late = welfare[times >= min(stopped_at / 2, times[-1])]  # for a curve that has no swing
+    return Course(times, welfare, stopped_at, curve.get("swing") or (late.min(), late.max()))
+
+
+def events_of(curve: Curve) -> list[list[float]]:
+    """The time of each, and the welfare before it. Older curves show them only by their steps."""
+    if "events" in curve:
+        return list(curve["events"])
+    starts: list[float] = []
+    step = 0
+    for time, _ in curve.get("after_events", ()):
+        if not starts or time != starts[-1] + TIMES[step]:
+            starts, step = [*starts, time], 0
+        step += 1
+    times, welfare, _, _ = course_of(curve, math.inf)
+    return [[at, welfare[max(int(np.searchsorted(times, at)) - 1, 0)]] for at in starts]
+
+
+def aligned(curve: Curve, stopped_at: float, gaps: Sequence[float]) -> Course:
+    """`gaps` are the times to be left between its events. A run without any stays as it ended."""
+    whole, events = course_of(curve, stopped_at), events_of(curve)
+    if not events:
+        times, stopped_at = (
+            np.array([BEFORE_THE_EVENTS]),
+            0.0 if stopped_at < math.inf else math.inf,
+        )
+        return Course(times, whole.welfare[-1:], stopped_at, whole.swing)
+    points, shown_at = [(BEFORE_THE_EVENTS, events[0][1])], 0.0
+    for number, ((at, _), (until, last)) in enumerate(pairwise([*events, [math.inf, math.nan]])):
+        count = np.count_nonzero(at + TIMES < min(until, whole.times[-1]))
+        steps = TIMES[: count + (until == math.inf or not count)]
+        points += zip(shown_at + steps, _held(whole.times, whole.welfare, at + steps), strict=True)
+        if until == math.inf:
+            stopped_at += shown_at - at
+        else:  # its last moves before the next event may have come after the last step
+            if TIMES[len(steps)] < gaps[number]:
+                points.append((shown_at + TIMES[len(steps)], last))
+            shown_at += gaps[number]
+    times, welfare = np.array(points).T
+    return Course(times.round(_DECIMALS), welfare, stopped_at, whole.swing)
 
 
 @dataclass
 class MeanCurve:
-    """Over the runs of one setting. Each run counts at its latest sample."""
+    """Over the runs of one setting. Each run counts at its latest sample.
 
+    Once a run has been stopped without a sink, only its swing is known. So the mean is then known
+    only to lie between `least` and `greatest`.
+    """
+
+    is_aligned: bool = False
     runs: int = 0
-    times: Array = field(default_factory=lambda: np.zeros(1))
-    total: Array = field(default_factory=lambda: np.zeros(1))
-    known_until: float = math.inf  # when the first run without a sink was stopped
+    times: Array = field(default_factory=lambda: np.empty(0))
+    totals: Array = field(default_factory=lambda: np.empty((0, 3)))  # welfare, least, greatest
+    stops: list[float] = field(default_factory=list)  # of the runs without a sink
 
-    def add(self, curve: Curve, stopped_at: float) -> None:
-        points = [*zip(TIMES, curve["welfare"], strict=False), *curve.get("after_events", ())]
-        times, values = np.array(sorted(map(tuple, points))).T
-        shared = np.union1d(self.times, times)
-        self.total = _held(self.times, self.total, shared) + _held(times, values, shared)
-        self.runs, self.times = self.runs + 1, shared
-        self.known_until = min(self.known_until, stopped_at)
+    def add(self, course: Course) -> None:
+        stops = [course.stopped_at] if course.stopped_at < math.inf else []
+        shared = np.union1d(self.times, np.append(course.times, stops))
+        values = np.column_stack([_held(course.times, course.welfare, shared)] * 3)
+        values[shared >= course.stopped_at, 1:] = course.swing
+        self.totals = values + (_held(self.times, self.totals, shared) if self.runs else 0.0)
+        self.runs, self.times, self.stops = self.runs + 1, shared, self.stops + stops
+
+    @property
+    def known_until(self) -> float:
+        return min(self.stops, default=math.inf)
 
     @property
     def levels_off_at(self) -> float:
         """The time after which the mean stays within a five-hundredth of its range of its end."""
-        is_far = np.abs(self.total - self.total[-1]) > 0.002 * np.ptp(self.total)
+        is_far = np.abs(self.totals - self.totals[-1]).max(axis=1) > 0.002 * np.ptp(self.totals)
         return float(self.times[np.flatnonzero(is_far).max(initial=-1) + 1])
 
     @property
     def welfare(self) -> Array:
-        return self.total / self.runs
+        return self.totals[:, 0] / self.runs
+
+    @property
+    def least(self) -> Array:
+        return self.totals[:, 1] / self.runs
+
+    @property
+    def greatest(self) -> Array:
+        return self.totals[:, 2] / self.runs

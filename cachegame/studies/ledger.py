@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,15 @@ from cachegame.base.disk import decoding, files
 from cachegame.base.errors import InputError, located
 from cachegame.base.version import VERSION
 from cachegame.coordinator.status import Status
-from cachegame.studies.curves import CURVE_FORMAT, Curve, MeanCurve
+from cachegame.studies.curves import CURVE_FORMAT, Curve, MeanCurve, aligned, course_of, events_of
 from cachegame.studies.rows import ROW_FORMAT, Row, group_of
-from cachegame.studies.study import STUDY_FORMAT, Study, settings_of, what_differs
+from cachegame.studies.study import (
+    STUDY_FORMAT,
+    Study,
+    settings_of,
+    waits_for_settling,
+    what_differs,
+)
 from cachegame.studies.supplied.stored_data import store_data
 
 _OTHER_RESULTS = ("rows.csv", "summary.csv", "result.json")
@@ -54,14 +61,30 @@ def read_rows(folder: Path) -> dict[int, Row]:
     return dict(sorted(rows.items()))
 
 
-def read_curves(folder: Path, rows: list[Row], setting_count: int) -> dict[int, MeanCurve]:
-    """By the number of the setting. A cell has two curves if its row was lost; they are equal."""
-    means: dict[int, MeanCurve] = defaultdict(MeanCurve)
-    unread = {row["cell"]: row for row in rows if row["status"] != Status.FAILED}
-    for curve in _lines(folder / "curves.jsonl", CURVE_FORMAT, "welfare"):
-        if row := unread.pop(curve["cell"], None):
-            stopped_at = math.inf if group_of(row) == "settled" else row["rounds"]
-            means[row["cell"] % setting_count].add(curve, stopped_at)
+def read_curves(folder: Path, rows: list[Row], study: dict[str, Any]) -> dict[int, MeanCurve]:
+    """By the number of the setting."""
+    setting_count, is_aligned = (
+        math.prod(map(len, study["vary"].values())),
+        waits_for_settling(study),
+    )
+
+    def stored() -> Iterator[tuple[int, Curve, float]]:
+        """A cell has two curves if its row was lost; they are equal."""
+        unread = {row["cell"]: row for row in rows if row["status"] != Status.FAILED}
+        for curve in _lines(folder / "curves.jsonl", CURVE_FORMAT, "welfare"):
+            if row := unread.pop(curve["cell"], None):
+                stopped_at = math.inf if group_of(row) == "settled" else row["rounds"]
+                yield row["cell"] % setting_count, curve, stopped_at
+
+    gaps: dict[int, list[float]] = defaultdict(list)  # the longest between each event and the next
+    for setting, curve, _ in stored() if is_aligned else ():
+        own = [after[0] - before[0] for before, after in pairwise(events_of(curve))]
+        gaps[setting] = list(map(max, zip_longest(gaps[setting], own, fillvalue=0.0)))
+    means: dict[int, MeanCurve] = defaultdict(lambda: MeanCurve(is_aligned))
+    for setting, curve, stop in stored():
+        means[setting].add(
+            aligned(curve, stop, gaps[setting]) if is_aligned else course_of(curve, stop)
+        )
     return dict(means)
 
 

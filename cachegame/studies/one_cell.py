@@ -2,7 +2,8 @@
 
 import logging
 import time
-from typing import Final, NamedTuple
+from itertools import pairwise
+from typing import Any, Final, NamedTuple
 
 from cachegame.base import compiled
 from cachegame.base.declaring import Options
@@ -10,13 +11,14 @@ from cachegame.base.errors import InputError, RunError, logger, quiet
 from cachegame.base.process import signals
 from cachegame.base.version import VERSION
 from cachegame.coordinator.resolved_options import run_options
+from cachegame.coordinator.results.documents import Phase
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
 from cachegame.replay.compare_options import split_compare_options
-from cachegame.studies import comparison, curves
+from cachegame.studies import comparison, curves, game_answers
 from cachegame.studies.rows import ROW_FORMAT, RUN_MEASURES, Row
 from cachegame.studies.study import Cell
 from cachegame.topologies.building.sources import load
@@ -68,7 +70,55 @@ def game_of(cell: Cell) -> Game:
     return load(cell.network, options)
 
 
-def _measures(result: Result) -> Row:
+def game_spelling(cell: Cell) -> str:
+    """Equal only for cells that are sure to build the same game."""
+    options = _options(cell)[0]
+    options.setdefault("game_seed", options.pop("seed"))
+    return repr((id(cell.network), {name: _identity(value) for name, value in options.items()}))
+
+
+def _identity(value: object) -> object:
+    return value if isinstance(value, str | int | float) else id(value)
+
+
+def _of_changes(phases: list[Phase]) -> Row:
+    """The last change; and the worst outage, if links were down that are up again in the end."""
+    before, last = phases[-2:]
+    found = {
+        "last_change": last["start"],
+        "settling_time": last["settling_time"],
+        "moves_after_change": last["moves"],
+        "messages_after_change": last["messages"],
+        "unserved": last["unserved"],
+        "unserved_before_change": before["unserved"],
+        "cost_before_change": before["cost"]["after"],
+        "cost_at_change": last["first_cost"],
+        "cost_after_change": last["cost"]["after"],
+    }
+    still_down = set(map(tuple, last["links_down"]))
+    outages = [
+        pair for pair in pairwise(phases) if set(map(tuple, pair[1]["links_down"])) - still_down
+    ]
+    if not outages:
+        return found
+    before, worst = max(outages, key=lambda pair: (pair[1]["unserved"], pair[1]["first_cost"]))
+    return found | {
+        "outage_settling_time": worst["settling_time"],
+        "outage_moves": worst["moves"],
+        "outage_unserved": worst["unserved"],
+        "unserved_before_outage": before["unserved"],
+        "cost_before_outage": before["cost"]["after"],
+        "cost_at_outage": worst["first_cost"],
+        "cost_in_outage": worst["cost"]["after"],
+    }
+
+
+def _faults(result: Result) -> list[Any]:
+    """The crashes and partitions that have a time."""
+    return [f for f in faults_in(result.options, result.phases or ()) if f.at != SETTLED]
+
+
+def _measures(result: Result, is_among_changes: bool) -> Row:
     derived = {
         "nodes": len(result.game.nodes),
         "hit_ratio": cached_share(result.hit_ratio),
@@ -79,17 +129,25 @@ def _measures(result: Result) -> Row:
     }
     names = (*RUN_MEASURES, "bound_method")
     found = {name: derived[name] if name in derived else getattr(result, name) for name in names}
+    found["final_cost"] = result.cost["after"]
     if result.mean_welfare is not None:
         found |= {"mean_welfare": result.mean_welfare, "is_equilibrium": result.is_equilibrium}
     if len(phases := result.phases or []) > 1:
+        found |= _of_changes(phases)
+    elif faults := _faults(result):  # they leave the game as it is, so there are no phases
+        found["last_change"] = began = max(fault.at for fault in faults)
+        took = max(result.last_move - began, 0.0) if result.status == Status.SINK else None
+        found |= {"settling_time": took, "unserved": 0.0, "cost_after_change": found["final_cost"]}
+    elif is_among_changes:  # the baseline of the others
+        costs = ("cost_before_change", "cost_at_change", "cost_after_change")
         found |= {
-            "settling_time": phases[-1]["settling_time"],
-            "moves_after_change": phases[-1]["moves"],
-            "unserved": phases[-1]["unserved"],
-            "cost_before_change": phases[-2]["cost"]["after"],
-            "cost_at_change": phases[-1]["first_cost"],
-            "cost_after_change": phases[-1]["cost"]["after"],
+            "moves_after_change": 0,
+            "unserved": 0.0,
+            **dict.fromkeys(costs, found["final_cost"]),
         }
+    if spent := result.scaling:
+        found["work_seconds"] = sum(spent["working_seconds"])
+        found["critical_path_seconds"] = spent["critical_path_seconds"]
     if result.altruism:
         found["total_payment"] = result.altruism["total_payment"]
     if clock := result.real_time:
@@ -99,9 +157,17 @@ def _measures(result: Result) -> Row:
 
 
 def _outcome(cell: Cell) -> Outcome:
-    started, (_, given, of_policy) = time.perf_counter(), _options(cell)
+    started = time.perf_counter()
     with quiet():
         game = game_of(cell)
+    outcome = _played(cell, game, started)
+    if cell.analysis:
+        outcome.row.update(game_answers.answers_for(game, cell.options, cell.analysis))
+    return outcome
+
+
+def _played(cell: Cell, game: Game, started: float) -> Outcome:
+    _, given, of_policy = _options(cell)
     options = run_options(game, given)
     if of_policy:
         found = comparison.policy_row(game, options, comparison.compare_options(game, of_policy))
@@ -110,13 +176,15 @@ def _outcome(cell: Cell) -> Outcome:
     result = run_game(game, options)
     if result.status == Status.INTERRUPTED:
         raise signals.interruption()
-    found = _measures(result)
+    found = _measures(result, cell.is_among_changes)
     if result.options["latency"] != options.latency:  # Ray's default
         found["latency_used"] = result.options["latency"]
-    details, faults = result._details, faults_in(result.options, result.phases or ())
-    events = [phase["start"] for phase in (result.phases or [])[1:]]
-    events += [f.at + later for f in faults if f.at != SETTLED for later in (0, f.duration)]
+    details, events = result._details, dict[float, float | None]()
+    events |= {fault.at + later: None for fault in _faults(result) for later in (0, fault.duration)}
+    events |= {new["start"]: old["welfare"] for old, new in pairwise(result.phases or [])}
     curve = curves.sampled(details.beginning["welfare"], details.welfare_by_move(), events)
+    if result.oscillation:
+        curve["swing"] = [result.oscillation["welfare"][end] for end in ("least", "greatest")]
     return Outcome(_row(cell, result.status, found), curve)
 
 

@@ -10,23 +10,48 @@ from cachegame.topologies.options.changes import described
 ROW_FORMAT = "cachegame.row/1"
 Row = dict[str, Any]
 
+EVENTS = ("crash", "partition", "change", "cut")  # the options that disturb a run
 RUN_MEASURES = (
     *("nodes", "welfare", "upper_bound", "efficiency", "beta", "hit_ratio", "moves", "last_move"),
     *("rounds", "messages", "bytes", "oscillating", "actors_used"),
     *("solve_seconds", "total_seconds"),
 )
+# From `--analyze` and `--exact`. They are of the game, however its runs ended.
+GAME_MEASURES = (
+    *("sink_is_certain", "open_nodes", "optimum", "equilibrium_exists"),
+    *("worst_equilibrium", "best_equilibrium"),
+    *("price_of_anarchy", "price_of_stability", "price_of_anarchy_by_cost"),
+)
 # Only some kinds of run have the others, so they are read with `row.get`.
 MEASURES = (
     *RUN_MEASURES,
-    *("mean_welfare", "is_equilibrium", "total_payment"),
-    *("settling_time", "moves_after_change", "unserved"),
+    *("final_cost", "mean_welfare", "is_equilibrium", "total_payment"),
+    *("settling_time", "moves_after_change", "messages_after_change", "unserved"),
     *("cost_before_change", "cost_at_change", "cost_after_change"),
+    *("outage_settling_time", "outage_moves", "outage_unserved"),
+    *("cost_before_outage", "cost_at_outage", "cost_in_outage"),
+    *("work_seconds", "critical_path_seconds"),
+    *("speed_up", "critical_path_speed_up", "ideal_speed_up"),
     *("last_move_seconds", "detection_seconds", "latency_median_seconds", "latency_p99_seconds"),
     *("gain", "mean_cost", "link_load", "peak_link_load", "byte_hit_ratio", "miss_ratio"),
     *("hits", "misses", "cost_p50", "cost_p95", "cost_p99"),
+    *GAME_MEASURES,
 )
+YES_OR_NO = ("is_equilibrium", "sink_is_certain", "equilibrium_exists")
 # At most 1; no measure is below 0.
-SHARES = ("unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio", "is_equilibrium")
+SHARES = (
+    *("unserved", "outage_unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio"),
+    *("price_of_anarchy", "price_of_stability", *YES_OR_NO),
+)
+_OF_THE_END = ("welfare", "upper_bound", "efficiency", "hit_ratio", "final_cost")
+# For each measure that leaves out unserved requests, the columns that have their share.
+_LEFT_OUT = {
+    **dict.fromkeys((*_OF_THE_END, "cost_at_change", "cost_after_change"), ("unserved",)),
+    **dict.fromkeys(("cost_at_outage", "cost_in_outage"), ("outage_unserved",)),
+    "cost_before_change": ("unserved_before_change",),
+    "cost_before_outage": ("unserved_before_outage",),
+    "mean_welfare": ("unserved", "outage_unserved"),
+}
 
 _GROUPS = {Status.SINK: "settled", Status.FAILED: "failed"}
 _GROUPS |= dict.fromkeys((Status.CYCLE, Status.UNSETTLED), "no_sink")
@@ -40,6 +65,15 @@ def group_of(row: Row) -> str:
 def is_counted(row: Row) -> bool:
     """Does the row count towards the means that tables and plots show?"""
     return group_of(row) in ("settled", "measured")
+
+
+def left_out(row: Row, measure: str) -> float:
+    """The share of the requests that this measure of the row does not count."""
+    return max((row.get(column) or 0.0 for column in _LEFT_OUT.get(measure, ())), default=0.0)
+
+
+def has_unserved(row: Row) -> bool:
+    return any(row.get(column) for columns in set(_LEFT_OUT.values()) for column in columns)
 
 
 def label(value: Any) -> str:
@@ -59,6 +93,20 @@ def grouped(rows: Sequence[Row], options: Sequence[str]) -> dict[tuple[str, ...]
     for row in rows:
         groups.setdefault(setting_key(row, options), []).append(row)
     return groups
+
+
+def with_plain_labels(rows: Sequence[Row], options: Sequence[str]) -> list[Row]:
+    """Each of these options as numbers, or else as text, so that a data frame can group by it."""
+    rows = list(rows)
+    for option in options:
+        choices = {key: runs[0][option] for (key,), runs in grouped(rows, [option]).items()}
+        kinds = set(map(type, choices.values()))
+        if not (kinds <= {int, float} or kinds == {bool}):
+            names = {key: spelled(value) for key, value in choices.items()}
+            if len(set(names.values())) < len(names):
+                names = {key: key for key in names}
+            rows = [row | {option: names[label(row[option])]} for row in rows]
+    return rows
 
 
 def spelled(value: Any) -> str:

@@ -23,15 +23,19 @@ from cachegame.studies.choices import (
     variants,
     with_policy_axis,
 )
+from cachegame.studies.rows import EVENTS
 from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
+from cachegame.topologies.options.changes import SETTLED
 from cachegame.topologies.options.game_options import is_demand_file, weights_file
 from cachegame.topologies.profiles import profile_file
 
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6
 DEFAULT_REPLICATIONS = 10
+_OF_THE_ANALYSIS = ("analyze", "exact")
+_ANALYSIS_SECONDS = 20
 
 
 class Cell(NamedTuple):
@@ -41,6 +45,8 @@ class Cell(NamedTuple):
     seed: int
     network: Any
     options: Options
+    is_among_changes: bool = False  # some run of its study has a change or a fault
+    analysis: Options | None = None  # if it is the one to analyse its game
 
 
 def replication_seed(seed: int, replication: int) -> int:
@@ -63,6 +69,7 @@ class Study:
     replications: int
     seed: int
     named: dict[str, dict[str, Named]]
+    analysis: Options | None = None  # `exact` and `time_limit`, if the games are analysed
 
     def __len__(self) -> int:
         return math.prod(map(len, self.vary.values())) * self.replications
@@ -89,11 +96,15 @@ class Study:
         """Replication by replication, so that a sweep cut short has sampled every setting."""
         fixed = self._values({"network": self.network, **self.options})
         grid = itertools.product(range(self.replications), self.settings())
+        given = [fixed, *map(self._values, self.settings())]
+        has_changes = any(options.get(name) for options in given for name in EVENTS)
         for number, (replication, setting) in enumerate(grid):
             seed = replication_seed(self.seed, replication)
             options = overridden(fixed, self._values(setting))
             network = options.pop("network")
-            yield Cell(number, setting, replication, seed, network, {**options, "seed": seed})
+            yield Cell(
+                number, setting, replication, seed, network, {**options, "seed": seed}, has_changes
+            )
 
     def document(self) -> dict[str, Any]:
         named = {
@@ -113,6 +124,7 @@ class Study:
 
         def texts(option: str, in_a_change: str = "") -> list[str]:
             found = [self._value(option, shown) for shown in choices.get(option, [])]
+            found += [variant.get(option) for variant in variants]
             found += [change.get(in_a_change) for change in changed]
             return [value for value in found if isinstance(value, str)]
 
@@ -125,7 +137,7 @@ class Study:
             for p in texts("start")
         ]
         weights = [self._value("node_weights", shown) for shown in choices.get("node_weights", [])]
-        weights += [change.get("node_weights") for change in changed]
+        weights += [options.get("node_weights") for options in (*changed, *variants)]
         paths += filter(None, map(weights_file, weights))
         return {name: files.digest(Path(name)) for name in paths if os.path.isfile(name)}
 
@@ -138,6 +150,13 @@ def stored_options(document: Mapping[str, Any], setting: Mapping[str, Any]) -> O
             options[option] = choices[shown].get("value", shown)
     options |= options.pop("variant", {})
     return {option: value for option, value in options.items() if value is not None}
+
+
+def waits_for_settling(document: Mapping[str, Any]) -> bool:
+    """Does any run of a stored study have an event at `settled`?"""
+    settings = (stored_options(document, setting) for setting in settings_of(document["vary"]))
+    events = (event for options in settings for name in EVENTS for event in options.get(name, ()))
+    return any(event["at"] == SETTLED for event in events)
 
 
 def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
@@ -158,7 +177,7 @@ def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
 
 def _spelled(document: dict[str, Any]) -> dict[str, str]:
     """Each part of a study as text, with a file's digest in place of its path."""
-    parts = {key: document.get(key) for key in ("network", "replications", "seed")}
+    parts = {key: document.get(key) for key in ("network", "replications", "seed", "analysis")}
     parts |= document["options"] | document["vary"] | {"what is varied": list(document["vary"])}
     for option, choices in document.get("named", {}).items():
         parts[option] = [parts.get(option), [choice.get("value") for choice in choices.values()]]
@@ -176,13 +195,19 @@ def make_study(
 ) -> Study:
     """Options that are given here override the scenario's, even ones that it varies."""
     given, vary = with_policy_axis(given, vary)
+    asked = {name: given.pop(name, None) for name in _OF_THE_ANALYSIS}
     network, own = checked_source(source), checked_options(given)
     options: Options = {}
     grid: Options = {}
+    scenario_limit = None
     if isinstance(network, str) and is_scenario(network):
         scenario = read_scenario(Path(network), is_file_source)
         with located(network):
-            table = values.fields(scenario.sweep, (), ("replications", "vary"))
+            table = values.fields(
+                scenario.sweep, (), ("replications", "vary", *_OF_THE_ANALYSIS, "time_limit")
+            )
+            asked = {k: table.get(k) if value is None else value for k, value in asked.items()}
+            scenario_limit = table.get("time_limit")
             options = scenario.options | checked_run_table(scenario.run)
             grid = with_policy_axis({}, table.get("vary", {}))[1]
         grid = {name: listed for name, listed in grid.items() if name not in displaced_by(own)}
@@ -208,6 +233,9 @@ def make_study(
             grid["variant"], named = list(of_variants["variant"]), named | of_variants
         for name in own.keys() & displaced_by(grid):
             raise InputError(f"{name} is both fixed and varied")
+    analysis = _analysis(asked, own.get("time_limit", scenario_limit))
+    if analysis and "policy" not in grid:
+        own.pop("time_limit", None)
     for name in option_names(CompareOptions) if "policy" not in grid else ():
         if name in own or name in grid:
             raise InputError(f"{name}: is an option of policies, so it needs --vary policy=...")
@@ -226,4 +254,13 @@ def make_study(
             if name not in grid:
                 named.setdefault(name, {})[fixed[name]] = choice
     named = {name: choices for name, choices in named.items() if choices}
-    return Study(fixed.pop("network"), fixed, grid, count, seed, named)
+    return Study(fixed.pop("network"), fixed, grid, count, seed, named, analysis)
+
+
+def _analysis(asked: Options, time_limit: Any) -> Options | None:
+    for name, value in asked.items():
+        if value is not None and not isinstance(value, bool):
+            raise InputError(f"{name}: must be true or false, not {quote(value)}")
+    with located("time_limit"):
+        seconds = values.positive(_ANALYSIS_SECONDS if time_limit is None else time_limit)
+    return {"exact": bool(asked["exact"]), "time_limit": seconds} if any(asked.values()) else None

@@ -9,14 +9,20 @@ from typing import Any
 from cachegame.base.errors import InputError, quote, unknown
 from cachegame.base.intervals import Estimate, estimate, share_interval
 from cachegame.base.values import is_numeral
+from cachegame.studies.derived import completed
 from cachegame.studies.rows import (
+    EVENTS,
+    GAME_MEASURES,
     MEASURES,
     SHARES,
+    YES_OR_NO,
     Row,
     group_of,
     grouped,
+    has_unserved,
     is_counted,
     label,
+    left_out,
     setting_key,
     spelled,
 )
@@ -29,7 +35,7 @@ _ESTIMATE = ("mean", "sd", "low", "high")
 def _within_range(measure: str, samples: list[float]) -> Estimate:
     """An interval that is cut off where the measure ends covers the true mean as often."""
     found = estimate(samples)
-    if measure == "is_equilibrium":
+    if measure in YES_OR_NO:
         low, high = share_interval(int(sum(samples)), len(samples))
         return found._replace(low=low, high=high)
     if found.low is None or found.high is None:
@@ -43,26 +49,45 @@ def summarise(
 ) -> list[Row]:
     """One row for each setting, group of runs and measure. See `group_of` for the groups.
 
-    The group `all` has one measure, `settled`: the share of the runs that reached a sink.
+    The group `all` has `settled`, the share of the runs that reached a sink. It also has the
+    measures of the game, over the distinct games: those that settled would be a biased sample.
     """
-    summary = []
+    rows, summary = completed(rows, varied), []
+    any_unserved, is_analysed = any(map(has_unserved, rows)), any("game_id" in row for row in rows)
     for runs in grouped(rows, varied).values():
-        counts = Counter(map(group_of, runs))
+        counts, games = Counter(map(group_of, runs)), _one_of_each_game(runs)
         head = {"format": SUMMARY_FORMAT, **{name: runs[0][name] for name in varied}}
         head["runs"] = len(runs)
         head |= {group: counts[group] for group in ("settled", "no_sink", "failed", "measured")}
+        head |= {"games": len(games)} if is_analysed else {}
         found: list[tuple[Any, ...]] = []
         if not counts["measured"]:
             interval = share_interval(counts["settled"], len(runs))
-            found = [("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval)]
-        for group in ("settled", "no_sink", "measured"):
-            members = [run for run in runs if group_of(run) == group]
-            for measure in measures:
-                if samples := [run[measure] for run in members if run.get(measure) is not None]:
-                    found.append((group, measure, len(samples), *_within_range(measure, samples)))
-        columns = ("group", "measure", "n", *_ESTIMATE)
-        summary += [head | dict(zip(columns, line, strict=True)) for line in found]
+            found = [
+                ("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval, 0.0)
+            ]
+        for group in ("all", "settled", "no_sink", "measured"):
+            members = games if group == "all" else [run for run in runs if group_of(run) == group]
+            for measure in (m for m in measures if (m in GAME_MEASURES) == (group == "all")):
+                if having := [run for run in members if run.get(measure) is not None]:
+                    mean = _within_range(measure, [run[measure] for run in having])
+                    found.append((group, measure, len(having), *mean, _left_out(having, measure)))
+        columns = ["group", "measure", "n", *_ESTIMATE, *(["unserved"] if any_unserved else [])]
+        summary += [head | dict(zip(columns, line, strict=False)) for line in found]
     return summary
+
+
+def _one_of_each_game(rows: Sequence[Row]) -> list[Row]:
+    return list({row["game_id"]: row for row in rows if "game_id" in row}.values())
+
+
+def _left_out(rows: Sequence[Row], measure: str) -> float:
+    return sum(left_out(row, measure) for row in rows) / len(rows)
+
+
+def lacks_some(line: Row) -> bool:
+    """Does a line of the summary or the differences leave out some of its runs, or its games?"""
+    return bool(line["n"] < line["games" if line["measure"] in GAME_MEASURES else "runs"])
 
 
 def pick(summary: Iterable[Row], measure: str, **setting: Any) -> list[Row]:
@@ -121,7 +146,10 @@ def baseline_of(rows: Sequence[Row], varied: Sequence[str], wanted: Any) -> tupl
     if wanted is None:
         choices = grouped(rows, options[:1])
         usable = [key for key, runs in choices.items() if any(map(is_counted, runs))]
-        return options[0], [*usable, *choices][0][0]
+        undisturbed = [
+            key for key in usable if options[0] in EVENTS and not choices[key][0][options[0]]
+        ]
+        return options[0], [*undisturbed, *usable, *choices][0][0]
     if isinstance(wanted, Mapping) and len(wanted) == 1:
         ((option, wanted),) = wanted.items()
         if option not in varied:
@@ -151,31 +179,39 @@ def differences(
     """Each setting less the same with the baseline's choice, replication by replication.
 
     The two runs of a pair share their seed, so what the game itself contributes cancels. A pair
-    counts if neither run failed or lacked a sink.
+    counts if neither run failed or lacked a sink. For a measure of the game, each distinct pair
+    of games counts.
     """
     if not rows or (not varied and baseline is None):
         return []
+    rows = completed(rows, varied)
     option, base = baseline_of(rows, varied, baseline)
     others = [name for name in varied if name != option]
-    is_none = any(row[option] is None and label(None) == base for row in rows)
-    baselines = {
-        (row["replication"], *setting_key(row, others)): row
-        for row in rows
-        if label(row[option]) == base and is_counted(row)
-    }
-    lines = []
+    of_baseline = [row for row in rows if label(row[option]) == base]
+    baselines = {(row["replication"], *setting_key(row, others)): row for row in of_baseline}
+    name = f"{option} {base if of_baseline[0][option] not in (None, []) else 'none'}"
+    any_unserved, lines = any(map(has_unserved, rows)), []
     for key, runs in grouped(rows, [option, *others]).items():
         partners = ((run, baselines.get((run["replication"], *key[1:]))) for run in runs)
-        pairs = [(run, other) for run, other in partners if other and is_counted(run)]
+        pairs = [(run, other) for run, other in partners if other]
+        counted = [pair for pair in pairs if all(map(is_counted, pair))]
+        games = {
+            (run["game_id"], other["game_id"]): (run, other)
+            for run, other in pairs
+            if "game_id" in run and "game_id" in other
+        }
         head = {"format": DIFFERENCES_FORMAT, **{name: runs[0][name] for name in varied}}
-        head |= {"baseline": f"{option} {'none' if is_none else base}", "runs": len(runs)}
+        head |= {"baseline": name, "runs": len(runs)} | ({"games": len(games)} if games else {})
         for measure in measures if key[0] != base else ():
-            samples = [
-                _difference(run[measure], other[measure])
-                for run, other in pairs
-                if run.get(measure) is not None and other.get(measure) is not None
-            ]
-            if samples:
-                found = dict(zip(_ESTIMATE, estimate(samples), strict=True))
-                lines.append(head | {"measure": measure, "n": len(samples), **found})
+            candidates = games.values() if measure in GAME_MEASURES else counted
+            having = [p for p in candidates if all(run.get(measure) is not None for run in p)]
+            if not having:
+                continue
+            samples = [_difference(run[measure], other[measure]) for run, other in having]
+            line = head | {"measure": measure, "n": len(samples)}
+            line |= zip(_ESTIMATE, estimate(samples), strict=True)
+            if any_unserved:
+                shares = (_left_out(side, measure) for side in zip(*having, strict=True))
+                line |= zip(("unserved", "baseline_unserved"), shares, strict=True)
+            lines.append(line)
     return lines

@@ -4,8 +4,8 @@ import math
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,15 @@ from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.actors.machines import require_cores
 from cachegame.coordinator.engines.launcher import ray_session
 from cachegame.coordinator.status import Status
+from cachegame.studies import game_answers
 from cachegame.studies.ledger import Ledger, open_ledger
-from cachegame.studies.one_cell import Outcome, failure, game_of, run_cell
+from cachegame.studies.one_cell import Outcome, failure, game_of, game_spelling, run_cell
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
 
 TINY_SIZE = 25_000  # nodes times items times runs: sooner interpreted than compiled from nothing
 _MOST_FIRST_RUNS = 10
-_OF_SIZE = {"network", "items", "demand", "extra_nodes"}
+_OF_SIZE = {"network", "variant", "items", "demand", "extra_nodes"}
 
 
 def _try_out(study: Study) -> int:
@@ -42,6 +43,48 @@ def _try_out(study: Study) -> int:
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+class _Analyses:
+    """Lets one cell of each distinct game analyse it, and gives its answers to the others."""
+
+    def __init__(
+        self, study: Study, cells: list[Cell], rows: Iterable[Row], progress: Progress
+    ) -> None:
+        self._asked, self._ids = study.analysis, dict[int, str]()
+        self._answers = {row["game_id"]: self._answers_in(row) for row in rows if "game_id" in row}
+        fingerprints: dict[str, str] = {}
+        for cell in cells if study.analysis else ():
+            with suppress(InputError), quiet():  # the cell will then fail, and say why
+                if (spelling := game_spelling(cell)) not in fingerprints:
+                    progress(f"finding the distinct games: {len(fingerprints):,}")
+                    fingerprints[spelling] = game_of(cell).fingerprint
+                self._ids[cell.number] = game_answers.game_id(fingerprints[spelling], cell.options)
+
+    @staticmethod
+    def _answers_in(row: Row) -> Row:
+        return {column: row[column] for column in game_answers.COLUMNS if column in row}
+
+    def waves(self, cells: list[Cell]) -> Iterator[list[Cell]]:
+        """Each wave must be over before the next. A cell waits while another analyses its game."""
+        while cells:
+            ready, waiting, begun = [], [], set()
+            for cell in cells:
+                game = self._ids.get(cell.number)
+                if game is None or game in self._answers:
+                    ready.append(cell)
+                elif game in begun:
+                    waiting.append(cell)
+                else:
+                    ready.append(cell._replace(analysis=self._asked))
+                    begun.add(game)
+            yield ready
+            cells = waiting
+
+    def with_answers(self, row: Row) -> Row:
+        if (game := self._ids.get(row["cell"])) is None or row["status"] == Status.FAILED:
+            return row
+        return row | self._answers.setdefault(game, self._answers_in(row)) | {"game_id": game}
 
 
 def _converted(cell: Cell, convert: Callable[[Any], Any]) -> Cell:
@@ -148,10 +191,8 @@ def run_study(
             stack.enter_context(_saying_what_is_kept(ledger, study, folder))
         done = {number for number, row in ledger.rows.items() if row["status"] != Status.FAILED}
         cells = [cell for cell in study.cells() if cell.number not in done]
-        # A run on actors has the machines to itself, or its times would mean nothing.
-        alone = [cell for cell in cells if serial or cell.options.get("engine") != "sim"]
-        shared = [cell for cell in cells if not serial and cell.options.get("engine") == "sim"]
-        if shared or any(cell.options.get("engine") != "sim" for cell in alone):
+        analyses = _Analyses(study, cells, ledger.rows.values(), progress)
+        if any(not serial or cell.options.get("engine") != "sim" for cell in cells):
             progress("starting Ray")
             ray = stack.enter_context(ray_session(address))
         settings = len(study.settings())
@@ -160,7 +201,7 @@ def run_study(
 
         def record(outcome: Outcome) -> None:
             with signals.deferred():
-                ledger.add(outcome.row, outcome.curve)
+                ledger.add(analyses.with_answers(outcome.row), outcome.curve)
             if signals.received():
                 raise signals.interruption()
             times.append(time.monotonic())
@@ -169,13 +210,19 @@ def run_study(
             left = _time_left(times, len(study) - count, settings)
             progress(f"{count:,} of {len(study):,} runs{left}")
 
-        if shared and not is_tiny:  # compile once, here, rather than in every worker
-            record(_run_here(shared.pop(0), is_tiny))
-        if shared:
-            for outcome in stack.enter_context(closing(_as_tasks(ray, shared, packed, is_tiny))):
-                record(outcome)
-        for cell in alone:
-            record(_run_here(cell, is_tiny))
+        for wave in analyses.waves(cells):
+            # A run on actors has the machines to itself, or its times would mean nothing.
+            alone = [cell for cell in wave if serial or cell.options.get("engine") != "sim"]
+            shared = [cell for cell in wave if not serial and cell.options.get("engine") == "sim"]
+            if shared and not is_tiny and len(times) == 1:  # compile here, not in every worker
+                record(_run_here(shared.pop(0), is_tiny))
+            if shared:
+                for outcome in stack.enter_context(
+                    closing(_as_tasks(ray, shared, packed, is_tiny))
+                ):
+                    record(outcome)
+            for cell in alone:
+                record(_run_here(cell, is_tiny))
         for text, count in notes.items():
             if count == len(study):  # such as an option that has no effect on any run
                 note(text)

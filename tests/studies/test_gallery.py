@@ -16,6 +16,7 @@ SMALLER_WORDS = {
 }
 SMALLER = {
     "network-size": ["--vary", "network=barabasi-albert:20,barabasi-albert:40"],
+    "order-or-game": ["--vary", "network=ring:8,ring:10"],
     "link-failures": ["--vary", "order=async"],
     "altruism": ["--max-rounds", 10],
     "trace-policies": ["--requests", 2000],

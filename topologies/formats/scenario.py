@@ -52,6 +52,11 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
         return os.path.join(path.parent, os.path.expanduser(value.replace("\\", "/")))
 
     def choices(label: str, listed: Any) -> Any:
+        if label == "variant" and isinstance(listed, dict):
+            return {
+                name: {k: resolved(k, v) for k, v in one.items()} if isinstance(one, dict) else one
+                for name, one in listed.items()
+            }
         if isinstance(listed, dict):
             return {name: resolved(label, value) for name, value in listed.items()}
         return [resolved(label, value) for value in listed] if isinstance(listed, list) else listed

@@ -19,14 +19,17 @@ from cachegame.replay.compare_options import CompareOptions
 @click.option("--vary", multiple=True, metavar="OPTION=A,B", help="An option, network or policy.")
 @click.option("--replications", metavar="N", help="Runs of each setting (default 10).")
 @click.option("--out", required=True, metavar="DIR", help="Write here, or resume here.")
+@click.option("--analyze", is_flag=True, default=None, help="Add `analyze`'s answers to each row.")
+@click.option("--exact", is_flag=True, default=None, help="Add those of `analyze --exact`.")
 @shared.serial_flag
 @shared.json_flag
-@flags(RunOptions, "Each run", common="order latency", without=("seed",), engine=SIM_FIRST)
+@flags(RunOptions, "Each run", common="order", without=("seed",), engine=SIM_FIRST)
 @flags(
     CompareOptions,
     "Policies, in place of runs",
     common="",
     policies="The same as --vary policy=A,B.",
+    time_limit="For the cooperative search; and for each analysis, as in `analyze` (default 20).",
 )
 @shared.game_flags
 def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options: Any) -> int:

@@ -32,6 +32,28 @@ MEASURE_TITLES = {
     "cost_at_change": "Cost just after the last change (per unit time)",
     "cost_after_change": "Cost once settled again (per unit time)",
     "unserved": "Unserved (share of requests)",
+    "final_cost": "Cost at the end (per unit time)",
+    "messages_after_change": "Messages after the last change",
+    "outage_settling_time": "Time to settle in the outage (rounds)",
+    "outage_moves": "Moves in the outage",
+    "outage_unserved": "Unserved in the outage (share of requests)",
+    "cost_before_outage": "Cost before the outage (per unit time)",
+    "cost_at_outage": "Cost as the outage begins (per unit time)",
+    "cost_in_outage": "Cost as the outage ends (per unit time)",
+    "work_seconds": "Work of all actors (s)",
+    "critical_path_seconds": "Critical path (s)",
+    "speed_up": "Speed-up (over the fewest actors)",
+    "critical_path_speed_up": "Speed-up of the critical path",
+    "ideal_speed_up": "Ideal speed-up",
+    "sink_is_certain": "Share of games in which a sink is certain",
+    "equilibrium_exists": "Share of games with an equilibrium",
+    "open_nodes": "Nodes that elimination leaves open",
+    "optimum": "Social optimum (cost saved per unit time)",
+    "worst_equilibrium": "Worst equilibrium (cost saved per unit time)",
+    "best_equilibrium": "Best equilibrium (cost saved per unit time)",
+    "price_of_anarchy": "Price of anarchy (worst welfare / optimum)",
+    "price_of_stability": "Price of stability (best welfare / optimum)",
+    "price_of_anarchy_by_cost": "Price of anarchy by cost (worst cost / least cost)",
     "rounds": "Length of a run (rounds)",
     "moves": "Moves (per run)",
     "messages": "Messages (per run)",
@@ -66,6 +88,10 @@ _OPTION_TITLES = {
     "reshuffle": "Time between reshuffles (requests)",
     "warm_up": "Warm-up (requests)",
 }
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def words(name: str) -> str:

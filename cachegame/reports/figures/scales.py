@@ -55,6 +55,11 @@ def scale_of(rows: Sequence[Row], option: str | None) -> Scale:
         title = f"Capacity of each cache ({'bytes' if unit == 'B' else '% of the catalogue'})"
         scale = _of_numbers(title, {key: measured(key, 100) for key in by_choice})
         return scale._replace(names={key: key for key in by_choice})
+    if option == "nodes":
+        nodes = dict(
+            sorted(((k, found[0][option]) for k, found in by_choice.items()), key=lambda p: p[1])
+        )
+        return Scale("Nodes", nodes, {key: f"{count:,}" for key, count in nodes.items()}, "log")
     if is_numeric(rows, option):
         numbers = {key: found[0][option] for key, found in by_choice.items()}
         return _of_numbers(option_title(option), numbers)
@@ -65,14 +70,15 @@ def scale_of(rows: Sequence[Row], option: str | None) -> Scale:
             return _of_numbers(f"Nodes ({families.pop()})", dict(sizes))
     places = {key: float(k) for k, key in enumerate(by_choice)}
     title, names = option_title(option), choice_names(rows, option)
-    if all(name.endswith("@settled") and name.count("@") == 1 for name in names.values()):
+    timed = [name for name in names.values() if name != "none"]
+    if timed and all(name.endswith("@settled") and name.count("@") == 1 for name in timed):
         title += ", once settled"
         names = {key: name.removesuffix("@settled") for key, name in names.items()}
     return Scale(title, places, names, "names", runs_down=len(places) > MOST_TICKS)
 
 
-def apply_scale(axes: Any, scale: Scale) -> None:
-    """Labels turn, or give way to round numbers, rather than collide."""
+def apply_scale(axes: Any, scale: Scale, inches: float | None = None) -> None:
+    """Labels turn, or give way to round numbers, rather than collide in so many `inches`."""
     places, names = list(scale.places.values()), [scale.names[key] for key in scale.places]
     if scale.runs_down:
         axes.set(ylabel=scale.title, ylim=(len(places) - 0.5, -0.5))
@@ -83,7 +89,7 @@ def apply_scale(axes: Any, scale: Scale) -> None:
         return
     axes.set(xlabel=scale.title, xscale="log" if scale.kind == "log" else "linear")
     room = _smallest_gap(np.log(places) if scale.kind == "log" else places)
-    room *= (axes.figure.get_figwidth() - 1) * (1 - 1 / max(2, len(places)))
+    room *= ((inches or axes.figure.get_figwidth()) - 1) * (1 - 1 / max(2, len(places)))
     letters = max(((len(a) + len(b)) / 2 for a, b in pairwise(names)), default=0)
     fits = (letters + 1) * _INCHES_A_LETTER <= room
     if scale.kind in ("linear", "log"):

@@ -1,13 +1,14 @@
 """A sweep's means, and its paired differences, against one option, with a series for the rest."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 from cachegame.reports.figures import captions, style
 from cachegame.reports.figures.scales import Scale, apply_scale, scale_of
-from cachegame.studies.rows import Row, grouped, label
-from cachegame.studies.summary import is_numeric
+from cachegame.studies.rows import YES_OR_NO, Row, grouped, label
+from cachegame.studies.summary import is_numeric, lacks_some
 
 MOST_SERIES = 24
 _SPREAD_POINTS = 15  # of all series together, along an axis of numbers
@@ -21,6 +22,13 @@ def default_across(rows: Sequence[Row], varied: Sequence[str]) -> str | None:
     )
 
 
+def _unserved(lines: list[Row]) -> list[Row]:
+    """The share of the requests that each line leaves out, as lines; none if none does."""
+    if not any(line.get("unserved") or line.get("baseline_unserved") for line in lines):
+        return []
+    return [line | {"mean": line["unserved"], "low": None, "high": None} for line in lines]
+
+
 class Plot:
     """The axis and the series come from all the rows, so that they agree between plots."""
 
@@ -32,21 +40,55 @@ class Plot:
         self._handles: dict[tuple[str, ...], Any] = {}
         self._is_shifted = False
 
-    def means(self, lines: list[Row], measure: str) -> Any:
-        with style.new_figure(*self._size(1, 4.2)) as figure:
-            axes = figure.add_subplot()
+    def means(self, lines: list[Row], measure: str, exponents: Sequence[Row] = ()) -> Any:
+        """With `exponents`, the values have a logarithmic axis and each series names its own."""
+        unserved = _unserved(lines)
+        with style.new_figure(*self._size(1 + bool(unserved), 5.6 if unserved else 4.2)) as figure:
+            axes, *beside = self._panels(figure, [2, 1] if unserved else [1])
             self._draw(axes, lines, self.scale)
             least = min(line["mean"] if line["low"] is None else line["low"] for line in lines)
             means = [line["mean"] for line in lines]
             is_tall = least > 0 and max(means) >= 30 * min(means)
             look: dict[str, Any] = {"label": captions.measure_title(measure)}
-            if measure in ("settled", "is_equilibrium"):
+            if measure in ("settled", *YES_OR_NO):
                 look["lim"] = (-0.03, 1.03)
-            elif is_tall:
+            elif is_tall or (exponents and min(means) > 0):
                 look["scale"] = "log"
             elif least <= 0.3 * max(means):
                 look["lim"] = (0, None if any(means) else 1)
             self._set_value_axis(axes, look)
+            for panel in beside:
+                self._draw_unserved(panel, unserved, self.scale)
+                axes.label_outer()
+                figure.align_ylabels()
+            for key, (line,) in grouped(exponents, self.others).items():
+                self.series[key] += f" (exponent {line['exponent']:.2f})"
+            self._finish(figure)
+        return figure
+
+    def speed_up(self, measured: list[Row], by_critical_path: list[Row], ideal: list[Row]) -> Any:
+        from matplotlib.lines import Line2D
+
+        in_legend = "#555555" if self.others else style.COLOURS[0]
+        guides: list[tuple[str, list[Row], dict[str, Any]]] = [
+            ("with a core for each actor", by_critical_path, {"ls": ":", "marker": "x"}),
+            ("ideal", ideal, {"ls": "--", "color": "#999999", "linewidth": 1}),
+        ]
+        with style.new_figure(*self._size(1, 4.2)) as figure:
+            axes, turn = figure.add_subplot(), -1 if self.scale.runs_down else 1
+            self._draw(axes, measured, self.scale)
+            looks: dict[str, Any] = {"measured": style.series_style(0) | {"color": in_legend}}
+            for name, lines, look in guides:
+                for key, found in grouped(lines, self.others).items():
+                    colour = style.series_style(list(self.series).index(key))["color"]
+                    points = sorted((self._place(f, self.scale), f["mean"]) for f in found)
+                    along = list(zip(*points, strict=True))[::turn]
+                    axes.plot(*along, **{"color": colour, **look}, zorder=1.9)
+                    looks[name] = {"color": in_legend, **look}
+            handles = [Line2D([], [], **look) for look in looks.values()]
+            axes.legend(handles, list(looks), loc="upper left", fontsize=8.5)
+            values = {"scale": "log"} if self.scale.kind == "log" else {"lim": (0, None)}
+            self._set_value_axis(axes, {"label": captions.measure_title("speed_up"), **values})
             self._finish(figure)
         return figure
 
@@ -55,23 +97,43 @@ class Plot:
         if scale.kind == "names" and self.across is not None:  # the baseline has no place
             present = dict.fromkeys(label(line[self.across]) for line in lines)
             scale = scale._replace(places={key: k for k, key in enumerate(present)})
-        count = len(measures)
+        by_measure = [[line for line in lines if line["measure"] == m] for m in measures]
+        unserved = next(filter(None, map(_unserved, by_measure)), [])
+        count = len(measures) + bool(unserved)
         with style.new_figure(*self._size(count, 1.6 + 2.3 * count)) as figure:
-            if scale.runs_down:
-                panels = figure.subplots(1, count, squeeze=False, sharey=True)[0]
-            else:
-                panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
-            for axes, measure in zip(panels, measures, strict=True):
+            panels = self._panels(figure, [1] * count)
+            for axes, measure, own in zip(panels, measures, by_measure, strict=False):
                 zero = axes.axvline if scale.runs_down else axes.axhline
                 zero(0, color="#333333", linewidth=0.8)
-                self._draw(axes, [line for line in lines if line["measure"] == measure], scale)
+                self._draw(axes, own, scale)
                 title = captions.measure_title(measure).replace(" (", "\n(")
                 self._set_value_axis(axes, {"label": title})
                 axes.label_outer()
+            if unserved:
+                self._draw_unserved(panels[-1], unserved, scale, "(share, not a difference)")
             panels[0].set_title(f"Difference from {baseline}", fontsize=10)
             figure.align_ylabels()
             self._finish(figure)
         return figure
+
+    def _panels(self, figure: Any, sizes: list[int]) -> list[Any]:
+        if self.scale.runs_down:
+            return list(
+                figure.subplots(1, len(sizes), squeeze=False, sharey=True, width_ratios=sizes)[0]
+            )
+        return list(
+            figure.subplots(len(sizes), squeeze=False, sharex=True, height_ratios=sizes)[:, 0]
+        )
+
+    def _draw_unserved(
+        self, axes: Any, lines: list[Row], scale: Scale, unit: str = "(share of requests)"
+    ) -> None:
+        self._draw(axes, lines, scale)
+        self._set_value_axis(axes, {"label": f"Unserved\n{unit}", "lim": (0, None)})
+        axes.label_outer()
+
+    def _place(self, line: Row, scale: Scale) -> float:
+        return scale.places[label(line[self.across]) if self.across else ""]
 
     def _size(self, panels: int, usual_height: float) -> tuple[float, float]:
         if self.scale.runs_down:
@@ -89,9 +151,7 @@ class Plot:
     def _draw(self, axes: Any, lines: list[Row], scale: Scale) -> None:
         from matplotlib.transforms import ScaledTranslation
 
-        def place(line: Row) -> float:
-            return scale.places[label(line[self.across]) if self.across else ""]
-
+        place = functools.partial(self._place, scale=scale)
         by_series = grouped(lines, self.others)
         numbers = {key: k for k, key in enumerate(self.series) if k < MOST_SERIES}
         drawn = [key for key in numbers if key in by_series]
@@ -113,7 +173,7 @@ class Plot:
             whiskers = {"xerr": errors} if scale.runs_down else {"yerr": errors, "capsize": 2}
             bars = axes.errorbar(*(xs, means)[::turn], elinewidth=0.9, **whiskers, **look)
             self._handles[key], artists = bars, bars.get_children()
-            if partial := [point for point in points if point["n"] < point["runs"]]:
+            if partial := list(filter(lacks_some, points)):
                 look |= {"markerfacecolor": "white", "markersize": 6, "linestyle": "none"}
                 hollow = [place(p) for p in partial], [p["mean"] for p in partial]
                 artists += axes.plot(*hollow[::turn], zorder=3, **look)

@@ -11,8 +11,8 @@ import numpy as np
 
 from cachegame.coordinator.status import Status
 from cachegame.reports.figures import captions, style
-from cachegame.studies.curves import MeanCurve
-from cachegame.studies.rows import Row, group_of, grouped, setting_key
+from cachegame.studies.curves import BEFORE_THE_EVENTS, MeanCurve
+from cachegame.studies.rows import Row, group_of, grouped, left_out, setting_key
 
 MOST_PANELS = MOST_SERIES = 12
 Draw = Callable[[Any, list[Row], dict[str, Any]], None]
@@ -52,15 +52,22 @@ def _panels(
     return [f"The first {m} of {n} {what} are drawn." for what, (m, n) in cut.items() if n > m]
 
 
-def _finish(figure: Any, title: str, end: float, usual_end: float) -> None:
-    """Time is logarithmic after the first round if most of what happens would crowd the start."""
+def _finish(figure: Any, title: str, end: float, usual_end: float, since: str = "") -> None:
+    """Time is logarithmic after the first round if most of what happens would crowd the start.
+
+    `since` names the moment from which it counts, if that is not the start of the run.
+    """
+    is_logarithmic = end > 10 * max(1.0, usual_end)
+    lead_in = -0.5 if is_logarithmic else max(-0.06 * end, BEFORE_THE_EVENTS)
     for axes in figure.axes:
-        if end > 10 * max(1.0, usual_end):
+        if since and axes.get_xlabel():
+            axes.set_xlabel(f"Time since {since} (rounds)")
+        if is_logarithmic:
             axes.set_xscale("symlog", linthresh=1, linscale=0.6)
             axes.set_xticks([0, *(10**k for k in range(int(math.log10(end)) + 1))])
         else:
             axes.locator_params(axis="x", nbins=6)
-        axes.set_xlim(0, end)
+        axes.set_xlim(lead_in if since else 0, end)
         style.plain_ticks(axes.xaxis)
         style.plain_ticks(axes.yaxis)
         if axes.get_subplotspec().is_first_col():
@@ -80,15 +87,23 @@ def settling_figure(
     is stopped because it makes no progress, so that estimate would be too high.
     """
     rows = seeking_a_sink(rows)
-    ends = [row["last_move" if row["status"] == Status.SINK else "rounds"] for row in rows]
+    has_changes = any("last_change" in row for row in rows)
+
+    def end_of(run: Row) -> float:
+        """When it settled, or was stopped; after a change, counted from that."""
+        if run["status"] == Status.SINK:
+            return float(run["settling_time" if has_changes else "last_move"])
+        return float(run["rounds"] - run.get("last_change", 0))
+
+    ends = list(map(end_of, rows))
     end = 1.05 * max(ends) or 1.0
 
     def draw(axes: Any, runs: list[Row], look: dict[str, Any]) -> None:
-        times = np.sort([run["last_move"] for run in runs if run["status"] == Status.SINK])
+        times = np.sort([end_of(run) for run in runs if run["status"] == Status.SINK])
         shares = np.arange(len(times) + 1) / len(runs)
         axes.step([0, *times, end], [*shares, shares[-1]], where="post", **look)
         for status, marker in ((Status.UNSETTLED, "|"), (Status.CYCLE, "x")):
-            if stops := [run["rounds"] for run in runs if run["status"] == status]:
+            if stops := [end_of(run) for run in runs if run["status"] == status]:
                 heights = shares[np.searchsorted(times, stops, side="right")]
                 marks = {"markersize": 5 + 2.5 * look["linewidth"], "markeredgewidth": 1.3}
                 axes.plot(stops, heights, marker, color=look["color"], zorder=3, **marks)
@@ -103,7 +118,8 @@ def settling_figure(
         said.append(f"Crosses: {count:,} proven to cycle.")
     with style.new_figure() as figure:
         cut = _panels(figure, rows, varied, by, draw)
-        _finish(figure, "Share of runs settled", end, float(np.quantile(ends, 0.25)))
+        usual_end, since = float(np.quantile(ends, 0.25)), "the last change" if has_changes else ""
+        _finish(figure, "Share of runs settled", end, usual_end, since)
         style.footnote(figure, cut if remarks is None else [*said, *cut, *remarks])
     return figure
 
@@ -118,32 +134,52 @@ def welfare_figure(
     curves: Mapping[tuple[str, ...], MeanCurve] = {
         key: curve for key, runs in grouped(rows, varied).items() if (curve := curve_of(runs[0]))
     }
-    ends = [curve.levels_off_at for curve in curves.values()]
-    end = 1.15 * max(ends) or 1.0
+    swinging = [curve for curve in curves.values() if curve.least[-1] < curve.greatest[-1]]
+    ends = [max(curve.levels_off_at, 0.0) for curve in curves.values()]
+    end = max([1.15 * max(ends), *(1.5 * curve.times[-1] for curve in swinging)]) or 1.0
 
     def draw(axes: Any, runs: list[Row], look: dict[str, Any]) -> None:
-        if curve := curves.get(setting_key(runs[0], varied)):
-            # Where no run goes on, nothing more is known unless all have settled.
-            last = max(curve.times[-1], end if curve.known_until == math.inf else curve.known_until)
-            times, welfare = (
-                np.append(curve.times, last),
-                np.append(curve.welfare, curve.welfare[-1]),
+        if not (curve := curves.get(setting_key(runs[0], varied))):
+            return
+        is_known = curve.times <= curve.known_until
+        last = curve.known_until if curve.known_until < math.inf else max(end, curve.times[-1])
+        times, welfare = np.append(curve.times[is_known], last), curve.welfare[is_known]
+        axes.step(times, np.append(welfare, welfare[-1]), where="post", **look)
+        if curve.known_until < end and seeking_a_sink(runs):
+            later = np.flatnonzero(curve.times >= curve.known_until)
+            times = np.append(curve.times[later], max(end, curve.times[-1]))
+            band = (edge[np.append(later, later[-1])] for edge in (curve.least, curve.greatest))
+            shades = {"facecolor": (look["color"], 0.25), "edgecolor": look["color"], "lw": 0.7}
+            axes.fill_between(times, *band, step="post", **shades)
+            axes.plot(last, welfare[-1], "o", color=look["color"], mfc="white", zorder=3)
+        if share := float(np.mean([left_out(run, "mean_welfare") for run in runs])):
+            when = (
+                " in the outage" if share > np.mean([r.get("unserved") or 0 for r in runs]) else ""
             )
-            axes.step(times, welfare, where="post", **look)
-            if curve.known_until < last:
-                height = welfare[np.searchsorted(times, curve.known_until, side="right") - 1]
-                axes.plot(
-                    curve.known_until, height, "o", color=look["color"], mfc="white", zorder=3
-                )
+            text = f"{captions.percent(share)} unserved{when}"
+            above = (-4, 4 + 10 * len(axes.texts))
+            place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+            axes.annotate(text, (1, 0), above, color=look["color"], size=8, **place)
 
     counted = sum(curve.runs for curve in curves.values())
     said = [f"Means over {counted:,} of {len(rows):,} runs, settled or not."]
-    if any(curve.known_until < min(end, curve.times[-1]) for curve in curves.values()):
+    if is_aligned := any(curve.is_aligned for curve in curves.values()):
         said.append(
-            "Open circle: the first stop without a sink. A stopped run keeps its last welfare."
+            "Runs are aligned on their first change or fault; before a later one, each waits for "
+            "the slowest. A run without any is drawn as it ended."
+        )
+    if any(group_of(row) == "no_sink" for row in rows):
+        said.append(
+            "Open circle: the first stop without a sink. The band after it counts each stopped "
+            "run at the least and the greatest welfare between which it kept moving."
         )
     with style.new_figure() as figure:
         cut = _panels(figure, rows, varied, by, draw)
-        _finish(figure, captions.WELFARE, end, min(ends))
+        usual_end = min((time for time in ends if time), default=0.0)
+        _finish(figure, captions.WELFARE, end, usual_end, "the change" if is_aligned else "")
+        if any(axes.texts for axes in figure.axes):  # make room for them, under the curves
+            low, high = figure.axes[0].get_ylim()
+            lines = max(len(axes.texts) for axes in figure.axes)
+            figure.axes[0].set_ylim(low - 0.07 * lines * (high - low), high)
         style.footnote(figure, cut if remarks is None else [*said, *cut, *remarks])
     return figure

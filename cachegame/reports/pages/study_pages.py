@@ -35,10 +35,14 @@ def sweep_page(sweep: Sweep) -> str:
             elements.table(heading, lines, text_columns=len(varied)),
         ),
     ]
+    if growth := sweep_text.growth_overview(sweep, varied):
+        table = elements.table(growth[0], growth[1:], text_columns=len(varied))
+        body.append(elements.section("Growth", element("p", sweep_text.GROWTH, "remark"), table))
     if paired := differences(sweep, varied):
         heading, *lines = sweep_text.paired_overview(sweep, varied, paired)
         table = elements.table(heading, lines, text_columns=len(varied))
-        remark = element("p", sweep_text.PAIRED, "remark")
+        shares = " Unserved is a share, not a difference." if "unserved" in paired[0] else ""
+        remark = element("p", sweep_text.PAIRED + shares, "remark")
         baseline = choice_name(sweep, *baseline_of(sweep, varied, None))
         body.append(elements.section(f"Differences from {baseline}", remark, table))
     if errors := Counter(row["error"] for row in sweep if row["status"] == Status.FAILED):

@@ -1,0 +1,46 @@
+"""What `analyze` says of a cell's game, as columns of its row."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from cachegame.analysis.overview import Questions, analyze_game
+from cachegame.base.declaring import Options
+from cachegame.base.errors import quiet
+from cachegame.base.progress import silent
+from cachegame.studies.rows import Row
+from cachegame.topologies.game import Game
+
+_MOTIVES = ("altruism", "threshold")
+_COPIED = (
+    *("sink_is_certain", "guaranteed_price_of_anarchy"),
+    *("optimum", "optimum_at_least", "optimum_at_most"),
+    *("equilibrium_exists", "equilibria", "equilibria_at_least"),
+    *("price_of_anarchy", "price_of_anarchy_at_least", "price_of_anarchy_at_most"),
+    *("price_of_stability", "price_of_stability_at_least", "price_of_stability_at_most"),
+    "price_of_anarchy_by_cost",
+)
+_PROFILES = ("worst_equilibrium", "best_equilibrium")
+COLUMNS = ("open_nodes", *_COPIED, *_PROFILES, "not_decided")
+
+
+def motives_in(options: Mapping[str, Any]) -> Options:
+    """The options of a run that make it another game."""
+    return {name: options[name] for name in _MOTIVES if options.get(name)}
+
+
+def game_id(fingerprint: str, options: Mapping[str, Any]) -> str:
+    """Equal for the cells that one analysis answers for."""
+    text = json.dumps([fingerprint, motives_in(options)], sort_keys=True)
+    return "g" + hashlib.sha256(text.encode()).hexdigest()[:15]  # so that it is never a number
+
+
+def answers_for(game: Game, options: Mapping[str, Any], analysis: Options) -> Row:
+    questions = Questions(analysis["exact"], False, False, analysis["time_limit"])
+    with quiet():
+        found: Any = analyze_game(game, questions, motives_in(options), silent)
+    row = {"open_nodes": found["elimination"] and found["elimination"]["open_nodes"]}
+    row |= {key: found[key] for key in _COPIED if key in found}
+    row |= {key: found[key] and found[key]["welfare"] for key in _PROFILES if key in found}
+    return row | {"not_decided": " ".join(found["obstacles"]) or None}
