@@ -130,7 +130,7 @@ def test_the_tutorial_runs_and_workers_give_the_rows_of_one_process(ray, tmp_pat
     study = {"demand": RATES, "vary": {"order": [every(2), Rotating()]}, **SMALL}
     on_workers = cachegame.sweep(GRAPH, **study | {"serial": False})
     assert outcomes(on_workers) == outcomes(cachegame.sweep(GRAPH, **study))
-    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {}}])
+    monkeypatch.setattr("ray.nodes", lambda: [{"Alive": True, "Resources": {}}])
     with pytest.raises(cachegame.RunError, match="no cores"):
         cachegame.sweep("ring:4")
 
