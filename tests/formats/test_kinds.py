@@ -68,6 +68,7 @@ def totals(game):
         ("node,rate\nA,5\nB,3\n", "--node-weights"),
         ("Video\nalpha\nbe\nalpha\n", "may be a heading"),
         ('{"t": 0, "hash_ids": [1, 2]}\n{"t": 1, "hash_ids": [1]}\n', "no column holds the item"),
+        ('// a remark\n{"key": "a"}\n', "line 1: is not one JSON object"),
         ('{"key": "a"}\n{"key": "b"\n', "line 2: is not one JSON object"),
     ],
 )
@@ -177,6 +178,9 @@ def test_a_size_has_the_unit_of_its_heading(write, net, heading, cells, capacity
         (",1,2,3\n3,,6,0\n1,0,4,\n2,4,0,6\n", {"12": 4, "23": 6}),
         ("from,to,processing_delay,rtt\nA,B,9,3\n", {"AB": 3}),
         (",A,B,C\nA,x,1,2\nB,1,x,3\nC,2,3,x\n", "headings name its rows"),
+        ("C,B,A,\n,3,0,A\n4,0,3,B\n0,4,,C\n", {"AB": 3, "BC": 4}),
+        ("Source,A,B,C\na,0,3,\nb,3,0,4\n", {"ab": 3, "Cb": 4}),
+        (",A,B\nA,0,3\nB,3,0\nTotal,3,3\n", "looks like a sum"),
         ("from,to,line_weight\nA,B,3\nB,C,4\n", "may not be what a link costs"),
         (",A,B,Cc\nA,0,1,2\nB,1,0,3\nC,2,3,0\n", "should be one node"),
         (",s1,s2,s3\nu1,10,20,30\nu2,20,30,10\n", "--input-format matrix"),

@@ -62,6 +62,8 @@ def _sent(text: str, network: Network, options: GameOptions) -> dict[str, float]
         names = names or nodes_in_order(network.index, len(traffic), "row")
         if np.isinf(traffic).any():
             raise InputError("has an infinite entry, which no traffic is")
+        if gaps := int(np.isnan(traffic).sum() - np.isnan(traffic.diagonal()).sum()):
+            note(f"took {plural(gaps, 'missing number')} for no traffic")
         traffic = np.nan_to_num(traffic)
         note(f"read the traffic between {plural(len(names), 'node')}, with a row for each sender")
         if len(names) > 2 and not (np.triu(traffic, 1).any() and np.tril(traffic, -1).any()):
@@ -107,11 +109,11 @@ def _from_table(text: str, nodes: list[str], options: GameOptions) -> dict[str, 
     at, rows = _weight_column(table, ends) if at is None else at, list(table.rows)
     table.ledger.tell()
     cells = doubts.column((cells for _, cells in rows), at)
-    amounts = np.nan_to_num(
-        read_numbers(
-            cells, lambda k: f"line {rows[k][0]}", table.delimiter, options.decimal, TRAFFIC_UNITS
-        )
-    ).tolist()
+    reading = table.delimiter, options.decimal, TRAFFIC_UNITS
+    read = read_numbers(cells, lambda k: f"line {rows[k][0]}", *reading)
+    if gaps := int(np.isnan(read).sum()):
+        note(f"took {plural(gaps, 'missing number')} for no traffic")
+    amounts = np.nan_to_num(read).tolist()
     if not ends:
         return dict(zip(nodes_in_order(index, len(rows), "row"), amounts, strict=True))
     named = []

@@ -16,6 +16,11 @@ LENGTHS = ("distance", "dist", "length", "km")
 USUAL_COSTS = ("cost", "weight", "metric", "delay", "latency", *LENGTHS)  # the likeliest first
 LESS_USUAL_COSTS = ("ospf", "igp", "isis", "rtt", "ping", "weights", "costs", "miles", "ms")
 COST_WORDS = {*USUAL_COSTS, *LESS_USUAL_COSTS}
+TOTAL = re.compile(
+    r"\(?((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*"
+    r"|all|overall|合计|合計|итого)\)?:?",
+    re.IGNORECASE,
+)
 _ENDS = (
     *(("source", "target"), ("src", "dst"), ("source", "destination"), ("src", "dest")),
     *(("from", "to"), ("tail", "head"), ("node1", "node2"), ("nodea", "nodeb")),

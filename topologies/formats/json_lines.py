@@ -21,7 +21,10 @@ def parsed(line: str) -> Any:
 
 def is_json_lines(head: Iterable[str]) -> bool:
     lines = (line for line in head if line.strip() and not COMMENT.match(line))
-    return isinstance(parsed(next(lines, "")), dict) and next(lines, "").lstrip()[:1] == "{"
+    first, second = next(lines, ""), next(lines, "")
+    if first.lstrip()[:1] not in "{[":  # a title, which is then refused by its line
+        return isinstance(parsed(second), dict)
+    return isinstance(parsed(first), dict) and second.lstrip()[:1] == "{"
 
 
 def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -20,7 +20,7 @@ from cachegame.topologies.formats.demand.kinds import Opened
 from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, about_items
 from cachegame.topologies.formats.demand.rate_matrix import EITHER_WAY
 from cachegame.topologies.formats.doubts import Doubt, column, flag
-from cachegame.topologies.formats.headings import TIMES, words
+from cachegame.topologies.formats.headings import TIMES, TOTAL, words
 from cachegame.topologies.formats.numerals import is_missing
 from cachegame.topologies.options.game_options import GameOptions
 
@@ -29,11 +29,6 @@ _COUNTS = {
     *("requests", "count", "counts", "cnt", "n", "freq", "frequency", "rate", "rates", "rps"),
     *("weight", "share", "probability", "prob", "popularity", "demand", "total", "sum", "qps"),
 }
-_SUM = re.compile(
-    r"\(?((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*"
-    r"|all|overall|合计|合計|итого)\)?:?",
-    re.IGNORECASE,
-)
 
 
 def question_columns(
@@ -131,7 +126,7 @@ def _about_counts(opened: Opened, by_name_only: bool) -> Iterator[Doubt]:
     periods = [cells for _, cells in unused if len(set(cells)) <= rows / 1.5]
     is_table = distinct > rows / 2 or any(doubts.count_distinct(p, *keys) == rows for p in periods)
     for heading, cells in () if columns.keys() & {"rate", "repeats"} else unused:
-        is_known = bool(words(heading) & OF_A_REQUEST)
+        is_known = bool(words(heading) & OF_A_REQUEST) or is_known_heading(heading)
         is_count = bool(words(heading) & _COUNTS) and not is_known
         fits = distinct == rows > 2 and is_timeless if is_known else is_table
         is_amount = doubts.is_numeric(re.sub(r" [a-z/]+$", "", cell) for cell in cells)
@@ -177,7 +172,7 @@ def _about_outer_rows(opened: Opened) -> Iterator[Doubt]:
         has_digits = [bool(re.search(r"\d", "".join(cells))) for cells in sample]
         if not has_digits[0] and all(has_digits[1:]) and opened.table.width > 1:
             yield Doubt("the first row may hold units", "if so, start it with #")
-        if _SUM.fullmatch(sample[-1][0]) and column(sample, 0).count(sample[-1][0]) == 1:
+        if TOTAL.fullmatch(sample[-1][0]) and column(sample, 0).count(sample[-1][0]) == 1:
             yield Doubt("the last row may hold totals", "if so, start it with #")
 
 
@@ -224,7 +219,7 @@ def _about_bare_rates(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doub
 def _about_sums(totals: Array, items: Sequence[str]) -> Iterator[Doubt]:
     largest = int(totals.argmax())
     others = totals.sum() - totals[largest]
-    named = [k for k, item in enumerate(items) if _SUM.fullmatch(item)]
+    named = [k for k, item in enumerate(items) if TOTAL.fullmatch(item)]
     # Rates of 1, 2 and 3 are no accident of a spreadsheet, so few rows need a label as well.
     is_last_of_many = largest == len(items) - 1 > 4
     is_sum = others > 0 and abs(totals[largest] - others) <= 1e-9 * others and is_last_of_many

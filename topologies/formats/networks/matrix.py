@@ -13,6 +13,7 @@ from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.process import memory
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.cells import Ledger
+from cachegame.topologies.formats.headings import TOTAL
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.formats.number_block import Grid, is_entry, read_grid
 from cachegame.topologies.formats.numerals import COST_UNITS, Units, is_missing
@@ -40,6 +41,9 @@ def _has_corner(grid: Grid) -> bool:
 def split_labels(text: str, ledger: Ledger | None = None) -> tuple[list[str], list[str], Grid]:
     grid = read_grid(text.split("\n"), ledger or Ledger())
     height, width = len(grid.rows), len(grid.top)
+    last = {cells[-1] for _, cells in grid.rows[1:] if not is_entry(cells[-1])}
+    if len(last & set(grid.top)) > 1 and all(map(is_entry, grid.side[1:])):  # labels on the right
+        grid = Grid(grid.delimiter, [(line, [c[-1], *c[:-1]]) for line, c in grid.rows])
     named_top, named_side = (not all(map(is_entry, line[1:])) for line in (grid.top, grid.side))
     if height == width:
         has_corner = _has_corner(grid)
@@ -72,7 +76,9 @@ def is_matrix(text: str) -> bool:
     if not body.is_numeric():
         return False
     if above and beside:
-        diagonal = [row[above.index(k)] for k, row in zip(beside, cells, strict=True) if k in above]
+        at = {_folded(label): k for k, label in enumerate(above)}
+        rows = zip(map(_folded, beside), cells, strict=True)
+        diagonal = [row[at[label]] for label, row in rows if label in at]
         is_same = sorted(above) == sorted(beside) and not doubts.is_counter(above)
         if is_same or (diagonal and not doubts.is_numeric(above)):
             return True
@@ -115,6 +121,8 @@ def _matched(above: list[str], beside: list[str], body: Grid) -> tuple[list[str]
             raise InputError(
                 f"the column {quote(one)} and the row {quote(other)} should be one node"
             )
+    for label in filter(TOTAL.fullmatch, sorted(set(above) ^ set(beside))):
+        raise InputError(f"{quote(label)} looks like a sum, not a node; delete it from the file")
     return above, beside
 
 
