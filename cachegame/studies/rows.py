@@ -111,6 +111,12 @@ def with_plain_labels(rows: Sequence[Row], options: Sequence[str]) -> list[Row]:
 
 def spelled(value: Any) -> str:
     """A value much as its flag would have it, rather than as JSON."""
+    if isinstance(value, Mapping) and value.keys() == {"random", "at", "duration"}:
+        value = {
+            "nodes": f"random:{value['random']}",
+            "at": value["at"],
+            "duration": value["duration"],
+        }
     if isinstance(value, Mapping) and value.keys() == {"nodes", "at", "duration"}:
         lasts = f"+{spelled(value['duration'])}" if value["duration"] else ""
         return f"{spelled(value['nodes'])}@{spelled(value['at'])}{lasts}"

@@ -15,6 +15,7 @@ from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.engines import planning
 from cachegame.coordinator.results import played
 from cachegame.reports import wording
+from cachegame.studies.rows import spelled
 from cachegame.topologies.options.changes import cuts
 from cachegame.topologies.pieces import rate_models
 
@@ -300,7 +301,7 @@ def test_random_cuts_are_chosen_by_the_games_seed():
     with pytest.raises(cachegame.InputError, match="has only 14 links"):
         down("random:15@1")
     advice = command_for("run", cachegame.load("abilene"), {"cut": cuts("random:2@3+1")})
-    assert advice.endswith("--cut random:2@3+1")
+    assert advice.endswith("--cut random:2@3+1") and spelled(cuts("random:2@3")) == "random:2@3"
 
 
 def test_the_catalogue_comes_from_all_files_and_is_stored(cli, write, tmp_path):
