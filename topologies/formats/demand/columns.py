@@ -145,7 +145,7 @@ def _by_heading(table: Table, options: GameOptions, network: Network, kind: str 
     if kind == "trace" or "repeats" in given:
         guessed.pop("rate", None)
     for role, k in guessed.items():
-        cells = [str(cell) for cell in column(table.sample, k)]
+        cells = list(map(str, column(table.sample, k)))
         fits = any(cell in network.index for cell in cells) if role == "node" else is_numeric(cells)
         is_plain = role == "item" or not given or (table.header or [])[k] == role
         if role not in given and k not in taken and (fits or is_plain):
@@ -172,11 +172,8 @@ def _by_heading(table: Table, options: GameOptions, network: Network, kind: str 
 def _by_position(table: Table, nodes: Mapping[str, int], kind: str | None) -> Columns:
     if table.width == 1:
         return {"item": [0]}
-    if (
-        kind != "trace"
-        and table.width in (3, 4)
-        and all(len(row) > 2 and row[0] in nodes and is_quantity(row[2]) for row in table.sample)
-    ):
+    fits = (len(row) > 2 and row[0] in nodes and is_quantity(row[2]) for row in table.sample)
+    if kind != "trace" and table.width in (3, 4) and all(fits):
         roles = ("node", "item", "rate", "size")[: table.width]
         note(f"the demand file has no header; its columns are taken for {', '.join(roles)}")
         return {role: [k] for k, role in enumerate(roles)}
