@@ -74,7 +74,7 @@ class Recipe:
         return counts
 
     def routes_by_link(self) -> Array:
-        counts = np.zeros(len(self.network.tail), np.int64)
+        counts = np.zeros(len(self.network.tail), np.int32)
         for links, count in zip(self.arrival.T, self.items_in_tree, strict=True):
             counts[links[links >= 0]] += count
         return counts
