@@ -13,7 +13,8 @@ import numpy as np
 from cachegame.agents.commands import Answer, Command, Report
 
 COORDINATOR = -1  # in the place of a host's number
-CHUNK_BYTES = 3 * 5 * 2**26  # whole records of any kind; msgpack holds no more than 4 GiB in one
+# Of records, in one piece. It divides by the size of each kind. Msgpack holds no more than 4 GiB.
+CHUNK_BYTES = 3 * 5 * 2**20
 _COMMANDS = get_args(Command)
 _BATCH, _CALL, _REPLY = range(3)
 

@@ -112,6 +112,8 @@ class _Run:
                 fleet, planner, plan, interrupts, self.progress, self._on_start
             )
             del planner, plan, fleet  # the memory is needed for what follows
+            for phase in phases:
+                phase.stage.game.free_planning_tables()
             self.scaling, verdicts = engine.scaling(), []
             self.laps.end("solve" if self.has_started else "start")
             interrupts.start_timer(None)
@@ -120,12 +122,12 @@ class _Run:
                 stack.close()
                 self.laps.end("stop")
             for phase in phases:
-                workers, first, last = self._assess(engine, phase)
-                verdicts.append(self._judge(phase.ending, first, last))
+                verdicts.append(self._judge(phase.ending, *self._assess(engine, phase)))
+            workers = self._workers(engine, game := verdicts[-1].last.game)
             result = self._conclude(engine, host_count, phases, verdicts, workers)
             self.laps.end("certify")
             if not (interrupts.is_interrupted or self.options.no_bound):
-                result = self._with_bound(result, last.game, workers)
+                result = self._with_bound(result, game, workers)
                 self.laps.end("bound")
             if interrupts.is_interrupted:
                 status, reason = Status.INTERRUPTED.value, interrupts.reason
@@ -161,16 +163,14 @@ class _Run:
         is_large = any(phase.stage.game.is_in_pieces for phase in phases)
         return is_large and not (may_be_stuck or self.interrupts.is_interrupted)
 
-    def _assess(
-        self, engine: Engine, phase: PlayedPhase
-    ) -> tuple[Workers, Statistics | None, Assessment]:
+    def _assess(self, engine: Engine, phase: PlayedPhase) -> tuple[Statistics | None, Assessment]:
         game = phase.stage.game
         if callable(self.options.response) and (phase.stage.happened or game.reach):
             game = with_stranded_items(game, phase.first)  # the response was shown those too
         workers = self._workers(engine, game)
         last = assess(game, phase.history.profile(), self.altruism, workers, self.progress)
         has_phases = len(self.timeline.foreseen) > 1
-        return workers, last.statistics_of(phase.first, workers) if has_phases else None, last
+        return last.statistics_of(phase.first, workers) if has_phases else None, last
 
     def _judge(self, ending: Ending, first: Statistics | None, last: Assessment) -> _Verdict:
         options = self.options
@@ -191,7 +191,7 @@ class _Run:
         self.interrupts.start_timer(None)
         if ending.status == Status.SINK:
             self._require_no_deviator(certificate.deviators)
-        return _Verdict(ending, first, last, certificate, is_equilibrium)
+        return _Verdict(ending, first, last._replace(shortlists=[]), certificate, is_equilibrium)
 
     def _conclude(
         self,

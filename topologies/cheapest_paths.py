@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.compiled import Array, kernel, light, prefetch, record
 from cachegame.base.errors import InputError, quote
 from cachegame.base.process import limits
 from cachegame.topologies import footprint
@@ -17,6 +17,7 @@ from cachegame.topologies.routes import Routes, sorted_routes
 AT_SERVER = -1
 UNUSED = -2  # no request passes the node, or it cannot reach the server
 _MANY_NODES = 30_000
+_LABEL = record(distance="f8", hops="i4", arrival="i4")
 
 
 def arrival_links(network: Network, servers: Sequence[int], cost: Array | None = None) -> Array:
@@ -25,40 +26,41 @@ def arrival_links(network: Network, servers: Sequence[int], cost: Array | None =
     Ties go to fewer hops, then to the earlier neighbour. Every node has one next hop, so the
     paths overlap.
     """
-    return _dijkstra(
-        network.first_link,
-        network.tail,
-        network.reverse,
-        network.cost if cost is None else frozen(cost, np.float64),
-        np.array(servers, np.int64),
-    )
+    labels = np.empty(len(network), _LABEL)
+    labels[:] = np.inf, 0, UNUSED
+    outward = (network.cost if cost is None else cost)[network.reverse]
+    roots = np.array(servers, np.int64)
+    _dijkstra(network.first_link, network.tail, network.reverse, outward, roots, labels)
+    return labels["arrival"].copy()
 
 
 @light
 @kernel
-def _dijkstra(first_link: Array, tail: Array, reverse: Array, cost: Array, roots: Array) -> Array:
-    count = len(first_link) - 1
-    distance = np.full(count, np.inf)
-    hops = np.zeros(count, np.int64)
-    arrival = np.full(count, UNUSED, np.int32)
+def _dijkstra(
+    first_link: Array, tail: Array, reverse: Array, outward: Array, roots: Array, labels: Array
+) -> None:
+    """Speed trick: all that is known of a node lies together, as do the costs of its links out."""
     frontier = [(0.0, 0, root) for root in roots]
     heapq.heapify(frontier)
     for root in roots:
-        distance[root], arrival[root] = 0.0, AT_SERVER
+        labels[root].distance, labels[root].arrival = 0.0, AT_SERVER
     while frontier:
-        reached, steps, node = heapq.heappop(frontier)
-        if reached != distance[node] or steps != hops[node]:
+        reached, hops, node = heapq.heappop(frontier)
+        if frontier:
+            prefetch(first_link, frontier[0][2])
+        if reached != labels[node].distance or hops != labels[node].hops:
             continue
         for inward in range(first_link[node], first_link[node + 1]):
-            link, neighbour = reverse[inward], np.int64(tail[inward])
-            offer, known = (reached + cost[link], steps + 1), (distance[neighbour], hops[neighbour])
+            link, label = reverse[inward], labels[tail[inward]]
+            offer, known = (
+                (reached + outward[inward], hops + 1),
+                (label.distance, np.int64(label.hops)),
+            )
             if offer < known:
-                distance[neighbour], hops[neighbour] = offer
-                arrival[neighbour] = link
-                heapq.heappush(frontier, (offer[0], offer[1], neighbour))
-            elif offer == known and link < arrival[neighbour]:
-                arrival[neighbour] = link
-    return arrival
+                label.distance, label.hops, label.arrival = offer[0], offer[1], link
+                heapq.heappush(frontier, (offer[0], offer[1], np.int64(tail[inward])))
+            elif offer == known and link < label.arrival:
+                label.arrival = link
 
 
 def spanning_tree_costs(network: Network, servers: Sequence[Sequence[int]], totals: Array) -> Array:

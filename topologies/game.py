@@ -187,14 +187,30 @@ class Game:
     def routes_by_node(self) -> Array:
         return self.requests.routes_by_node()
 
-    @cached_property
+    @property
     def routes_by_link(self) -> Array:
         return self.requests.routes_by_link()
 
+    @cached_property
+    def depth_counts(self) -> tuple[Array, Array]:
+        """By hops from the server: how many route entries there are, and how many requests."""
+        skeleton = self.skeleton
+        depth, stands_for = depths(skeleton), self.requests.items_like(skeleton.item)
+        return np.bincount(depth, stands_for), np.bincount(depth, stands_for * (skeleton.rate > 0))
+
     def path_lengths(self) -> tuple[Array, Array]:
-        """The hops of each of the skeleton's requests, and how many requests it stands for."""
-        own = self.skeleton.rate > 0
-        return depths(self.skeleton)[own], self.requests.items_like(self.skeleton.item[own])
+        """Each number of hops that a request takes, and how many requests take it."""
+        requests = self.depth_counts[1]
+        return np.flatnonzero(requests), requests[requests > 0]
+
+    def free_planning_tables(self) -> None:
+        """Give back what a large game has kept for building hosts. It is made again if need be."""
+        if isinstance(self.requests, Recipe) and self.is_in_pieces:
+            _ = self.depth_counts  # the bound needs this much of the skeleton
+            vars(self).pop("skeleton", None)
+            for network in (self.network, self.requests.network):
+                for table in ("first_link", "reverse"):
+                    vars(network).pop(table, None)
 
     @cached_property
     def item_index(self) -> dict[str, int]:

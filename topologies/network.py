@@ -67,7 +67,15 @@ class Network:
         return stable_order(self.tail, len(self))
 
     def with_costs(self, cost: Array) -> "Network":
-        return self._with_same_links(replace(self, cost=frozen(cost, np.float64)))
+        padded = frozen(np.append(cost, 0.0), np.float64)  # see `costs_and_zero`
+        return self._with_same_links(replace(self, cost=padded[:-1]))
+
+    def costs_and_zero(self) -> Array:
+        """So that link -1 costs nothing. To save memory, `cost` may be a view of this already."""
+        whole = self.cost.base
+        if isinstance(whole, np.ndarray) and whole.shape == (len(self.cost) + 1,):
+            return whole
+        return frozen(np.append(self.cost, 0.0), np.float64)
 
     def unnamed(self) -> "Network":
         """The links alone, which are quick to send to another process."""

@@ -42,7 +42,7 @@ class Routes(NamedTuple):
         return np.diff(self.start)
 
     def routes_by_link(self) -> Array:
-        return np.bincount(self.link + 1, minlength=len(self.link_cost))[1:]
+        return np.bincount(self.link + 1, minlength=len(self.link_cost))[1:].astype(np.int32)
 
     def passes(self, nodes: Array, items: Array) -> Array:
         """For each of these pairs: does a request for the item pass the node?"""
@@ -65,7 +65,7 @@ def sorted_routes(
         frozen(link, np.int32),
         frozen(rate, np.float64),
         frozen(by_depth(parent), np.int32),
-        frozen(np.append(network.cost, 0.0), np.float64),
+        network.costs_and_zero(),
     )
 
 

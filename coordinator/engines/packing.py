@@ -24,7 +24,8 @@ def pack(game: Game, host_count: int) -> Array:
     host_of = np.empty(len(network), np.int64)
     equal_runs = np.arange(len(network)) * host_count // len(network)
     host_of[depth_first(parent, by_depth(parent))] = equal_runs
-    _refine(network.first_link, network.tail, routes_on + routes_on[network.reverse], host_of)
+    routes_on += routes_on[network.reverse]  # in either direction
+    _refine(network.first_link, network.tail, routes_on, host_of)
     return host_of
 
 

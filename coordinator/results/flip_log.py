@@ -71,11 +71,11 @@ class FlipLog:
         return [*self._chunks, self._tail_as_chunk()._replace(data=bytes(self._tail))]
 
     def _read(self, chunk: _Chunk) -> Array:
-        data = chunk.data
-        if data is None and self._file:
-            size = FLIP.itemsize
-            data = os.pread(self._file.fileno(), chunk.rows * size, chunk.first_row * size)
-        return np.frombuffer(data or b"", FLIP)
+        if chunk.data is not None or self._file is None:
+            return np.frombuffer(chunk.data or b"", FLIP)
+        flips = np.empty(chunk.rows, FLIP)  # speed trick: unlike bytes, this gets huge pages
+        os.preadv(self._file.fileno(), [flips.view(np.uint8).data], chunk.first_row * FLIP.itemsize)
+        return flips
 
     def __getstate__(self) -> dict[str, Any]:
         chunks = [chunk._replace(data=self._read(chunk).tobytes()) for chunk in self._chunks]

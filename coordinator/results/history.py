@@ -85,7 +85,7 @@ class History:
         keys: list[Array] = []
         for flips in filter(len, blocks):
             keys.append(self.keys(flips))
-            if sum(map(len, keys)) > max(_LEAST_FOLD, 2 * len(holdings)):
+            if sum(map(len, keys)) > max(_LEAST_FOLD, len(holdings)):
                 holdings, keys = holdings.flipped(np.concatenate(keys)), []
         return holdings.flipped(np.concatenate(keys)) if keys else holdings
 

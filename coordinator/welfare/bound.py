@@ -35,7 +35,7 @@ def upper_bound(
     elif game.reach:
         method, (value, shares) = "dual", request_bound(game, wants_shares=workers is None)
     else:
-        method = "dual" if leads(game.skeleton).all() else "split-dual"
+        method = "dual" if game.is_in_pieces or leads(game.routes).all() else "split-dual"
         value, shares = dual_bound(game, workers, progress)
     if not value >= achieved * (1 - 1e-9):
         raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")

@@ -152,8 +152,8 @@ def _responses(game: Game, listed: Shortlist, most_packings: float) -> tuple[Arr
     Then whether no bound was needed.
     """
     if game.equal_sizes:  # the list is the best set
-        nodes = np.repeat(np.arange(len(game.network), dtype=np.int32), np.diff(listed.start))
-        total = np.bincount(nodes, listed.value, len(game.network)).astype(float)
+        total, has_any = np.zeros(len(game.network)), np.diff(listed.start) > 0
+        total[has_any] = np.add.reduceat(listed.value, listed.start[:-1][has_any])
         return total, total, True
     sizes, capacity = game.units.size[listed.item], game.units.capacity
     approximate, found, best = _appraise(listed.start, listed.value, sizes, capacity)

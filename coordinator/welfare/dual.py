@@ -41,7 +41,7 @@ from cachegame.coordinator.welfare.shortlist import merged
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces.work import Units, Workers
-from cachegame.topologies.routes import depths, lead_entries
+from cachegame.topologies.routes import lead_entries
 
 WORK = 2e9  # the budget, in cells of the dynamic programme over all steps: about ten seconds
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 20, 300, 1500  # that the budget allows
@@ -179,7 +179,7 @@ def _effort(game: Game) -> tuple[int, int]:
     five times the fewest steps fit the budget. A small game may take more steps than usual, within
     a twentieth of the budget.
     """
-    entries = np.bincount(depths(game.skeleton), game.requests.items_like(game.skeleton.item))
+    entries = game.depth_counts[0]
 
     def cells(horizon: int) -> float:
         return float((np.minimum(np.arange(len(entries)), horizon) * entries).sum())

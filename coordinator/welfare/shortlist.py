@@ -12,6 +12,8 @@ from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces.work import Units
 
+_NODES_AT_ONCE = 2**18  # in a merge, which so takes little memory beyond its outcome
+
 
 class Shortlist(NamedTuple):
     start: Array  # node n has the rows start[n]:start[n + 1]: those it holds, then the others
@@ -36,8 +38,21 @@ def shortlist(start: Array, item: Array, value: Array, held: Array, units: Units
 
 def merged(one: Shortlist, other: Shortlist, units: Units) -> Shortlist:
     """The two have no item in common."""
-    both = shortlist(*_interleaved(_read_only(*one), _read_only(*other)), units)
-    return both._replace(held_value=one.held_value + other.held_value)
+    blocks, start = [], np.zeros_like(one.start)
+    for first in range(0, len(units.capacity), _NODES_AT_ONCE):
+        end = min(first + _NODES_AT_ONCE, len(units.capacity))
+        both = _interleaved(_of_nodes(one, first, end), _of_nodes(other, first, end))
+        block = shortlist(*both, Units(units.size, units.capacity[first:end]))
+        start[first + 1 : end + 1] = start[first] + block.start[1:]
+        blocks.append((block.item, block.value, block.held))
+    columns = map(np.concatenate, zip(*blocks, strict=True))
+    return _read_only(start, *columns, one.held_value + other.held_value)
+
+
+def _of_nodes(listed: Shortlist, first: int, end: int) -> Shortlist:
+    start, rows = listed.start[first : end + 1], slice(listed.start[first], listed.start[end])
+    columns = listed.item[rows], listed.value[rows], listed.held[rows]
+    return _read_only(start - start[0], *columns, listed.held_value[first:end])
 
 
 @light

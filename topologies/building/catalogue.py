@@ -10,7 +10,7 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural, quote
-from cachegame.base.randomness import shuffled
+from cachegame.base.randomness import first_shuffled
 from cachegame.topologies import footprint
 from cachegame.topologies.building.recorded import Recorded
 from cachegame.topologies.game import Game
@@ -70,7 +70,7 @@ def pick_nodes(network: Network, wanted: int | list[str], seed: int, purpose: st
         )
     if wanted > len(network):
         raise InputError(f"{wanted:,} is more than the network's {len(network):,} nodes")
-    return list(shuffled(len(network), seed, purpose)[:wanted].tolist())
+    return list(first_shuffled(len(network), wanted, seed, purpose).tolist())
 
 
 def choose_items(base: Base, options: GameOptions) -> tuple[str, ...]:

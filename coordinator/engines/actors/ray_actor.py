@@ -103,7 +103,8 @@ class EngineActor:
                 from cachegame.coordinator.engines.parts.plan import installation_for
 
                 installation = installation_for(source, host)
-            settings = dataclasses.replace(installation.settings, function=function)
+            bounds = installation.settings.bounds.copy()  # or Ray would keep the whole plan for it
+            settings = dataclasses.replace(installation.settings, function=function, bounds=bounds)
             self.server.install(epoch, installation._replace(settings=settings))
             self.is_eager = is_eager
 

@@ -11,6 +11,7 @@ import numpy as np
 from cachegame.base.compiled import Array
 from cachegame.coordinator.engines.parts.skeleton_index import SkeletonIndex
 from cachegame.topologies.game import Game
+from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces.rate_models import RateModel, node_blocks
 from cachegame.topologies.routes import server_distances
 
@@ -24,7 +25,12 @@ def wanted_items(
     """A flag for each item, or None for all. The items that are `held` already are among them."""
     skeleton, (size, capacity) = game.skeleton, game.units
     nodes = np.flatnonzero(capacity)
-    along_paths = skeleton._replace(link_cost=np.append(capacity[game.network.tail], 0.0))
+    if _MARGIN * breadth * (capacity.max() // size.min() + 1) > _GREATEST_SHARE * len(size):
+        return None  # whatever the paths are
+    # The room upstream is a distance, if each entry has its own link that costs the room above.
+    room_above = np.append(capacity[skeleton.node[skeleton.parent]], 0.0)
+    own_links = frozen(np.arange(len(skeleton.node), dtype=np.int32), np.int32)
+    along_paths = skeleton._replace(link=own_links, link_cost=frozen(room_above, np.float64))
     upstream = np.bincount(skeleton.node, server_distances(along_paths), len(capacity))
     room = np.minimum(capacity + upstream, capacity.sum(dtype=float))
     ranks = _MARGIN * breadth * (room // size.min() + 1)
