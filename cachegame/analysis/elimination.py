@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.analysis.incentives import Incentives
-from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.coordinator.welfare.certificate import TOLERANCE
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import Routes, depths, distances, lead_of, nothing_held
+from cachegame.topologies.routes import Routes, distances, lead_of, nothing_held
 
 # A gain above this share of all that a node holds is sure to move it, whatever the rounding.
 SURE_TO_MOVE = 1.01 * TOLERANCE
@@ -38,94 +38,143 @@ def limits_of(game: Game, incentives: Incentives) -> Limits | None:
     return eliminate(game) if game.equal_sizes and not incentives.options else None
 
 
+class _Work(NamedTuple):
+    routes: Routes
+    lead: Array
+    must: Array
+    may: Array
+    # By entry, the least and the greatest cost of a request from there on, its own cache included.
+    onward: Array
+    # The rest is about the node in hand: the same costs without its cache, its open entries,
+    # and room for its highest values.
+    fetching: Array
+    open_entries: Array
+    heaps: Array
+
+
 def eliminate(game: Game, given: tuple[Array, Array] | None = None) -> Limits:
     """From what must and may be held, if that is `given`. Those arrays are narrowed in place."""
     routes = game.as_paths.routes
     must, may = given or (nothing_held(routes), game.can_cache[routes.node] & (routes.parent >= 0))
-    hops = np.bincount(routes.node, depths(routes), len(game.nodes))
-    nearest_first = np.argsort(hops / np.maximum(np.diff(routes.start), 1), kind="stable")
-    _narrow_all(routes, lead_of(routes), game.units.capacity, nearest_first, (must, may))
-    return Limits(must, may, np.unique(routes.node[may & ~must]))
+    onward, sizes = np.zeros((len(may), 2)), np.diff(routes.start)
+    onward[:, 1] = distances(routes, must)
+    mean_cost = np.bincount(routes.node, onward[:, 1], len(sizes)) / np.maximum(sizes, 1)
+    widest = int(sizes.max()) + 1
+    scratch = np.zeros((widest, 2)), np.zeros(widest, np.int64), np.zeros((2, widest))
+    work = _Work(routes, lead_of(routes), must, may, onward, *scratch)
+    _narrow_all(work, game.units.capacity, np.argsort(mean_cost, kind="stable"))
+    open_nodes = np.flatnonzero(np.bincount(routes.node[may & ~must]))
+    return Limits(must, may, open_nodes)
 
 
 @light
 @kernel
-def _narrow_all(
-    routes: Routes, lead: Array, capacity: Array, nodes: Array, limits: tuple[Array, Array]
-) -> None:
-    """Visit each node whose values may have narrowed, until there is none.
+def _next_hops(routes: Routes) -> tuple[Array, Array]:
+    """The nodes from which each node fetches: where its list begins, and all the lists."""
+    count = len(routes.start) - 1
+    first, hops = np.zeros(count + 1, np.int64), np.empty(len(routes.node), np.int32)
+    listed_for, end = np.full(count, -1), 0
+    for node in range(count):
+        for above in routes.parent[routes.start[node] : routes.start[node + 1]]:
+            if above >= 0 and listed_for[routes.node[above]] != node:
+                hops[end], listed_for[routes.node[above]] = routes.node[above], node
+                end += 1
+        first[node + 1] = end
+    return first, hops
 
-    Speed trick: passes go through `nodes` forwards and backwards in turn, so that one pass carries
-    news along a whole path.
+
+@light
+@kernel
+def _narrow_all(work: _Work, capacity: Array, nodes: Array) -> None:
+    """Visit each node that has news from a next hop, until none has.
+
+    Speed tricks: `nodes` has those nearest to the servers first. Much depends on them, so ever
+    longer beginnings of it are brought to rest in turn. Passes go forwards and backwards by turns,
+    so that one pass carries news along a whole path.
     """
-    (must, may), parent = limits, routes.parent
-    first_child, next_sibling = np.full(len(may), -1, np.int32), np.full(len(may), -1, np.int32)
-    for entry, above in enumerate(parent):
-        if above >= 0:
-            next_sibling[entry], first_child[above] = first_child[above], entry
-    # The least and the greatest cost of a request from each entry on, its own cache included.
-    least_cost, greatest_cost = np.zeros(len(may)), distances(routes, must)
-    widest = np.max(routes.start[1:] - routes.start[:-1])
-    near, far = np.zeros(widest), np.zeros(widest)  # the same without it, for one node's entries
-    is_stale = np.ones(len(nodes), np.bool_)
-    while is_stale.any():
-        for node in nodes:
-            if not is_stale[node]:
-                continue
-            first, end, is_open = routes.start[node], routes.start[node + 1], False
-            for entry in range(first, end):
-                above, hop = parent[entry], routes.link_cost[routes.link[entry]]
-                near[entry - first] = hop + least_cost[above] if above >= 0 else 0.0
-                far[entry - first] = hop + greatest_cost[above] if above >= 0 else 0.0
-                is_open |= may[entry] != must[entry]
-            is_stale[node] = is_open and _narrow(
-                routes, lead, node, capacity[node], (near, far), limits
-            )
-            for entry in range(first, end):
-                must[entry], may[entry] = must[lead[entry]], may[lead[entry]]
-                least = 0.0 if may[entry] else near[entry - first]
-                greatest = 0.0 if must[entry] else far[entry - first]
-                if least != least_cost[entry] or greatest != greatest_cost[entry]:
-                    least_cost[entry], greatest_cost[entry] = least, greatest
-                    child = first_child[entry]
-                    while child >= 0:
-                        is_stale[routes.node[child]], child = True, next_sibling[child]
-        nodes = nodes[::-1].copy()
+    first_hop, hops = _next_hops(work.routes)
+    visited_at, news_at = np.full(len(nodes), -1), np.zeros(len(nodes), np.int64)
+    clock, count = 0, 0
+    while count < len(nodes):
+        count, before = min(count + count // 4 + 64, len(nodes)), -1
+        passing = nodes[:count].copy()
+        while clock > before:
+            before = clock
+            for node in passing:
+                for hop in hops[first_hop[node] : first_hop[node + 1]]:
+                    if news_at[hop] > visited_at[node]:
+                        clock += 1
+                        visited_at[node] = clock
+                        if _visit(work, node, capacity[node]):
+                            news_at[node] = clock
+                        break
+            passing = passing[::-1].copy()
 
 
-@light
-@kernel
-def _narrow(
-    routes: Routes,
-    lead: Array,
-    node: int,
-    room: int,
-    costs: tuple[Array, Array],
-    limits: tuple[Array, Array],
-) -> bool:
-    """Drop and fix what one node's values allow, at its lead entries. Was there anything?"""
-    (near, far), (must, may) = costs, limits
-    first, end = routes.start[node], routes.start[node + 1]
-    entries, count, most_held = np.empty(end - first, np.int64), 0, 0.0
-    low, high = np.empty(end - first), np.empty(end - first)
+@inner
+def _visit(work: _Work, node: int, capacity: int) -> bool:
+    """Narrow one node's limits. Have the costs that it offers downstream narrowed too?"""
+    routes, lead, must, may, onward, fetching, _, _ = work
+    first, end, has_news = routes.start[node], routes.start[node + 1], False
     for entry in range(first, end):
-        if lead[entry] == entry and must[entry]:
-            room, most_held = room - 1, most_held + routes.rate[entry] * far[entry - first]
-        elif lead[entry] == entry and may[entry]:
-            entries[count] = entry
-            low[count] = routes.rate[entry] * near[entry - first]
-            high[count] = routes.rate[entry] * far[entry - first]
-            count += 1
-    lows, highs = np.sort(low[:count])[::-1], np.sort(high[:count])[::-1]
-    for value in highs[:room]:
+        above, hop = routes.parent[entry], routes.link_cost[routes.link[entry]]
+        fetching[entry - first, 0] = hop + onward[above, 0] if above >= 0 else 0.0
+        fetching[entry - first, 1] = hop + onward[above, 1] if above >= 0 else 0.0
+    while _narrow(work, first, end, capacity):
+        pass
+    for entry in range(first, end):
+        must[entry], may[entry] = must[lead[entry]], may[lead[entry]]
+        least = 0.0 if may[entry] else fetching[entry - first, 0]
+        greatest = 0.0 if must[entry] else fetching[entry - first, 1]
+        has_news |= least != onward[entry, 0] or greatest != onward[entry, 1]
+        onward[entry, 0], onward[entry, 1] = least, greatest
+    return has_news
+
+
+@inner
+def _narrow(work: _Work, first: int, end: int, room: int) -> bool:
+    """Drop and fix what one node's values allow, at its lead entries. Was there anything?"""
+    routes, lead, must, may, _, fetching, entries, heaps = work
+    count, most_held = 0, 0.0
+    for entry in range(first, end):
+        if may[entry] and lead[entry] == entry:
+            if must[entry]:
+                room -= 1
+                most_held += routes.rate[entry] * fetching[entry - first, 1]
+            else:
+                entries[count] = entry
+                count += 1
+    kept = min(room, count)
+    heaps[:, : kept + 1] = 0.0  # of the `kept` highest low values, and of one more high values
+    for entry in entries[:count]:
+        low = routes.rate[entry] * fetching[entry - first, 0]
+        high = routes.rate[entry] * fetching[entry - first, 1]
+        if low > heaps[0, 0]:
+            _replace_least(heaps, 0, kept, low)
+        if high > heaps[1, 0]:
+            _replace_least(heaps, 1, kept + 1, high)
+    for value in heaps[1, 1 : kept + 1]:
         most_held += value
-    margin = SURE_TO_MOVE * most_held
-    weakest_kept = np.inf if room == 0 else lows[room - 1] if room < count else 0.0
-    strongest_left_out = highs[room] if room < count else 0.0
+    margin, strongest_left_out = SURE_TO_MOVE * most_held, heaps[1, 0]
+    weakest_kept = np.inf if room == 0 else heaps[0, 0] if room < count else 0.0
     has_narrowed = False
-    for k in range(count):
-        if high[k] + margin < weakest_kept:
-            may[entries[k]], has_narrowed = False, True
-        elif low[k] > strongest_left_out + margin:
-            must[entries[k]], has_narrowed = True, True
+    for entry in entries[:count]:
+        if routes.rate[entry] * fetching[entry - first, 1] + margin < weakest_kept:
+            may[entry], has_narrowed = False, True
+        elif routes.rate[entry] * fetching[entry - first, 0] > strongest_left_out + margin:
+            must[entry], has_narrowed = True, True
     return has_narrowed
+
+
+@inner
+def _replace_least(heaps: Array, heap: int, size: int, value: float) -> None:
+    """Put a value in place of the top of a min-heap, and sift it down."""
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and heaps[heap, child + 1] < heaps[heap, child]:
+            child += 1
+        if value <= heaps[heap, child]:
+            break
+        heaps[heap, place], place = heaps[heap, child], child
+    heaps[heap, place] = value

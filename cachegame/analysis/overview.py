@@ -27,14 +27,12 @@ from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.bound import upper_bound
-from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.building.assembly import rerouted_along_tree
 from cachegame.topologies.building.sources import displaced_by
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
-from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.routes import cost_without_caches
+from cachegame.topologies.routes import cost_without_caches, flows, leads, server_distances
 
 _ALWAYS_USED = ("altruism", "threshold", "seed")
 _USED_BY_DYNAMICS = ("start", "response")
@@ -130,11 +128,11 @@ def analyze_game(
 def _elimination(
     game: Game, limits: Limits, greatest_welfare: float, conflict: list[int] | None
 ) -> Elimination:
-    paths = game.as_paths
-    least, greatest = (statistics(paths, held).welfare for held in (limits.must, limits.may))
-    fixed = np.bincount(
-        Holdings.from_flags(paths, limits.must).pairs()[0], minlength=len(game.nodes)
+    routes, saving = game.as_paths.routes, server_distances(game.as_paths.routes)
+    least, greatest = (
+        float((flows(routes, held) * saving)[held].sum()) for held in (limits.must, limits.may)
     )
+    fixed = np.bincount(routes.node[limits.must & leads(routes)], minlength=len(game.nodes))
     has_room = fixed < game.units.capacity
     has_room[limits.open_nodes] = False
     return {

@@ -33,8 +33,8 @@ def test_against_brute_force():
 def test_a_loose_comparison_is_noticed(monkeypatch, margin):
     """Below 0, a tie decides; at 0, a gain that is too small to move a node does."""
     monkeypatch.setattr(elimination, "SURE_TO_MOVE", margin)
-    for name in ("_narrow", "_narrow_all"):  # compiled code would keep the true margin
-        monkeypatch.setattr(elimination, name, getattr(elimination, name).function)
+    interpreted = elimination._narrow_all.function  # compiled code would keep the true margin
+    monkeypatch.setattr(elimination, "_narrow_all", interpreted)
     with pytest.raises(AssertionError):
         for seed in range(70):
             settling_trials.settling_trial(seed)

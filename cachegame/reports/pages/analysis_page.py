@@ -68,11 +68,12 @@ def analysis_page(found: Analysis) -> str:
         for name, finding in found["properties"].items()
     ]
     condition = found.get("sink_condition", "nodes take turns one at a time on true views")
+    doubt = "This game has no equilibrium." if found.get("conflict") else "A sink is not certain."
     body = [
         element("p", f"{size}; {spelled_options(options)}" if options else size, "remark"),
         element("p", f"A sink is certain if {condition}.", "verdict")
         if found["sink_is_certain"]
-        else element("p", "A sink is not certain.", "verdict bad"),
+        else element("p", doubt, "verdict bad"),
         *_settling(found),
         elements.section("Properties", elements.table(("Property", "Holds"), properties)),
         elements.section("Welfare", _answers(found, _ANSWERS)),
