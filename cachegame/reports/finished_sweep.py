@@ -196,7 +196,7 @@ class Sweep(list[Row]):
                 f"Means with 95 % intervals, over {plural(known, 'distinct game')}, settled or not."
             )
             if known < len(answers):
-                said += f" {len(answers) - known:,} more have no answer (hollow points)."
+                said += f" {len(answers) - known:,} more have none (hollow or missing)."
             return said
         if counted == len(self):
             return f"{sweep_text.kind_of_figures(self)}; {plural(len(self), 'run')} in all."
@@ -224,7 +224,8 @@ class Sweep(list[Row]):
         main = next(m for m in ("gain", "efficiency", "welfare", *known) if m in known)
         usual = [m for m in _OF_AN_OUTAGE if m in known] if "cost_in_outage" in known else []
         usual = usual or [m for m in _OF_A_RECOVERY if m in known]
-        measures = [measure] if measure else usual or [main, *{"last_move"} & set(known)]
+        beside = ("final_cost", "last_move") if summary.needs_cost(self) else ("last_move",)
+        measures = [measure] if measure else usual or [main, *(m for m in beside if m in known)]
         if notes:
             plot.remarks.append(sweep_text.PAIRED)
             if any(summary.lacks_some(line) for line in lines if line["measure"] in measures):
@@ -298,7 +299,10 @@ def plotted(sweep: Sweep) -> list[str]:
     """The figures of its folder and its page."""
     known = sweep.figures
     of_policies = ["hit_ratio", "miss_ratio", "byte_hit_ratio", "mean_cost"] * ("gain" in known)
-    return [kind for kind in (*PLOTTED, *of_policies) if kind in known]
+    of_cost = (
+        ["final_cost"] if "cost_after_change" not in known and summary.needs_cost(sweep) else []
+    )
+    return [kind for kind in (*PLOTTED, *of_cost, *of_policies) if kind in known]
 
 
 def read_sweep(folder: Path, rows: list[Row] | None = None) -> Sweep:

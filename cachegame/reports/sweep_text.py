@@ -21,7 +21,7 @@ from cachegame.studies.rows import (
     left_out,
 )
 from cachegame.studies.study import stored_options
-from cachegame.studies.summary import pick
+from cachegame.studies.summary import needs_cost, pick
 
 GROWTH = "Exponents: the slope of log(mean) against log(nodes), over the sizes that lack no run."
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
@@ -29,6 +29,7 @@ _OF_RUNS = {
     "efficiency": "Efficiency",
     "welfare": "Welfare",
     "mean_welfare": "Mean welfare",
+    "final_cost": "Cost",
     "cost_after_change": "Cost after change",
     "unserved": "Unserved",
     "settling_time": "Settles after change",
@@ -72,6 +73,8 @@ def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
     hidden += _OF_THE_WHOLE_RUN if any("settling_time" in row for row in rows) else ()
     hidden += ("welfare", "moves", "messages") if any("game_id" in row for row in rows) else ()
     hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
+    if not needs_cost(rows) or any("cost_after_change" in row for row in rows):
+        hidden.append("final_cost")
     titles = _OF_RUNS | (_OF_ACTORS if "actors" in varied else {}) | _OF_GAMES
     return {measure: title for measure, title in titles.items() if measure not in hidden}
 
@@ -171,6 +174,13 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
     settings = ({name: runs[0][name] for name in varied} for runs in grouped(rows, varied).values())
     waiting = dict.fromkeys(waiting_remark(stored_options(study, setting)) for setting in settings)
     found = [f"In some settings {text}." for text in waiting if text]
+    if needs_cost(rows) or any(
+        row.get("cost_at_change") != row.get("cost_before_change") for row in rows
+    ):
+        found.append(
+            "Welfare is the cost that caches save, so it can rise where fetching is dearer, as "
+            "after a cut or on longer paths: compare by cost."
+        )
     if any(map(has_unserved, rows)):
         most = percent(max(left_out(row, "mean_welfare") for row in rows))
         found.append(
@@ -179,6 +189,13 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
         )
     if study.get("analysis") and any("last_change" in row for row in rows):
         found.append("An analysis is of the game before any change.")
+    timed = [row for row in rows if row.get("critical_path_seconds") and row.get("work_seconds")]
+    if "actors" in varied and timed:
+        cores = max(row["work_seconds"] / row["solve_seconds"] for row in timed)
+        found.append(
+            "The critical path is the time of the actors' work if each had its own core, without "
+            f"the coordinator's. The actors of a run kept at most {cores:.1f} cores busy."
+        )
     used = {row["latency_used"] for row in rows if "latency_used" in row}
     if used and not all("latency_used" in row for row in rows if row["status"] != Status.FAILED):
         found.append(
@@ -215,12 +232,19 @@ def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]
         row.get("not_decided") or row.get("equilibrium_exists") is False for row in games.values()
     ):
         found.append("[of N]: of N games; the others have no equilibrium, or are not decided.")
+    if any(
+        row.get("price_of_anarchy") and row["price_of_anarchy_by_cost"] is None
+        for row in games.values()
+    ):
+        found.append("There is no price by cost where the least cost is 0, or nearly so.")
+    settings = grouped(rows, varied).values()
+    is_one_game = all(len({run.get("game_id") for run in runs}) == 1 for runs in settings)
+    if games and is_one_game and len(settings) < len(rows) and "game_seed" not in study["options"]:
+        found.append("A setting's runs all play one game, so intervals show only how runs differ.")
     if unknown := sum(row.get("equilibrium_exists", False) is None for row in games.values()):
         found.append(f"Whether an equilibrium exists is not decided for {plural(unknown, 'game')}.")
     if any(row.get("outage_settling_time", 0) is None for row in rows):
         found.append("[of N]: only N runs settled before their links were restored.")
-    if "actors" in varied and any(row.get("critical_path_seconds") for row in rows):
-        found.append("The critical path is the time of the actors' work, if each had its own core.")
     if "game_seed" in study["options"]:
         found.append("The game's seed is fixed, so intervals show how runs differ, not games.")
     return found + cautions(rows, varied, study)

@@ -101,6 +101,20 @@ def pick(summary: Iterable[Row], measure: str, **setting: Any) -> list[Row]:
     ]
 
 
+def needs_cost(rows: Sequence[Row]) -> bool:
+    """Do settings of one network differ in their cost with empty caches?
+
+    Welfare is what the caches save of that, so it then cannot say which setting is cheaper.
+    """
+    empty: dict[Any, float] = {}
+    for row in (row for row in rows if row.get("final_cost") is not None):
+        cost = row["welfare"] + row["final_cost"]
+        first = empty.setdefault((row["replication"], row.get("network")), cost)
+        if not math.isclose(cost, first, rel_tol=1e-6):
+            return True
+    return False
+
+
 def unit_of(rows: Sequence[Row], option: str) -> str | None:
     """`B` or `%`, if the choices are all capacities of that kind."""
     for unit in ("B", "%") if option == "capacity" else ():

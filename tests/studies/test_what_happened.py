@@ -99,6 +99,17 @@ def test_shocks_at_settled_are_aligned(tmp_path, fewer_plots, is_stored_without_
         assert drawn == pytest.approx(np.mean([run[phase][key] for run in runs]), rel=rough)
 
 
+def test_cost_is_shown_where_welfare_rises_with_it():
+    vary = {"variant": {"cheapest": {}, "tree": {"routing": "tree"}}}
+    rows = cachegame.sweep("ring:10", servers=4, items=8, vary=vary, replications=2, **QUICK)
+    assert all(rows[1][key] > rows[0][key] for key in ("welfare", "final_cost"))
+    assert "Cost" in describe_sweep(rows)[0] and "compare by cost" in words_in(
+        rows.figure("welfare")
+    )
+    assert "Cost at the end" in words_in(rows.figure("differences"))
+    assert "compare by cost" not in words_in(rows.figure("welfare", variant="tree"))
+
+
 def test_a_cycle_does_not_die_out():
     rows = cachegame.sweep("no-equilibrium", order="round-robin", replications=2, **QUICK)
     result = cachegame.run("no-equilibrium", engine="sim", order="round-robin")

@@ -71,7 +71,7 @@ class Plot:
 
         in_legend = "#555555" if self.others else style.COLOURS[0]
         guides: list[tuple[str, list[Row], dict[str, Any]]] = [
-            ("with a core for each actor", by_critical_path, {"ls": ":", "marker": "x"}),
+            ("of the critical path", by_critical_path, {"ls": ":", "marker": "x"}),
             ("ideal", ideal, {"ls": "--", "color": "#999999", "linewidth": 1}),
         ]
         with style.new_figure(*self._size(1, 4.2)) as figure:
