@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import click
 import psutil
 
-from benchmarks import pairs, replay_speed, traces
+from benchmarks import kept_runs, pairs, replay_speed, traces
 from benchmarks.measure import Measurement, measure
 from cachegame.base.disk import files
 from cachegame.reports.figures import style
@@ -61,7 +61,7 @@ def scaling(largest: int, repeats: int) -> Iterator[Point]:
     for items in (10, 100, 1000):
         found = run(game_flags(largest // 10, items=items), CONTENDERS["sim, async"], repeats)
         yield Point("items", items, "sim, async", found)
-    for actors in (1, 2, 4, 16):
+    for actors in (1, 2, 4, 16, 32):
         found = run(game_flags(largest), f"--actors {actors}")
         yield Point("actors", actors, "ray, async", found)
     for latency in (0.02, 0.05, 0.1, 0.25, 0.5):
@@ -134,9 +134,8 @@ def task_row(command: str, measured: Measurement) -> list[str]:
         remark = (
             f"{result['status']} at round {result['rounds']:,.0f}, {result['messages']:,} messages"
         )
-        remark += f"; solving {measured.solving_seconds:.1f} s" + f"; bound {bound:.1f} s" * bool(
-            bound
-        )
+        remark += f"; solving {measured.solving_seconds:.1f} s"
+        remark += f"; bound {bound:.1f} s" if bound else ""
     memory = (f"{size / 1e9:.2f}" for size in (measured.peak_bytes, measured.driver_bytes))
     return [f"`{command}`", f"{measured.seconds:.1f}", *memory, remark]
 
@@ -205,6 +204,8 @@ def main(quick: bool, out: Path) -> None:
         spent = "All work (s)|Critical path (s)|Coordinator (s)|" * (axis == "actors")
         heading = f"{axis.capitalize()}|{columns.replace('Process', spent + 'Process')}"
         text += f"\n## By {axis}\n\n{remark}\n\n" + table(heading, rows)
+    text += "\n## Kept runs\n\nThe default command on two actors, with its bound and `--out`; and its `report`.\n\n"
+    text += table(kept_runs.HEADING, list(kept_runs.rows(largest, with_ten_million=not quick)))
     text += f"\n## Side by side\n\nDown to the reach, the two sides take {repeats} turns each, and "
     text += "the figures are their medians.\n\n"
     text += table(pairs.HEADING, list(pairs.pair_rows(largest, repeats)))
