@@ -20,7 +20,7 @@ def _roomy(buffer: Array, used: int, more: int) -> Array:
 
 
 def with_room(agent: Agent, net: Transport, events: int = 0) -> tuple[Agent, Transport]:
-    """With room for one more step, and for this many events besides."""
+    """With room to play one more event, and to queue this many."""
     header, conditions = agent.header[0], net.conditions[0]
     outbox = _roomy(agent.outbox, header["outbox_length"], conditions["margin"])
     journal = _roomy(agent.journal, header["journal_length"], conditions["margin"])

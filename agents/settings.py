@@ -49,10 +49,12 @@ class Settings:
         return not (self.delay or self.loss or self.duplicate or self.is_altruistic)
 
     def conditions(self) -> Array:
+        """The same as one record, which compiled code can read."""
         record = np.zeros(1, CONDITIONS)
         for name in ("latency", "latency_per_cost", "delay", "loss", "duplicate", "inertia"):
             record[name] = getattr(self, name)
-        record["resend_after"] = 0.5 + 5 * self.delay + 2 * self.longest_latency  # 96 % answer
+        # By then 96 % of the acknowledgements that are not lost have come.
+        record["resend_after"] = 0.5 + 5 * self.delay + 2 * self.longest_latency
         record["is_periodic"], record["last_round"] = self.is_periodic, self.max_rounds
         record["is_in_order"] = self.is_orderless and not self.latency_per_cost
         record["least_latency"] = self.waiting_latency

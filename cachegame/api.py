@@ -16,7 +16,7 @@ from cachegame.base.errors import located
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.launcher import starting_early
-from cachegame.coordinator.play.orders import RoundView as RoundView
+from cachegame.coordinator.play.orders.users_own import RoundView as RoundView
 from cachegame.coordinator.profile_check import check_profile
 from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.results.result import Result

@@ -51,7 +51,7 @@ def _literal(value: Any) -> str:
 def _flag(name: str, value: Any) -> list[str]:
     flag = "--" + name.replace("_", "-")
     if isinstance(value, bool):
-        return [flag] * value
+        return [flag] if value else []
     if name in ("crash", "partition", "cut", "change"):
         texts = [_event(event) for event in value]
         if checked(RunOptions, {name: texts}) != {name: value}:

@@ -104,16 +104,15 @@ class _Run:
         self.progress("starting")
         with interrupts.catching_interrupts(), ExitStack() as stack:
             planner = Planner(self.timeline, self.options, self.start, breadth)
-            engine, plan = stack.enter_context(
+            engine, host_count = stack.enter_context(
                 open_engine(planner, interrupts.check, self.progress)
             )
-            host_count, fleet = len(plan.layout.hosts), Fleet(engine, interrupts.check)
+            plan, fleet = planner.first_plan(host_count), Fleet(engine, interrupts.check)
             phases, self.restarts = play_phases(
                 fleet, planner, plan, interrupts, self.progress, self._on_start
             )
-            del planner, plan, fleet  # the memory is needed for what follows
-            for phase in phases:
-                phase.stage.game.free_planning_tables()
+            del plan, fleet  # the memory is needed for what follows
+            planner.close()
             self.scaling, verdicts = engine.scaling(), []
             self.laps.end("solve" if self.has_started else "start")
             interrupts.start_timer(None)

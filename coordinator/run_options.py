@@ -12,10 +12,18 @@ from cachegame.base.values import path
 from cachegame.topologies.options import changes, given_data
 from cachegame.topologies.options.game_options import GameOptions
 
-ORDER_NAMES = (
-    *("async", "random", "round-robin", "synchronous"),
-    *("max-gain", "upstream-first", "add-swap"),
-)
+# How an order gives its turns: at set times in each round, or by looking at the nodes' gains.
+SET_TIMES, BY_GAINS = "at set times", "by gains"
+# Each is a file in `coordinator/play/orders`. It is only named here, so that `--help` stays quick.
+ORDERS = {
+    "random": SET_TIMES,
+    "round-robin": SET_TIMES,
+    "synchronous": SET_TIMES,
+    "max-gain": BY_GAINS,
+    "upstream-first": SET_TIMES,
+    "add-swap": BY_GAINS,
+}
+ORDER_NAMES = ("async", *ORDERS)
 RESPONSE_NAMES = ("exact", "approximate")
 NOT_OF_AN_ANALYSIS = (
     *("engine", "actors", "address", "ports", "no_bound", "timeout", "real_time"),
@@ -24,6 +32,10 @@ NOT_OF_AN_ANALYSIS = (
 LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
 SLOWEST, FASTEST = 1e-6, 1e6
 MOST_ROUNDS = 10**7  # beyond this the clock and the 32-bit versions of messages run short
+
+
+def goes_by_gains(order: Any) -> bool:
+    return isinstance(order, str) and ORDERS.get(order) == BY_GAINS
 
 
 def _name_or_function(kind: str, names: tuple[str, ...]) -> Callable[[Any], Any]:
@@ -96,7 +108,7 @@ class RunOptions:
         "async",
         _name_or_function("order", ORDER_NAMES),
         "NAME",
-        f"Who moves when: async (default), {', '.join(ORDER_NAMES[1:])}.",
+        f"Who moves when: async (default), {', '.join(ORDERS)}.",
     )
     sequence: list[str] | None = option(
         None, values.names, "NODES", "An order of your own: these nodes, over and over."

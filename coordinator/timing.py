@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cachegame.base.errors import InputError, note
-from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.run_options import RunOptions, goes_by_gains
 
 # Actors can share a clock only if messages take some time. Shorter windows cost more calls, and
 # longer ones more stale moves; see docs/performance.md.
@@ -27,7 +27,7 @@ def waiting_remark(options: Mapping[str, Any]) -> str | None:
     takes_turns = order != "async" or options.get("sequence")
     if not takes_turns or options.get("no_wait") or not _is_slow(options):
         return None
-    remedy = "async" if order in ("max-gain", "add-swap") else "--no-wait"
+    remedy = "async" if goes_by_gains(order) else "--no-wait"
     return (
         "each turn waits for a quiet network, so latency, delay and loss change the messages "
         f"but not the moves; {remedy} gives stale views"
@@ -44,7 +44,7 @@ def with_timing(options: RunOptions) -> RunOptions:
         raise InputError("real_time: needs actors; use --engine ray")
     if options.real_time and not options.is_async:
         raise InputError("real_time: each actor keeps its own timers, so the order must be async")
-    if options.no_wait and options.order in ("max-gain", "add-swap"):
+    if options.no_wait and goes_by_gains(options.order):
         raise InputError(
             f"no_wait: {options.order} picks each mover by looking at a quiet network, so its "
             "turns have no set times; use async, random, round-robin or synchronous"

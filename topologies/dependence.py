@@ -30,6 +30,7 @@ def upstream_first(game: Game, among: Array | None = None) -> tuple[Array, list[
 
 
 def _depends_on(game: Game, routes: Routes, node: int) -> set[int]:
+    """The caches that lie inside the node's paths."""
     own = np.arange(routes.start[node], routes.start[node + 1])
     entries, upstream = own[routes.rate[own] > 0], set()
     while len(entries := entries[routes.parent[entries] >= 0]):
@@ -65,7 +66,13 @@ def _shortened(game: Game, routes: Routes, circle: list[int]) -> list[int]:
 @light
 @kernel
 def _search(routes: Routes, counts: Array) -> tuple[Array, bool]:
-    """Depth first over nodes. An entry is cleared once all that count from it upward are done."""
+    """A depth-first search over the nodes for which `counts` is true. Returns them in the order in
+    which they finish, or else a circle; and whether it is a circle.
+
+    A node's arcs are found by walking up each of its requests' paths: `request` is its next path,
+    and `hop` its place on the present one. An entry is *cleared* once every node from it upward is
+    finished, so that no stretch of a path is walked twice.
+    """
     node_count = len(counts)
     is_open, is_done = np.zeros(node_count, np.bool_), np.zeros(node_count, np.bool_)
     is_cleared = np.zeros(len(routes.node), np.bool_)

@@ -19,7 +19,7 @@ from cachegame.topologies import footprint
 from cachegame.topologies.fingerprint import reach_term, requests_term, setting_term
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.pieces.recipe import Recipe
-from cachegame.topologies.pieces.strips import Strip, listed_strip
+from cachegame.topologies.pieces.strips import Strip, Trees, listed_strip
 from cachegame.topologies.pieces.work import Pieces, Units
 from cachegame.topologies.reach import Candidates, Reach, Ways, as_paths, candidates_of, ways_within
 from cachegame.topologies.routes import Routes, depths, path_of
@@ -138,7 +138,7 @@ class Game:
     def pieces(self) -> Pieces:
         requests = self.requests
         if isinstance(requests, Recipe) and self.is_in_pieces:
-            return Pieces(requests, self.sizes, self.capacities, self.units)
+            return Pieces(Trees.of(requests), self.sizes, self.capacities, self.units)
         return Pieces(self.whole_strip, self.sizes, self.capacities, self.units)
 
     @cached_property

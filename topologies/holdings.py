@@ -23,9 +23,9 @@ def keys_of(nodes: Array, items: Array, item_count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """Unlike either view, this takes no more room than the caches have."""
+    """A sorted list of the cached (node, item) pairs, which is no larger than the caches are."""
 
-    keys: Array  # of each cached item at its node, in rising order
+    keys: Array  # node * item_count + item
     item_count: int
 
     @staticmethod
@@ -46,7 +46,7 @@ class Holdings:
         return np.divmod(self.keys, self.item_count)
 
     def flipped(self, keys: Array) -> "Holdings":
-        """After each of these has entered or left, some of them several times."""
+        """The profile after a flip of each of these keys, some of which may be listed many times."""
         span = max(keys.max(initial=0), self.keys.max(initial=0)) + 1
         if span <= 32 * (len(self) + len(keys)):  # speed trick: a table is no larger than a sort
             table = np.zeros(span, np.uint8)

@@ -147,7 +147,10 @@ def components(node_count: int, tails: Array, heads: Array) -> Array:
 @light
 @kernel
 def _join(least: Array, tails: Array, heads: Array) -> None:
-    """Union and find. SciPy has this too, but takes longer to import than a small run to play."""
+    """Set `least` to the least node of each node's component, by union and find.
+
+    SciPy has this too, but takes longer to import than a small run takes to play.
+    """
     for link in range(len(tails)):
         one, other = tails[link], heads[link]
         while one != other:

@@ -141,6 +141,9 @@ def candidates_of(routes: Routes, ways: Ways, serves: Array) -> Candidates:
 def _merge(
     routes: Routes, ways: Ways, serves: Array, first_hop: Array, rows: tuple[Array, Array, Array]
 ) -> Array:
+    """Fill `rows` with each request's candidates, by merging two lists that both rise in cost: the
+    hops of its path, and its node's nearest ways. Returns where each request's rows begin.
+    """
     (nodes, costs, taken), along = rows, np.zeros(first_hop[-1])  # the cost from each hop of a path
     for entry in routes.order:
         for hops in range(first_hop[entry + 1] - first_hop[entry] - 1):

@@ -1,4 +1,8 @@
-"""Request paths, merged by common suffix into a forest of route entries."""
+"""Request paths, merged by common suffix into a forest, and the passes over one such forest.
+
+An *entry* is one route: a node, an item and the rest of the path. Its parent is the entry at the
+next hop, and the servers' entries are the roots.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -49,6 +49,7 @@ class Switchboard:
         self._connections: dict[int, _Connection] = {}
         self._dial_times: dict[int, float] = {}
         self._errors: dict[int, OSError] = {}  # why the last connection broke
+        self._forgotten: set[int] = set()
         self._strangers: list[_Connection] = []
         self._arrived: list[bytes] = []
         self._selector, self._next_heartbeat = selectors.DefaultSelector(), 0.0
@@ -78,6 +79,7 @@ class Switchboard:
 
     def forget(self, peer: int) -> None:
         """Close the channel to a peer that has died, with all that waits in it."""
+        self._forgotten.add(peer)
         if connection := self._connections.get(peer):
             self._hang_up(connection)
         for by_peer in (self.channels, self._addresses, self._dial_times, self._errors):
@@ -200,6 +202,8 @@ class Switchboard:
         if connection.channel:
             connection.channel.receive(data, self._arrived)
         elif (peer := connection.greeting.receive(data)) is not None:
+            if peer in self._forgotten:  # it was only taken for dead, and has a successor
+                raise ConnectionRefusedError
             if connection.peer is None:
                 if earlier := self._connections.get(peer):  # the caller has given that one up
                     self._hang_up(earlier)

@@ -1,6 +1,6 @@
 """Random draws that are functions of the seed, a node and a counter of the node's own.
 
-No draw depends on how many were made before it, so none depends on which agent holds which node.
+No draw depends on how many were made before it, so none depends on which host holds which node.
 """
 
 import numpy as np
@@ -14,13 +14,13 @@ _AT_MOST = np.append(np.cumsum(np.exp(-1) / np.cumprod([1.0, *range(1, 18)])), 1
 
 @inner
 def uniform(key: np.uint64, counter: int) -> float:
-    """From [0, 1)."""
+    """A number from [0, 1)."""
     return float(np.int64(mixed(key, counter) >> np.uint64(11))) * 2.0**-53
 
 
 @inner
 def next_turn(conditions: Record, state: Record, after: float) -> float:
-    """A node's turns are fixed by the seed, so any of them can be found without those before."""
+    """The time of a node's first turn after a time. The earlier ones need not be drawn."""
     key = mixed(conditions.timer_key, state.number)
     if conditions.is_periodic:
         return _next_tick(conditions, key, state.speed, after)

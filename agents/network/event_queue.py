@@ -36,13 +36,14 @@ def length(queue: Queue) -> int:
 
 @inner
 def lacks_room(queue: Queue) -> bool:
-    """For all that one message can add."""
+    """Is there too little room for all the events that handling one message can add?"""
     counts = queue.counts[0]
     return counts.soon + counts.later + 4 > len(queue.soon) or counts.lane_length == len(queue.lane)
 
 
 @inner
 def _place(queue: Queue, position: int) -> int:
+    """Where in the ring the message lies that is so far from the lane's front."""
     place = queue.counts[0].lane_first + position
     return place - len(queue.lane) if place >= len(queue.lane) else place
 
@@ -91,7 +92,7 @@ def push(queue: Queue, event: Record, time: float) -> None:
     if counts.soon == 0:
         counts.horizon = time
     if time <= counts.horizon:
-        _rise(queue.soon, counts.soon, event, time)
+        _sift_up(queue.soon, counts.soon, event, time)
         counts.soon += 1
     else:
         queue.later[counts.later] = event
@@ -110,14 +111,14 @@ def drop_first(queue: Queue) -> None:
         heap[position] = heap[child]
         position = child
     if position < last:
-        _rise(heap, position, heap[last], heap[last].time)
+        _sift_up(heap, position, heap[last], heap[last].time)
     while counts.soon == 0 and counts.later > 0:
         _move_horizon(queue)
 
 
 @inner
 def _precedes(event: Record, time: float, other: Record) -> bool:
-    """Ties are broken by nothing that depends on which agent holds which node."""
+    """Ties are broken by nothing that depends on which host holds which node."""
     if time != other.time:
         return time < other.time
     if event.kind != other.kind:
@@ -128,7 +129,7 @@ def _precedes(event: Record, time: float, other: Record) -> bool:
 
 
 @inner
-def _rise(heap: Array, position: int, event: Record, time: float) -> None:
+def _sift_up(heap: Array, position: int, event: Record, time: float) -> None:
     while position > 0 and _precedes(event, time, heap[(position - 1) >> 1]):
         heap[position] = heap[(position - 1) >> 1]
         position = (position - 1) >> 1
@@ -138,11 +139,12 @@ def _rise(heap: Array, position: int, event: Record, time: float) -> None:
 
 @inner
 def _move_horizon(queue: Queue) -> None:
+    """Refill the heap from `later`, and adapt the horizon's stride to keep the heap small."""
     counts, later = queue.counts[0], queue.later
     horizon, soon, left, position = counts.horizon + counts.width, 0, counts.later, 0
     while position < left:
         if later[position].time <= horizon:
-            _rise(queue.soon, soon, later[position], later[position].time)
+            _sift_up(queue.soon, soon, later[position], later[position].time)
             soon, left = soon + 1, left - 1
             later[position] = later[left]
         else:

@@ -16,7 +16,7 @@ CONDITIONS = record(
     clock="f8",
     earliest="f8",  # an event that was due before this is played at this time
     horizon="f8",  # events from this time on must wait
-    lookahead="f8",  # no message from another agent takes less
+    lookahead="f8",  # no message from another host takes less
     latency="f8",
     latency_per_cost="f8",
     least_latency="f8",
@@ -29,7 +29,7 @@ CONDITIONS = record(
     turn_time="f8",  # of the turn that a user's function is wanted for
     timer_key="u8",
     link_key="u8",
-    margin="i8",  # the most that one step can add to any buffer
+    margin="i8",  # the most that one event can add to any buffer
     export_length="i8",
     messages="i8",
     flow_messages="i8",
@@ -46,7 +46,7 @@ CONDITIONS = record(
 class Transport(NamedTuple):
     conditions: Array  # one record
     queue: event_queue.Queue
-    exports: Array  # messages for other agents
+    exports: Array  # messages for other hosts
     current: Array  # two events: the one being handled, and a new alarm
     partition: Array  # by address; a link works within one side. Empty while all is well
     durations: Array  # the stopwatch's counts; empty in virtual time
@@ -63,8 +63,8 @@ def is_local(agent: Agent, address: int) -> bool:
 
 
 @inner
-def turn_round(message: Record) -> None:
-    """A resend alarm is its update addressed to its own sender, which orders it like a reply."""
+def swap_ends(message: Record) -> None:
+    """Swap the two ends. A resend alarm is kept so, to be sorted by a place at its own node."""
     message.target, message.origin = message.origin, message.target
 
 
@@ -85,15 +85,19 @@ def _latency(agent: Agent, conditions: Record, message: Record) -> float:
 
 @inner
 def _key(agent: Agent, conditions: Record, message: Record) -> np.uint64:
-    """For this one sending: by its node, its channel there, its version and its time."""
+    """The key of the random draws for one sending of a message.
+
+    It depends on the sender, on which of the sender's routes or listeners the message is from, on
+    its version and on the time, and so not on how the nodes are divided among hosts.
+    """
     state = agent.nodes[message.sender - agent.header[0].first_address]
     first, before = state.first_route, 0
     if _goes_downstream(message):
         first, before = agent.routes[first].first_listener, len(agent.routes)
-    channel = message.origin - first
+    position = message.origin - first
     if len(agent.skipped):  # as if no item had been left out
-        channel += agent.skipped[before + message.origin]
-    key = mixed(conditions.link_key, np.int64(state.number) << 31 | channel)
+        position += agent.skipped[before + message.origin]
+    key = mixed(conditions.link_key, np.int64(state.number) << 31 | position)
     kind = 2 * np.int64(message.kind) + np.int64(message.is_copy)
     key = mixed(key, np.int64(message.version) << 3 | kind)
     return mixed(key, np.int64(min(conditions.clock, 2.0**40) * 2.0**22))
@@ -108,7 +112,7 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
     if is_cut(net.partition, message.sender, message.receiver):
         return False
     is_ours = is_local(agent, message.receiver)
-    if is_ours and conditions.is_instant:  # speed trick: the lane lets memory be fetched ahead
+    if is_ours and conditions.is_instant:  # speed trick: queue it, to prefetch its receiver
         message.time = conditions.clock
         event_queue.push_in_order(net.queue, message)
         return False
@@ -118,7 +122,7 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
         if message.kind < ACKNOWLEDGE:
             net.current[1] = message
             net.current[1].kind += RESEND
-            turn_round(net.current[1])
+            swap_ends(net.current[1])
             event_queue.push(net.queue, net.current[1], conditions.clock + conditions.resend_after)
         if chance.uniform(key, 0) < conditions.loss:
             return False

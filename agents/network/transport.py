@@ -1,7 +1,7 @@
-"""The loops that play one agent's events in order of time.
+"""The loops that play one host's events in order of time.
 
 Time is in rounds: the mean time between the turns of a node of speed 1. Messages between the
-agent's own nodes go through its queue; the others are left in `exports`, to be shipped. Compiled
+host's own nodes go through its queue; the others are left in `exports`, to be shipped. Compiled
 code cannot grow an array or call a user's function, so the loops return to Python for either and
 are then run again. They also pause now and then, so that a limit or a signal is noticed.
 """
@@ -63,8 +63,11 @@ def _set_alarm(agent: Agent, net: Transport, node: int) -> None:
 
 
 @inner
-def _is_joined(net: Transport) -> bool:
-    """Nodes whose turns fall at one time hear nothing of each other."""
+def _has_simultaneous_turn(net: Transport) -> bool:
+    """Does another turn fall at the time of the one just played?
+
+    Then the outbox must wait, since nodes that act at one time hear nothing of each other.
+    """
     conditions = net.conditions[0]
     if not conditions.is_turn_open or net.queue.counts[0].soon == 0:
         return False
@@ -82,7 +85,7 @@ def advance(agent: Agent, net: Transport) -> int:
         if conditions.events_left == 0:
             return PAUSED
         conditions.events_left -= 1
-        if header.outbox_length > 0 and not _is_joined(net):
+        if header.outbox_length > 0 and not _has_simultaneous_turn(net):
             conditions.is_turn_open = False
             header.outbox_length -= 1
             net.current[0] = agent.outbox[header.outbox_length]
@@ -107,7 +110,7 @@ def advance(agent: Agent, net: Transport) -> int:
         else:
             break
         if len(net.durations) and (arrives or event.kind == TURN):
-            _time(net, event)
+            _measure(net, event)
         if arrives and protocol.receive(agent, event):
             _set_alarm(agent, net, event.receiver - header.first_address)
     conditions.is_turn_open = False
@@ -124,7 +127,7 @@ def _look_ahead(agent: Agent, net: Transport) -> None:
         prefetch(agent.routes, far.target + 1)
         prefetch(agent.nodes, far.receiver - agent.header[0].first_address)
     if length > 3:
-        near = event_queue.in_lane(net.queue, 3 + 2 * (length > 5))
+        near = event_queue.in_lane(net.queue, 5 if length > 5 else 3)
         prefetch(agent.listeners, agent.routes[near.target].first_listener)
 
 
@@ -140,7 +143,7 @@ def _play(agent: Agent, net: Transport, event: Record) -> bool:
         return False
     if event.kind >= RESEND:
         event.kind -= RESEND
-        links.turn_round(event)
+        links.swap_ends(event)
         if protocol.is_unanswered(agent, event):
             agent.outbox[0] = event
             agent.header[0].outbox_length = 1
@@ -149,7 +152,8 @@ def _play(agent: Agent, net: Transport, event: Record) -> bool:
 
 
 @inner
-def _time(net: Transport, event: Record) -> None:
+def _measure(net: Transport, event: Record) -> None:
+    """In real time, count how late an event is played, and how long a message took."""
     late = net.conditions[0].clock - event.time
     net.durations[stopwatch.LATENESS, stopwatch.bucket_of(late)] += 1
     if event.kind != TURN:
@@ -162,7 +166,7 @@ def _time(net: Transport, event: Record) -> None:
 def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, together: bool) -> int:
     """Give turns in order, letting the network fall quiet after each move.
 
-    If that needs other agents, stop early, with `cursor` at the next turn. Nodes that act
+    If that needs other hosts, stop early, with `cursor` at the next turn. Nodes that act
     `together` hear nothing of each other: their messages stay in the outbox. Turns have their own
     times, so the network's clock may start from 0 at each.
     """
@@ -205,7 +209,10 @@ def survey(agent: Agent, net: Transport, found: Array) -> int:
 @light
 @hot_kernel
 def next_export(agent: Agent, net: Transport) -> float:
-    """The time of the first event at a node that may export. No resend alarm may be queued."""
+    """The time of the first event at a node that may export.
+
+    It must not be asked under loss, whose resend alarms it cannot place. Every node exports then.
+    """
     queue, soonest = net.queue, np.inf
     counts, first_address = queue.counts[0], agent.header[0].first_address
     for events in (queue.soon[: counts.soon], queue.later[: counts.later]):
@@ -223,7 +230,7 @@ def next_export(agent: Agent, net: Transport) -> float:
 @light
 @hot_kernel
 def enqueue(net: Transport, events: Array) -> bool:
-    """Queue messages from another agent, or turns at set times, if there is room for them all."""
+    """Queue messages from another host, or turns at set times, if there is room for them all."""
     if net.queue.counts[0].soon + net.queue.counts[0].later + len(events) > len(net.queue.soon):
         return False
     for number in range(len(events)):
@@ -237,7 +244,7 @@ def refresh(agent: Agent, net: Transport, old_partition: Array, is_new: bool, ti
     """Bring every node into line with the present partition.
 
     Crash those that went down; retell all on links that came back; start the nodes' timers.
-    If the agent `is_new`, also tell what its neighbours cannot know from the game alone.
+    If the host `is_new`, also tell what its neighbours cannot know from the game alone.
     """
     conditions, first_address = net.conditions[0], agent.header[0].first_address
     while conditions.cursor < len(agent.nodes):

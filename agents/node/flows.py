@@ -45,7 +45,7 @@ def tell_again(agent: Agent, node: int, number: int) -> None:
 
 @inner
 def hear(agent: Agent, node: int, update: Record) -> float:
-    """Return a number with the sign of the change in the item's value."""
+    """Return a number with the sign of the shift in the item's value."""
     inflow = agent.inflows[update.target]
     if update.version <= inflow.applied:
         return 0.0

@@ -1,4 +1,9 @@
-"""The exact 0-1 knapsack, for items of unequal size."""
+"""The exact 0-1 knapsack: the most valuable set of a node's candidates that fits its cache.
+
+Items whose value per unit of size is far from the critical one are decided first. For the rest,
+Nemhauser and Ullmann's method lists the *undominated packings*: those that no other beats in both
+size and value. Sizes are whole numbers, so the answer is exact but for the rounding of values.
+"""
 
 from cachegame.agents.node.state import Agent
 from cachegame.base.compiled import Array, inner
@@ -74,6 +79,7 @@ def _extend(packings: Array, first: int, end: int, size: int, value: float, room
 
 @inner
 def _best(packings: Array, low: int, high: int, room: int) -> float:
+    """The value of the best packing of a list that fits. The list rises in size and in value."""
     while high - low > 1:
         middle = (low + high) // 2
         if packings[middle].units <= room:

@@ -2,7 +2,7 @@
 
 1. A node *offers*, on each route, the distance through it to the nearest copy: the cost of the link
    alone if it holds the item, else that plus its own distance.
-2. When an offer changes, the node tells each neighbour whose route continues through it. With
+2. When an offer differs from the last, the node tells each neighbour whose route continues through it. With
    altruism it likewise tells the next hop what rate it passes on; see `flows`. Every telling has a
    higher version than the last one to that neighbour on that route.
 3. A node applies an update only if its version is higher than the last that it applied, so repeats
@@ -70,15 +70,15 @@ def receive(agent: Agent, message: Record) -> bool:
         _acknowledge(agent, message)
     if message.kind == FLOW:
         number = agent.inflows[message.target].route
-        change = flows.hear(agent, node, message)
+        shift = flows.hear(agent, node, message)
     else:
         number = message.target
-        change = _hear_distance(agent, node, message)
-    if change == 0:
+        shift = _hear_distance(agent, node, message)
+    if shift == 0:
         return False
     state = agent.nodes[node]
     # Speed trick: a best set stays best if an item in it gains value, or one outside it loses.
-    reassures = (change > 0) == agent.routes[number].held and header.response <= EXACT
+    reassures = (shift > 0) == agent.routes[number].held and header.response <= EXACT
     if state.capacity == 0 or (state.pending == NO_MOVE and reassures):
         return False
     state.pending = UNDECIDED
@@ -87,17 +87,17 @@ def receive(agent: Agent, message: Record) -> bool:
 
 @inner
 def _hear_distance(agent: Agent, node: int, update: Record) -> float:
-    """Return a number with the sign of the change in the item's value."""
+    """Return a number with the sign of the shift in the item's value."""
     route = agent.routes[update.target]
     if update.version <= route.applied:
         return 0.0
     agent.header[0].applied += update.version - route.applied
-    change = update.value - route.distance
+    shift = update.value - route.distance
     route.applied, route.distance = update.version, update.value
     prefetch(agent.listeners, route.first_listener)
-    if change != 0 and not route.held:
+    if shift != 0 and not route.held:
         _tell_all(agent, node, update.target)
-    return change if route.rate > 0 else 0.0
+    return shift if route.rate > 0 else 0.0
 
 
 @inner
@@ -170,6 +170,7 @@ def crash(agent: Agent, node: int, time: float) -> None:
 
 @inner
 def meet_change(agent: Agent, node: int, is_evicted: Array) -> None:
+    """Drop the evicted items, and tell each listener whose path is new of any copy on it."""
     for number in range(agent.nodes[node].first_route, agent.nodes[node].end_route):
         route = agent.routes[number]
         if route.held and is_evicted[number]:

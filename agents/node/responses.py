@@ -25,7 +25,7 @@ from cachegame.base.compiled import Array, Record, hot_kernel, inner, light
 
 @inner
 def value_of(routes: Array, number: int) -> float:
-    """Of the item, if this is its lead route; else 0."""
+    """The value of a route's item to its node, if this is the item's lead route; else 0."""
     route = routes[number]
     value = route.rate * route.distance
     if route.joining == ALONE:
@@ -51,6 +51,7 @@ def consider(agent: Agent, node: int) -> None:
     else:
         floor = _choose_set(agent, state, _gather(agent, state))
         weigh(agent, node)
+    # `floor` is the least that a further item would have to be worth, to alter the response.
     if len(agent.left_out) and agent.left_out[node] > 0 and agent.left_out[node] >= floor:
         header.is_too_narrow = True
 
@@ -71,7 +72,7 @@ def weigh(agent: Agent, node: int) -> None:
             has_worthless |= value_of(agent.routes, number) == 0
     state.gain = wanted_value - held_value
     state.pending = RESPOND if state.gain > agent.header[0].least_gain * held_value else NO_MOVE
-    if has_worthless:  # dropping it would gain nothing, so it stays while there is room
+    if has_worthless:  # an item of value 0 stays while there is room: dropping it gains nothing
         for number in range(state.first_route, state.end_route):
             route = agent.routes[number]
             is_spare = (
@@ -89,7 +90,7 @@ def weigh(agent: Agent, node: int) -> None:
 def _choose_top(agent: Agent, state: Record) -> float:
     """For equal sizes: start from what is held, and let each item push out the weakest so far.
 
-    Return the value below which a further item would change nothing.
+    Return the value below which a further item would not be taken.
     """
     routes, best = agent.routes, agent.candidates
     own, count, held_value, gain = routes[state.first_route : state.end_route], 0, 0.0, 0.0
@@ -97,7 +98,7 @@ def _choose_top(agent: Agent, state: Record) -> float:
         route.wanted = route.held
         if route.held and route.is_lead:
             held_value += value_of(routes, number)
-            _admit(best, count, count + 1, value_of(routes, number), number, True)
+            _heap_insert(best, count, count + 1, value_of(routes, number), number, True)
             count += 1
     floor = 0.0 if count < state.capacity else best[0].value if count else np.inf
     for number, route in enumerate(own, state.first_route):
@@ -107,10 +108,10 @@ def _choose_top(agent: Agent, state: Record) -> float:
             gain += value - floor
             if count < state.capacity:
                 count += 1
-                _admit(best, count - 1, count, value, number, False)
+                _heap_insert(best, count - 1, count, value, number, False)
             else:
                 routes[best[0].route].wanted = False
-                _admit(best, 0, count, value, number, False)
+                _heap_insert(best, 0, count, value, number, False)
             floor = 0.0 if count < state.capacity else best[0].value
     state.gain = gain
     state.pending = RESPOND if gain > agent.header[0].least_gain * held_value else NO_MOVE
@@ -125,7 +126,7 @@ def _is_weaker(one: Record, value: float, route: int, held: bool) -> bool:
 
 
 @inner
-def _admit(heap: Array, gap: int, count: int, value: float, route: int, held: bool) -> None:
+def _heap_insert(heap: Array, gap: int, count: int, value: float, route: int, held: bool) -> None:
     """Put an item into a heap with the weakest on top, which has a gap at its top or its end."""
     while gap > 0 and not _is_weaker(heap[(gap - 1) >> 1], value, route, held):
         heap[gap] = heap[(gap - 1) >> 1]
@@ -173,7 +174,7 @@ def _outranks(one: Record, other: Record) -> bool:
 
 
 @inner
-def _sift(agent: Agent, position: int, count: int) -> None:
+def _sift_down(agent: Agent, position: int, count: int) -> None:
     """Restore the heap of candidates, densest on top, below `position`."""
     heap, candidates = agent.ranking, agent.candidates
     sinking = heap[position]
@@ -195,13 +196,13 @@ def _choose_set(agent: Agent, state: Record, count: int) -> float:
     """
     heap, candidates, response = agent.ranking, agent.candidates, agent.header[0].response
     for position in range(count // 2 - 1, -1, -1):
-        _sift(agent, position, count)
+        _sift_down(agent, position, count)
     left, room, packed, misfit, favourite = count, state.capacity, 0.0, -1, -1
     while left > 0 and (misfit < 0 or response == EXACT):
         top = heap[0]
         left -= 1
         heap[0] = heap[left]
-        _sift(agent, 0, left)
+        _sift_down(agent, 0, left)
         if candidates[top].units <= room:
             agent.routes[candidates[top].route].wanted = True
             room -= candidates[top].units

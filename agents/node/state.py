@@ -1,7 +1,7 @@
-"""The arrays that an agent is made of. One agent plays one node or many, each from its own slice.
+"""The *agent*: the arrays that hold the state of one host's nodes, each node in its own slice.
 
 A node's *number* is its place in the game. Its *address* depends on the run: addresses are given
-so that each agent's nodes are consecutive, in the order of their numbers.
+so that each host's nodes are consecutive, in the order of their numbers.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ NODE = record(
     end_route="i4",
     pending="u1",
     has_alarm="?",
-    may_export="?",  # what it does could, by way of this agent's nodes, reach another agent
+    may_export="?",  # news of its moves could reach another host, by way of this host's nodes
 )
 LINK = record(cost="f8", address="i4")  # to a neighbour, priced for an item that travels to it
 ROUTE = record(
@@ -53,12 +53,13 @@ ROUTE = record(
 )
 # A neighbour's route that continues along one of ours.
 LISTENER = record(link="i4", route="i4", version="i4", acknowledged="i4")
-MUTED = -1  # as its version: its path is new, and it is told nothing until the change is met
+# A listener has this version while its path is new. It is told nothing until the phase begins.
+MUTED = -1
 # With altruism only: what each route tells its next hop, and what each listener has told us.
 OUTFLOW = record(
     own_rate="f8",
     told="f8",
-    listener="i4",  # that this route is, at the next hop; -1 if there is nobody to tell
+    listener="i4",  # this route's number as a listener at the next hop; -1 if that is a server
     version="i4",
     acknowledged="i4",
     unheard="i4",  # listeners that have yet to say what they pass on
@@ -69,11 +70,11 @@ MESSAGE = record(
     value="f8",  # a distance or a rate
     sender="i4",
     receiver="i4",
-    target="i4",  # a route, if it travels downstream; else a listener
-    origin="i4",  # the other of the two, at the sender
+    target="i4",  # at the receiver: a route if the message goes downstream, else a listener
+    origin="i4",  # at the sender: the listener or the route that it comes from
     version="i4",
     kind="u1",
-    is_copy="?",  # the network made it
+    is_copy="?",  # the emulated network duplicated it
     transit="u2",  # in real time, how long the network meant it to take; see `stopwatch`
 )
 # An item enters or leaves a cache. A move is one flip or several.
@@ -89,7 +90,7 @@ HEADER = record(
     has_reach="?",
     has_new_paths="?",  # some listeners are muted
     overwhelmed="?",  # an exact knapsack outgrew its memory
-    is_too_narrow="?",  # an item that was left out could have mattered
+    is_too_narrow="?",  # some node could want an item that it has no route for
     sent="i8",  # the sum of the versions last told, over all listeners and next hops
     applied="i8",  # the sum of the versions last applied
     outbox_length="i8",
@@ -103,7 +104,7 @@ PACKING_LIMIT = 2**24
 
 @dataclass(frozen=True)
 class Part:
-    """All that an agent is told about the game: its own nodes, and how to name what it holds."""
+    """All that a host is told about the game: its own nodes, and how to name what it holds."""
 
     first_address: int
     nodes: Array
@@ -170,9 +171,10 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
         outflows["unheard"] = np.diff(routes["first_listener"])
         inflows["route"] = np.repeat(np.arange(len(outflows)), outflows["unheard"])
     if len(outflows) or conduct.has_reach:
-        is_shared = ~(routes["is_lead"][:-1] & routes["is_lead"][1:])
-        routes["joining"][:-1] = is_shared * np.uint8(NEAREST if conduct.has_reach else SUMMED)
+        is_only_route = routes["is_lead"][:-1] & routes["is_lead"][1:]
+        routes["joining"][:-1][~is_only_route] = NEAREST if conduct.has_reach else SUMMED
     widest = int((part.nodes["end_route"] - part.nodes["first_route"]).max())
+    # An exact knapsack keeps, for each of a node's items, a packing for each possible total size.
     sums = min(int(part.nodes["capacity"].max()) + 1, 2 ** min(widest, 24))
     packings = min(PACKING_LIMIT, (widest + 3) * sums)
     return Agent(
@@ -184,7 +186,7 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
         _writable(part.uplinks, np.int32),
         outflows,
         inflows,
-        routes["distance"][: len(routes) * conduct.may_crash].copy(),
+        routes["distance"].copy() if conduct.may_crash else np.empty(0),
         _writable(part.skipped, np.int32),
         _writable(part.left_out, np.float64),
         part.sizes.copy(),
@@ -192,5 +194,5 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
         np.empty(0, FLIP),
         np.empty(widest, CANDIDATE),
         np.empty(2 * widest + 2, np.int32),
-        np.empty(packings * (conduct.response == EXACT), PACKING),  # paged in only as used
+        np.empty(packings if conduct.response == EXACT else 0, PACKING),  # paged in only as used
     )

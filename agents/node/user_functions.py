@@ -36,7 +36,8 @@ class TurnView(NodeView):
 
 Minds = dict[int, tuple[dict[Any, Any], Any]]  # by node, a rule's memory and its generator
 Response = Callable[[NodeView], Iterable[str]]
-_ASKED_TWICE = 100  # so that chance in a response is noticed under any seed, not only at a sink
+# So many of a response's first questions are put twice, so that chance in it is noticed early.
+_ASKED_TWICE = 100
 
 
 class Labels(NamedTuple):
@@ -107,7 +108,7 @@ def two_answers(where: str) -> InputError:
 
 
 class Asker:
-    """Puts an agent's nodes to the user's function, and keeps what a rule remembers."""
+    """Asks the user's function for the moves of a host's nodes, and keeps what a rule remembers."""
 
     def __init__(
         self, function: Callable[[Any], Iterable[str]], labels: Labels, seed: int, minds: Minds
@@ -121,9 +122,8 @@ class Asker:
         own = slice(state["first_route"], state["end_route"])
         routes = agent.routes[own]
         leads = np.flatnonzero(routes["is_lead"])
-        if agent.header["has_reach"][
-            0
-        ]:  # routes that it only relays have no rate, and do not count
+        if agent.header["has_reach"][0]:
+            # Routes that the node only relays have no rate, and do not count.
             distance = np.where(routes["rate"] > 0, routes["distance"], NO_COPY)
             value = routes["rate"][leads] * np.minimum.reduceat(distance, leads)
             if agent.header["response"][0] != USERS_RULE:

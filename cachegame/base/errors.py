@@ -49,6 +49,7 @@ def printable(text: str) -> str:
 
 
 def quote(value: object) -> str:
+    """A user's value as an error shows it: quoted, and cut short if it is long."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 

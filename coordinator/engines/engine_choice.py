@@ -1,6 +1,5 @@
 """Choosing an engine and a number of hosts for a run, within the memory that there is."""
 
-import functools
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
@@ -14,7 +13,6 @@ from cachegame.coordinator.engines.actors.ray_engine import RayEngine
 from cachegame.coordinator.engines.engine import Engine
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
 from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES
-from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.engines.sim_engine import SimEngine
 from cachegame.coordinator.welfare.bound import LP_NONZEROS
@@ -23,8 +21,8 @@ from cachegame.coordinator.welfare.bound import LP_NONZEROS
 @contextmanager
 def open_engine(
     planner: Planner, check_for_halt: Callable[[], None], progress: Progress
-) -> Iterator[tuple[Engine, Plan]]:
-    """The engine, and the plan of the first phase."""
+) -> Iterator[tuple[Engine, int]]:
+    """The engine, and its number of hosts."""
     options, needs = planner.options, planner.needs
     if options.engine == "sim":
         if options.actors or options.address or options.ports:
@@ -36,7 +34,7 @@ def open_engine(
             nullcontext() if is_light else compiled.under(compiled.Allowance(0)),
             closing(SimEngine(check_for_halt)) as sim,
         ):
-            yield sim, planner.first_plan(1)
+            yield sim, 1
         return
 
     def count_on(available: list[machines.Machine], own_id: str) -> int:
@@ -44,11 +42,10 @@ def open_engine(
         return machines.choose_actor_count(needs.nodes, needs, options.actors, available)
 
     # For a private Ray, a refusal comes before anything is started, unless it takes long to find.
-    plan_for = functools.cache(planner.first_plan)
     count = count_on([machines.this_machine()], "") if will_be_private(options.address) else None
     is_small = needs.routes <= LP_NONZEROS
     if count and is_small:
-        plan_for(count)
+        planner.first_plan(count)
 
     def while_ray_starts() -> None:
         if is_small and not options.no_bound:
@@ -62,4 +59,4 @@ def open_engine(
         stack.enter_context(closing(engine))
         if not is_small:  # speed trick: the actors start, and load their code, during the planning
             engine.start_early()
-        yield engine, plan_for(count)
+        yield engine, count

@@ -17,12 +17,14 @@ LIGHT_ACTOR_BYTES, COMPILED_ACTOR_BYTES = 70e6, 190e6
 _LIGHT_ROUTES_A_SECOND, _SHORTEST_LIGHT_ROUND_SECONDS, _MOST_HURRIED = 200, 0.05, 16
 _ROUTE, _CRASH, _ALTRUISM = 52, 8, 150  # for each route entry, and more under these options
 _NODE = 250
-# For each item that a cache has room for: its changes and its place in the result; then the
+# For each item that a cache has room for: its flips and its place in the result; then the
 # messages about it that are in flight, and the alarms and answers that go with those.
 _HELD, _IN_FLIGHT, _UNANSWERED = 140, 160, 420
 
 
 class Needs(NamedTuple):
+    """The bytes that a run needs, and the sizes that they follow from."""
+
     coordinator: float
     hosts: float  # all of them together
     nodes: int
@@ -47,13 +49,17 @@ class Needs(NamedTuple):
 
     @property
     def of_simulation(self) -> float:
-        compiler = (COMPILED_ACTOR_BYTES - LIGHT_ACTOR_BYTES) * (self.routes > LIGHT_ROUTES)
+        compiler = COMPILED_ACTOR_BYTES - LIGHT_ACTOR_BYTES if self.routes > LIGHT_ROUTES else 0
         return self.coordinator + compiler + self.hosts
+
+
+def _bytes_a_route(options: RunOptions) -> int:
+    return _ROUTE + (_CRASH if options.crash else 0) + (_ALTRUISM if options.altruism else 0)
 
 
 def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:
     """Before any further route is made. Each of a run's `games` keeps its candidates."""
-    on_hosts = 0 if options.address else _ROUTE + _CRASH * bool(options.crash)
+    on_hosts = 0 if options.address else _bytes_a_route(options)
     by_pair = on_hosts * game.routes_by_node.mean()
     by_pair += footprint.BYTES_PER_ROUTE * len(game.skeleton.node) / len(game.network)
     game.require_room_for_reach(footprint.BYTES_PER_CANDIDATE * (games - 1), by_pair)
@@ -62,11 +68,10 @@ def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:
 def needs_of(game: Game, options: RunOptions, index: SkeletonIndex) -> Needs:
     routes, all_routes = index.by_node(index.first), int(game.routes_by_node.sum())
     slots = np.minimum(game.units.capacity // game.units.size.min(), routes)
-    per_route = _ROUTE + _CRASH * bool(options.crash) + _ALTRUISM * bool(options.altruism)
+    per_route = _bytes_a_route(options)
     is_queued = options.delay or options.latency or options.loss or options.duplicate
-    per_slot = (_IN_FLIGHT * bool(is_queued) + _UNANSWERED * bool(options.loss)) * (
-        1 + options.duplicate
-    )
+    per_slot = (_IN_FLIGHT if is_queued else 0.0) + (_UNANSWERED if options.loss else 0)
+    per_slot *= 1 + options.duplicate
     whole = min(all_routes, PIECE_CELLS) if game.is_in_pieces else all_routes
     coordinator = _HELD * float(slots.sum()) + whole * footprint.BYTES_PER_ROUTE / 2
     coordinator += (

@@ -22,7 +22,7 @@ from cachegame.coordinator.engines.parts.skeleton_index import (
     index_of,
 )
 from cachegame.coordinator.resolved_options import altruism_of, speeds_of
-from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions
+from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions, goes_by_gains
 from cachegame.coordinator.timing import RAY_LATENCY, mean_latency, turns_wait
 from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.game import Game
@@ -65,6 +65,12 @@ class Planner:
             with located(f"after {', '.join(stage.happened)}"):
                 self._latencies(stage.game.network, layout)
         return plan
+
+    def close(self) -> None:
+        """Play is over: free the memory of the plans, and what the games have kept for them."""
+        del self._first_index, self._indexed
+        for stage in self.timeline.foreseen:
+            stage.game.free_planning_tables()
 
     def next_plan(self, last: Plan, before: Game, held: Holdings, faults_passed: int) -> Plan:
         """For the timeline's present game, which follows the game `before` and its plan."""
@@ -230,5 +236,5 @@ def _needs_every_item(game: Game, options: RunOptions) -> bool:
         or altruism_of(game, options) is not None
         or bool(options.crash or options.partition)
         or callable(options.order)
-        or options.order in ("max-gain", "add-swap")
+        or goes_by_gains(options.order)
     )

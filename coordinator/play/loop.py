@@ -21,7 +21,8 @@ from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play import sink_detection, turns
-from cachegame.coordinator.play.orders import OrderContext, PendingMoves, Turns, choose_order
+from cachegame.coordinator.play.orders.choice import choose_order
+from cachegame.coordinator.play.orders.interface import OrderContext, PendingMoves, Turns
 from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.play.stopping import CycleFinder, Patience
 from cachegame.coordinator.play.windows import Windows
@@ -149,7 +150,7 @@ class Play:
         self.clock = time if time < self.end else Fraction(self.end)
 
     def _awaits_a_fault(self) -> bool:
-        """One that is under way; or one to come within the phase, unless settling ends that."""
+        """Is a fault under way? Or is one still to come, in a phase that settling does not end?"""
         if not self.fault_times:
             return False
         coming, outages = self.fault_times[0], self.plan.settings.outages
@@ -158,7 +159,8 @@ class Play:
 
     def _meet_faults(self) -> None:
         is_ahead = self._awaits_a_fault() and self.fault_times[0] > self.clock
-        if is_ahead and not self.options.rule and self.windows.is_idle():  # skip to it
+        # If nothing can happen before the next fault, skip to its round.
+        if is_ahead and not self.options.rule and self.windows.is_idle():
             whole_round = (math.ceil if self.waits else math.floor)(self.fault_times[0])
             self._move_clock(max(self.clock, Fraction(whole_round)))
         self._catch_up()
@@ -241,6 +243,7 @@ class Play:
         return None
 
     def _is_worth_waiting(self, now: float) -> bool:
+        """Although patience has run out: nodes are only slow to act, or a sink must come."""
         is_still = now - self.patience.last_move > self.patience.window / 2
         has_news = self.options.is_async or not sink_detection.nothing_outstanding(
             self.fleet.reports

@@ -16,7 +16,7 @@ from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play.evictions import evictions
 from cachegame.coordinator.play.loop import Play, RunState
-from cachegame.coordinator.play.orders import choose_order
+from cachegame.coordinator.play.orders.choice import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
 from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.resolved_options import altruism_of

@@ -33,7 +33,9 @@ class CycleFinder:
         earlier = self.visits.get(self.history.digest)
         if earlier and self.history.has_returned_to(earlier.history_length):
             return earlier
-        if len(self.visits) >= MOST_VISITS:  # one is kept, by which a longer cycle is still found
+        if (
+            len(self.visits) >= MOST_VISITS
+        ):  # keep one visit, as in Brent's method, for longer cycles
             renew = self.count >= 2 * next(iter(self.visits.values())).number
             self.visits = {} if renew else dict([next(iter(self.visits.items()))])
         self.visits[self.history.digest] = Visit(self.count, time, self.history.length)

@@ -7,7 +7,7 @@ import numpy as np
 from cachegame.agents.commands import Look, ScheduleTurns, TakeTurns
 from cachegame.base.compiled import Array
 from cachegame.coordinator.engines.fleet import Fleet
-from cachegame.coordinator.play.orders import PendingMoves
+from cachegame.coordinator.play.orders.interface import PendingMoves
 from cachegame.coordinator.play.windows import Windows
 
 

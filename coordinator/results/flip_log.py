@@ -82,7 +82,7 @@ class FlipLog:
         return vars(self) | {"_chunks": chunks, "_file": None, "_is_disk_full": True}
 
     def from_row(self, row: int) -> Iterator[Array]:
-        """In the order of reporting."""
+        """The flips from this row on, in blocks, in the order in which the hosts reported them."""
         tail_row = self.length - len(self._tail) // FLIP.itemsize
         for chunk in self._chunks if row < tail_row else ():
             if chunk.first_row + chunk.rows > row:
@@ -90,7 +90,11 @@ class FlipLog:
         yield np.frombuffer(self._tail[max(0, row - tail_row) * FLIP.itemsize :], FLIP)
 
     def after(self, time: float) -> Iterator[Array]:
-        """In order of time, and nodes that act at once in the game's order."""
+        """The flips after a time, in blocks, in order of time and then of nodes.
+
+        Hosts report stretches of time that overlap. So each chunk is sorted together with what is
+        `waiting` from earlier ones, and only what no later chunk can precede is given out.
+        """
         chunks, waiting = [chunk for chunk in self._all_chunks() if chunk.latest > time], _NONE
         firsts = np.array([*(chunk.earliest for chunk in chunks[1:]), np.inf])
         for chunk, safe in zip(chunks, np.minimum.accumulate(firsts[::-1])[::-1], strict=False):
@@ -99,7 +103,7 @@ class FlipLog:
             flips = flips.take(np.argsort(flips["time"], kind="stable"))
             if (np.diff(flips["node"])[np.diff(flips["time"]) == 0] < 0).any():
                 flips = flips.take(np.lexsort((flips["node"], flips["time"])))
-            ready = int(np.searchsorted(flips["time"], safe))  # later chunks come after these
+            ready = int(np.searchsorted(flips["time"], safe))
             waiting = flips[ready:]
             yield flips[:ready]
 

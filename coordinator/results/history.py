@@ -1,6 +1,6 @@
 """What happened in one phase, from the hosts' answers: the flips, and counts of moves and messages.
 
-Its memory stays flat.
+The flips go to disk, so its memory does not grow with the length of the run.
 """
 
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ class History:
         self.durations = np.zeros((2, stopwatch.BUCKETS), np.int64)  # in real time
         self._log, self._unlogged = FlipLog(), list[bytes]()
         self._holdings, self._folded = start, 0  # the profile after that many flips
-        self._digest, self._digested = 0, 0  # likewise
+        self._digest, self._digested = 0, 0  # and the digest after that many
 
     @property
     def length(self) -> int:
@@ -72,7 +72,7 @@ class History:
         self._unlogged.clear()
 
     def evict(self, keys: Array) -> None:
-        """At the start of a phase."""
+        """Record the evictions with which the phase begins."""
         flips = np.zeros(len(keys), FLIP)
         flips["time"], flips["cause"] = self.began, EVICTION
         flips["node"], flips["item"] = np.divmod(keys, self.start.item_count)
@@ -91,14 +91,14 @@ class History:
 
     @property
     def digest(self) -> int:
-        """Of the profile: equal profiles have equal digests."""
+        """A hash of the present profile, kept up by XOR as items flip."""
         for flips in self.log.from_row(self._digested):
             self._digest ^= _digest(self.keys(flips))
         self._digested = self.length
         return self._digest
 
     def profile(self, time: float = np.inf) -> Holdings:
-        """At a time, or now. Any time below 0 is before the first move."""
+        """The profile at a time, or now. Any time below 0 is before the first move."""
         if time < 0:
             return self.start
         self._holdings = self._flipped(self._holdings, self.log.from_row(self._folded))

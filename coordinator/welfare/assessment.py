@@ -38,13 +38,13 @@ class Assessment(NamedTuple):
         return statistics_of(self.game, other, workers)
 
 
-class _Findings(NamedTuple):
+class _Examined(NamedTuple):
     tally: Tally
     shortlists: list[Shortlist]
     request_term: int
 
 
-def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Findings:
+def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Examined:
     strips = list(pieces.holding(number, keys))
     held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
     for weights in [None] if altruism is None else [None, altruism]:
@@ -53,7 +53,7 @@ def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -
         lists.append(shortlist(*listed, pieces.units))
         del values, listed  # they are as large as the piece
     term = sum(requests_term(strip) for strip, _ in strips) if len(pieces) > 1 else 0
-    return _Findings(tally(strips, pieces.sizes, len(pieces.capacities)), lists, term)
+    return _Examined(tally(strips, pieces.sizes, len(pieces.capacities)), lists, term)
 
 
 def assess(
@@ -71,7 +71,7 @@ def assess(
     workers, lists, terms = workers or game.pieces(), list[Shortlist](), list[int]()
     merge, numbers = functools.partial(merged, units=game.units), workers.pieces.numbers
 
-    def tallies(examined: Iterator[_Findings]) -> Iterator[Tally]:
+    def tallies(examined: Iterator[_Examined]) -> Iterator[Tally]:
         for found in counting(examined, len(numbers), "certifying: piece", progress):
             lists[:] = map(merge, lists, found.shortlists) if lists else found.shortlists
             terms.append(found.request_term)

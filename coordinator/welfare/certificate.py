@@ -1,4 +1,7 @@
-"""Would any node deviate? Worked out from the game and the profile alone.
+"""The certificate: would any node deviate? It is worked out from the game and the profile alone.
+
+`item_values` gives what each item is worth to each node, `shortlist.py` keeps the few that a
+response could take, and `judge` compares each node's best set with what it holds.
 
 This shares no code with the agents' responses on purpose: it sorts where they use a heap, and
 searches by branch and bound where they merge lists. It finds the others' rates from the requests,
@@ -124,6 +127,10 @@ def _others_rates(forest: Forest, rates: Array, held: Array) -> Array:
 def judge(
     game: Game, holdings: Holdings, lists: list[Shortlist], gains: Array, motives: Motives
 ) -> Certificate:
+    """`lists` has the shortlist by selfish values, and then that by altruistic ones, if any.
+
+    Beta and the payments always go by the first. Who would move goes by the last.
+    """
     selfish, *altruistic = lists
     is_exact, now = motives.response == "exact", selfish.held_value
     needed = (math.inf if motives.must_decide else _OPTIONAL_PACKINGS) if is_exact else 0

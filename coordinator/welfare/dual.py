@@ -79,7 +79,7 @@ def dual_bound(
         return bound, excess
 
     prices, best, pace = _first_prices(game, room, workers), np.inf, _FIRST_PACE
-    adam = _Adam(_MOST_EXCESS * np.maximum(room, game.sizes.max()))
+    adam = _Adam(room, float(game.sizes.max()))
     for steps, enough in _rounds(most_steps):
         late = steps // 3
         saving, mean_prices, overfill = 0.0, 0 * room, 0 * room  # means over the last third
@@ -92,6 +92,7 @@ def dual_bound(
                 overfill += excess / late
                 was_full |= excess >= 0
             best, prices = min(best, bound), adam.moved(prices, excess, stride)
+            del excess  # before the next is made
         prices, pace, bound = mean_prices, _LATER_PACE, at(mean_prices)[0]
         best, radius = min(best, bound), np.where(was_full, _NEAR, 1)
         if saving - _dot(prices, overfill + radius * np.abs(overfill)) >= (1 - enough) * bound:
@@ -125,15 +126,16 @@ def _first_prices(game: Game, room: Array, workers: Workers) -> Array:
 
 
 class _Adam:
-    def __init__(self, most_excess: Array) -> None:
-        self.most_excess, self.steps = most_excess, 0
-        self.mean, self.square = np.zeros(len(most_excess)), np.zeros(len(most_excess))
+    def __init__(self, room: Array, largest_size: float) -> None:
+        self.room, self.largest_size, self.steps = room, largest_size, 0
+        self.mean, self.square = np.zeros(len(room)), np.zeros(len(room))
 
     def moved(self, prices: Array, excess: Array, stride: float) -> Array:
         """Both means begin at 0, which the two corrections make up for."""
         self.steps += 1
         corrections = 1 - _MEAN_MEMORY**self.steps, 1 - _SQUARE_MEMORY**self.steps
-        moves = _log_moves(self.mean, self.square, excess, self.most_excess, corrections, stride)
+        means = self.mean, self.square
+        moves = _log_moves(*means, excess, self.room, self.largest_size, corrections, stride)
         return np.multiply(np.exp(moves, out=moves), prices, out=moves)
 
 
@@ -142,14 +144,15 @@ def _log_moves(
     mean: Array,
     square: Array,
     excess: Array,
-    most_excess: Array,
+    room: Array,
+    largest_size: float,
     corrections: tuple[float, float],
     stride: float,
 ) -> Array:
     """Renew Adam's means. Returns each price's move, which is from about -stride to stride."""
     moves = np.empty(len(mean))
     for node in range(len(mean)):
-        own = min(excess[node], most_excess[node])
+        own = min(excess[node], _MOST_EXCESS * max(room[node], largest_size))
         mean[node] = _MEAN_MEMORY * mean[node] + (1 - _MEAN_MEMORY) * own
         square[node] = _SQUARE_MEMORY * square[node] + (1 - _SQUARE_MEMORY) * own**2
         spread = np.sqrt(max(square[node] / corrections[1], 1e-300))

@@ -34,7 +34,7 @@ _PACE = 0.3  # a radius moves by this share of itself, over the root of the cand
 _LEAST_RADIUS = 0.05  # of the server's cost. It is added for that, so that a radius of 0 can grow
 
 
-class _Requests(NamedTuple):
+class _Bidders(NamedTuple):
     first: Array
     end: Array  # the row of its server
     item: Array
@@ -45,7 +45,7 @@ class _Requests(NamedTuple):
     pace: Array  # how far the radius moves for a whole copy too few
 
 
-class _Caches(NamedTuple):
+class _Sellers(NamedTuple):
     sizes: Array
     rooms: Array
     prices: Array  # by node, of a unit of space
@@ -60,9 +60,9 @@ def request_bound(game: Game, *, wants_shares: bool) -> Relaxation:
     routes, (first, node, cost, _) = game.routes, game.candidates
     own = np.flatnonzero(np.diff(first) > 1)
     rows, radius = (first[own], first[own + 1] - 1), cost[first[own + 1] - 1] / 2
-    requests = _Requests(*rows, routes.item[own], routes.rate[own], node, cost, radius, 0 * radius)
+    requests = _Bidders(*rows, routes.item[own], routes.rate[own], node, cost, radius, 0 * radius)
     tables = (np.zeros(game.serves.shape) for _ in range(4))
-    caches = _Caches(game.sizes, game.capacities, np.zeros(len(game.network)), *tables)
+    caches = _Sellers(game.sizes, game.capacities, np.zeros(len(game.network)), *tables)
     steps = np.clip(WORK / (len(node) + game.serves.size), _FEWEST_STEPS, _MOST_STEPS)
     best, reached = np.inf, 0.0
     for step in range(1, int(steps) + 1):
@@ -80,7 +80,7 @@ def request_bound(game: Game, *, wants_shares: bool) -> Relaxation:
 
 
 @kernel
-def _offer(requests: _Requests, caches: _Caches) -> float:
+def _offer(requests: _Bidders, caches: _Sellers) -> float:
     """Set the offers, the stiffness and the paces. Return what is saved for nothing."""
     caches.offers[:], caches.stiffness[:], saved = 0.0, 0.0, 0.0
     for request, item in enumerate(requests.item):
@@ -98,7 +98,7 @@ def _offer(requests: _Requests, caches: _Caches) -> float:
 
 
 @kernel
-def _payments(caches: _Caches) -> float:
+def _payments(caches: _Sellers) -> float:
     """The total of the caches' fractional knapsacks."""
     total = 0.0
     for node, room in enumerate(caches.rooms):
@@ -110,7 +110,7 @@ def _payments(caches: _Caches) -> float:
 
 
 @inner
-def _shifted(caches: _Caches, node: int, item: int, price: float) -> float:
+def _shifted(caches: _Sellers, node: int, item: int, price: float) -> float:
     if caches.stiffness[node, item] == 0 or caches.rooms[node] == 0:
         return 0.0
     profit = caches.offers[node, item] - price * caches.sizes[item]
@@ -118,7 +118,7 @@ def _shifted(caches: _Caches, node: int, item: int, price: float) -> float:
 
 
 @kernel
-def _shift(caches: _Caches) -> None:
+def _shift(caches: _Sellers) -> None:
     """The price at which a cache just fills is found by Newton's method, within a bracket."""
     for node, room in enumerate(caches.rooms):
         price, low, high = caches.prices[node], -1.0, np.inf
@@ -128,7 +128,8 @@ def _shift(caches: _Caches) -> None:
                 share = _shifted(caches, node, item, price)
                 if share > 0:
                     excess += share * size
-                    slope += (share < 1) * size * size / caches.stiffness[node, item]
+                    if share < 1:
+                        slope += size * size / caches.stiffness[node, item]
                     dearest += (caches.offers[node, item] + caches.stiffness[node, item]) / size
             if abs(excess) <= 1e-4 * room or (excess < 0 and price == 0):
                 break
@@ -147,8 +148,8 @@ def _shift(caches: _Caches) -> None:
 
 
 @kernel
-def _adjust(requests: _Requests, shares: Array) -> None:
-    """To the radius that is as far from the old one as the copies inside it call for."""
+def _adjust(requests: _Bidders, shares: Array) -> None:
+    """Widen each radius by its pace, less the pace times the shares of the copies inside it."""
     for request, item in enumerate(requests.item):
         row, end, pace = requests.first[request], requests.end[request], requests.pace[request]
         radius = requests.radius[request] + pace
@@ -159,7 +160,7 @@ def _adjust(requests: _Requests, shares: Array) -> None:
 
 
 @kernel
-def _relaxed_welfare(requests: _Requests, caches: _Caches) -> float:
+def _relaxed_welfare(requests: _Bidders, caches: _Sellers) -> float:
     total = 0.0
     for request, item in enumerate(requests.item):
         end, lack = requests.end[request], 1.0

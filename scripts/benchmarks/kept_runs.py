@@ -30,4 +30,9 @@ def _row(shape: str, *, is_kept: bool) -> list[str]:
         if is_kept:
             kept = [f"{size / 1e9:.2f}", f"{measure('cachegame', 'report', folder).seconds:.1f}"]
     seconds = [*(run.result["seconds"][stage] for stage in STAGES), run.seconds]
-    return [f"`{game}`", *(f"{time:.1f}" for time in seconds), f"{run.driver_bytes / 1e9:.2f}", *kept]
+    return [
+        f"`{game}`",
+        *(f"{time:.1f}" for time in seconds),
+        f"{run.driver_bytes / 1e9:.2f}",
+        *kept,
+    ]

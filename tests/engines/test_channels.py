@@ -110,6 +110,18 @@ def test_strangers_are_never_heard_and_cannot_crowd_out_a_friend(echo, monkeypat
         assert exchange(address, b"friend") == heard == [b"friend"]
 
 
+def test_a_peer_that_was_taken_for_dead_is_not_let_in_again(monkeypatch):
+    monkeypatch.setattr(switchboard, "REDIAL_SECONDS", 0)
+    with closing(Switchboard(b"s", 7)) as server, closing(Switchboard(b"s", 0)) as ghost:
+        ghost.meet({7: server.listen("127.0.0.1", [0])})
+        for frame in (b"alive", b"dead"):
+            ghost.send(7, frame)
+            for board in [ghost, server] * 20:
+                board.poll(0.001)
+            server.forget(0)
+        assert (server.take_frames(), server.channels) == ([b"alive"], {})
+
+
 def greet(one, other):
     """What `other` makes of `one`, and all that `one` has said."""
     other.receive(bytes(one.output))

@@ -46,9 +46,10 @@ def test_abilene_with_one_actor_a_node_keeps_rates_private(ray, monkeypatch):
     class Witness(EngineActor):
         inbox = ()
 
-        def _serve(self, arrived):
+        def _next_frames(self, seconds):
+            arrived = super()._next_frames(seconds)
             self.inbox += tuple(data for data in arrived if data[1] == 0)  # the batches
-            return super()._serve(arrived)
+            return arrived
 
         def testimony(self):
             state = {k: value for k, value in vars(self.server.host).items() if not callable(value)}
@@ -114,6 +115,13 @@ def test_async_with_every_fault_is_one_run_on_any_actors(actors):
     game = cachegame.load("grid:2x3", servers=2)
     on_sim = cachegame.run(game, engine="sim", **options)
     assert the_run(cachegame.run(game, actors=actors, **options)) == the_run(on_sim)
+
+
+def test_actors_that_a_cut_parts_and_joins_again_play_the_same_run():
+    options = {"cut": ["1,2@1+1", "3@3+1"], "latency": 0.3, "no_bound": True}
+    on_ray = cachegame.run("ring:4", actors="per-node", **options)
+    assert the_run(on_ray) == the_run(cachegame.run("ring:4", engine="sim", **options))
+    assert on_ray.scaling["carrier"] == "direct"
 
 
 def test_a_function_from_a_folder_that_only_this_process_knows(tmp_path, monkeypatch):

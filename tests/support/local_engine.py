@@ -189,7 +189,7 @@ def run_on_hosts(game, host_count, *, deaths=0, network=None, spy=lambda *_: Non
     def open_engine(planner, *_):
         with closing(network or ShuffledNetwork(draw)) as links:
             engine = LocalEngine(links, dies, spy, lambda: sleep(draw.random() / 2000))
-            yield engine, planner.first_plan(min(host_count, planner.needs.nodes))
+            yield engine, min(host_count, planner.needs.nodes)
 
     with (
         mock.patch.object(run, "open_engine", open_engine),

@@ -52,7 +52,7 @@ class Recipe:
         rates = self.rates(np.arange(len(self.network)), items)
         return routes_along(self.network, self.arrival, self.tree_of, np.array(items), rates)
 
-    # What follows is as in `Routes`.
+    # `Routes` has the methods from here on too, and says what they mean.
 
     def whole(self) -> Routes:
         footprint.require_game(len(self.network), len(self.network.cost) // 2, len(self.tree_of))
@@ -61,7 +61,7 @@ class Recipe:
     def skeleton(self) -> Routes:
         """The routes of the first item of each tree, with rates that only tell who is idle."""
         items = np.unique(self.tree_of, return_index=True)[1]
-        rates = self.activity[:, None] * (self.arrival != UNUSED)
+        rates = np.where(self.arrival == UNUSED, 0.0, self.activity[:, None])
         return routes_along(self.network, self.arrival, self.tree_of, items, rates)
 
     def items_like(self, items: Array) -> Array:
@@ -70,7 +70,7 @@ class Recipe:
     def routes_by_node(self) -> Array:
         counts = np.zeros(len(self.network), np.int64)
         for links, count in zip(self.arrival.T, self.items_in_tree, strict=True):
-            counts += (links != UNUSED) * count
+            counts[links != UNUSED] += count
         return counts
 
     def routes_by_link(self) -> Array:

@@ -40,6 +40,7 @@ def _in_halves(steps: list[tuple[int, int]]) -> Array:
 
 
 def _after(one: tuple[int, int], other: tuple[int, int]) -> tuple[int, int]:
+    """The factor and the addend of one jump followed by another."""
     return one[0] * other[0] % 2**128, (one[1] * other[0] + other[1]) % 2**128
 
 
@@ -53,15 +54,15 @@ def _many_steps(increment: int, count: int) -> tuple[int, int]:
 
 @inner
 def _stepped(state: Wide, step: Array) -> Wide:
+    """state * factor + addend, modulo 2**128. `step` has the halves of those two."""
     high, low = state
     half, mask = np.uint64(32), np.uint64(0xFFFFFFFF)
     inside = (low >> half) * (step[1] & mask) + ((low & mask) * (step[1] & mask) >> half)
     outside = (low & mask) * (step[1] >> half) + (inside & mask)
     carried = (low >> half) * (step[1] >> half) + (inside >> half) + (outside >> half)
     new_low = low * step[1] + step[3]
-    return high * step[1] + low * step[0] + carried + step[2] + np.uint64(
-        new_low < step[3]
-    ), new_low
+    carried += np.uint64(new_low < step[3])
+    return high * step[1] + low * step[0] + carried + step[2], new_low
 
 
 @kernel
@@ -75,6 +76,7 @@ def _cells(start: Array, by_rows: Array, rows: Array, by_columns: Array, gap_of:
         state = row_state
         for column in range(len(gap_of)):
             state = _stepped(state, by_columns[gap_of[column]])
+            # PCG64's output: fold the halves, rotate, and keep 53 bits.
             folded, turn = state[0] ^ state[1], state[0] >> np.uint64(58)
             bits = folded >> turn | folded << (np.uint64(64) - turn & np.uint64(63))
             table[position, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53

@@ -13,7 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
-from cachegame.topologies.network import Network, frozen
+from cachegame.topologies.cheapest_paths import UNUSED
+from cachegame.topologies.network import frozen
+from cachegame.topologies.pieces.rate_models import RateModel, row_of_each
+from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.routes import Routes, by_depth, depth_first, lead_entries, lead_of, leads
 
 
@@ -84,16 +87,31 @@ def listed_strip(routes: Routes) -> Strip:
     return Strip(forest, frozen(np.zeros(1), np.int32), frozen(np.ones((1, 1)), np.float64), routes)
 
 
-def tree_forest(network: Network, arrival: Array, rate_row: Array, weight: Array) -> Forest:
-    """All three arrays are by node. `arrival` has a link, -1 at a server, and less off the tree."""
-    parent = np.full(len(arrival), -1, np.int32)
-    parent[arrival >= 0] = network.tail[arrival[arrival >= 0]]
-    node = depth_first(frozen(parent, np.int32), frozen(by_depth(parent), np.int32))
-    node = node[arrival[node] >= -1]
-    link, cost = arrival[node], np.zeros(len(node))
-    cost[link >= 0] = network.cost[link[link >= 0]]
-    by_entry = node, link, np.zeros(len(node), np.int32), rate_row[node], weight[node]
-    return _forest(parent, node, cost, *by_entry, np.empty(0))
+class Trees(NamedTuple):
+    """Generated requests, with no more of the network than their routes use."""
+
+    arrival: Array  # this and the next two are tables of nodes by trees; see `Recipe`
+    parent: Array  # the next hop, or -1
+    cost: Array  # of the hop
+    tree_of: Array  # by item
+    model: RateModel
+    activity: Array
+
+    @staticmethod
+    def of(recipe: Recipe) -> "Trees":
+        network, has_hop = recipe.network, recipe.arrival >= 0
+        parent, cost = np.full(has_hop.shape, -1, np.int32), np.zeros(has_hop.shape)
+        links = recipe.arrival[has_hop]
+        parent[has_hop], cost[has_hop] = network.tail[links], network.cost[links]
+        return Trees(recipe.arrival, parent, cost, recipe.tree_of, recipe.model, recipe.activity)
+
+    def forest(self, tree: int) -> Forest:
+        arrival, parent = self.arrival[:, tree], frozen(self.parent[:, tree], np.int32)
+        node = depth_first(parent, frozen(by_depth(parent), np.int32))
+        node = node[arrival[node] != UNUSED]
+        rate_row, no_item = row_of_each(self.model, len(parent)), np.zeros(len(node), np.int32)
+        by_entry = node, arrival[node], no_item, rate_row[node], self.activity[node]
+        return _forest(parent, node, self.cost[node, tree], *by_entry, np.empty(0))
 
 
 def _forest(

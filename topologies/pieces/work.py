@@ -15,8 +15,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.sorting import stable_order
 from cachegame.topologies.network import frozen
 from cachegame.topologies.pieces import rate_models
-from cachegame.topologies.pieces.recipe import Recipe
-from cachegame.topologies.pieces.strips import Forest, Strip, tree_forest
+from cachegame.topologies.pieces.strips import Forest, Strip, Trees
 
 Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
@@ -35,7 +34,7 @@ class Units(NamedTuple):
 class Pieces:
     """All that work on a piece needs of its game. Requests that are listed are one piece."""
 
-    requests: Strip | Recipe  # listed, or generated
+    requests: Strip | Trees  # listed, or generated
     sizes: Array
     capacities: Array
     units: Units
@@ -44,13 +43,13 @@ class Pieces:
     @cached_property
     def items(self) -> list[Array]:
         """Of each piece, by tree. Their number is a power of two, to share evenly among actors."""
-        if not isinstance(recipe := self.requests, Recipe):
+        if not isinstance(trees := self.requests, Trees):
             return [np.arange(len(self.sizes))]
-        wanted = len(recipe.network) * len(self.sizes) / (2 * rate_models.PIECE_CELLS)
+        wanted = len(self.capacities) * len(self.sizes) / (2 * rate_models.PIECE_CELLS)
         count = 2
         while count < wanted and 2 * count * _LEAST_ITEMS <= len(self.sizes):
             count *= 2
-        return np.array_split(np.argsort(recipe.tree_of, kind="stable"), count)
+        return np.array_split(np.argsort(trees.tree_of, kind="stable"), count)
 
     @cached_property
     def piece_of(self) -> Array:
@@ -77,27 +76,27 @@ class Pieces:
         return np.flatnonzero(np.bincount(self.piece_of[items])).tolist()
 
     def strips(self, number: int) -> Iterator[Strip]:
-        if not isinstance(recipe := self.requests, Recipe):
-            yield recipe
+        if not isinstance(trees := self.requests, Trees):
+            yield trees
             return
         items = self.items[number]
-        for own in np.split(items, np.flatnonzero(np.diff(recipe.tree_of[items])) + 1):
+        for own in np.split(items, np.flatnonzero(np.diff(trees.tree_of[items])) + 1):
             rates = frozen(
-                rate_models.distinct_rows(recipe.model, len(recipe.network), own), np.float64
+                rate_models.distinct_rows(trees.model, len(self.capacities), own), np.float64
             )
             yield Strip(
-                self._forest(recipe, recipe.tree_of[own[0]]), frozen(own, np.int32), rates, None
+                self._forest(trees, trees.tree_of[own[0]]), frozen(own, np.int32), rates, None
             )
 
     def among_strips(self, number: int, items: Array) -> list[Array]:
         """For each strip of a piece, the positions in `items` of those that are its own."""
-        if not isinstance(recipe := self.requests, Recipe):
+        if not isinstance(trees := self.requests, Trees):
             return [np.arange(len(items))]
-        first, last = recipe.tree_of[self.items[number][[0, -1]]]
+        first, last = trees.tree_of[self.items[number][[0, -1]]]
         own = np.flatnonzero((self.piece_of == number)[items])
         if first == last:
             return [own]
-        strip = recipe.tree_of[items[own]] - first
+        strip = trees.tree_of[items[own]] - first
         ends = np.cumsum(np.bincount(strip, minlength=last - first + 1))
         return np.split(own[stable_order(strip, last - first + 1)], ends[:-1])
 
@@ -115,7 +114,7 @@ class Pieces:
 
     def listing(self, number: int) -> tuple[Array, Array]:
         """For such a list: where each node's part begins, and the item at each position."""
-        if not isinstance(self.requests, Recipe):
+        if not isinstance(self.requests, Trees):
             assert self.requests.routes is not None
             return self.requests.routes.start, self.requests.routes.item
         items, count = np.sort(self.items[number]).astype(np.int32), len(self.capacities)
@@ -131,13 +130,9 @@ class Pieces:
         """As `Workers` do, but in turn, in this process."""
         return (job(self, task, *arguments, **named) for task in tasks)
 
-    def _forest(self, recipe: Recipe, tree: int) -> Forest:
+    def _forest(self, trees: Trees, tree: int) -> Forest:
         if ("forest", tree) not in self.kept:
-            rate_row = rate_models.row_of_each(recipe.model, len(recipe.network))
-            arrival = np.ascontiguousarray(recipe.arrival[:, tree])
-            self.kept["forest", tree] = tree_forest(
-                recipe.network, arrival, rate_row, recipe.activity
-            )
+            self.kept["forest", tree] = trees.forest(tree)
         forest: Forest = self.kept["forest", tree]
         return forest
 

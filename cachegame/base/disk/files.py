@@ -116,7 +116,7 @@ def carrying(result: Any) -> Iterator[None]:
 
 
 @dataclass
-class _Batch:
+class _Transaction:
     drafts: dict[Path, Path | None] = field(default_factory=dict)  # None: to be removed
 
     def commit(self) -> None:
@@ -145,22 +145,22 @@ class _Batch:
                 path.unlink(missing_ok=True)
 
 
-_open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+_open_transaction: ContextVar[_Transaction | None] = ContextVar("transaction", default=None)
 
 
 @contextmanager
-def all_or_nothing() -> Iterator[_Batch]:
+def all_or_nothing() -> Iterator[_Transaction]:
     """The files written and removed inside change together at the end, or not at all."""
-    if (outer := _open_batch.get()) is not None:
+    if (outer := _open_transaction.get()) is not None:
         yield outer
         return
-    token = _open_batch.set(batch := _Batch())
+    token = _open_transaction.set(transaction := _Transaction())
     try:
-        yield batch
-        batch.commit()
+        yield transaction
+        transaction.commit()
     finally:
-        _open_batch.reset(token)
-        for draft in filter(None, batch.drafts.values()):
+        _open_transaction.reset(token)
+        for draft in filter(None, transaction.drafts.values()):
             with suppress(OSError):
                 draft.unlink()
 
@@ -168,24 +168,24 @@ def all_or_nothing() -> Iterator[_Batch]:
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Write a file that appears whole or not at all."""
-    with all_or_nothing() as batch, _naming(path):
+    with all_or_nothing() as transaction, _naming(path):
         if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-        draft = batch.drafts[path] = batch.drafts.get(path) or _hidden_beside(path)
+        draft = transaction.drafts[path] = transaction.drafts.get(path) or _hidden_beside(path)
         try:
             with draft.open("wb") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
         except BaseException:
-            del batch.drafts[path]
+            del transaction.drafts[path]
             draft.unlink(missing_ok=True)
             raise
 
 
 def remove(path: Path) -> None:
-    with all_or_nothing() as batch:
-        batch.drafts.setdefault(path, None)
+    with all_or_nothing() as transaction:
+        transaction.drafts.setdefault(path, None)
 
 
 def _hidden_beside(path: Path) -> Path:

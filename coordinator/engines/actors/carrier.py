@@ -42,6 +42,8 @@ class Carrier:
         self, names: dict[int, int], addresses: dict[int, Any], peers: list[set[int]]
     ) -> None:
         """Link every actor to its peers and to us. An actor that found no port has no address."""
+        if self._peers:  # a channel is kept although its link is cut, so both ends stay in step
+            peers = [new | old for new, old in zip(peers, self._peers, strict=True)]
         if self._connected == (names, peers):
             return
         for name in self.switchboard.channels.keys() - names.values():

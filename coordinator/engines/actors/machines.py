@@ -80,8 +80,9 @@ def place(
 
 
 def less_the_coordinator(machines: list[Machine], needs: Needs, own_id: str) -> list[Machine]:
+    """The machines, with the coordinator's memory taken off its own."""
     return [
-        m._replace(memory_bytes=m.memory_bytes - needs.coordinator * (m.node_id == own_id))
+        m._replace(memory_bytes=m.memory_bytes - needs.coordinator) if m.node_id == own_id else m
         for m in machines
     ]
 

@@ -169,6 +169,12 @@ class EngineActor:
         return outcome.result()
 
     def _work_for_ever(self) -> None:
+        try:
+            self._work()
+        except BaseException as error:  # nobody waits for this thread, so `pulse` passes it on
+            self.failure = error
+
+    def _work(self) -> None:
         from cachegame.agents.server import Server
         from cachegame.base import compiled
 
@@ -182,19 +188,12 @@ class EngineActor:
                 if self.allowance.seconds_left > 0:
                     self.allowance.seconds_left = _LONGEST_INTERPRETED_SECONDS
                 if arrived or seconds < math.inf:
-                    seconds = self._serve(arrived)
+                    seconds = self.server.serve(arrived)
                     awake_until = time.monotonic() + _EAGER_SECONDS
                 elif is_awake:
                     os.sched_yield()
                 while self.tasks:
                     _carry_out(*self.tasks.popleft())
-
-    def _serve(self, arrived: list[bytes]) -> float:
-        try:
-            return self.server.serve(arrived)
-        except BaseException as error:  # nobody waits for this thread, so `pulse` passes it on
-            self.failure = self.failure or error
-            return math.inf
 
     def _next_frames(self, seconds: float) -> list[bytes]:
         """A poll can wait only whole milliseconds, which is too coarse for short rounds."""

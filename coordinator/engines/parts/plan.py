@@ -97,11 +97,11 @@ def _build_part(plan: Plan, host: int) -> Part:
     links["address"] = address[network.tail[inward]]
 
     routes, listeners = np.zeros(start[-1] + 1, ROUTE), np.zeros(fan_out[own].sum(), LISTENER)
-    uplinks = np.empty(start[-1] * needs_uplinks, np.int32)
-    outflows = np.zeros(start[-1] * (plan.altruism is not None), OUTFLOW)
+    uplinks = np.empty(start[-1] if needs_uplinks else 0, np.int32)
+    outflows = np.zeros(0 if plan.altruism is None else start[-1], OUTFLOW)
     is_narrowed = not index.is_kept.all()
-    left_out = np.zeros(len(own) * is_narrowed)
-    skipped = np.zeros((len(routes) + len(listeners)) * is_narrowed, np.int32)
+    left_out = np.zeros(len(own) if is_narrowed else 0)
+    skipped = np.zeros(len(routes) + len(listeners) if is_narrowed else 0, np.int32)
     scratch, done = np.empty((degree.max(), 2), np.int64), 0
     for block in node_blocks(own, len(items)):
         rates = model.table(block, items) if model else np.ones((len(block), 1))
@@ -130,8 +130,10 @@ def _fill(
     rates: Array,
     filled: tuple[Array, ...],
 ) -> None:
-    """The last of `filled` is scratch space: where each neighbour's routes and listeners for the
-    present item begin.
+    """Write the routes and listeners of a block of nodes, whose `rates` are a table by item.
+
+    Each item repeats the skeleton's entries of its tree. A listener must name its route on its own
+    host, so `theirs` counts along where each neighbour's routes and listeners for the item begin.
     """
     routes, listeners, uplinks, outflows, skipped, left_out, theirs = filled
     first, first_child = index.first, index.first_child
@@ -142,20 +144,20 @@ def _fill(
         neighbours = places.tail[low : places.first_link[node + 1]]
         for k, other in enumerate(neighbours):
             theirs[k, 0], theirs[k, 1] = places.first_route[other], places.first_listener[other]
-        no_routes = no_listeners = 0  # left out so far
+        skipped_routes = skipped_listeners = 0
         for item, tree in enumerate(index.tree_of):
             begin, end = first[node * trees + tree], first[node * trees + tree + 1]
             if not index.is_kept[item]:
-                no_routes += end - begin
-                no_listeners += first_child[end] - first_child[begin]
+                skipped_routes += end - begin
+                skipped_listeners += first_child[end] - first_child[begin]
                 if end > begin and units.size[item] <= units.capacity[node]:
                     value = rates[row, item] * index.weight[begin] * index.to_server[begin]
                     left_out[row] = max(left_out[row], value / units.size[item])
                 continue
             if len(skipped):
-                skipped[number : number + end - begin] = no_routes
+                skipped[number : number + end - begin] = skipped_routes
                 at = len(routes) + count
-                skipped[at : at + first_child[end] - first_child[begin]] = no_listeners
+                skipped[at : at + first_child[end] - first_child[begin]] = skipped_listeners
             for entry in range(begin, end):
                 route, link, slot = routes[number], index.link[entry], index.slot[entry]
                 route["item"], route.is_lead = item + index.item[entry], index.is_lead[entry]

@@ -19,7 +19,7 @@ class SkeletonIndex(NamedTuple):
     tree_of: Array  # by item
     is_kept: Array  # by item: do hosts have routes for it?
     first: Array  # the entries of node n and tree k begin at first[n * trees + k]
-    item: Array  # this and the next five are by entry; add it to the item that repeats the entry
+    item: Array  # this and the next five are by entry. It is 0 in a tree, which serves many items
     is_lead: Array
     weight: Array  # the factor on the model's rate
     to_server: Array
@@ -82,7 +82,7 @@ def index_of(network: Network, skeleton: Routes, tree_of: Array | None) -> Skele
         group = skeleton.node.astype(np.int64) * (tree_of.max() + 1) + tree_of[skeleton.item]
     counts = np.bincount(group, minlength=len(network) * (tree_of.max() + 1))
     first = frozen(np.append(0, np.cumsum(counts)), np.int32)
-    family = _family(skeleton, first[group], frozen(network.reverse.view(), np.int32))
+    family = _children(skeleton, first[group], frozen(network.reverse.view(), np.int32))
     slot, first_child, child_link, child_place = (frozen(array, np.int32) for array in family)
     return SkeletonIndex(
         frozen(tree_of.view(), np.int32),
@@ -103,8 +103,8 @@ def index_of(network: Network, skeleton: Routes, tree_of: Array | None) -> Skele
 
 @light
 @kernel
-def _family(routes: Routes, group_start: Array, reverse: Array) -> tuple[Array, ...]:
-    """`slot` and the arrays of children. Children keep the order of their entries."""
+def _children(routes: Routes, group_start: Array, reverse: Array) -> tuple[Array, ...]:
+    """Invert `parent`: the index's `slot`, and its three arrays of children, in entry order."""
     first_child = np.zeros(len(routes.parent) + 1, np.int32)
     for above in routes.parent:
         first_child[above + 1] += above >= 0
@@ -123,7 +123,7 @@ def _family(routes: Routes, group_start: Array, reverse: Array) -> tuple[Array, 
 
 
 def _path_keys(routes: Routes) -> Array:
-    """A hash of the nodes and the costs from each entry to its server."""
+    """For each entry, a hash of the nodes and the costs on its path to the server."""
     return _hashed_paths(routes, routes.link_cost.view(np.uint64))
 
 
