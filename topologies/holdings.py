@@ -46,7 +46,7 @@ class Holdings:
         return np.divmod(self.keys, self.item_count)
 
     def flipped(self, keys: Array) -> "Holdings":
-        """The profile after a flip of each of these keys, some of which may be listed many times."""
+        """The profile after a flip of each of these keys, which may repeat."""
         span = max(keys.max(initial=0), self.keys.max(initial=0)) + 1
         if span <= 32 * (len(self) + len(keys)):  # speed trick: a table is no larger than a sort
             table = np.zeros(span, np.uint8)

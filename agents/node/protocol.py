@@ -2,7 +2,7 @@
 
 1. A node *offers*, on each route, the distance through it to the nearest copy: the cost of the link
    alone if it holds the item, else that plus its own distance.
-2. When an offer differs from the last, the node tells each neighbour whose route continues through it. With
+2. When an offer changes, the node tells each neighbour whose route continues through it. With
    altruism it likewise tells the next hop what rate it passes on; see `flows`. Every telling has a
    higher version than the last one to that neighbour on that route.
 3. A node applies an update only if its version is higher than the last that it applied, so repeats

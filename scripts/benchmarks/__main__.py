@@ -204,7 +204,8 @@ def main(quick: bool, out: Path) -> None:
         spent = "All work (s)|Critical path (s)|Coordinator (s)|" * (axis == "actors")
         heading = f"{axis.capitalize()}|{columns.replace('Process', spent + 'Process')}"
         text += f"\n## By {axis}\n\n{remark}\n\n" + table(heading, rows)
-    text += "\n## Kept runs\n\nThe default command on two actors, with its bound and `--out`; and its `report`.\n\n"
+    text += "\n## Kept runs\n\nThe default command on two actors, with its bound and `--out`; "
+    text += "and its `report`.\n\n"
     text += table(kept_runs.HEADING, list(kept_runs.rows(largest, with_ten_million=not quick)))
     text += f"\n## Side by side\n\nDown to the reach, the two sides take {repeats} turns each, and "
     text += "the figures are their medians.\n\n"

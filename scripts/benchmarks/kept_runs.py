@@ -7,10 +7,8 @@ from pathlib import Path
 from benchmarks.measure import measure
 
 STAGES = ("build", "start", "solve", "certify", "bound")
-HEADING = "|".join(
-    ["Game", *(f"{stage.capitalize()} (s)" for stage in STAGES)]
-    + ["Process (s)", "Driver (GB)", "Folder (GB)", "Report (s)"]
-)
+_OF_STAGES = "".join(f"|{stage.capitalize()} (s)" for stage in STAGES)
+HEADING = f"Game{_OF_STAGES}|Process (s)|Driver (GB)|Folder (GB)|Report (s)"
 
 
 def rows(largest: int, *, with_ten_million: bool) -> Iterator[list[str]]:

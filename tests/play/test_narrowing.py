@@ -15,12 +15,12 @@ from cachegame.coordinator.engines.parts import narrowing
 def shares(monkeypatch):
     """Of the catalogue, that each attempt at a run kept."""
 
-    def spy(planner, host_count):
-        found.append((plan := first_plan(planner, host_count)).skeleton.is_kept.mean())
-        return plan
+    def spy(planner, *arguments):
+        start(planner, *arguments)
+        found.append(planner._first_index.is_kept.mean())
 
-    found, first_plan = [], planning.Planner.first_plan
-    monkeypatch.setattr(planning.Planner, "first_plan", spy)
+    found, start = [], planning.Planner.__init__
+    monkeypatch.setattr(planning.Planner, "__init__", spy)
     return found
 
 

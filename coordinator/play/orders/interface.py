@@ -4,7 +4,7 @@ The order `my-order` is the file `my_order.py` in this folder, and one line of `
 `coordinator/run_options.py`. The file has a function `order(game)`. That may refuse the game with
 an `InputError`, and otherwise returns a generator function that yields `Turns` for ever. It must
 give every node turns again and again. It is started afresh in each phase and after each restart, so
-it should keep nothing that matters between rounds. The coordinator adds inertia, latency and faults.
+it should keep nothing that matters between rounds. The coordinator adds inertia and faults.
 """
 
 from collections.abc import Callable, Iterator
