@@ -87,6 +87,8 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
         method = BOUND_METHODS[result.bound_method]
         rows.append(("Upper bound", number(result.upper_bound), method))
         rows.append(("Efficiency", f"{result.efficiency:.4f}", "welfare / upper bound"))
+    if result.phases and (share := result.phases[-1]["unserved"]):
+        rows.append(("Unserved", f"{share:.1%}", "these requests count in no other figure"))
     places = f"{hits['own']:.1%} own cache, {hits['on_path']:.1%} on the path"
     places += f", {hits['off_path']:.1%} off it" if "off_path" in hits else ""
     rows.append(("Hit ratio", f"{cached_share(hits):.1%}", places))

@@ -50,6 +50,14 @@ def test_the_unserved_share_stands_beside_what_leaves_it_out(cuts):
     assert f"{100 * share:.3g}% unserved" in words_in(cuts.figure("welfare_over_time"))
 
 
+def test_a_single_run_has_the_unserved_share_among_its_figures(cli):
+    arguments = ["run", "abilene", "--engine", "sim", "--cut", CUTS[0]]
+    share = cli(*arguments, "--json").json["phases"][-1]["unserved"]
+    assert ["Unserved", f"{share:.1%}"] in [
+        line.split()[:2] for line in cli(*arguments).out.split("\n")
+    ]
+
+
 def test_none_is_the_baseline_and_the_differences_are_of_the_recovery(cuts):
     runs = phases_of(cuts, cut=CUTS[0])
     lines = pandas.DataFrame(cuts.table("differences")).set_index(["cut", "measure"])
