@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from cachegame.base.errors import located, note
 from cachegame.base.values import path
@@ -12,7 +12,9 @@ from cachegame.coordinator.results.result import Result, read_result
 from cachegame.coordinator.run_options import RESPONSE_NAMES
 from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.certificate import Motives
+from cachegame.coordinator.welfare.congested import assess_congested
 from cachegame.topologies.building.later_items import as_run
+from cachegame.topologies.congestion import overloaded_count, utilisation
 from cachegame.topologies.game import Game, Heading
 from cachegame.topologies.profiles import checked_holdings, is_game_of, read_profile_file
 
@@ -36,6 +38,7 @@ class Check(Heading):
     welfare: float
     beta: float | None
     deviations: list[Deviation]
+    congestion: NotRequired[dict[str, float]]
 
 
 def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
@@ -67,11 +70,11 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
         chosen.pop("response", None)
     options = run_options(game, chosen | {k: v for k, v in given.items() if v is not None})
     response, altruism = options.response, altruism_of(game, options)
-    assessment = assess(game, holdings, altruism)
+    assessment = (assess_congested if game.is_congested else assess)(game, holdings, altruism)
     certificate = assessment.certificate(Motives(response, altruism, options.threshold))
     gains, (more, beta, payments, is_exact) = assessment.statistics.gains, certificate
     deviators = sorted(certificate.deviators, key=lambda node: -more[node])
-    return {
+    found: Check = {
         **game.heading(CHECK_FORMAT),
         "is_sink": not deviators,
         "response": response if isinstance(response, str) else "function",
@@ -86,6 +89,14 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
             for n in deviators
         ],
     }
+    if game.is_congested:
+        load = assessment.statistics.link_load
+        found["congestion"] = {
+            "cost": assessment.statistics.cost_after,
+            "peak_utilisation": float(utilisation(game.network, load).max(initial=0)),
+            "overloaded_links": overloaded_count(game.network, load),
+        }
+    return found
 
 
 def _at_the_end(game: Game, result: Result) -> Game:

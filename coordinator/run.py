@@ -16,7 +16,7 @@ from cachegame.agents.node.state import MESSAGE
 from cachegame.agents.node.user_functions import two_answers
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
-from cachegame.base.errors import RunError, listing, located
+from cachegame.base.errors import RunError, listing, located, quiet
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.engine import Engine
@@ -25,9 +25,16 @@ from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play import real_time
-from cachegame.coordinator.play.phases import checked_timeline, play_phases
+from cachegame.coordinator.play.loop import RunState
+from cachegame.coordinator.play.phases import (
+    checked_timeline,
+    play_ignoring_congestion,
+    play_phases,
+)
+from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.resolved_options import altruism_of
-from cachegame.coordinator.results.advice import Hopeless, advice_for
+from cachegame.coordinator.results.advice import Hopeless, advice_for, congestion_advice
+from cachegame.coordinator.results.congestion import Ignoring, describe_congestion
 from cachegame.coordinator.results.documents import Altruism, Scaling
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
@@ -39,6 +46,7 @@ from cachegame.coordinator.timing import with_timing
 from cachegame.coordinator.welfare.assessment import Assessment, assess
 from cachegame.coordinator.welfare.bound import efficiency, upper_bound
 from cachegame.coordinator.welfare.certificate import Certificate, Motives
+from cachegame.coordinator.welfare.congested import assess_congested
 from cachegame.coordinator.welfare.statistics import Statistics
 from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.building.timeline import Timeline
@@ -52,12 +60,13 @@ def run_game(
     game: Game,
     options: RunOptions,
     progress: Progress = silent,
-    is_hopeless: Hopeless = lambda *_: False,
+    is_hopeless: Hopeless | None = None,
     out: Path | None = None,
 ) -> Result:
     """Play the game, and save the result in `out`.
 
-    After Ctrl-C this returns the state so far, with the status `interrupted`.
+    After Ctrl-C this returns the state so far, with the status `interrupted`. Only a caller that
+    shows the advice gives `is_hopeless`; for any other, no work is spent on checking advice.
     """
     started, given, breadth = time.perf_counter(), with_timing(options), 1
     with signals.raising():
@@ -86,7 +95,7 @@ class _Run:
         timeline: Timeline,
         options: RunOptions,
         progress: Progress,
-        is_hopeless: Hopeless,
+        is_hopeless: Hopeless | None,
         laps: "_Laps",
     ) -> None:
         self.timeline, self.game, self.is_hopeless = timeline, timeline.first, is_hopeless
@@ -97,6 +106,7 @@ class _Run:
         self.altruism = altruism_of(self.game, options)
         self.restarts, self.has_started = 0, False
         self.scaling: Scaling | None = None
+        self.ignoring: Ignoring | None = None
         self.latest_workers: tuple[Game, Workers] | None = None
 
     def carry_out(self, breadth: float, out: Path | None) -> Result:
@@ -108,10 +118,14 @@ class _Run:
                 open_engine(planner, interrupts.check, self.progress)
             )
             plan, fleet = planner.first_plan(host_count), Fleet(engine, interrupts.check)
-            phases, self.restarts = play_phases(
-                fleet, planner, plan, interrupts, self.progress, self._on_start
-            )
-            del plan, fleet  # the memory is needed for what follows
+            recovery = Recovery(self.game, plan.layout)
+            state = RunState.at_start(fleet, self.options, interrupts, recovery)
+            state.on_start = self._on_start
+            phases = play_phases(state, planner, plan, self.progress)
+            if phases[-1].stage.game.is_congested:
+                self.ignoring = play_ignoring_congestion(state, planner, plan, phases, self.progress)
+            self.restarts = recovery.restarts.total()
+            del plan, fleet, state, recovery  # the memory is needed for what follows
             planner.close()
             self.scaling, verdicts = engine.scaling(), []
             self.laps.end("solve" if self.has_started else "start")
@@ -122,10 +136,12 @@ class _Run:
                 self.laps.end("stop")
             for phase in phases:
                 verdicts.append(self._judge(phase.ending, *self._assess(engine, phase)))
-            workers = self._workers(engine, game := verdicts[-1].last.game)
-            result = self._conclude(engine, host_count, phases, verdicts, workers)
+            played = phases[-1].stage.game  # with congestion, what was assessed has fixed prices
+            game = played if played.is_congested else verdicts[-1].last.game
+            workers = self._workers(engine, game)
+            result = self._conclude(engine, host_count, phases, verdicts, game, workers)
             self.laps.end("certify")
-            if not (interrupts.is_interrupted or self.options.no_bound):
+            if not (interrupts.is_interrupted or self.options.no_bound or game.is_congested):
                 result = self._with_bound(result, game, workers)
                 self.laps.end("bound")
             if interrupts.is_interrupted:
@@ -166,9 +182,12 @@ class _Run:
         game = phase.stage.game
         if callable(self.options.response) and (phase.stage.happened or game.reach):
             game = with_stranded_items(game, phase.first)  # the response was shown those too
+        has_phases = len(self.timeline.foreseen) > 1
+        if game.is_congested:
+            first = assess_congested(game, phase.first, None).statistics if has_phases else None
+            return first, assess_congested(game, phase.history.profile(), self.altruism)
         workers = self._workers(engine, game)
         last = assess(game, phase.history.profile(), self.altruism, workers, self.progress)
-        has_phases = len(self.timeline.foreseen) > 1
         return last.statistics_of(phase.first, workers) if has_phases else None, last
 
     def _judge(self, ending: Ending, first: Statistics | None, last: Assessment) -> _Verdict:
@@ -198,14 +217,18 @@ class _Run:
         host_count: int,
         phases: list[PlayedPhase],
         verdicts: list[_Verdict],
+        game: Game,
         workers: Workers,
     ) -> Result:
         ending, _, last, certificate, is_equilibrium = verdicts[-1]
-        game, history, options = last.game, phases[-1].history, self.options
+        history, options = phases[-1].history, self.options
         oscillating: list[str] = []
         oscillation = None
         if ending.status != Status.SINK and not options.rule:
-            advice = advice_for(self.game, self.given, ending, self.is_hopeless)
+            if game.is_congested:
+                advice = congestion_advice(self.game, self.given, ending, self._settled_cost)
+            else:
+                advice = advice_for(self.game, self.given, ending, self.is_hopeless)
             oscillating, oscillation = explain(
                 game, history, ending, certificate.deviators, advice, workers
             )
@@ -236,6 +259,9 @@ class _Run:
             is_equilibrium=is_equilibrium,
             mean_welfare=_mean_welfare(phases) if options.rule else None,
             altruism=self._price_of_altruism(flow_messages, certificate),
+            congestion=describe_congestion(phases, numbers.link_load, self.ignoring)
+            if game.is_congested
+            else None,
             real_time=timing,
             scaling=self.scaling,
             oscillating=oscillating,
@@ -250,6 +276,20 @@ class _Run:
             seconds=self.laps.seconds,
             _details=Played(judged, has_games_in_memory=bool(games_in_memory(options.change))),
         )
+
+    def _settled_cost(self, options: RunOptions) -> float | None:
+        """That of the sink of this run under other options. None without one, or if not tried."""
+        if self.is_hopeless is None or self.interrupts.is_interrupted:
+            return None
+        self.progress("trying a threshold")
+        options = dataclasses.replace(options, engine="sim", actors=None, address=None, ports=None)
+        try:
+            with quiet(), signals.raising():
+                result = run_game(self.game, options)
+        except KeyboardInterrupt as interrupt:
+            self.interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
+            return None
+        return result.cost["after"] if result.status == Status.SINK else None
 
     def _require_no_deviator(self, deviators: Array) -> None:
         if len(deviators):

@@ -27,7 +27,7 @@ ORDER_NAMES = ("async", *ORDERS)
 RESPONSE_NAMES = ("exact", "approximate")
 NOT_OF_AN_ANALYSIS = (
     *("engine", "actors", "address", "ports", "no_bound", "timeout", "real_time"),
-    *("change", "cut"),
+    *("change", "cut", "max_repricings"),
 )
 LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
 SLOWEST, FASTEST = 1e-6, 1e6
@@ -186,6 +186,9 @@ class RunOptions:
     )
     patience: int = option(
         50, values.whole(1, MOST_ROUNDS), "N", "Or after N without progress (default 50)."
+    )
+    max_repricings: int = option(
+        30, values.whole(1, 10**6), "N", "Or, with congestion, after N repricings (default 30)."
     )
     timeout: float | None = option(
         None, values.positive, "SECONDS", "Or after this much time spent solving."

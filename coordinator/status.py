@@ -24,6 +24,11 @@ class Ending(NamedTuple):
     period: int | None = None
     limit: str | None = None  # the option that ended the run, if one did
 
+    @property
+    def is_halted(self) -> bool:
+        """From outside the play: by a signal, or by the timeout."""
+        return self.status == Status.INTERRUPTED or self.limit == "timeout"
+
 
 class Halt(BaseException):
     """Ends a run early, through the engine and through a user's `except Exception`."""

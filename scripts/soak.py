@@ -11,6 +11,7 @@ from unittest import mock
 import analysis_trials
 import change_trials
 import click
+import congestion_trials
 import reach_trials
 import settling_trials
 import trials
@@ -28,6 +29,7 @@ KINDS = {
     "network": (trials.network_trial, 1000),
     "every-byte": (trials.every_byte_trial, 4000),
     "changes": (change_trials.change_trial, 2000),
+    "congestion": (congestion_trials.congestion_trial, 1000),
     "reach": (reach_trials.reach_trial, 2000),
     "reach-analysis": (reach_trials.analysis_trial, 500),
     "kills": (trials.kill_trial, 20),

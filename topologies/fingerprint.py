@@ -49,6 +49,13 @@ def reach_term(reach: int | str) -> int:
     return int.from_bytes(digest[:8], "little") if reach else 0
 
 
+def bandwidth_term(bandwidth: Array | None) -> int:
+    if bandwidth is None:
+        return 0
+    rounded = np.asarray(_rounded(bandwidth.view(np.uint64)), "<u8")
+    return int.from_bytes(hashlib.sha256(b"bandwidth " + rounded.tobytes()).digest()[:8], "little")
+
+
 def requests_term(strip: Strip) -> int:
     return int(_sum_of_requests(strip.forest, strip.items, strip.rates))
 

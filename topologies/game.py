@@ -16,7 +16,7 @@ from cachegame.base.display import Columns, html_summary
 from cachegame.base.errors import InputError, listing, plural
 from cachegame.base.version import VERSION
 from cachegame.topologies import footprint
-from cachegame.topologies.fingerprint import reach_term, requests_term, setting_term
+from cachegame.topologies.fingerprint import bandwidth_term, reach_term, requests_term, setting_term
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.pieces.strips import Strip, Trees, listed_strip
@@ -93,6 +93,7 @@ class Game:
             f"at a total rate of {rates.sum():g}",
         }
         facts |= {"Reach": str(self.reach)} if self.reach else {}
+        facts |= {} if network.bandwidth is None else {"Bandwidth": _range(network.bandwidth)}
         title = f"Game: {self.origin.source}" if self.origin.source else "Game"
         remark = "See .table('nodes'), 'links', 'items' or 'requests', and .to_networkx()."
         return html_summary(title, [("Part", "What it has"), *facts.items()], remark)
@@ -107,14 +108,16 @@ class Game:
         return _TABLES[values.choice("table", _TABLES)(name)](self)
 
     def to_networkx(self) -> Any:
-        """A `DiGraph` with each node's `capacity`, and the `cost` of an item on each edge."""
+        """A `DiGraph` with each node's `capacity`, and each edge's `cost` and any `bandwidth`."""
         import networkx
 
         graph, nodes = networkx.DiGraph(), _nodes(self)
         for position, node in enumerate(nodes.pop("node")):
             row = {label: column[position] for label, column in nodes.items()}
             graph.add_node(node, **{k: value for k, value in row.items() if not np.isnan(value)})
-        graph.add_weighted_edges_from(zip(*_links(self).values(), strict=True), weight="cost")
+        links = _links(self)
+        for tail, head, *amounts in zip(*links.values(), strict=True):
+            graph.add_edge(tail, head, **dict(zip(list(links)[2:], amounts, strict=True)))
         return graph
 
     @property
@@ -125,6 +128,17 @@ class Game:
     def routes(self) -> Routes:
         """Of the whole game. A run with generated demand never asks a large game for these."""
         return self.requests.whole()
+
+    @property
+    def is_congested(self) -> bool:
+        """Do its links have bandwidths, so that their costs rise with their loads?"""
+        return self.network.bandwidth is not None
+
+    def with_bandwidths(self, bandwidth: Array | None) -> "Game":
+        """By link. None turns congestion off."""
+        if bandwidth is self.network.bandwidth:
+            return self
+        return replace(self, network=self.network.with_bandwidths(bandwidth))
 
     @property
     def is_in_pieces(self) -> bool:
@@ -234,7 +248,7 @@ class Game:
 
     def fingerprint_from(self, request_terms: Iterable[int]) -> str:
         rest = setting_term(self.network, self.capacities, self.items, self.sizes, self.servers)
-        rest += reach_term(self.reach)
+        rest += reach_term(self.reach) + bandwidth_term(self.network.bandwidth)
         return f"{(rest + sum(request_terms)) % 2**64:016x}"
 
     def heading(self, format_name: str) -> Heading:
@@ -293,11 +307,14 @@ def _nodes(game: Game) -> Columns:
 
 def _links(game: Game) -> Columns:
     network = game.network
-    return {
+    columns: Columns = {
         "from": game.node_ids(network.head),
         "to": game.node_ids(network.tail),
         "cost": network.cost[network.reverse].tolist(),
     }
+    if network.bandwidth is not None:
+        columns["bandwidth"] = network.bandwidth[network.reverse].tolist()
+    return columns
 
 
 def _items(game: Game) -> Columns:

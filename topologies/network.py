@@ -34,6 +34,7 @@ class Network:
     positions: Array | None = None  # longitude and latitude; NaN where unknown
     traffic: Array | None = None  # what each node sends, where the source says
     passive: tuple[int, ...] = ()  # nodes that neither request nor cache, whatever the options
+    bandwidth: Array | None = None  # by link; None unless the game has congestion
 
     def __len__(self) -> int:
         return self.names if isinstance(self.names, int) else len(self.names)
@@ -69,6 +70,10 @@ class Network:
     def with_costs(self, cost: Array) -> "Network":
         padded = frozen(np.append(cost, 0.0), np.float64)  # see `costs_and_zero`
         return self._with_same_links(replace(self, cost=padded[:-1]))
+
+    def with_bandwidths(self, bandwidth: Array | None) -> "Network":
+        own = None if bandwidth is None else frozen(bandwidth, np.float64)
+        return self._with_same_links(replace(self, bandwidth=own))
 
     def costs_and_zero(self) -> Array:
         """So that link -1 costs nothing. To save memory, `cost` may be a view of this already."""

@@ -149,6 +149,7 @@ class Analysis(Heading, Guarantees, ExactAnswers, total=False):
     altruism: float | dict[str, float]
     threshold: float
     reach: int | str
+    ignores_congestion: NotRequired[bool]  # the game has bandwidths, and they were left out
     mixed_request_loop: list[str] | None
     properties: dict[str, Finding]
     elimination: Elimination | None

@@ -28,7 +28,7 @@ from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.building.assembly import rerouted_along_tree
-from cachegame.topologies.building.sources import displaced_by
+from cachegame.topologies.building.sources import displaced_by, without_congestion
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
@@ -56,6 +56,7 @@ def analyze_game(
     Ctrl-C, while the equilibria and the optimum are sought, raises with what is known as `result`.
     """
     exact, dynamics, remedies, seconds, _ = asked
+    ignores_congestion, game = game.is_congested, without_congestion(game)
     options, stated = _options(game, given, asked)
     game.require_room_for_reach(2 * BYTES_PER_ROUTE)
     incentives, found = incentives_of(game, options), properties(game)
@@ -68,6 +69,7 @@ def analyze_game(
         "altruism": incentives.options.get("altruism", 0.0),
         "threshold": incentives.threshold,
         "reach": game.reach,
+        "ignores_congestion": ignores_congestion,
         "mixed_request_loop": loop["loop"] if loop else None,
         "properties": found,
         **guarantees(game, holds, incentives, certainty is not None),

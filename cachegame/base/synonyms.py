@@ -14,6 +14,8 @@ _SYNONYMS = {
     "replicas": "copies replication_factor",
     "demand": "zipf alpha zipf_alpha skew popularity workload trace rates rate traffic requests",
     "cost": "weight weights metric link_cost link_weight costs",
+    "bandwidth": "link_capacity link_bandwidth link_speed bw data_rate",
+    "offered_load": "load congestion utilisation utilization",
     "input_format": "format file_format topology_format",
     "columns": "column fields usecols",
     "seed": "random_seed rng_seed random_state rng_run",

@@ -9,6 +9,7 @@ from cachegame.reports.analysis_wording import (
     PROOFS,
     best_known,
     conflict_in_words,
+    congestion_in_words,
     elimination_in_words,
 )
 from cachegame.reports.wording import BOUND_METHODS, number
@@ -39,6 +40,8 @@ def describe_analysis(found: Analysis, folder: str | None) -> list[str]:
         for name, p in found["properties"].items()
     ]
     sections = [table(rows, "<<<"), _existence(found), _anarchy(found), _optimum(found)]
+    if caveat := congestion_in_words(found):
+        sections.insert(0, caveat)
     for key, describe in (
         ("equilibrium_exists", _exact),
         ("dynamics", describe_dynamics),

@@ -10,7 +10,17 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.timing import waiting_remark
-from cachegame.reports.wording import figures, headline, number, phase_rows, setting
+from cachegame.reports.wording import (
+    figures,
+    headline,
+    number,
+    overload_warning,
+    overload_warnings,
+    percentage,
+    phase_rows,
+    setting,
+    swing_rows,
+)
 from cachegame.topologies.dependence import describe_circle
 
 MOST_ROWS = 25
@@ -30,6 +40,7 @@ def describe_run(result: Result, folder: str | None) -> list[str]:
         phases = phase_rows(result.phases)
         lines += ["", *table(phases, "><<>>>>"[: len(phases[0])])]
     lines += ["", *table(figures(result), "<><")]
+    lines += overload_warnings(result.congestion)
     if len(result.machines) > 1:
         places = [f"{count} on {machine}" for machine, count in result.machines.items()]
         lines.append(f"Actors: {listing(places)}")
@@ -56,7 +67,10 @@ def _describe_oscillation(result: Result, found: Oscillation) -> list[str]:
         lines.append(f"  {node} trades {listing(items)}" if items else f"  {node} wants to move")
     lines += [f"  and {len(nodes) - 10:,} more"] * (len(nodes) > 10)
     spread = ", ".join(f"{name} {number(value)}" for name, value in found["welfare"].items())
-    lines.append(f"Welfare meanwhile: {spread}")
+    if not (swing := result.congestion and result.congestion["swing"]):
+        lines.append(f"Welfare meanwhile: {spread}")
+    elif swing["links"]:
+        lines += table(swing_rows(swing), "<<>>")
     if found["moves"]:
         lines.append(f"The cycle has {plural(len(found['moves']), 'move')}:")
         for move in found["moves"][:12]:
@@ -78,15 +92,24 @@ def describe_check(found: Check) -> list[str]:
         facts += f" Judged with altruism; the nodes forgo {total} in all."
     if found["threshold"]:
         facts += f" Judged with a threshold of {number(found['threshold'])}."
+    lines = [facts]
+    if congestion := found.get("congestion"):
+        cost, peak = number(congestion["cost"]), percentage(congestion["peak_utilisation"])
+        lines.append(f"Judged at its own prices: congested cost {cost}, peak utilisation {peak}.")
+        if overloaded := int(congestion["overloaded_links"]):
+            lines.append(overload_warning(overloaded))
     if found["is_sink"]:
-        return [f"A sink: no node would deviate by its {found['response']} response.", facts]
+        return [
+            f"A sink: no node would deviate by its {found['response']} response.",
+            *lines,
+        ]
     deviations = found["deviations"]
     rows = [
         (d["node"], number(d["gain"]), number(d["improvement"])) for d in deviations[:MOST_ROWS]
     ]
     return [
         f"Not a sink: {plural(len(deviations), 'node')} would deviate.",
-        facts,
+        *lines,
         "",
         *table([("Node", "Gain now", "Would gain more"), *rows], "<>>"),
         *[f"and {len(deviations) - MOST_ROWS:,} more (see --json)"] * (len(deviations) > MOST_ROWS),

@@ -20,7 +20,15 @@ from cachegame.replay.paths import AdaptivePlacement, PathFinder, Paths, Player
 from cachegame.replay.placement import OnPathCaching
 from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan
 from cachegame.replay.policy_names import BELADY, OWN_CLASS, Policy
-from cachegame.replay.scoring import HITS, REQUESTS, SAVING, Meter, empty_tally, measures
+from cachegame.replay.scoring import (
+    HITS,
+    REQUESTS,
+    SAVING,
+    Meter,
+    congestion_measures,
+    empty_tally,
+    measures,
+)
 from cachegame.replay.uncertainty import RareRequests, estimates
 from cachegame.replay.user_policy import UserCaching
 from cachegame.topologies.game import Game
@@ -36,6 +44,7 @@ class Score(NamedTuple):
     gains: Array  # this and the next are by window, the warm-up included
     hit_ratios: Array
     counts: Counts
+    congestion: Array | None = None  # the `CONGESTION_METRICS`; and rows of any intervals' ends
 
 
 class Replayed(NamedTuple):
@@ -100,6 +109,7 @@ class _Record:
         sums = self.meter.count(paths, served)
         if is_measured:
             self.census.count(paths, served)
+            self.meter.count_crossings(paths, served)
         window, start = bisect_right(ends, paths.time), 0
         while (end := ends[window] - paths.time) < len(served):
             self.windows[window] += self.meter.sums(paths, served, start, end)
@@ -117,10 +127,15 @@ class _Record:
     def score(self, total_rate: float, rare: RareRequests | None) -> Score:
         by_request = self.windows.T / self.windows[:, REQUESTS]
         rest = by_request[SAVING] * total_rate, by_request[HITS], self.census.counts()
+        game = self.meter.game
+        priced = game.is_congested and congestion_measures(game.network, self.meter.mean_sizes())
         if rare is None:
-            return Score(measures(self.batches[0], total_rate), None, None, None, *rest)
+            congestion = priced(self.batches[0], total_rate)[None] if priced else None
+            return Score(measures(self.batches[0], total_rate), None, None, None, *rest, congestion)
         doubts = rare.doubts(self.first_held, self.player.held)
-        return Score(*estimates(self.batches, doubts, total_rate), *rest)
+        found = estimates(self.batches, doubts, total_rate, priced) if priced else None
+        congestion = np.array(found[:3]) if found else None
+        return Score(*estimates(self.batches, doubts, total_rate), *rest, congestion)
 
 
 class Replay:

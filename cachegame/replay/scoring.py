@@ -1,7 +1,7 @@
 """Adding up what a policy's requests saved and cost."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.statistics import Statistics, statistics
 from cachegame.replay.detours import carry, detours_of
 from cachegame.replay.paths import PathFinder, Paths, nearest_copies, nearest_copy
+from cachegame.topologies.congestion import Traffic, congested_cost, utilisation
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.network import frozen
+from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.routes import Routes, flows, nothing_held
 
 METRICS = ("gain", "hit_ratio", "mean_cost", "link_load", "peak_link_load", "byte_hit_ratio")
+CONGESTION_METRICS = ("congested_cost", "peak_utilisation")
 # A *tally* is an array of sums over requests: these, and then the volume on each link.
 REQUESTS, HITS, SAVING, COST, BYTES, HIT_BYTES, VOLUMES = range(7)
 
@@ -76,6 +78,25 @@ def measures(tally: Array, total_rate: float, busiest: int | None = None) -> Arr
     )
 
 
+class Measures(Protocol):
+    def __call__(self, tally: Array, total_rate: float, busiest: int | None = None) -> Array: ...
+
+
+def congestion_measures(network: Network, mean_size: Array) -> Measures:
+    """The `CONGESTION_METRICS` of a tally's mean loads. `mean_size` is of what crosses a link."""
+
+    def measure(tally: Array, total_rate: float, busiest: int | None = None) -> Array:
+        load = np.maximum(tally[VOLUMES:], 0) * total_rate / tally[REQUESTS]
+        return congestion_metrics(network, Traffic(load / mean_size, load))
+
+    return measure
+
+
+def congestion_metrics(network: Network, traffic: Traffic) -> Array:
+    peak = utilisation(network, traffic.load).max(initial=0)
+    return np.array([congested_cost(network, traffic), peak])
+
+
 class _Reference(NamedTuple):
     held: Array
     expected: Array  # its tally for one request
@@ -96,6 +117,9 @@ class Meter:
         self.tally = empty_tally(self.game)
         self.reference: _Reference | None = None
         self.last_held = nothing_held(self.game.routes)
+        # By link, the items that crossed and their volume. Congestion needs both if sizes differ.
+        needs_sizes = self.game.is_congested and not self.game.equal_sizes
+        self.crossings = np.zeros((2, len(self.game.network.cost))) if needs_sizes else None
 
     def observe(self, held: Array, *, is_reference: bool) -> None:
         """Note what is held. As a reference, take what was held the time before as well."""
@@ -109,6 +133,20 @@ class Meter:
     def count(self, paths: Paths, served: Array) -> Array:
         """Add requests to the tally. Returns their own REQUESTS, HITS and SAVING."""
         return self._add_to(self.tally, paths, served)
+
+    def count_crossings(self, paths: Paths, served: Array) -> None:
+        if self.crossings is not None:
+            ones = frozen(np.ones(len(self.game.sizes)), np.float64)
+            for sizes, by_link in zip((ones, self.game.sizes), self.crossings, strict=True):
+                _add(paths, served, sizes, np.zeros(VOLUMES), by_link)
+
+    def mean_sizes(self) -> Array:
+        """By link, of the items that crossed it; or of the catalogue, if none did."""
+        usual = np.full(len(self.game.network.cost), self.game.sizes.mean())
+        if self.crossings is None:
+            return usual
+        items, volume = self.crossings
+        return np.divide(volume, items, out=usual, where=items > 0)
 
     def sums(self, paths: Paths, served: Array, start: int, end: int) -> Array:
         """What `count` would return for some of the requests. The tally stays as it is."""

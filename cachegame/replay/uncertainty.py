@@ -14,7 +14,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.intervals import estimate
 from cachegame.replay.compare_options import BATCHES
 from cachegame.replay.paths import PathFinder
-from cachegame.replay.scoring import REQUESTS, VOLUMES, expected_tally, measures
+from cachegame.replay.scoring import REQUESTS, VOLUMES, Measures, expected_tally, measures
 from cachegame.topologies.routes import distances, leads, server_distances
 
 DRIFTING, FILLING, RARE = "still drifting", "still filling", "rare requests"
@@ -107,8 +107,13 @@ def _is_drifting(gains: Array) -> bool:
     return abs(early.mean - late.mean) > 4 * noise
 
 
-def estimates(batches: Array, doubts: list[tuple[str, Array]], total_rate: float) -> Estimates:
-    """From the tallies of equal batches."""
+def estimates(
+    batches: Array,
+    doubts: list[tuple[str, Array]],
+    total_rate: float,
+    measures: Measures = measures,
+) -> Estimates:
+    """From the tallies of equal batches. With other `measures`, the arrays have those."""
     tally = batches.sum(axis=0) / batches[:, REQUESTS].sum()
     busiest = int(np.argmax(tally[VOLUMES:])) if len(tally) > VOLUMES else None
     samples = np.array([measures(batch, total_rate, busiest) for batch in batches])

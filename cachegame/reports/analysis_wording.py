@@ -67,3 +67,12 @@ def conflict_in_words(found: Analysis) -> list[str]:
         "That holds whatever else is cached within the limits of elimination, so no order of play",
         "can settle. Two SAT solvers, CaDiCaL and Glucose, agree on it.",
     ]
+
+
+def congestion_in_words(found: Analysis) -> list[str]:
+    if not found.get("ignores_congestion"):
+        return []
+    return [
+        "This analysis is of the game without congestion, at the links' plain costs.",
+        "Its sinks, bounds and optimum do not hold with congestion; `run` plays that game.",
+    ]

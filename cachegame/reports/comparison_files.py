@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cachegame.base.disk import decoding, files
 from cachegame.base.errors import located
-from cachegame.replay.scoring import METRICS
+from cachegame.replay.scoring import CONGESTION_METRICS, METRICS
 from cachegame.reports.csv_tables import write_csv
 from cachegame.reports.figures import style
 from cachegame.reports.figures.comparison_plots import comparison_figures
@@ -33,10 +33,11 @@ def write_comparison_files(folder: Path, found: Comparison) -> None:
 
 
 def _policy_rows(found: Comparison) -> list[Row]:
-    rows = []
+    rows, metrics = [], [*METRICS, "efficiency"]
+    metrics += [name for name in CONGESTION_METRICS if name in found["policies"][0]]
     for policy in found["policies"]:
-        row = {key: policy.get(key) for key in ("policy", "status", *METRICS, "efficiency")}
-        for metric in (*METRICS, "efficiency"):
+        row = {key: policy.get(key) for key in ("policy", "status", *metrics)}
+        for metric in metrics:
             low, high = (policy["intervals"] or {}).get(metric, [None, None])
             row |= {f"{metric}_low": low, f"{metric}_high": high}
         remarks = {key: policy.get(key) for key in ("played", "caveat")}

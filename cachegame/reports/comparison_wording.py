@@ -3,13 +3,17 @@
 from collections import Counter
 from typing import Any
 
-from cachegame.base.errors import plural
+from cachegame.base.errors import listing, plural
+from cachegame.coordinator.results.congestion import NO_BOUND
 from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE
 from cachegame.replay.policy_names import BELADY, LEARNERS
 from cachegame.reports.wording import BOUND_METHODS, number, with_interval
 from cachegame.studies.comparison_document import Comparison, PolicyRow
+from cachegame.topologies.congestion import FULL
 
 _HEADINGS = {
+    "congested_cost": "Congested cost",
+    "peak_utilisation": "Peak utilisation",
     "gain": "Gain",
     "hit_ratio": "Hit ratio",
     "byte_hit_ratio": "Byte hit ratio",
@@ -30,8 +34,14 @@ def demand_of(found: Comparison) -> str:
     return found.get("demand", INDEPENDENT)  # release 0.1 knew no other
 
 
+def is_congested(found: Comparison) -> bool:
+    return "congested_cost" in found["policies"][0]
+
+
 def policy_label(row: PolicyRow) -> str:
     status = _STATUSES.get(row["status"])
+    if status == "optimal" and "congested_cost" in row and not row.get("frozen"):
+        status = "optimal at plain costs"
     if row.get("frozen"):  # what was optimal at the start no longer is
         status = "frozen" if status in (None, "optimal") else f"{status}, frozen"
     idle = plural(row["idle_caches"], "idle cache") if "idle_caches" in row else None
@@ -46,7 +56,8 @@ def gain_unit(found: Comparison) -> str:
 def policy_table(found: Comparison) -> list[list[str]]:
     """The heading, then a line for each policy."""
     shown = [name for name in _HEADINGS if found["policies"][0].get(name) is not None]
-    table = [["Policy", *map(_HEADINGS.__getitem__, shown)]]
+    plain = {"gain": "Plain gain", "mean_cost": "Plain mean cost"} if is_congested(found) else {}
+    table = [["Policy", *map((_HEADINGS | plain).__getitem__, shown)]]
     for row in found["policies"]:
         means: dict[str, Any] = dict(row)
         ends = dict.fromkeys(shown, (None, None)) | (row["intervals"] or {})
@@ -91,6 +102,17 @@ def over_time_table(found: Comparison) -> list[list[str]]:
 def method(found: Comparison) -> list[str]:
     """Sentences on how the figures were obtained."""
     sentences, rows = _method(found), found["policies"]
+    if is_congested(found):
+        sentences += [
+            "Congested cost is per unit time, at the prices of each row's own mean loads.",
+            "Only the selfish nodes see those prices; if they found no sink, their row is of their "
+            "last profile. Gains and all other costs are at the links' plain costs.",
+        ]
+        if over := [row["policy"] for row in rows if row["peak_utilisation"] > FULL]:
+            sentences.append(
+                f"Under {listing(over, 20)} a link is offered more than it can carry, so the "
+                "congested cost includes a penalty."
+            )
     if reach := found.get("reach"):
         sentences += [
             f"With a reach of {reach}, every row's requests go to the nearest copy within it.",
@@ -129,9 +151,11 @@ def _adaptation(found: Comparison) -> str:
 def _method(found: Comparison) -> list[str]:
     played = f"{plural(found['requests'], 'request')} after a warm-up of {found['warm_up']:,}"
     if demand_of(found) == INDEPENDENT:
-        how = BOUND_METHODS[str(found["bound_method"])]
+        how, bound = BOUND_METHODS.get(str(found["bound_method"])), found["upper_bound"] or 0
         sentences = [
-            f"Upper bound on the gain: {number(found['upper_bound'] or 0)} ({how}).",
+            f"There is no efficiency: {NO_BOUND}."
+            if is_congested(found)
+            else f"Upper bound on the gain: {number(bound)} ({how}).",
             f"Policies are measured on {played}, drawn independently.",
             "Their intervals are of 95 %. The rows without one are computed exactly.",
         ]

@@ -25,6 +25,7 @@ from cachegame.studies.ledger import read_curves, read_rows, read_study
 from cachegame.studies.rows import (
     GAME_MEASURES,
     MEASURES,
+    OF_ALL_RUNS,
     Row,
     grouped,
     is_counted,
@@ -36,6 +37,7 @@ from cachegame.studies.study import Study
 from cachegame.studies.sweep import run_study
 
 PLOTTED = (
+    *("congested_cost", "cost_over_ignored", "peak_utilisation"),
     *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
@@ -80,7 +82,7 @@ class Sweep(list[Row]):
             measure
             for measure in MEASURES
             if any(
-                r.get(measure) is not None for r in (rows if measure in GAME_MEASURES else counted)
+                r.get(measure) is not None for r in (rows if measure in OF_ALL_RUNS else counted)
             )
         ]
         kinds += ["outcomes"] if outcome_plot.judged(self) else []
@@ -160,6 +162,12 @@ class Sweep(list[Row]):
         by = by or default_across(part, varied)
         if kind == "outcomes":
             return outcome_plot.outcome_figure(rows, varied, by, cautions if notes else None)
+        if kind == "congested_cost" and any(row.get("cost_if_ignored") for row in rows):
+            ignoring = [
+                r | {"the_nodes": "ignore congestion", kind: r.get("cost_if_ignored")} for r in rows
+            ]
+            rows = [*(row | {"the_nodes": "see congestion"} for row in rows), *ignoring]
+            varied = [*varied, "the_nodes"]
         plot = Plot(rows, varied, by)
         if kind == "differences":
             return part._differences_figure(plot, varied, baseline, measure, cautions, notes)
@@ -198,6 +206,9 @@ class Sweep(list[Row]):
             if known < len(answers):
                 said += f" {len(answers) - known:,} more have none (hollow or missing)."
             return said
+        if measure in OF_ALL_RUNS:
+            counted = sum(row.get(measure) is not None for row in self)
+            return f"{sweep_text.kind_of_figures(self)}; {plural(counted, 'run')}, settled or not."
         if counted == len(self):
             return f"{sweep_text.kind_of_figures(self)}; {plural(len(self), 'run')} in all."
         return (
@@ -221,7 +232,9 @@ class Sweep(list[Row]):
             raise InputError(f"no run has a partner with {option} {base} that counts")
         if measure is not None and measure not in known:
             raise unknown("measure", measure, known)
-        main = next(m for m in ("gain", "efficiency", "welfare", *known) if m in known)
+        main = next(
+            m for m in ("congested_cost", "gain", "efficiency", "welfare", *known) if m in known
+        )
         usual = [m for m in _OF_AN_OUTAGE if m in known] if "cost_in_outage" in known else []
         usual = usual or [m for m in _OF_A_RECOVERY if m in known]
         beside = ("final_cost", "last_move") if summary.needs_cost(self) else ("last_move",)

@@ -22,9 +22,16 @@ from cachegame.studies.rows import (
 )
 from cachegame.studies.study import stored_options
 from cachegame.studies.summary import needs_cost, pick
+from cachegame.topologies.congestion import FULL
 
 GROWTH = "Exponents: the slope of log(mean) against log(nodes), over the sizes that lack no run."
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
+_OF_CONGESTION = {
+    "congested_cost": "Congested cost",
+    "cost_if_ignored": "If ignored",
+    "cost_over_ignored": "Ratio",
+    "peak_utilisation": "Peak utilisation",
+}
 _OF_RUNS = {
     "efficiency": "Efficiency",
     "welfare": "Welfare",
@@ -68,14 +75,15 @@ _OF_POLICIES = {
 def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
     """The measures that a table shows. After a change, the recovery stands for the whole run."""
     if "policy" in varied:
-        return _OF_POLICIES | _OF_GAMES
+        return _OF_CONGESTION | _OF_POLICIES | _OF_GAMES
     hidden = [share for share in _UNSERVED if not any(row.get(share) for row in rows)]
     hidden += _OF_THE_WHOLE_RUN if any("settling_time" in row for row in rows) else ()
     hidden += ("welfare", "moves", "messages") if any("game_id" in row for row in rows) else ()
     hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
     if not needs_cost(rows) or any("cost_after_change" in row for row in rows):
         hidden.append("final_cost")
-    titles = _OF_RUNS | (_OF_ACTORS if "actors" in varied else {}) | _OF_GAMES
+    hidden += ("welfare", *_OF_THE_WHOLE_RUN) if all("repricings" in row for row in rows) else ()
+    titles = _OF_CONGESTION | _OF_RUNS | (_OF_ACTORS if "actors" in varied else {}) | _OF_GAMES
     return {measure: title for measure, title in titles.items() if measure not in hidden}
 
 
@@ -164,7 +172,12 @@ def kind_of_figures(rows: Sequence[Row]) -> str:
 def what_is_counted(rows: Sequence[Row]) -> str:
     groups = set(map(group_of, rows))
     if "measured" not in groups:
-        return f"{kind_of_figures(rows)}, over the runs that settled."
+        but = (
+            ", except for the measures of congestion"
+            if any("repricings" in r for r in rows)
+            else ""
+        )
+        return f"{kind_of_figures(rows)}, over the runs that settled{but}."
     but = ", without the runs that sought a sink and found none" * ("no_sink" in groups)
     return f"{kind_of_figures(rows)}{but}."
 
@@ -187,6 +200,8 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
             f"Up to {most} of the requests reach no server. Cost, welfare and efficiency leave "
             "them out, so a cut can look like a gain."
         )
+    if congested := [row for row in rows if "congested_cost" in row]:
+        found += _of_congestion(congested, is_analysed=bool(study.get("analysis")))
     if study.get("analysis") and any("last_change" in row for row in rows):
         found.append("An analysis is of the game before any change.")
     timed = [row for row in rows if row.get("critical_path_seconds") and row.get("work_seconds")]
@@ -217,6 +232,23 @@ def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any
     for caveat, count in Counter(row["caveat"] for row in rows if row.get("caveat")).items():
         found.append(f"In {plural(count, 'run')}, {REMEDIES.get(caveat, caveat)}.")
     return found
+
+
+def _of_congestion(rows: Sequence[Row], *, is_analysed: bool) -> list[str]:
+    if "gain" in rows[0]:
+        found = ["Under congestion, gain and mean cost are still at the links' plain costs."]
+    else:
+        found = [
+            "Congested costs and utilisation are over all runs; one without a sink gives its mean "
+            "cost. Welfare rises with the load, as the cost of empty caches does."
+        ]
+    peaks = ("peak_utilisation", "peak_utilisation_if_ignored")
+    if over := sum(any((row.get(peak) or 0) > FULL for peak in peaks) for row in rows):
+        found.append(
+            f"In {plural(over, 'run')} a link is offered more than it can carry, so a cost "
+            "includes a penalty."
+        )
+    return found + ["An analysis is of the game without congestion."] * is_analysed
 
 
 def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:

@@ -6,10 +6,11 @@ from decimal import Decimal
 from typing import Any
 
 from cachegame.base.errors import listing, plural
-from cachegame.coordinator.results.documents import Phase, RealTime
+from cachegame.coordinator.results.documents import Congestion, CongestionSwing, Phase, RealTime
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
+from cachegame.topologies.congestion import FULL
 from cachegame.topologies.options.changes import SETTLED, faults_in
 
 BOUND_METHODS = {
@@ -53,7 +54,8 @@ def headline(result: Result) -> str:
     rounds = number(result.rounds, 4)
     effort = f"{plural(result.moves, 'move')} in {rounds} round{'s' * (rounds != '1')}"
     if result.status == Status.SINK:
-        return f"Certified sink after {effort}: {_kind_of_sink(result)}."
+        prices = ", at the prices that its own loads give" if result.congestion else ""
+        return f"Certified sink after {effort}: {_kind_of_sink(result)}{prices}."
     if result.status == Status.FINISHED:
         verdict = {True: "an", False: "not an", None: "perhaps an"}[result.is_equilibrium]
         return f"Played your rule for {effort}; the last profile is {verdict} equilibrium."
@@ -62,7 +64,8 @@ def headline(result: Result) -> str:
         return f"No sink: a proven cycle of period {period:,}, found after {effort}."
     if result.status == Status.INTERRUPTED:
         return f"Interrupted after {effort}."
-    return f"No sink: unsettled after {effort}; {result.reason}."
+    found = " found" if result.congestion else ""
+    return f"No sink{found}: unsettled after {effort}; {result.reason}."
 
 
 def _kind_of_sink(result: Result) -> str:
@@ -83,6 +86,9 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     when = "" if result.status == Status.SINK else "when it stopped; "
     saving = f"{when}cost {number(cost['before'])} before, {number(cost['after'])} after"
     rows = [("Welfare", number(result.welfare), saving)]
+    if result.congestion:
+        rows = [*_congestion_figures(result, result.congestion), *rows]
+        rows.append(("Efficiency", "-", result.congestion["not_given"]["efficiency"]))
     if result.bound_method is not None:
         method = BOUND_METHODS[result.bound_method]
         rows.append(("Upper bound", number(result.upper_bound), method))
@@ -112,6 +118,70 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
             beta = "unbounded", "a node that gains nothing could gain something"
         rows.append(("Beta", *beta))
     return rows
+
+
+def _congestion_figures(result: Result, found: Congestion) -> list[tuple[str, str, str]]:
+    cost, remark = result.cost["after"], f"after {plural(found['repricings'], 'repricing')}"
+    if swing := found["swing"]:
+        cost, least, greatest = (swing["cost"][key] for key in ("mean", "least", "greatest"))
+        remark = f"mean of the last {plural(swing['measurements'], 'repricing')}"
+        remark += f": {number(least)} to {number(greatest)}"
+    rows = [("Congested cost", number(cost), remark)]
+    if (ignored := found["cost_if_ignored"]) is None:
+        rows.append(("If ignored", "-", found["not_given"]["cost_if_ignored"]))
+    else:
+        share = cost / ignored - 1 if ignored else 0
+        paid = f"{abs(share):.1%} {'less' if share < 0 else 'more'}" if share else "the same"
+        remark = f"seeing congestion, the nodes pay {paid}"
+        if found["status_if_ignored"] != Status.SINK:
+            remark += "; ignoring it, they found no sink"
+        rows.append(("If ignored", number(ignored), remark))
+    places = [" to ".join(found["fullest_link"] or ()) or "no link carries anything"]
+    places += [f"up to {percentage(swing['peak_utilisation'])} as it swung"] if swing else []
+    if (peak := found["peak_utilisation_if_ignored"]) is not None:
+        places.append(f"{percentage(peak)} if ignored")
+    return [*rows, ("Peak utilisation", percentage(found["peak_utilisation"]), "; ".join(places))]
+
+
+def percentage(share: float) -> str:
+    return f"{number(100 * share, 4)}%"
+
+
+def overload_warning(count: int) -> str:
+    """Of so many directions of links."""
+    links, they = ("1 link is", "it") if count == 1 else (f"{count:,} links are", "they")
+    return (
+        f"Overloaded: {links} offered more than {they} can carry. A real queue would grow without "
+        "end, so the cost there is a penalty, not a delay."
+    )
+
+
+def overload_warnings(found: Congestion | None) -> list[str]:
+    """In the last profile; or else in one that a cost beside it is of."""
+    if not found:
+        return []
+    if found["overloaded_links"]:
+        return [overload_warning(found["overloaded_links"])]
+    peaks = {
+        "At times in the swing": found["swing"] and found["swing"]["peak_utilisation"],
+        "If congestion is ignored": found["peak_utilisation_if_ignored"],
+    }
+    return [
+        f"{when}, a link is offered more than it can carry, so that cost includes a penalty."
+        for when, peak in peaks.items()
+        if peak and peak > FULL
+    ]
+
+
+def swing_rows(swing: CongestionSwing) -> list[tuple[str, ...]]:
+    """With a heading."""
+    return [
+        ("Links that swing most: from", "To", "Least utilisation", "Greatest"),
+        *(
+            (link["from"], link["to"], percentage(link["least"]), percentage(link["greatest"]))
+            for link in swing["links"]
+        ),
+    ]
 
 
 def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
@@ -158,6 +228,10 @@ def setting(result: Result) -> str:
     order = "your sequence" if options["sequence"] else f"{options['order']} order"
     size = f"{plural(result.nodes, 'node')}, {plural(result.items, 'item')}"
     size += f", reach {reach}" if (reach := result.game_options.get("reach")) else ""
+    if load := result.game_options.get("offered_load"):
+        size += f", offered load {number(load)}"
+    elif result.congestion:
+        size += ", with congestion"
     parts = [where, order + " without waiting" * bool(options.get("no_wait"))]
     if options.get("real_time"):
         parts.append(f"{options['real_time']:g} s a round")

@@ -34,7 +34,14 @@ from cachegame.replay.policy_names import (
     Policy,
     policy_of,
 )
-from cachegame.replay.scoring import METRICS, real_statistics, volumes, with_rates
+from cachegame.replay.scoring import (
+    CONGESTION_METRICS,
+    METRICS,
+    congestion_metrics,
+    real_statistics,
+    volumes,
+    with_rates,
+)
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.studies.comparison_document import (
     COMPARISON_FORMAT,
@@ -46,6 +53,7 @@ from cachegame.studies.comparison_document import (
 from cachegame.studies.cooperation import cooperative_placement
 from cachegame.studies.rows import Row
 from cachegame.topologies.building.assembly import with_whole_trace
+from cachegame.topologies.congestion import traffic_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.network import frozen
@@ -115,7 +123,8 @@ class _Comparison:
         result = run_game(self.placed, options, self.progress)
         if result.status == Status.INTERRUPTED:
             raise signals.interruption()
-        self.achieved = max(self.achieved, result.welfare)
+        if not result.congestion:  # gains are at the plain costs, and that welfare is not
+            self.achieved = max(self.achieved, result.welfare)
         with quiet():
             return _Placement(self._flags(result), result.status, result)
 
@@ -209,7 +218,7 @@ class _Comparison:
                 scores[name] = _exact_score(game, held, plan)
             else:
                 players[name] = alike.setdefault(held.tobytes(), FixedPlacement(held))
-        if with_bound and is_exact:
+        if with_bound and is_exact and not game.is_congested:
             best = max((float(score.mean[0]) for score in scores.values()), default=0.0)
             self.upper_bound = _no_lower_than(self.bound.value, best)
         replayed, self.outside = replay.play(players, self.progress) if replay else ({}, 0)
@@ -245,6 +254,7 @@ class _Comparison:
         return Score(
             *(cut(score.mean, most), cut(score.low, most), cut(score.high, most), score.caveat),
             *(cut(score.gains, most[0]), cut(score.hit_ratios, most[1]), score.counts),
+            score.congestion,
         )
 
     def _row(self, policy: Policy, score: Score, placement: _Placement | None) -> PolicyRow:
@@ -275,6 +285,10 @@ class _Comparison:
             cost_percentiles=dict(zip(map(str, PERCENTILES), percentiles, strict=True)),
             hits_by_node={self.game.nodes[k]: int(hits[k]) for k in np.flatnonzero(hits)},
         )
+        if score.congestion is not None:
+            (row["congested_cost"], row["peak_utilisation"]), *ends = score.congestion.tolist()
+            if intervals:
+                intervals |= zip(CONGESTION_METRICS, np.transpose(ends).tolist(), strict=True)
         if placement and placement.played:
             row["played"] = _variant(placement.played, policy)
         if policy.kind in ("selfish", ADAPTIVE) and (idle := self._idle_caches(self.selfish.held)):
@@ -316,7 +330,11 @@ def _exact_score(real: Game, held: Array, plan: Plan) -> Score:
     mean = [numbers.welfare, hit_ratio, numbers.cost_after / rate, load.sum(), load.max(initial=0)]
     level = np.full(windows, numbers.welfare), np.full(windows, hit_ratio)
     counts = expected_counts(game, held, plan.requests)
-    return Score(np.append(mean, min(hit_volume / volume, 1)), None, None, None, *level, counts)
+    score = Score(np.append(mean, min(hit_volume / volume, 1)), None, None, None, *level, counts)
+    if not game.is_congested:
+        return score
+    traffic = traffic_of(game, Holdings.from_flags(game, held).keys)
+    return score._replace(congestion=congestion_metrics(game.network, traffic)[None])
 
 
 def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
@@ -325,9 +343,10 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     comparison = _Comparison(game, run, options, silent)
     (row,) = comparison.rows([policy_of(entry)], with_bound=not run.no_bound)
     kept = ("policy", "status", *METRICS, "efficiency", "caveat", "hits_by_node")
+    optional = ("frozen", "idle_caches", *CONGESTION_METRICS)
     return {
         **{key: row.get(key) for key in kept},
-        **{key: value for key, value in row.items() if key in ("frozen", "idle_caches")},
+        **{key: value for key, value in row.items() if key in optional},
         **flat_counts(row),
         "miss_ratio": 1 - row["hit_ratio"],
         "upper_bound": comparison.upper_bound,
@@ -344,6 +363,7 @@ def _with_adaptive(game: Game, plan: Plan) -> list[Any]:
         return list(listed)
     plays = sum((plan.warm_up + plan.requests) // every for every in plan.replans)
     most = np.clip(_MOST_ENTRIES_UNASKED // len(game.routes.node), *_MOST_PLAYS_UNASKED)
+    plays *= RunOptions.max_repricings if game.is_congested else 1
     if plays > most and not plan.options.replan:
         note(f"{ADAPTIVE} would play {plays:,} times, so it is left out unless --policies names it")
         return list(listed)

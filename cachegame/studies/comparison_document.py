@@ -22,6 +22,8 @@ class PolicyRow(TypedDict):
     mean_cost: float
     link_load: float
     peak_link_load: float
+    congested_cost: NotRequired[float]  # this and the next only with congestion
+    peak_utilisation: NotRequired[float]
     byte_hit_ratio: NotRequired[float | None]
     efficiency: float | None
     intervals: dict[str, list[float]] | None

@@ -11,7 +11,7 @@ from cachegame.base.errors import InputError, RunError, logger, quiet
 from cachegame.base.process import signals
 from cachegame.base.version import VERSION
 from cachegame.coordinator.resolved_options import run_options
-from cachegame.coordinator.results.documents import Phase
+from cachegame.coordinator.results.documents import Congestion, Phase
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
@@ -113,6 +113,20 @@ def _of_changes(phases: list[Phase]) -> Row:
     }
 
 
+def _of_congestion(found: Congestion, last_cost: float) -> Row:
+    """Without a sink, the cost is the mean over the swing, and the peak is its highest."""
+    swing, ignored = found["swing"], found["cost_if_ignored"]
+    cost = swing["cost"]["mean"] if swing else last_cost
+    return {
+        "congested_cost": cost,
+        "cost_if_ignored": ignored,
+        "cost_over_ignored": cost / ignored if ignored else None,
+        "peak_utilisation": (swing or found)["peak_utilisation"],
+        "peak_utilisation_if_ignored": found["peak_utilisation_if_ignored"],
+        "repricings": found["repricings"],
+    }
+
+
 def _faults(result: Result) -> list[Any]:
     """The crashes and partitions that have a time."""
     return [f for f in faults_in(result.options, result.phases or ()) if f.at != SETTLED]
@@ -148,6 +162,8 @@ def _measures(result: Result, is_among_changes: bool) -> Row:
     if spent := result.scaling:
         found["work_seconds"] = sum(spent["working_seconds"])
         found["critical_path_seconds"] = spent["critical_path_seconds"]
+    if result.congestion:
+        found |= _of_congestion(result.congestion, result.cost["after"])
     if result.altruism:
         found["total_payment"] = result.altruism["total_payment"]
     if clock := result.real_time:

@@ -22,6 +22,11 @@ GAME_MEASURES = (
     *("worst_equilibrium", "best_equilibrium"),
     *("price_of_anarchy", "price_of_stability", "price_of_anarchy_by_cost"),
 )
+# Of every run with congestion: many have no sink, so those that settle would be a biased sample.
+CONGESTION_MEASURES = (
+    *("congested_cost", "cost_if_ignored", "cost_over_ignored", "peak_utilisation", "repricings"),
+)
+OF_ALL_RUNS = (*GAME_MEASURES, *CONGESTION_MEASURES)  # their means leave out no run for its ending
 # Only some kinds of run have the others, so they are read with `row.get`.
 MEASURES = (
     *RUN_MEASURES,
@@ -35,7 +40,7 @@ MEASURES = (
     *("last_move_seconds", "detection_seconds", "latency_median_seconds", "latency_p99_seconds"),
     *("gain", "mean_cost", "link_load", "peak_link_load", "byte_hit_ratio", "miss_ratio"),
     *("hits", "misses", "cost_p50", "cost_p95", "cost_p99"),
-    *GAME_MEASURES,
+    *OF_ALL_RUNS,
 )
 YES_OR_NO = ("is_equilibrium", "sink_is_certain", "equilibrium_exists")
 # At most 1; no measure is below 0.
@@ -43,7 +48,15 @@ SHARES = (
     *("unserved", "outage_unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio"),
     *("price_of_anarchy", "price_of_stability", *YES_OR_NO),
 )
-_OF_THE_END = ("welfare", "upper_bound", "efficiency", "hit_ratio", "final_cost")
+_OF_THE_END = (
+    "welfare",
+    "upper_bound",
+    "efficiency",
+    "hit_ratio",
+    "final_cost",
+    "congested_cost",
+    "cost_if_ignored",
+)
 # For each measure that leaves out unserved requests, the columns that have their share.
 _LEFT_OUT = {
     **dict.fromkeys((*_OF_THE_END, "cost_at_change", "cost_after_change"), ("unserved",)),

@@ -14,6 +14,7 @@ from cachegame.studies.rows import (
     EVENTS,
     GAME_MEASURES,
     MEASURES,
+    OF_ALL_RUNS,
     SHARES,
     YES_OR_NO,
     Row,
@@ -51,6 +52,7 @@ def summarise(
 
     The group `all` has `settled`, the share of the runs that reached a sink. It also has the
     measures of the game, over the distinct games: those that settled would be a biased sample.
+    For that reason it has the measures of congestion too, over all the runs.
     """
     rows, summary = completed(rows, varied), []
     any_unserved, is_analysed = any(map(has_unserved, rows)), any("game_id" in row for row in rows)
@@ -67,8 +69,9 @@ def summarise(
                 ("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval, 0.0)
             ]
         for group in ("all", "settled", "no_sink", "measured"):
-            members = games if group == "all" else [run for run in runs if group_of(run) == group]
-            for measure in (m for m in measures if (m in GAME_MEASURES) == (group == "all")):
+            of_group = [run for run in runs if group in ("all", group_of(run))]
+            for measure in (m for m in measures if (m in OF_ALL_RUNS) == (group == "all")):
+                members = games if measure in GAME_MEASURES else of_group
                 if having := [run for run in members if run.get(measure) is not None]:
                     mean = _within_range(measure, [run[measure] for run in having])
                     found.append((group, measure, len(having), *mean, _left_out(having, measure)))
@@ -217,7 +220,8 @@ def differences(
         head = {"format": DIFFERENCES_FORMAT, **{name: runs[0][name] for name in varied}}
         head |= {"baseline": name, "runs": len(runs)} | ({"games": len(games)} if games else {})
         for measure in measures if key[0] != base else ():
-            candidates = games.values() if measure in GAME_MEASURES else counted
+            of_runs = pairs if measure in OF_ALL_RUNS else counted
+            candidates = games.values() if measure in GAME_MEASURES else of_runs
             having = [p for p in candidates if all(run.get(measure) is not None for run in p)]
             if not having:
                 continue

@@ -77,6 +77,22 @@ class Planner:
         index = self._index(self.timeline.stage.game, held, before)
         return self._plan(index, last.layout, held, faults_passed)
 
+    def repriced(
+        self, plan: Plan, priced: Game, held: Holdings, faults_passed: int, is_first: bool
+    ) -> Plan:
+        """A phase's plan at the costs of `priced`, which has the paths of the phase's game.
+
+        A price makes no path new. Those that a change made new are so in the phase's first play.
+        """
+        index = self._index(priced, held)
+        return plan._replace(
+            holdings=held,
+            faults_passed=faults_passed,
+            skeleton=index._replace(is_new=plan.skeleton.is_new) if is_first else index,
+            network=priced.network.unnamed(),
+            routes_by_node=index.by_node(index.first),
+        )
+
     def _indexed_skeleton(self, game: Game, held: Holdings) -> tuple[Routes, SkeletonIndex]:
         """If only costs or rates differ from those of the game before, its index is kept."""
         network, skeleton = game.network, _skeleton_with(game, held)

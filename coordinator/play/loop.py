@@ -16,6 +16,7 @@ import numpy as np
 from cachegame.agents.commands import Begin, PassFaults, Retell
 from cachegame.agents.network.faults import fault_times
 from cachegame.base.errors import InputError
+from cachegame.base.randomness import stream
 from cachegame.coordinator.engines.engine import Lost
 from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.parts.plan import Plan
@@ -45,8 +46,15 @@ class RunState:
     recovery: Recovery
     order_random: np.random.Generator
     inertia_random: np.random.Generator
-    on_start: Callable[[], None] | None  # called once, when the run's first hosts are built
-    phase_number: int = 0
+    on_start: Callable[[], None] | None = None  # called once, when the first hosts are built
+    phase_number: int = 0  # each repricing counts too
+
+    @classmethod
+    def at_start(
+        cls, fleet: Fleet, options: RunOptions, interrupts: Interrupts, recovery: Recovery
+    ) -> "RunState":
+        streams = stream(options.seed, "order"), stream(options.seed, "inertia")
+        return cls(fleet, options, interrupts, recovery, *streams)
 
 
 class Play:
@@ -54,6 +62,7 @@ class Play:
 
     windows: Windows
     order: Iterator[Turns] | None  # None under `async`, where the nodes keep their own timers
+    must_reach = -math.inf  # a fault up to this time is waited for, even if it `awaits_settling`
 
     def __init__(
         self, state: RunState, game: Game, plan: Plan, history: History, awaits_settling: bool
@@ -155,7 +164,8 @@ class Play:
             return False
         coming, outages = self.fault_times[0], self.plan.settings.outages
         is_under_way = any(outage.start < coming <= outage.end for outage in outages)
-        return is_under_way or (coming < self.end and not self.awaits_settling)
+        is_due = coming < self.end and (coming <= self.must_reach or not self.awaits_settling)
+        return is_under_way or is_due
 
     def _meet_faults(self) -> None:
         is_ahead = self._awaits_a_fault() and self.fault_times[0] > self.clock

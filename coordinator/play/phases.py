@@ -1,25 +1,21 @@
-"""A run as a list of phases, each an ordinary game.
+"""A run as a list of phases, each with one game. A phase with congestion is left to `repricing`.
 
 At a change every host is installed again, from the new game and what its caches hold. On a path
 that stays as it was, a node goes on knowing its distance. On a new one it knows only how far the
 server is, until its neighbour's word reaches it. Word of an eviction takes its time too.
 """
 
-from collections.abc import Callable
-
 from cachegame.base.errors import InputError, located, note, plural
 from cachegame.base.progress import Progress
-from cachegame.base.randomness import stream
-from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.engines.planning import Planner
-from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play.evictions import evictions
 from cachegame.coordinator.play.loop import Play, RunState
 from cachegame.coordinator.play.orders.choice import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
-from cachegame.coordinator.play.recovery import Recovery
+from cachegame.coordinator.play.repricing import RepricedPhase, require_compatible
 from cachegame.coordinator.resolved_options import altruism_of
+from cachegame.coordinator.results.congestion import Ignoring
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.played import PlayedPhase
 from cachegame.coordinator.run_options import RunOptions
@@ -45,22 +41,24 @@ def checked_timeline(game: Game, options: RunOptions) -> Timeline:
         with located(f"after {', '.join(stage.happened)}"):
             choose_order(stage.game, options)
             altruism_of(stage.game, options)
+    if any(stage.game.is_congested for stage in timeline.foreseen):
+        require_compatible(options)
+    elif options.max_repricings != RunOptions.max_repricings:
+        note("--max-repricings does nothing here: the game has no congestion")
     return timeline
 
 
 def play_phases(
-    fleet: Fleet,
+    state: RunState,
     planner: Planner,
     plan: Plan,
-    interrupts: Interrupts,
     progress: Progress,
-    on_start: Callable[[], None],
-) -> tuple[list[PlayedPhase], int]:
-    """The phases, and the count of restarts. `on_start` is called once hosts are built."""
-    timeline, options, phases = planner.timeline, planner.options, list[PlayedPhase]()
-    streams = stream(options.seed, "order"), stream(options.seed, "inertia")
-    recovery = Recovery(timeline.first, plan.layout)
-    state = RunState(fleet, options, interrupts, recovery, *streams, on_start)
+    *,
+    ignores_congestion: bool = False,
+) -> list[PlayedPhase]:
+    """From the timeline's first stage, whose plan this is."""
+    timeline, phases = planner.timeline, list[PlayedPhase]()
+    kind = RealTimePlay if state.options.real_time else Play
 
     def show(now: float, moves: int) -> None:
         earlier = sum(phase.history.moves for phase in phases)
@@ -68,21 +66,52 @@ def play_phases(
 
     while True:
         stage, held = timeline.stage, plan.holdings
-        history = History(held, stage.start)
-        evicted = evictions(stage.game, held, plan.altruism) if phases else held.none()
-        history.evict(evicted.keys)
-        kind = RealTimePlay if options.real_time else Play
-        play = kind(state, stage.game, plan, history, timeline.awaits_settling)
-        ending = play.run(evicted, show)
-        phases.append(PlayedPhase(stage, held.flipped(evicted.keys), history, ending))
+        if stage.game.is_congested and not ignores_congestion:
+            repriced = RepricedPhase(kind, state, planner, plan, show)
+            phase, faults_passed = repriced.run(), repriced.faults_passed
+        else:
+            history = History(held, stage.start)
+            evicted = evictions(stage.game, held, plan.altruism) if phases else held.none()
+            history.evict(evicted.keys)
+            play = kind(state, stage.game, plan, history, timeline.awaits_settling)
+            phase = PlayedPhase(stage, held.flipped(evicted.keys), history, play.run(evicted, show))
+            faults_passed = play.faults_passed
+        phases.append(phase)
+        ending = phase.ending
         if timeline.is_over:
             break
-        if ending.limit in ("timeout", "max_rounds") or ending.status == Status.INTERRUPTED:
-            note("the run ended before all its changes had come")
+        if ending.is_halted or ending.limit == "max_rounds":
+            if not ignores_congestion:
+                note("the run ended before all its changes had come")
             break
         has_settled = timeline.awaits_settling and ending.status != Status.CUT_SHORT
         time = ending.rounds if has_settled else timeline.deadline
         timeline.advance(time, has_settled=has_settled)
-        plan = planner.next_plan(plan, stage.game, history.profile(), play.faults_passed)
+        plan = planner.next_plan(plan, stage.game, phase.history.profile(), faults_passed)
         state.phase_number += 1
-    return phases, recovery.restarts.total()
+    return phases
+
+
+def play_ignoring_congestion(
+    state: RunState, planner: Planner, phases: list[PlayedPhase], progress: Progress
+) -> Ignoring | None:
+    """Where the run of these phases ends at the plain costs. None if it does not get there.
+
+    In a run from empty caches that nothing disturbs, that was the first play. Any other is played
+    again, on the same actors.
+    """
+    timeline, last = planner.timeline, phases[-1]
+    if last.repricings and last.repricings.first_play and not (timeline.events or timeline.faults):
+        holdings, ending = last.repricings.first_play
+    elif last.ending.is_halted:
+        return None
+    else:
+        timeline.rewind()
+        state = RunState.at_start(state.fleet, state.options, state.interrupts, state.recovery)
+        plan = planner.first_plan(len(state.recovery.layout.hosts))
+        again = play_phases(state, planner, plan, progress, ignores_congestion=True)[-1]
+        game, wanted = again.stage.game, last.stage.game
+        if game is not wanted and game.fingerprint != wanted.fingerprint:
+            return None
+        holdings, ending = again.history.profile(), again.ending
+    return None if ending.is_halted else Ignoring(holdings, ending.status)

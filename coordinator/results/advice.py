@@ -1,6 +1,7 @@
 """What to try after a run without a sink: only what can help this run, as commands to paste."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from cachegame.coordinator.command_line import command_for
@@ -14,14 +15,41 @@ Hopeless = Callable[[Game, RunOptions], bool]  # is it proven that no sink exist
 
 _OF_THE_ENGINE = ("engine", "actors", "address", "ports", "real_time", "timeout", "no_bound")
 _OF_THE_ORDER = ("sequence", "inertia", "no_wait", "speed", "timer", "real_time")
+_GO_ON = "go on from here by giving the saved result as the start of another run"
+_THRESHOLDS = (0.05, 0.2)
+_MOST_ROUTES_TRIED = 100_000  # in a larger game, trying a threshold would take long
 
 
-def advice_for(game: Game, options: RunOptions, ending: Ending, is_hopeless: Hopeless) -> list[str]:
+def advice_for(
+    game: Game, options: RunOptions, ending: Ending, is_hopeless: Hopeless | None
+) -> list[str]:
     if ending.status == Status.INTERRUPTED:
-        return ["go on from here by giving the saved result as the start of another run"]
-    if not (options.change or options.cut) and is_hopeless(game, options):
+        return [_GO_ON]
+    if not (options.change or options.cut) and is_hopeless and is_hopeless(game, options):
         return [f"no order can help, for this game has no equilibrium; {_remedies(game, options)}"]
     return list(_advice(game, options, ending))
+
+
+def congestion_advice(
+    game: Game,
+    options: RunOptions,
+    ending: Ending,
+    settled_cost: Callable[[RunOptions], float | None],
+) -> list[str]:
+    """A threshold is advised only if `settled_cost` has played this very run with it to a sink."""
+    if ending.status == Status.INTERRUPTED:
+        return [_GO_ON]
+    given = stated(options, game)
+    if ending.limit != "max_repricings":
+        longer = _longer(options, ending)
+        return [f"play for longer: {command_for('run', game, given | longer)}"] if longer else []
+    is_repeatable = not (options.real_time or callable(options.order) or callable(options.response))
+    if is_repeatable and game.routes_by_node.sum() <= _MOST_ROUTES_TRIED:
+        for threshold in (value for value in _THRESHOLDS if value > options.threshold):
+            if (cost := settled_cost(replace(options, threshold=threshold))) is not None:
+                command = command_for("run", game, given | {"threshold": threshold})
+                return [f"use a threshold; this was tried, and settles at cost {cost:g}: {command}"]
+    return []
 
 
 def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:

@@ -6,7 +6,13 @@ from cachegame.topologies.holdings import NamedProfile
 
 TRACE_FORMAT = "cachegame.trace/1"
 Swap = TypedDict("Swap", {"node": str, "in": list[str], "out": list[str]})
-LinkLoad = TypedDict("LinkLoad", {"from": str, "to": str, "load": float})
+LinkLoad = TypedDict(
+    "LinkLoad", {"from": str, "to": str, "load": float, "utilisation": NotRequired[float]}
+)
+# With the range of its utilisation.
+SwingingLink = TypedDict(
+    "SwingingLink", {"from": str, "to": str, "least": float, "greatest": float}
+)
 
 
 class Move(Swap):
@@ -37,6 +43,26 @@ class Altruism(TypedDict):
     payments_are_exact: bool
     total_payment: float
     payments: dict[str, float]
+
+
+class CongestionSwing(TypedDict):
+    measurements: int
+    cost: dict[str, float]
+    peak_utilisation: float
+    swinging_links: int
+    links: list[SwingingLink]
+
+
+class Congestion(TypedDict):
+    repricings: int
+    peak_utilisation: float
+    fullest_link: list[str] | None
+    overloaded_links: int
+    swing: CongestionSwing | None
+    cost_if_ignored: float | None
+    peak_utilisation_if_ignored: float | None
+    status_if_ignored: str | None
+    not_given: dict[str, str]  # why each of these keys is null
 
 
 class RealTime(TypedDict):

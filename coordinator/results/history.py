@@ -78,6 +78,15 @@ class History:
         flips["node"], flips["item"] = np.divmod(keys, self.start.item_count)
         self.record(Answer(flips=[flips.tobytes()], growth=-len(keys)))
 
+    def extend(self, later: "History") -> None:
+        """With all that happened in a history that began where this one ends."""
+        for flips in later.log.from_row(0):
+            self.log.append(flips.tobytes())
+        self.moves, self.growth = self.moves + later.moves, self.growth + later.growth
+        self.last_move = max(self.last_move, later.last_move)
+        self.traffic = MessageCounts(*map(sum, zip(self.traffic, later.traffic, strict=True)))
+        self.durations += later.durations
+
     def keys(self, flips: Array) -> Array:
         return keys_of(flips["node"], flips["item"], self.start.item_count)
 

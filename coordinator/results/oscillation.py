@@ -45,7 +45,8 @@ def explain(
     trades = Holdings(traded, len(game.items))
     traders = trades.pairs()[0]
     nodes = np.unique(traders if ending.period else np.append(traders, deviators))
-    circle = game.node_ids(upstream_first(game, nodes)[1])
+    # Under congestion a node's own move can turn it back, so a circle of dependence is no cause.
+    circle = [] if game.is_congested else game.node_ids(upstream_first(game, nodes)[1])
     return game.node_ids(nodes), {
         "since": ending.since,
         "period": ending.period,

@@ -13,13 +13,16 @@ from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.details import Details, kind_of_game
 from cachegame.coordinator.results.documents import Beginning, LinkLoad, Phase
 from cachegame.coordinator.results.history import History
+from cachegame.coordinator.results.swing import Repricings
 from cachegame.coordinator.results.trace_text import Names, lines_of, move_ends
 from cachegame.coordinator.results.welfare_over_time import welfare_after
 from cachegame.coordinator.status import Ending, Status
-from cachegame.coordinator.welfare.assessment import Assessment, welfare_of
+from cachegame.coordinator.welfare.assessment import Assessment
+from cachegame.coordinator.welfare.congested import true_welfare
 from cachegame.coordinator.welfare.statistics import Statistics
 from cachegame.topologies.building.timeline import Stage
 from cachegame.topologies.by_name import ByName
+from cachegame.topologies.congestion import utilisation
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, NamedProfile
 from cachegame.topologies.network import name_texts
@@ -36,6 +39,7 @@ class PlayedPhase(NamedTuple):
     first: Holdings  # the old caches, less what no longer fitted
     history: History
     ending: Ending
+    repricings: Repricings | None = None  # with congestion
 
 
 class JudgedPhase(NamedTuple):
@@ -48,7 +52,7 @@ class JudgedPhase(NamedTuple):
         return game.fingerprint_from(terms) if terms else game.fingerprint
 
     def document(self, first: Statistics) -> Phase:
-        (stage, kept, history, ending), last = self.played, self.last.statistics
+        (stage, kept, history, ending, _), last = self.played, self.last.statistics
         took = max(history.last_move - stage.start, 0.0)
         return {
             "start": stage.start,
@@ -106,15 +110,19 @@ class Played(Details):
         network, load = self.phase_game(-1).network, self._statistics.link_load
         used, names = np.flatnonzero(load), np.array(self.game.nodes, object)
         ends = (names[end[used]].tolist() for end in (network.tail, network.head))
-        return [
+        links: list[LinkLoad] = [
             {"from": tail, "to": head, "load": amount}
             for tail, head, amount in zip(*ends, load[used].tolist(), strict=True)
         ]
+        if network.bandwidth is not None:
+            for link, share in zip(links, utilisation(network, load)[used].tolist(), strict=True):
+                link["utilisation"] = share
+        return links
 
     @cached_property
     def beginning(self) -> Beginning:
         start = self.history.start
-        return Beginning(start=start.holders(self.game), welfare=welfare_of(self.game, start))
+        return Beginning(start=start.holders(self.game), welfare=true_welfare(self.game, start))
 
     def as_json(self, key: str) -> Any:
         network, numbers = self.phase_game(-1).network, self._statistics
@@ -135,6 +143,9 @@ class Played(Details):
             links = used[positions]
             tail, head = names(network.tail[links]), names(network.head[links])
             load = numerals(numbers.link_load[links])
+            if network.bandwidth is not None:
+                share = numerals(numbers.link_load[links] / network.bandwidth[links])
+                load = rows(load, b', "utilisation": ', share)
             return rows(b'{"from": ', tail, b', "to": ', head, b', "load": ', load, b"}")
 
         if key == "profile":
@@ -171,7 +182,8 @@ class Played(Details):
     def _welfare_after(self, number: int, workers: Workers) -> Iterator[tuple[Array, Array]]:
         """A phase's flips by time, in blocks of whole moves, and the welfare after each."""
         game, history = self.phase_game(number), self._judged[number].played.history
-        return welfare_after(game, history, -1.0, welfare_of(game, history.start, workers), workers)
+        first = true_welfare(game, history.start, workers)
+        return welfare_after(game, history, -1.0, first, workers)
 
     def games_to_store(self) -> dict[str, Game]:
         hops, requests = self.game.path_lengths()

@@ -21,6 +21,7 @@ from cachegame.coordinator.results import saving, tables
 from cachegame.coordinator.results.details import LARGE_KEYS, Details
 from cachegame.coordinator.results.documents import (
     Altruism,
+    Congestion,
     LinkLoad,
     Move,
     Oscillation,
@@ -74,6 +75,7 @@ class Result:
     is_equilibrium: bool | None
     mean_welfare: float | None
     altruism: Altruism | None
+    congestion: Congestion | None
     real_time: RealTime | None
     scaling: Scaling | None
     _details: Details
@@ -161,6 +163,9 @@ class Result:
         ending = "Certified sink" if self.status == Status.SINK else self.status.capitalize()
         ending = "No sink" if self.status in (Status.CYCLE, Status.UNSETTLED) else ending
         figures = {
+            "Congested cost": self.congestion and self.cost["after"],
+            "If ignored": self.congestion and self.congestion["cost_if_ignored"],
+            "Peak utilisation": self.congestion and self.congestion["peak_utilisation"],
             "Welfare": self.welfare,
             "Upper bound": self.upper_bound,
             "Efficiency": self.efficiency,

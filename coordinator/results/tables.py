@@ -28,7 +28,8 @@ def table(name: str, details: Details, oscillating: set[str]) -> Columns:
         case "items":
             return {"item": list(details.copies), "copies": list(details.copies.values())}
         case "links":
-            return _columns(("from", "to", "load"), details.link_load)
+            links = details.link_load
+            return _columns(list(links[0]) if links else ("from", "to", "load"), links)
         case "moves":
             return _moves(details)
         case "phases":

@@ -1,17 +1,20 @@
 """The true welfare after each flip of a run, worked out afterwards, a block of flips at a time.
 
-Items do not interact in the welfare, so each piece of the game follows its own flips.
+Items do not interact in the welfare, so each piece of the game follows its own flips. Under
+congestion they do, through the links: each piece then says what its flips take off which links.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light, prefetch
 from cachegame.coordinator.results.flip_log import in_blocks
 from cachegame.coordinator.results.history import History
-from cachegame.coordinator.welfare.assessment import welfare_of
+from cachegame.coordinator.welfare.congested import true_welfare
 from cachegame.coordinator.welfare.nearest import steps_within_reach
+from cachegame.topologies.congestion import price_factor, traffic_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, keys_of
 from cachegame.topologies.pieces.strips import Forest, flows_in
@@ -30,6 +33,8 @@ def welfare_after(
     blocks, holdings = in_blocks(history.log.after(since), rows), history.profile(since)
     if game.reach:
         stepped = steps_within_reach(game, holdings, blocks)
+    elif game.is_congested:
+        stepped = _steps_under_congestion(game, holdings, blocks, workers or game.pieces())
     else:
         stepped = _steps_along_paths(holdings, blocks, workers or game.pieces())
     for flips, steps in stepped:
@@ -58,26 +63,75 @@ def _steps_in_piece(
     pieces: Pieces, number: int, keys: Array, nodes: Array, items: Array
 ) -> list[tuple[Array, Array]]:
     """For each strip, the positions of its flips and their steps."""
-    found = []
+    return [
+        (own.astype(np.int32), _flip(*state, np.empty((0, 3)))[0])
+        for own, state in _flips_by_strip(pieces, number, keys, nodes, items)
+    ]
+
+
+def _flips_by_strip(
+    pieces: Pieces, number: int, keys: Array, nodes: Array, items: Array
+) -> Iterator[tuple[Array, tuple[Forest, Array, Array, Array, Array]]]:
+    """For each strip that has some: their positions, and the first arguments of `_flip`."""
     for (strip, held), own in zip(
         pieces.holding(number, keys), pieces.among_strips(number, items), strict=True
     ):
         if len(own):
             held, cells = strip.by_entry(held), strip.cells(nodes[own], items[own])
-            flow = flows_in(strip.forest, strip.rates, held)
-            found.append((own.astype(np.int32), _flip(strip.forest, held, flow, *cells)))
-    return found
+            yield own, (strip.forest, held, flows_in(strip.forest, strip.rates, held), *cells)
+
+
+def _steps_under_congestion(
+    game: Game, holdings: Holdings, blocks: Iterator[Array], workers: Workers
+) -> Iterator[tuple[Array, Array]]:
+    """Each block, with what each of its flips takes off the congested cost."""
+    network = game.network
+    assert network.bandwidth is not None
+    for flips in blocks:
+        nodes, items = flips["node"].copy(), flips["item"].copy()
+        numbers = workers.pieces.having(items)
+        found = workers.map(_reliefs_in_piece, numbers, holdings.keys, nodes, items)
+        reliefs = np.concatenate(list(found))
+        reliefs = reliefs[np.lexsort((reliefs[:, 0], reliefs[:, 1]))]  # by link, then in order
+        (position, link), taken = reliefs[:, :2].astype(np.int64).T, reliefs[:, 2]
+        traffic, steps = traffic_of(game, holdings.keys, workers), np.zeros(len(flips))
+        starts = np.flatnonzero(np.diff(link, prepend=-1))
+        for start, end in pairwise([*starts.tolist(), len(link)]):
+            own, at = slice(start, end), link[start]
+            rate = traffic.rate[at] - np.append(0, taken[own].cumsum())
+            volume = taken[own] * game.sizes[items[position[own]]]
+            load = traffic.load[at] - np.append(0, volume.cumsum())
+            cost = network.cost[at] * rate * price_factor(load / network.bandwidth[at])
+            np.subtract.at(steps, position[own], np.diff(cost))
+        holdings = holdings.flipped(keys_of(nodes, items, holdings.item_count))
+        yield flips, steps
+
+
+def _reliefs_in_piece(
+    pieces: Pieces, number: int, keys: Array, nodes: Array, items: Array
+) -> Array:
+    """Rows of a flip's position, a link, and the rate that the flip takes off the link."""
+    found = [np.empty((0, 3))]
+    for own, (forest, held, flow, *cells) in _flips_by_strip(pieces, number, keys, nodes, items):
+        count = _flip(forest, held.copy(), flow.copy(), cells[0], cells[1], found[0])[1]
+        _flip(forest, held, flow, cells[0], cells[1], reliefs := np.empty((count, 3)))
+        reliefs[:, 0] = own[reliefs[:, 0].astype(np.int64)]
+        found.append(reliefs)
+    return np.concatenate(found)
 
 
 @light
 @kernel
-def _flip(forest: Forest, held: Array, flow: Array, rows: Array, columns: Array) -> Array:
+def _flip(
+    forest: Forest, held: Array, flow: Array, rows: Array, columns: Array, reliefs: Array
+) -> tuple[Array, int]:
     """Flip each cell in turn, keeping `held` and `flow` true. Returns what each adds to welfare.
 
     A copy saves the flow that reaches it the way to the next copy above, and takes that flow off
-    every entry up to there.
+    every entry up to there. Also returns the count of those hops. `reliefs`, unless it is empty,
+    gets a row for each: the flip's number, the link, and the flow taken off it.
     """
-    steps = np.zeros(len(rows))
+    steps, hops = np.zeros(len(rows)), 0
     for number, lead in enumerate(rows):
         soon = forest.entry_of[rows[min(number + _AHEAD, len(rows) - 1)]]
         prefetch(forest.parent, soon)
@@ -89,6 +143,10 @@ def _flip(forest: Forest, held: Array, flow: Array, rows: Array, columns: Array)
             taken = flow[entry, column] if held[entry, column] else -flow[entry, column]
             distance, hop = 0.0, entry
             while forest.parent[hop] >= 0:
+                if len(reliefs):
+                    reliefs[hops, 0], reliefs[hops, 1] = number, forest.link[hop]
+                    reliefs[hops, 2] = taken
+                hops += 1
                 distance, hop = distance + forest.cost[hop], forest.parent[hop]
                 flow[hop, column] -= taken
                 if held[hop, column]:
@@ -96,7 +154,7 @@ def _flip(forest: Forest, held: Array, flow: Array, rows: Array, columns: Array)
             steps[number] += taken * distance
             has_more_routes = row + 1 < len(forest.lead) and forest.lead[row + 1] == lead
             row = row + 1 if has_more_routes else -1
-    return steps
+    return steps, hops
 
 
 class Spread:
@@ -109,7 +167,7 @@ class Spread:
         self, game: Game, history: History, since: float, workers: Workers | None = None
     ) -> None:
         self.since = self.time = max(since, history.began)
-        self.welfare = welfare_of(game, history.profile(since), workers)
+        self.welfare = true_welfare(game, history.profile(since), workers)
         self.area, self.least, self.greatest = 0.0, np.inf, -np.inf
 
     def add(self, times: Array, after: Array) -> None:

@@ -25,9 +25,12 @@ class Assessment(NamedTuple):
     shortlists: list[Shortlist]  # by selfish values; and then, with altruism, by those
     # The requests' terms of the game's fingerprint. A large game's are taken in the same pass.
     request_terms: list[int]
+    gains_at_fixed_prices: Array | None = None  # with congestion, where the gains are not those
 
     def certificate(self, motives: Motives) -> Certificate:
-        return judge(self.game, self.holdings, self.shortlists, self.statistics.gains, motives)
+        fixed = self.gains_at_fixed_prices
+        gains = self.statistics.gains if fixed is None else fixed
+        return judge(self.game, self.holdings, self.shortlists, gains, motives)
 
     def statistics_of(self, other: Holdings, workers: Workers) -> Statistics:
         """The welfare and the costs of another profile in this game. The rest may be of this."""

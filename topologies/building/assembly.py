@@ -10,6 +10,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, quiet, quote
 from cachegame.topologies import footprint
 from cachegame.topologies.building import given_rates
+from cachegame.topologies.building.bandwidths import with_bandwidths
 from cachegame.topologies.building.catalogue import (
     Base,
     Servers,
@@ -137,7 +138,8 @@ def _assembled(
     game = Game(network, capacities, items, sizes, servers, requests, trace=trace, reach=reach)
     if capacities.any() and not game.can_cache.any():
         note(f"no cache has room for any item: the smallest has size {sizes.min():g}")
-    return add_idle_nodes(game, options.extra_nodes or 0, float(capacities.max()))
+    game = add_idle_nodes(game, options.extra_nodes or 0, float(capacities.max()))
+    return with_bandwidths(game, options, is_from_game=base.game is not None)
 
 
 def _recorded_rates(recorded: Recorded, network: Network) -> Array | Pairs:

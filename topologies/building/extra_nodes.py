@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 
 from cachegame.base.errors import InputError
+from cachegame.topologies.building.bandwidths import by_link
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import connect
 from cachegame.topologies.routes import flows, nothing_held, unsorted_routes
@@ -37,13 +38,18 @@ def _split(game: Game, links: np.ndarray, capacity: float) -> Game:
     if positions is not None:
         halfway = (positions[old.tail[links]] + positions[old.head[links]]) / 2
         positions = np.concatenate([positions, halfway])
+    tails = np.concatenate([old.tail[whole], old.tail[halved], middle[:-1][halved]])
+    heads = np.concatenate([old.head[whole], middle[:-1][halved], old.head[halved]])
     network = connect(
         (*old.ids, *itertools.islice(unused, len(links))),
-        np.concatenate([old.tail[whole], old.tail[halved], middle[:-1][halved]]),
-        np.concatenate([old.head[whole], middle[:-1][halved], old.head[halved]]),
+        tails,
+        heads,
         np.concatenate([old.cost[whole], old.cost[halved] / 2, old.cost[halved] / 2]),
         positions,
     )
+    if old.bandwidth is not None:  # each half carries what the whole link did
+        stated = np.concatenate([old.bandwidth[part] for part in (whole, halved, halved)])
+        network = network.with_bandwidths(by_link(network, tails, heads, stated))
     crossing = np.flatnonzero(middle[routes.link] >= 0)
     pairs = np.column_stack([middle[routes.link[crossing]], routes.parent[crossing]])
     pairs, new_entry = np.unique(pairs, axis=0, return_inverse=True)

@@ -57,13 +57,14 @@ def _abilene(options: GameOptions) -> Network:
     for one, other, weight in _ABILENE_OSPF_WEIGHTS:
         topology.add_link(one, other, {"weight": weight})
     with quiet():
-        return to_network(topology, options.cost, options.seed)
+        return to_network(topology, options)
 
 
 def _geant(options: GameOptions) -> Base:
     with quiet():
         topology = read_topohub("sndlib/geant")
-        return Base(to_network(topology, options.cost or PAPER_COSTS, options.seed), 20, 2)
+        options = dataclasses.replace(options, cost=options.cost or PAPER_COSTS)
+        return Base(to_network(topology, options), 20, 2)
 
 
 def _grid(options: GameOptions) -> Base:

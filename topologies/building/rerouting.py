@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.topologies.building.bandwidths import by_link
 from cachegame.topologies.building.pair_routes import route_pairs
 from cachegame.topologies.building.recorded import Pairs
 from cachegame.topologies.cheapest_paths import UNUSED, spanning_tree_costs
@@ -28,7 +29,8 @@ def without_links(game: Game, is_down: Array, *, along_tree: bool) -> tuple[Game
     """Also the share of the rate that can then reach no server, which the game leaves out."""
     old, requests = game.network, game.requests
     tail, head, cost = (frozen(a[~is_down], a.dtype.type) for a in (old.tail, old.head, old.cost))
-    network = dataclasses.replace(old, tail=tail, head=head, cost=cost)
+    bandwidth = None if old.bandwidth is None else frozen(old.bandwidth[~is_down], np.float64)
+    network = dataclasses.replace(old, tail=tail, head=head, cost=cost, bandwidth=bandwidth)
     if not isinstance(requests, Recipe):
         own = requests.rate > 0
         pairs = Pairs(requests.node[own], requests.item[own], requests.rate[own])
@@ -127,6 +129,9 @@ def in_the_order_of(model: Game, game: Game) -> Game:
     network = connect(
         model.nodes, node[old.tail], node[old.head], old.cost, model.network.positions
     )
+    if old.bandwidth is not None:
+        bandwidth = by_link(network, node[old.tail], node[old.head], old.bandwidth)
+        network = network.with_bandwidths(bandwidth)
     servers = tuple(tuple(sorted(node[list(game.servers[k])].tolist())) for k in items)
     routes = unsorted_routes(
         network, node[routes.node], item[routes.item], routes.parent, routes.rate

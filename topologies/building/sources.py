@@ -37,6 +37,7 @@ from cachegame.topologies.options.cost_rules import PAPER_COSTS, with_costs
 from cachegame.topologies.options.game_options import (
     DEMAND_ROLES,
     LINK_ROLES,
+    NO_BANDWIDTH,
     GameOptions,
     is_demand_file,
     weights_file,
@@ -67,6 +68,10 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         old, new = options.get(name), overrides.get(name)
         if isinstance(new, dict) and "default" not in new and isinstance(old, dict | float | str):
             overrides[name] = (old if isinstance(old, dict) else {"default": old}) | new
+    if "bandwidth" in overrides and not _names_attribute(overrides["bandwidth"]):
+        ended.add("offered_load")
+    if "offered_load" in overrides and not _names_attribute(options.get("bandwidth")):
+        ended.add("bandwidth")
     is_read_afresh = False
     if demand := overrides.get("demand"):
         is_read_afresh = not is_demand_file(demand) or not _is_laid_out_alike(options, demand)
@@ -76,6 +81,10 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         overrides["columns"] = columns | overrides.get("columns", {})
     ended.add("columns")
     return {**{name: value for name, value in options.items() if name not in ended}, **overrides}
+
+
+def _names_attribute(bandwidth: Any) -> bool:
+    return GameOptions(bandwidth=bandwidth).bandwidth_attribute is not None
 
 
 def _is_laid_out_alike(options: Mapping[str, Any], path: str) -> bool:
@@ -136,6 +145,15 @@ def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False)
     return dataclasses.replace(game, origin=origin)
 
 
+def without_congestion(game: Game) -> Game:
+    """At its plain costs, and with an origin that builds it so."""
+    if not game.is_congested:
+        return game
+    options = overridden(game.origin.options, {"bandwidth": NO_BANDWIDTH})
+    origin = dataclasses.replace(game.origin, options=options)
+    return dataclasses.replace(game.with_bandwidths(None), origin=origin)
+
+
 def _note_unused(source: Any, options: GameOptions) -> None:
     has_topology = isinstance(source, str) and is_file_source(source)
     has_demand, has_weights = is_demand_file(options.demand), weights_file(options.node_weights)
@@ -186,7 +204,7 @@ def _base(source: Any, options: GameOptions) -> Base:
         has_capacities = any("capacity" in node for _, node in source.nodes(data=True))
         if has_capacities and options.capacity is None and options.total_capacity is None:
             note("the nodes' attribute capacity is not used; give it as capacity=, by node")
-        return Base(to_network(from_networkx(source), options.cost, options.seed))
+        return Base(to_network(from_networkx(source), options))
     if isinstance(getattr(source, "game", None), Game):
         raise InputError("this is the result of a run, not a source; its game is result.game")
     if not isinstance(source, str):
@@ -203,7 +221,7 @@ def _base(source: Any, options: GameOptions) -> Base:
     with located(source):
         if source.startswith("topohub:"):
             topology = read_topohub(source.removeprefix("topohub:"))
-            return Base(to_network(topology, options.cost, options.seed))
+            return Base(to_network(topology, options))
         if source in CONSTRUCTIONS or is_file_source(source):
             return _file_base(CONSTRUCTIONS.get(source, Path(source)), options)
         items = options.items or DEFAULT_ITEMS
@@ -234,4 +252,4 @@ def _file_base(path: Path, options: GameOptions) -> Base:
         topology = from_node_link(document)
     else:
         topology = read_topology(text, options, plain_suffix(path))
-    return Base(to_network(topology, options.cost, options.seed))
+    return Base(to_network(topology, options))

@@ -11,16 +11,19 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, note, plural
+from cachegame.topologies.building import bandwidths
 from cachegame.topologies.building.link_costs import choose_costs, fill_gaps
 from cachegame.topologies.formats.doubts import note_spellings
 from cachegame.topologies.formats.networks.topology import Topology, position
 from cachegame.topologies.network import Network, components, connect
 from cachegame.topologies.options.cost_rules import is_generic, with_costs
+from cachegame.topologies.options.game_options import GameOptions
 
 EARTH_RADIUS_KM = 6371.0088
 
 
-def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
+def to_network(topology: Topology, options: GameOptions) -> Network:
+    cost_rule, seed = options.cost, options.seed
     links = [link for link in topology.links if link.tail != link.head]
     if topology.traffic and not links:
         raise InputError("is a traffic matrix, which has no links; --node-weights FILE takes it")
@@ -38,6 +41,14 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
     if parallel := len(links) - (one_way if topology.directed else distinct):
         note(f"merged {plural(parallel, 'parallel link')}, keeping the cheapest")
 
+    bandwidth = None
+    if label := options.bandwidth_attribute:
+        bandwidth = bandwidths.read_attribute(topology, links, options)
+        if label != values.key(cost_rule or topology.cost or ""):  # so it is not taken for a cost
+            links = [
+                link._replace(attributes={k: v for k, v in link.attributes.items() if k != label})
+                for link in links
+            ]
     positions = np.array([position(node) for node in topology.nodes.values()])
     is_geographic = not topology.is_planar and not (np.abs(positions) > (180, 90)).any()
     if cost_rule and is_generic(cost_rule):
@@ -67,6 +78,9 @@ def to_network(topology: Topology, cost_rule: str | None, seed: int) -> Network:
         positions[kept] if is_geographic else None,
         traffic[kept] if topology.traffic else None,
     )
+    if bandwidth is not None:
+        ends = renumbered[tails[inside]], renumbered[heads[inside]]
+        network = network.with_bandwidths(bandwidths.by_link(network, *ends, bandwidth[inside]))
     return with_costs(network, cost_rule, seed) if cost_rule and is_generic(cost_rule) else network
 
 

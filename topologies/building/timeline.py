@@ -13,6 +13,7 @@ from cachegame.base.declaring import Options
 from cachegame.base.errors import InputError, listing, located, plural, quiet, quote
 from cachegame.base.randomness import shuffled
 from cachegame.topologies.building import rerouting
+from cachegame.topologies.building.bandwidths import at_offered_load
 from cachegame.topologies.building.later_items import with_items_of
 from cachegame.topologies.building.sources import load, overridden
 from cachegame.topologies.game import Game
@@ -179,6 +180,17 @@ class Timeline:
         return game, [game.node_ids(ends) for ends in links], unserved
 
     def _changed(self, changes: list[Options]) -> Game:
+        """Bandwidths stay until a change names them: more demand must not buy wider links."""
+        game = self._with_options(changes)
+        if not (changes and game.is_congested) or changes[-1].keys() & {"game", "bandwidth"}:
+            return game
+        if load := changes[-1].get("offered_load"):  # of the game with its sizes and shuffles
+            return at_offered_load(game, load)
+        before, now = self._changed(changes[:-1]).network, game.network
+        has_same_links = all(map(np.array_equal, (before.tail, before.head), (now.tail, now.head)))
+        return game.with_bandwidths(before.bandwidth) if has_same_links else game
+
+    def _with_options(self, changes: list[Options]) -> Game:
         """Options are laid over those that built the game; then come sizes and shuffles."""
         base, laid_over, rooms, shares = self.first, dict[str, Any](), list[Any](), list[Any]()
         for number, change in enumerate(changes):

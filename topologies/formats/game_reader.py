@@ -81,7 +81,7 @@ def _nodes(network: Network, listed: Any) -> list[int]:
 
 def _network(document: Row) -> tuple[Network, Array]:
     nodes: dict[str, int] = {}
-    capacities, positions = [], []
+    capacities, positions, bandwidths = [], [], list[float]()
     costs: dict[tuple[int, int], float] = {}
 
     def read_node(row: Row) -> None:
@@ -101,14 +101,24 @@ def _network(document: Row) -> tuple[Network, Array]:
         if ends in costs:
             raise InputError(f"the link {quote(row['from'])} to {quote(row['to'])} is repeated")
         costs[ends] = field(row, "cost", values.number)
+        if "bandwidth" in row:
+            bandwidths.append(field(row, "bandwidth", values.positive))
+        if len(bandwidths) not in (0, len(costs)):
+            raise InputError("either every link has a bandwidth, or none has")
 
     _each(document, "nodes", read_node, ("id", "capacity"), ("longitude", "latitude"))
     if not nodes:
         raise InputError("nodes: the game has no nodes")
-    _each(document, "links", read_link, ("from", "to", "cost"))
+    _each(document, "links", read_link, ("from", "to", "cost"), ("bandwidth",))
     tails, heads = np.array(list(costs), np.int64).reshape(-1, 2).T
     listed = np.array(list(costs.values()), float)
-    return connect(tuple(nodes), tails, heads, listed, np.array(positions)), np.array(capacities)
+    network = connect(tuple(nodes), tails, heads, listed, np.array(positions))
+    if bandwidths:  # like a cost, one serves the way back too, unless that is listed
+        by_link, links = np.empty(len(network.cost)), network.find_links(tails, heads)
+        by_link[network.reverse[links]] = bandwidths
+        by_link[links] = bandwidths
+        network = network.with_bandwidths(by_link)
+    return network, np.array(capacities)
 
 
 class _Requests:

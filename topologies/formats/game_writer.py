@@ -76,11 +76,16 @@ def _item_rows(game: Game, nodes: list[str], items: list[str]) -> Iterator[str]:
 
 def _link_rows(game: Game, nodes: list[str]) -> Iterator[str]:
     network = game.network
-    differs = network.cost != network.cost[network.reverse]
+    differs, bandwidth = network.cost != network.cost[network.reverse], network.bandwidth
+    if bandwidth is not None:  # a release that does not know this key refuses the file
+        differs |= bandwidth != bandwidth[network.reverse]
     for link in np.flatnonzero((network.tail > network.head) | differs):
         cost = _numeral(float(network.cost[network.reverse[link]]))
         ends = f'"from": {nodes[network.head[link]]}, "to": {nodes[network.tail[link]]}'
-        yield f'{ends}, "cost": {cost}'
+        row = f'{ends}, "cost": {cost}'
+        if bandwidth is not None:
+            row += f', "bandwidth": {_numeral(float(bandwidth[network.reverse[link]]))}'
+        yield row
 
 
 def _request_chunks(routes: Routes, nodes: _Words, items: _Words) -> Iterator[bytes]:

@@ -18,6 +18,7 @@ DEMAND_FORMATS = (
 )
 LINK_ROLES = ("source", "target", "cost")
 DEMAND_ROLES = ("node", "client", "item", "rate", "size", "repeats")
+NO_BANDWIDTH = "none"
 _PARAMETERS = {"model", "type", "distribution", "alpha", "exponent", "skew", "file", "path"}
 
 
@@ -111,6 +112,16 @@ def checked_reach(value: Any) -> int | str:
             raise InputError(f"must be a number of hops, or all, not {quote(value)}")
         return "all"
     return values.whole(0)(value)
+
+
+def _bandwidth(value: Any) -> float | str:
+    if not isinstance(value, str) or values.is_numeral(value):
+        return values.positive(value)
+    if re.match(r"\s*[-+.0-9]", value):
+        raise InputError(
+            f"must be a plain number, in rate times size, or a link attribute, not {quote(value)}"
+        )
+    return values.key(values.name(value))
 
 
 def _columns(value: Any) -> dict[str, str]:
@@ -212,6 +223,19 @@ class GameOptions:
     reach: int | str | None = option(
         None, checked_reach, "R", "Also fetch from any copy within R hops, or all. 0 by default."
     )
+    bandwidth: float | str | None = option(
+        None,
+        _bandwidth,
+        "B",
+        "Congestion: what a link can carry each way. A number, a link attribute, or none.",
+    )
+    offered_load: float | None = option(
+        None,
+        values.positive,
+        "X",
+        "Congestion: scale bandwidths so that, without caches, the fullest link is offered X "
+        "times its own.",
+    )
     extra_nodes: int | None = option(
         None, values.whole(0, 10**6), "N", "Put N idle caches on the busiest links."
     )
@@ -242,6 +266,11 @@ class GameOptions:
     @property
     def has_bytes(self) -> bool:
         return amounts.has_bytes(self.capacity)
+
+    @property
+    def bandwidth_attribute(self) -> str | None:
+        given = self.bandwidth
+        return given if isinstance(given, str) and given != NO_BANDWIDTH else None
 
     @property
     def link_columns(self) -> dict[str, str]:

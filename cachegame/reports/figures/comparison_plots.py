@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cachegame.base.errors import InputError, unknown
-from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE
-from cachegame.reports.comparison_wording import demand_of, gain_unit, policy_label
+from cachegame.replay.plan import CHANGING, TRACE
+from cachegame.reports.comparison_wording import demand_of, gain_unit, is_congested, policy_label
 from cachegame.reports.figures import style
 from cachegame.studies.comparison_document import Comparison
 
@@ -41,16 +41,21 @@ def _gains(found: Comparison) -> Any:
         "selfish" if row["status"] == "adaptive" else k for row, k in zip(rows, kinds, strict=True)
     ]
     kinds[0] = fixed if rows[0].get("frozen") else "selfish"
+    # Gains are at the plain costs, so under congestion they would rank the policies wrongly.
+    measure, title = "gain", f"Gain ({gain_unit(found)})"
+    if is_congested(found):
+        measure, title = "congested_cost", "Congested cost (per unit time; less is better)"
     blue, orange, *_ = style.COLOURS
     colours = {"selfish": orange, fixed: "#9aa5b1", "request by request": blue}
     with style.new_figure(6.4, 1.3 + 0.26 * len(rows)) as figure:
         axes, entries = figure.add_subplot(), {}
         for position, (row, kind) in enumerate(zip(rows, kinds, strict=True)):
-            entries[kind] = axes.barh(position, row["gain"], 0.7, color=colours[kind])
+            value: Any = row.get(measure)
+            entries[kind] = axes.barh(position, value, 0.7, color=colours[kind])
             if row["intervals"]:
-                error = np.abs(np.subtract(row["intervals"]["gain"], row["gain"]))[:, None]
+                error = np.abs(np.subtract(row["intervals"][measure], value))[:, None]
                 entries["95 % interval"] = axes.errorbar(
-                    row["gain"], position, xerr=error, fmt="none", color="#111111", capsize=2
+                    value, position, xerr=error, fmt="none", color="#111111", capsize=2
                 )
         if found["upper_bound"] is not None:
             entries["upper bound"] = axes.axvline(found["upper_bound"], **_BOUND)
@@ -58,7 +63,7 @@ def _gains(found: Comparison) -> Any:
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.set_xlim(left=0)
         axes.grid(axis="y", visible=False)
-        axes.set_xlabel(f"Gain ({gain_unit(found)})")
+        axes.set_xlabel(title)
         axes.locator_params(axis="x", nbins=6)
         style.plain_ticks(axes.xaxis)
         style.legend(figure, [(handle, name) for name, handle in entries.items()])
@@ -82,7 +87,7 @@ def _over_time(found: Comparison) -> Any:
             }
             (line,) = axes.plot(middles, found["over_time"]["gain"][row["policy"]], **look)
             entries.append((line, style.caption(policy_label({**row, "caveat": None}))))
-        if demand_of(found) == INDEPENDENT:
+        if found["upper_bound"] is not None:
             entries.append(
                 (axes.axhline(found["upper_bound"], zorder=1.9, **_BOUND), "upper bound")
             )
@@ -94,7 +99,8 @@ def _over_time(found: Comparison) -> Any:
         if found["warm_up"]:
             entries.append((axes.axvspan(0, found["warm_up"], color="#00000010", lw=0), "warm-up"))
         axes.set_xlim(0, ends[-1])
-        axes.set(xlabel="Time (requests)", ylabel=f"Gain ({gain_unit(found)})")
+        gain = "Gain at plain costs" if is_congested(found) else "Gain"
+        axes.set(xlabel="Time (requests)", ylabel=f"{gain} ({gain_unit(found)})")
         axes.grid(axis="x", visible=False)
         axes.locator_params(axis="x", nbins=6, integer=True)
         style.plain_ticks(axes.xaxis)

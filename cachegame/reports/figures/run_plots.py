@@ -12,10 +12,13 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.status import Status
 from cachegame.reports import wording
 from cachegame.reports.figures import captions, node_positions, style
+from cachegame.topologies.congestion import FULL
 
 MOST_POINTS = 2000
 MOST_ITEMS = 20
 MOST_MARKS = 12
+# One for each fifth of a link's bandwidth, and a last one for overload.
+UTILISATION_COLOURS = ("#9aa5b1", "#e3c565", "#f0a030", "#e8642c", "#c81e1e", "#5b0a6b")
 
 
 def _thinned(times: Array, welfare: Array) -> tuple[Array, Array]:
@@ -67,10 +70,11 @@ def _mark(panels: list[Any], result: Result) -> list[str]:
 def _welfare(result: Result) -> Any:
     curves, phases = welfare_curves(result), result.phases or []
     titles = [captions.WELFARE] * len(curves)
-    if phases:  # a failure can raise welfare, by making everything dearer
+    # A failure can raise welfare, by making everything dearer; and so does congestion.
+    if has_cost := bool(phases or result.congestion):
         times, welfare = curves[0]
-        of_point = np.searchsorted([phase["start"] for phase in phases], times, side="right") - 1
-        before = np.array([phase["cost"]["before"] for phase in phases])
+        of_point = np.searchsorted([phase["start"] for phase in phases[1:]], times, side="right")
+        before = np.array([phase["cost"]["before"] for phase in phases] or [result.cost["before"]])
         curves.insert(1, (times, before[of_point] - welfare))
         titles.insert(1, captions.COST)
     with style.new_figure(6.4, 1.2 + 2.3 * len(curves)) as figure:
@@ -79,7 +83,10 @@ def _welfare(result: Result) -> Any:
             axes.step(times, amounts, where="post", color=style.COLOURS[0], label="welfare")
             axes.set(xlabel=captions.TIME, ylabel=title.replace(" (", "\n("))
             style.plain_ticks(axes.yaxis)
-        whole = panels[: 1 + bool(phases)]
+        whole = panels[: 1 + has_cost]
+        if result.congestion and curves[1][1].min() > 0:  # overload makes the first costs huge
+            panels[1].set_yscale("log")
+            style.plain_ticks(panels[1].yaxis, logarithmic=True)
         if result.upper_bound is not None:  # it is of the last game
             look = {"color": "#333333", "linestyle": "--", "linewidth": 1, "label": "upper bound"}
             since = phases[-1]["start"] if phases else 0
@@ -120,6 +127,7 @@ def _gains(result: Result) -> Any:
 
 def _network(result: Result) -> Any:
     from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
     from matplotlib.patheffects import withStroke
 
     if result.nodes > node_positions.MOST_NODES:
@@ -127,9 +135,10 @@ def _network(result: Result) -> Any:
         raise InputError(f"a network is drawn only up to {most}; see result.game.to_networkx()")
     game = result.phase_game()
     network, placed = game.network, node_positions.place_nodes(game)
-    loads = np.zeros((len(network), len(network)))
+    loads, utilisation = np.zeros((2, len(network), len(network)))
     for link in result.link_load:
-        loads[network.index[link["from"]], network.index[link["to"]]] += link["load"]
+        cell = network.index[link["from"]], network.index[link["to"]]
+        loads[cell], utilisation[cell] = link["load"], link.get("utilisation", 0)
     ends = np.column_stack([network.tail, network.head])[placed.links]
     load = (loads + loads.T)[ends[:, 0], ends[:, 1]]
     servers, gains = set().union(*game.servers), np.array(list(result.gains.values()))
@@ -137,7 +146,12 @@ def _network(result: Result) -> Any:
     with style.new_figure(7, 0.8 + 6.9 * placed.height / node_positions.WIDTH) as figure:
         axes = figure.add_subplot(xlim=(0, node_positions.WIDTH), ylim=(placed.height, 0))
         widths = 0.5 + 4.5 * load / (load.max(initial=0) or 1)
-        colours = [("#9aa5b1", 0.12 if is_faint else 1) for is_faint in placed.is_faint]
+        shares = np.maximum(utilisation, utilisation.T)[ends[:, 0], ends[:, 1]]
+        bands = np.where(shares > FULL, 5, np.minimum(4, 5 * shares)).astype(int)
+        colours = [
+            (UTILISATION_COLOURS[band], 0.12 if is_faint and not band else 1)
+            for band, is_faint in zip(bands, placed.is_faint, strict=True)
+        ]
         axes.add_collection(LineCollection(placed.points[ends], linewidths=widths, colors=colours))
         look = {"cmap": "Blues", "vmin": 0, "vmax": gains.max() or 1, "edgecolors": "#1c2430"}
         look["linewidths"] = 0.6
@@ -158,6 +172,11 @@ def _network(result: Result) -> Any:
         bar.set_label(captions.MEASURE_TITLES["gain"])
         bar.ax.locator_params(nbins=4)
         style.plain_ticks(bar.ax.xaxis)
+        if result.congestion:
+            names = [*(f"{low} to {low + 20}%" for low in range(0, 100, 20)), "overloaded"]
+            lines = [Line2D([], [], color=colour, linewidth=3) for colour in UTILISATION_COLOURS]
+            title = "Utilisation, in the fuller direction"
+            style.legend(figure, list(zip(lines, names, strict=True)), title)
         said = ["Squares are servers, and thicker links carry more."]
         style.footnote(figure, said + ["Under a node is what it caches."] * is_small)
     return figure

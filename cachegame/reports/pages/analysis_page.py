@@ -71,6 +71,7 @@ def analysis_page(found: Analysis) -> str:
     doubt = "This game has no equilibrium." if found.get("conflict") else "A sink is not certain."
     body = [
         element("p", f"{size}; {spelled_options(options)}" if options else size, "remark"),
+        *(element("p", text) for text in analysis_wording.congestion_in_words(found)),
         element("p", f"A sink is certain if {condition}.", "verdict")
         if found["sink_is_certain"]
         else element("p", doubt, "verdict bad"),

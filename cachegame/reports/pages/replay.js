@@ -107,6 +107,41 @@ function evaluateWithinReach(net, held, chosen) {
   return { gains, loads, taken };
 }
 
+// With congestion: what each node pays at the prices of the loads, and each link's utilisation.
+function congestedCosts(net, held) {
+  const flow = net.routes.map((route) => route[4]);
+  const shares = net.directions.map(() => 0);
+  const fetches = ([node, item, parent]) => parent >= 0 && !held[node].has(net.items[item]);
+  for (let k = net.routes.length - 1; k >= 0; k--) {
+    if (!fetches(net.routes[k])) continue;
+    const [[, item, parent], direction] = [net.routes[k], net.directionOf[k]];
+    flow[parent] += flow[k];
+    shares[direction] += (flow[k] * net.sizes[item]) / net.directions[direction][1];
+  }
+  const factor = (share) => (share <= 0.95 ? 1 / (1 - share) : 20 + 400 * (share - 0.95));
+  const [costs, away] = [net.nodes.map(() => 0), []];
+  net.routes.forEach((route, k) => {
+    const [node, , parent, , rate, cost] = route;
+    away[k] = fetches(route) ? away[parent] + cost * factor(shares[net.directionOf[k]]) : 0;
+    costs[node] += rate * away[k];
+  });
+  const utilisation = net.links.map(() => 0);
+  net.directions.forEach(([line], k) => (utilisation[line] = Math.max(utilisation[line], shares[k])));
+  return { costs, utilisation };
+}
+
+// There is a colour for each fifth of the bandwidth, and a last one for overload.
+const colourAt = (colours, share) =>
+  share > 1 + 1e-9 ? colours.at(-1) : colours[Math.min(4, Math.floor(5 * share))];
+
+function drawUtilisationKey(svg, colours) {
+  colours.forEach((fill, k) => {
+    add(svg, "rect", { x: 76 * k, y: 2, width: 74, height: 10, fill });
+    const text = k < 5 ? `${20 * k}–${20 * k + 20}%` : "overloaded";
+    add(svg, "text", { x: 76 * k + 37, y: 28, "text-anchor": "middle", "font-size": 12 }, text);
+  });
+}
+
 // Each node's gain, each link's load, and the links of a chosen item. A route follows its parent.
 function evaluate(net, held, chosen) {
   if (net.candidates) return evaluateWithinReach(net, held, chosen);
@@ -127,7 +162,10 @@ function evaluate(net, held, chosen) {
     }
   }
   const taken = new Set(net.routes.filter((route) => route[1] === chosen).map((route) => route[3]));
-  return { gains, loads, taken };
+  if (!net.directions) return { gains, loads, taken };
+  const before = congestedCosts(net, net.nodes.map(() => new Set())).costs;
+  const { costs, utilisation } = congestedCosts(net, held);
+  return { gains: costs.map((cost, node) => before[node] - cost), loads, taken, utilisation };
 }
 
 function drawNodes(net, svg) {
@@ -173,6 +211,7 @@ function drawNetwork(whole) {
     return add(svg, "line", { x1, y1, x2, y2 });
   });
   const nodes = drawNodes(net, svg);
+  if (byId("utilisation")) drawUtilisationKey(byId("utilisation"), net.linkColours);
   add(byId("item"), "option", { value: -1 }, "(none)");
   net.items.forEach((item, k) => add(byId("item"), "option", { value: k }, clip(item, 30)));
   const heaviest = Math.max(...evaluate(net, net.nodes.map(() => new Set())).loads) || 1;
@@ -183,10 +222,11 @@ function drawNetwork(whole) {
     const held = holdingsAt(net, position);
     const up = new Set(net.up);
     const chosen = Number(byId("item").value);
-    const { gains, loads, taken } = evaluate(net, held, chosen);
+    const { gains, loads, taken, utilisation } = evaluate(net, held, chosen);
     lines.forEach((line, k) => {
       line.setAttribute("stroke-width", 1 + 8 * (loads[k] / heaviest));
       line.classList.toggle("faint", up.has(k) && (chosen < 0 ? Boolean(net.isFaint[k]) : !taken.has(k)));
+      line.style.stroke = utilisation && up.has(k) ? colourAt(net.linkColours, utilisation[k]) : "";
       line.classList.toggle("down", !up.has(k));
     });
     nodes.forEach((node, k) => {

@@ -16,7 +16,17 @@ from cachegame.coordinator.status import Status
 from cachegame.reports.figures import captions, node_positions, run_plots
 from cachegame.reports.pages import elements
 from cachegame.reports.pages.elements import element
-from cachegame.reports.wording import figures, headline, marks, number, phase_rows, setting
+from cachegame.reports.wording import (
+    figures,
+    headline,
+    marks,
+    number,
+    overload_warnings,
+    percentage,
+    phase_rows,
+    setting,
+    swing_rows,
+)
 from cachegame.topologies.dependence import describe_circle
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
@@ -35,6 +45,9 @@ link is down.</p></div>
 <div class="scroll"><table id="nodes"></table></div></div></div>"""
 _BY_ROUTES = """Servers are innermost, and each node hangs from its next hop to the nearest one. The
 other links are faint. Choose an item to see the links that it takes."""
+_UTILISATION = """<p class="remark">A link's colour is its utilisation, in the fuller direction:</p>
+<svg id="utilisation" width="460" height="36" role="img"
+aria-label="Colours of utilisation"></svg>"""
 _CHART = '<svg id="chart" class="chart" role="img" aria-label="Welfare over time"></svg>'
 _CLOSE_UP = """<p class="remark">The shaded stretch, enlarged. Its axis does not start at zero.</p>
 <svg id="close-up" class="chart" role="img" aria-label="Welfare in the last stretch"></svg>"""
@@ -64,17 +77,24 @@ def run_page(result: Result, progress: Progress = silent) -> str:
         element("p", headline(result), "verdict" + " bad" * (result.status != Status.SINK)),
         elements.grid(tiles, "tiles"),
     ]
+    body += [element("p", text, "verdict bad") for text in overload_warnings(result.congestion)]
     if result.phases:
         heading, *rows = phase_rows(result.phases)
         body.append(elements.section("Phases", elements.table(heading, rows, text_columns=3)))
     if replay and games:
         remark = f'<p class="remark">{_BY_ROUTES}</p>' * any(replay["network"]["isFaint"])
+        remark += _UTILISATION if any(game.is_congested for game in games) else ""
         body.append(elements.section("Who holds what", _PLAYER, _NETWORK, remark))
     if replay:
         charts = _CHART + _CLOSE_UP * (len(replay["curves"]) > 1)
         body.append(elements.section("Welfare over time", "" if games else _PLAYER, charts))
     if result.oscillation:
         body.append(_oscillation(result.oscillating, result.oscillation))
+    if (swing := result.congestion and result.congestion["swing"]) and swing["links"]:
+        heading, *rows = swing_rows(swing)
+        body.append(
+            elements.section("Links that swing", elements.table(heading, rows, text_columns=2))
+        )
     body += [_summaries(result), _provenance(result)]
     return elements.page(result.source or "A game", body, replay)
 
@@ -128,6 +148,7 @@ def _network(games: list[Game], start: NamedProfile, oscillating: list[str]) -> 
         phases.append(
             {"sizes": game.sizes.tolist(), "servers": game.servers, "routes": rows, "up": up}
             | (_within_reach(game, line_of) if game.reach else {})
+            | (_congestion(game, line_of) if game.is_congested else {})
         )
     return {
         "size": [node_positions.WIDTH, height],
@@ -141,7 +162,16 @@ def _network(games: list[Game], start: NamedProfile, oscillating: list[str]) -> 
         "phases": phases,
         "start": list(start.items()),
         "oscillating": oscillating,
+        "linkColours": run_plots.UTILISATION_COLOURS,
     }
+
+
+def _congestion(game: Game, line_of: Array) -> dict[str, Any]:
+    """For each direction of a link its line and its bandwidth; and the direction of each route."""
+    directions = list(
+        zip(line_of[:-1].tolist(), np.asarray(game.network.bandwidth).tolist(), strict=True)
+    )
+    return {"directions": directions, "directionOf": game.routes.link[game.routes.order].tolist()}
 
 
 def _within_reach(game: Game, line_of: Array) -> dict[str, Any]:
@@ -171,7 +201,7 @@ def _oscillation(nodes: list[str], found: Oscillation) -> str:
         "Still moving",
         *(element("p", line) for line in lines),
         elements.table(("Node", "Items it trades"), rows, text_columns=2),
-        "<p>You could:</p><ul>",
+        "<p>You could:</p><ul>" if found["advice"] else "<ul>",
         *(element("li", advice) for advice in found["advice"]),
         "</ul>",
     )
@@ -183,12 +213,17 @@ def _summaries(result: Result) -> str:
         elements.picture(run_plots.run_figure(result, "gains"), "How gain is spread over nodes"),
     ]
     richest = heapq.nlargest(10, result.gains.items(), key=operator.itemgetter(1))
-    busiest = heapq.nlargest(10, result.link_load, key=operator.itemgetter("load"))
+    busiest = heapq.nlargest(10, result.link_load, key=lambda k: k.get("utilisation", k["load"]))
     nodes = [(n, listing(result.profile[n]) or "-", number(gain)) for n, gain in richest]
-    links = [(link["from"], link["to"], number(link["load"])) for link in busiest]
+    heading = ["Busiest links: from", "To", "Load"]
+    links = [[link["from"], link["to"], number(link["load"])] for link in busiest]
+    if result.congestion:
+        heading.append("Utilisation")
+        for row, link in zip(links, busiest, strict=True):
+            row.append(percentage(link["utilisation"]))
     tables = [
         elements.table(("Nodes that gain most", "Holds", "Gain"), nodes, text_columns=2),
-        elements.table(("Busiest links: from", "To", "Load"), links, text_columns=2),
+        elements.table(heading, links, text_columns=2),
     ]
     return elements.section("At the end", elements.grid(pictures + tables))
 

@@ -1,0 +1,178 @@
+"""One phase of a game with congestion, played as routers would: settle, measure, reprice, play on.
+
+Each *play* is of an ordinary game, the phase's own at some prices. Between two plays the hosts are
+installed again with the same paths at new costs, so every view is true at the new prices at once.
+The prices are those of the mean of the loads measured so far, since the latest alone make play
+swing. The phase has a sink once a profile is a sink at the prices of its own loads. Many games have
+no such profile, so it gives up after `max_repricings`.
+
+No prices are advertised while a crash or a partition lasts. After one, the mean and the count start
+again, as they do in each phase.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cachegame.agents.network.faults import fault_times
+from cachegame.base.compiled import Array
+from cachegame.base.errors import InputError, plural
+from cachegame.coordinator.engines.parts.plan import Plan
+from cachegame.coordinator.engines.planning import Planner
+from cachegame.coordinator.play.evictions import evictions
+from cachegame.coordinator.play.loop import Play, RunState
+from cachegame.coordinator.results.history import History
+from cachegame.coordinator.results.played import PlayedPhase
+from cachegame.coordinator.results.swing import Repricings, Swing
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.status import Ending, Halt, Status
+from cachegame.coordinator.timing import mean_latency
+from cachegame.coordinator.welfare.assessment import assess
+from cachegame.coordinator.welfare.certificate import Motives
+from cachegame.topologies.building.rerouting import with_stranded_items
+from cachegame.topologies.congestion import Traffic, at_load, traffic_of
+from cachegame.topologies.holdings import Holdings
+
+# A play that finds no sink is only measured, and followed by another. So it is not waited for long.
+_SHARE_OF_PATIENCE = 0.1
+
+
+def require_compatible(options: RunOptions) -> None:
+    """With congestion."""
+    if options.rule:
+        raise InputError(
+            "rule: cannot go with congestion, since prices are set whenever play settles, and a "
+            "rule never does; give a response instead, or bandwidth='none'"
+        )
+    if isinstance(options.latency, str) and (mean := mean_latency(options.latency)):
+        raise InputError(
+            "latency: cannot be in proportion to cost with congestion, which keeps changing the "
+            f"costs; use --latency {mean:g}"
+        )
+
+
+class RepricedPhase:
+    priced_load: Array  # by link: the present prices are those of these loads
+    swing: Swing
+
+    def __init__(
+        self,
+        kind: type[Play],
+        state: RunState,
+        planner: Planner,
+        plan: Plan,
+        show: Callable[[float, int], None],
+    ) -> None:
+        """For the timeline's present stage. `plan` is that of its game at the plain costs."""
+        self.kind, self.state, self.planner, self.plan, self.show = kind, state, planner, plan, show
+        self.stage, self.options = planner.timeline.stage, state.options
+        self.game, self.pieces = self.stage.game, self.stage.game.pieces()
+        self.history, self.time = History(plan.holdings, self.stage.start), self.stage.start
+        self.faults_passed, self.plays = plan.faults_passed, 0
+        # Empty caches at a run's start have no loads yet, so its first play ignores congestion.
+        self.starts_plainly = state.phase_number == 0 and not plan.holdings
+        load = np.zeros(len(self.game.network.cost))
+        self.priced_load = load if self.starts_plainly else self._traffic().load
+        self.evicted = evictions(at_load(self.game, self.priced_load), plan.holdings, plan.altruism)
+        self.history.evict(self.evicted.keys)
+        self.first = self.history.profile()
+        self.first_play: tuple[Holdings, Ending] | None = None
+
+    def run(self) -> PlayedPhase:
+        while True:
+            ending, is_at_rest = self._reprice()
+            if _is_final(ending):
+                break
+            if (fault := self._next_fault()) is not None:
+                if _is_final(passed := self._play(must_reach=fault)):
+                    ending = passed
+                    break
+                self.priced_load = self._traffic().load
+                continue
+            # A phase that ends at a set time is played until then, since the next starts there.
+            if not (is_at_rest or self._may_end_early):
+                played_out = self._play(to_the_end=True)
+                ending = played_out if _is_final(played_out) else ending._replace(rounds=self.time)
+            break
+        has_swung = ending.limit == "max_repricings"
+        repricings = Repricings(self.plays - 1, self.first_play, self.swing if has_swung else None)
+        return PlayedPhase(self.stage, self.first, self.history, ending, repricings)
+
+    @property
+    def _may_end_early(self) -> bool:
+        return self.planner.timeline.awaits_settling or self.plan.settings.end == math.inf
+
+    def _next_fault(self) -> float | None:
+        """The time of one that the phase must wait for."""
+        coming = fault_times(self.plan.settings.outages)[self.faults_passed :]
+        is_due = coming and coming[0] < self.plan.settings.end
+        return coming[0] if is_due and not self.planner.timeline.awaits_settling else None
+
+    def _traffic(self) -> Traffic:
+        return traffic_of(self.game, self.history.profile().keys, self.pieces)
+
+    def _reprice(self) -> tuple[Ending, bool]:
+        """Play and measure until a sink or a limit. Also whether the last play came to rest."""
+        most, count = self.options.max_repricings, 0
+        while count <= most:
+            faults_before, ending = self.faults_passed, self._play()
+            if _is_final(ending):
+                return ending, False
+            traffic = self._traffic()
+            try:
+                is_sink = self._is_sink_at(traffic.load)
+            except Halt as halt:  # while a user's response was asked
+                limit = None if halt.status == Status.INTERRUPTED else "timeout"
+                return Ending(halt.status, halt.reason, self.time, self.time, None, limit), False
+            if is_sink:
+                self.priced_load = traffic.load
+                reason = "no node wants to move at the prices that the profile's own loads give"
+                return Ending(Status.SINK, reason, self.time), True
+            count = count + 1 if self.faults_passed == faults_before else 1
+            if count == 1:
+                self.swing, self.priced_load = Swing(self.game.network, most), traffic.load
+            elif count <= most:
+                self.priced_load = self.priced_load + (traffic.load - self.priced_load) / count
+            self.swing.add(self.time, traffic)
+        tried, since = plural(most, "repricing"), self.swing.since
+        reason = f"in {tried} no profile was a sink at its own prices (--max-repricings)"
+        given_up = Ending(Status.UNSETTLED, reason, self.time, since, None, "max_repricings")
+        return given_up, ending.status == Status.SINK
+
+    def _is_sink_at(self, load: Array) -> bool:
+        options, altruism, game = self.options, self.plan.altruism, self.game
+        if callable(options.response) and self.stage.happened:  # it is shown those items too
+            game = with_stranded_items(game, self.first)
+        found = assess(at_load(game, load), self.history.profile(), altruism)
+        motives = Motives(options.response, altruism, options.threshold)
+        return not len(found.certificate(motives).deviators)
+
+    def _play(self, *, must_reach: float = -math.inf, to_the_end: bool = False) -> Ending:
+        """At the present prices, until it settles or gives up, but through any fault under way."""
+        held, evicted, is_first = self.history.profile(), self.evicted, self.plays == 0
+        is_plain, plan = is_first and self.starts_plainly, self.plan
+        if not is_plain:
+            priced, installed = at_load(self.game, self.priced_load), plan.holdings
+            plan = self.planner.repriced(
+                plan, priced, installed if is_first else held, self.faults_passed, is_first
+            )
+        history, earlier_moves = History(held, self.time), self.history.moves
+        play = self.kind(self.state, self.game, plan, history, not to_the_end)
+        play.must_reach = must_reach
+        if not is_plain:
+            play.patience.window *= _SHARE_OF_PATIENCE
+        ending = play.run(evicted, lambda now, moves: self.show(now, earlier_moves + moves))
+        self.history.extend(history)
+        self.time = max(ending.rounds, history.log.latest)
+        self.faults_passed, self.evicted = play.faults_passed, evicted.none()
+        self.plays += 1
+        self.state.phase_number += 1
+        if is_plain:
+            self.first_play = self.history.profile(), ending
+        return ending._replace(rounds=self.time)
+
+
+def _is_final(ending: Ending) -> bool:
+    """Has the phase no time left for another play?"""
+    return ending.is_halted or ending.status == Status.CUT_SHORT or ending.limit == "max_rounds"
