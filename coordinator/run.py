@@ -123,7 +123,9 @@ class _Run:
             state.on_start = self._on_start
             phases = play_phases(state, planner, plan, self.progress)
             if phases[-1].stage.game.is_congested:
-                self.ignoring = play_ignoring_congestion(state, planner, plan, phases, self.progress)
+                self.ignoring = play_ignoring_congestion(
+                    state, planner, plan, phases, self.progress
+                )
             self.restarts = recovery.restarts.total()
             del plan, fleet, state, recovery  # the memory is needed for what follows
             planner.close()

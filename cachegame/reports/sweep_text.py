@@ -82,7 +82,11 @@ def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
     hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
     if not needs_cost(rows) or any("cost_after_change" in row for row in rows):
         hidden.append("final_cost")
-    hidden += ("welfare", *_OF_THE_WHOLE_RUN) if all("repricings" in row for row in rows) else ()
+    hidden += (
+        ("welfare", "final_cost", *_OF_THE_WHOLE_RUN)
+        if all("repricings" in row for row in rows)
+        else ()
+    )
     titles = _OF_CONGESTION | _OF_RUNS | (_OF_ACTORS if "actors" in varied else {}) | _OF_GAMES
     return {measure: title for measure, title in titles.items() if measure not in hidden}
 
@@ -240,7 +244,7 @@ def _of_congestion(rows: Sequence[Row], *, is_analysed: bool) -> list[str]:
     else:
         found = [
             "Congested costs and utilisation are over all runs; one without a sink gives its mean "
-            "cost. Welfare rises with the load, as the cost of empty caches does."
+            "cost."
         ]
     peaks = ("peak_utilisation", "peak_utilisation_if_ignored")
     if over := sum(any((row.get(peak) or 0) > FULL for peak in peaks) for row in rows):

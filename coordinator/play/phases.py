@@ -93,7 +93,11 @@ def play_phases(
 
 
 def play_ignoring_congestion(
-    state: RunState, planner: Planner, phases: list[PlayedPhase], progress: Progress
+    state: RunState,
+    planner: Planner,
+    first_plan: Plan,
+    phases: list[PlayedPhase],
+    progress: Progress,
 ) -> Ignoring | None:
     """Where the run of these phases ends at the plain costs. None if it does not get there.
 
@@ -108,8 +112,7 @@ def play_ignoring_congestion(
     else:
         timeline.rewind()
         state = RunState.at_start(state.fleet, state.options, state.interrupts, state.recovery)
-        plan = planner.first_plan(len(state.recovery.layout.hosts))
-        again = play_phases(state, planner, plan, progress, ignores_congestion=True)[-1]
+        again = play_phases(state, planner, first_plan, progress, ignores_congestion=True)[-1]
         game, wanted = again.stage.game, last.stage.game
         if game is not wanted and game.fingerprint != wanted.fingerprint:
             return None

@@ -4,7 +4,8 @@ Each *play* is of an ordinary game, the phase's own at some prices. Between two 
 installed again with the same paths at new costs, so every view is true at the new prices at once.
 The prices are those of the mean of the loads measured so far, since the latest alone make play
 swing. The phase has a sink once a profile is a sink at the prices of its own loads. Many games have
-no such profile, so it gives up after `max_repricings`.
+no such profile, so it gives up once play keeps coming back to earlier profiles, or else after
+`max_repricings`.
 
 No prices are advertised while a crash or a partition lasts. After one, the mean and the count start
 again, as they do in each phase.
@@ -36,6 +37,7 @@ from cachegame.topologies.holdings import Holdings
 
 # A play that finds no sink is only measured, and followed by another. So it is not waited for long.
 _SHARE_OF_PATIENCE = 0.1
+_MOST_RETURNS = 4  # to a profile that play had left; few runs that make one go on to settle
 
 
 def require_compatible(options: RunOptions) -> None:
@@ -69,7 +71,8 @@ class RepricedPhase:
         self.stage, self.options = planner.timeline.stage, state.options
         self.game, self.pieces = self.stage.game, self.stage.game.pieces()
         self.history, self.time = History(plan.holdings, self.stage.start), self.stage.start
-        self.faults_passed, self.plays = plan.faults_passed, 0
+        self.faults_passed, self.has_played = plan.faults_passed, False
+        self.repricings = -1  # the phase's first prices are none
         # Empty caches at a run's start have no loads yet, so its first play ignores congestion.
         self.starts_plainly = state.phase_number == 0 and not plan.holdings
         load = np.zeros(len(self.game.network.cost))
@@ -81,7 +84,11 @@ class RepricedPhase:
 
     def run(self) -> PlayedPhase:
         while True:
-            ending, is_at_rest = self._reprice()
+            try:
+                ending, is_at_rest = self._reprice()
+            except Halt as halt:  # between two plays
+                limit = None if halt.status == Status.INTERRUPTED else "timeout"
+                ending = Ending(halt.status, halt.reason, self.time, self.time, None, limit)
             if _is_final(ending):
                 break
             if (fault := self._next_fault()) is not None:
@@ -96,7 +103,7 @@ class RepricedPhase:
                 ending = played_out if _is_final(played_out) else ending._replace(rounds=self.time)
             break
         has_swung = ending.limit == "max_repricings"
-        repricings = Repricings(self.plays - 1, self.first_play, self.swing if has_swung else None)
+        repricings = Repricings(self.repricings, self.first_play, self.swing if has_swung else None)
         return PlayedPhase(self.stage, self.first, self.history, ending, repricings)
 
     @property
@@ -114,31 +121,32 @@ class RepricedPhase:
 
     def _reprice(self) -> tuple[Ending, bool]:
         """Play and measure until a sink or a limit. Also whether the last play came to rest."""
-        most, count = self.options.max_repricings, 0
-        while count <= most:
-            faults_before, ending = self.faults_passed, self._play()
-            if _is_final(ending):
-                return ending, False
-            traffic = self._traffic()
-            try:
-                is_sink = self._is_sink_at(traffic.load)
-            except Halt as halt:  # while a user's response was asked
-                limit = None if halt.status == Status.INTERRUPTED else "timeout"
-                return Ending(halt.status, halt.reason, self.time, self.time, None, limit), False
-            if is_sink:
-                self.priced_load = traffic.load
-                reason = "no node wants to move at the prices that the profile's own loads give"
-                return Ending(Status.SINK, reason, self.time), True
-            count = count + 1 if self.faults_passed == faults_before else 1
+        most, count, is_at_rest = self.options.max_repricings, 0, False
+        while count <= most and not (count and self.swing.returns == _MOST_RETURNS):
+            self.repricings += 1
+            # Speed trick: prices at which no node would move need not be sent to the hosts.
+            if not (is_at_rest and self._is_sink_at(self.priced_load)):
+                faults_before, ending = self.faults_passed, self._play()
+                if _is_final(ending):
+                    return ending, False
+                traffic, is_at_rest = self._traffic(), ending.status == Status.SINK
+                if self._is_sink_at(traffic.load):
+                    self.priced_load = traffic.load
+                    reason = "no node wants to move at the prices that the profile's own loads give"
+                    return Ending(Status.SINK, reason, self.time), True
+                count = count if self.faults_passed == faults_before else 0
+            self.state.fleet.check_for_halt()
+            count += 1
             if count == 1:
                 self.swing, self.priced_load = Swing(self.game.network, most), traffic.load
             elif count <= most:
                 self.priced_load = self.priced_load + (traffic.load - self.priced_load) / count
-            self.swing.add(self.time, traffic)
-        tried, since = plural(most, "repricing"), self.swing.since
-        reason = f"in {tried} no profile was a sink at its own prices (--max-repricings)"
-        given_up = Ending(Status.UNSETTLED, reason, self.time, since, None, "max_repricings")
-        return given_up, ending.status == Status.SINK
+            self.swing.add(self.time, self.history.digest, traffic)
+        reason = f"in {plural(count - 1, 'repricing')} no profile was a sink at its own prices"
+        is_circling = self.swing.returns == _MOST_RETURNS
+        reason += ", and the same ones keep coming back" if is_circling else " (--max-repricings)"
+        given_up = Ending(Status.UNSETTLED, reason, self.time, self.swing.since)
+        return given_up._replace(limit="max_repricings"), is_at_rest
 
     def _is_sink_at(self, load: Array) -> bool:
         options, altruism, game = self.options, self.plan.altruism, self.game
@@ -150,7 +158,7 @@ class RepricedPhase:
 
     def _play(self, *, must_reach: float = -math.inf, to_the_end: bool = False) -> Ending:
         """At the present prices, until it settles or gives up, but through any fault under way."""
-        held, evicted, is_first = self.history.profile(), self.evicted, self.plays == 0
+        held, evicted, is_first = self.history.profile(), self.evicted, not self.has_played
         is_plain, plan = is_first and self.starts_plainly, self.plan
         if not is_plain:
             priced, installed = at_load(self.game, self.priced_load), plan.holdings
@@ -166,7 +174,7 @@ class RepricedPhase:
         self.history.extend(history)
         self.time = max(ending.rounds, history.log.latest)
         self.faults_passed, self.evicted = play.faults_passed, evicted.none()
-        self.plays += 1
+        self.has_played = True
         self.state.phase_number += 1
         if is_plain:
             self.first_play = self.history.profile(), ending

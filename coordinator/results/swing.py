@@ -14,17 +14,23 @@ MOST_LINKS = 10
 
 
 class Swing:
-    """Over the measurements of the later half of the repricings, each of which counts once.
+    """Over the measurements after each repricing, which all count alike.
 
-    The earlier ones are left out, since they still show the way from the first profile.
+    It begins at the first return to a profile that play had left, or else halfway through the
+    repricings. Earlier ones are left out, since they still show the way from the first profile.
     """
 
     def __init__(self, network: Network, repricings: int) -> None:
         self.network, self.to_skip, self.since = network, repricings // 2 + 1, 0.0
         self.costs: list[float] = []
+        self.returns, self._seen, self._latest = 0, set[int](), -1  # profiles go by their digests
         self.least, self.greatest = np.full(len(network.cost), np.inf), np.zeros(len(network.cost))
 
-    def add(self, time: float, traffic: Traffic) -> None:
+    def add(self, time: float, digest: int, traffic: Traffic) -> None:
+        if digest != self._latest and digest in self._seen:
+            self.returns, self.to_skip = self.returns + 1, 0
+        self._seen.add(digest)
+        self._latest = digest
         if self.to_skip:
             self.to_skip, self.since = self.to_skip - 1, time
             return

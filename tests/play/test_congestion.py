@@ -73,7 +73,9 @@ def test_a_game_without_a_sink_stops_and_says_how_it_swings():
     assert not any(oracle.is_sink({"cache": held}) for held in ((), ("a",), ("b",)))
     result = play(NO_SINK)
     swing = result.congestion["swing"]
-    assert (result.status, result.congestion["repricings"]) == ("unsettled", 30)
+    assert result.status == "unsettled" and result.reason.endswith("keep coming back")
+    assert result.congestion["repricings"] < 15
+    assert play(NO_SINK, max_repricings=2).reason.endswith("(--max-repricings)")
     assert (swing["cost"]["least"], swing["cost"]["greatest"]) == pytest.approx((4 / 3, 2))
     assert 4 / 3 < swing["cost"]["mean"] < 2
     assert swing["links"] == [

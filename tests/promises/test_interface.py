@@ -91,6 +91,20 @@ def test_a_stored_run_with_changes_and_a_reach_opens_and_repeats(cli, tmp_path):
         assert old["fingerprint"] == new["fingerprint"] == stored.phase_game(number).fingerprint
 
 
+def test_a_stored_run_with_congestion_opens_and_repeats(cli, tmp_path):
+    folder = shutil.copytree(STORED.parent / "4" / "congested-run", tmp_path / "run")
+    stored = cachegame.read(folder)
+    assert (cli("check", folder / "game.json", folder).status, cli("report", folder).status) == (
+        3,
+        0,
+    )
+    again = cachegame.run(cachegame.load(stored.source, **stored.game_options), **stored.options)
+    assert stored.fingerprint == stored.game.fingerprint == again.fingerprint
+    assert stored.congestion.keys() <= again.congestion.keys() and stored.profile == again.profile
+    assert again.congestion["swing"]["cost"] == pytest.approx(stored.congestion["swing"]["cost"])
+    assert again.welfare == pytest.approx(stored.welfare)
+
+
 def test_a_stored_sweep_keeps_the_dip_after_a_late_change():
     stored = cachegame.read(STORED.parent / "3" / "sweep-with-late-change")
     options = {"demand": "zipf:1.2", "change": "shuffle=1@101", "seed": stored[0]["seed"]}

@@ -11,6 +11,7 @@ from cachegame.reports import finished_sweep
 EXAMPLES = gallery.ROOT / "examples"
 SMALLER_WORDS = {
     "barabasi-albert:100000": "barabasi-albert:20",
+    "offered_load=0.25,0.5,1,1.25,1.5,1.75,2": "offered_load=1",
     "actors=1,2,4": "actors=2",
     "capacity=10,30,100,300": "capacity=10",
 }
