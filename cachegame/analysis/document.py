@@ -8,7 +8,7 @@ from cachegame.topologies.game import Heading
 from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import ANALYSIS_FORMAT as ANALYSIS_FORMAT
 
-Witness = dict[str, Any] | None  # against a property; each has a shape of its own
+Witness = dict[str, Any] | None  # shows that a property fails; its keys depend on the property
 Arc = TypedDict("Arc", {"from": int, "to": int, "node": str})
 
 
@@ -66,7 +66,7 @@ class Equilibrium(TypedDict):
 
 class Sketch(TypedDict):
     nodes: list[str]
-    links: list[list[int]]  # by the places of their ends in `nodes`, like the servers
+    links: list[list[int]]  # the ends of links, and the servers, are indices into `nodes`
     servers: list[int]
     positions: list[list[float] | None] | None
 
@@ -102,7 +102,9 @@ class ExactAnswers(TypedDict, total=False):
     equilibrium_found: Equilibrium | None
 
 
-class Ending(TypedDict):
+class SinkEquilibrium(TypedDict):
+    """An *ending*: a set of profiles that play can enter and never leave."""
+
     profiles: int
     probability: float
     welfare: float
@@ -134,7 +136,7 @@ class Dynamics(TypedDict):
     response: str
     profiles: int
     moves: int
-    endings: list[Ending]
+    endings: list[SinkEquilibrium]
     settling_probability: float
     expected_moves: float
     expected_welfare: float

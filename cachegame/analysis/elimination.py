@@ -4,7 +4,7 @@ Each node *must* hold some items and *may* hold some: at first none, and all. An
 falls as others take copies. So it is at least what it would be if all others held all that they
 may, and at most what it would be if they held only what they must. A node with room for k more
 items drops one that k others are sure to beat, and fixes one that at most k - 1 others could match.
-That narrows the values downstream, and so on until nothing changes.
+That narrows the values downstream, and so on until no limit narrows further.
 
 What must hold: a node that is content, while the others are within the limits, is within them too.
 So "beat" means by more than the agents' tolerance, and an item that can be worth 0 is never fixed.
@@ -45,15 +45,14 @@ class _Work(NamedTuple):
     may: Array
     # By entry, the least and the greatest cost of a request from there on, its own cache included.
     onward: Array
-    # The rest is about the node in hand: the same costs without its cache, its open entries,
-    # and room for its highest values.
-    fetching: Array
-    open_entries: Array
-    heaps: Array
+    # Working arrays for the node that is being visited:
+    fetching: Array  # the same two costs, without the node's own cache
+    open_entries: Array  # the leads that it may hold, but need not
+    heaps: Array  # two min-heaps, of its items' highest low values and highest high values
 
 
 def eliminate(game: Game, given: tuple[Array, Array] | None = None) -> Limits:
-    """From what must and may be held, if that is `given`. Those arrays are narrowed in place."""
+    """The narrowest limits. `given` is a (must, may) to start from, and is narrowed in place."""
     routes = game.as_paths.routes
     must, may = given or (nothing_held(routes), game.can_cache[routes.node] & (routes.parent >= 0))
     onward, sizes = np.zeros((len(may), 2)), np.diff(routes.start)
@@ -89,7 +88,7 @@ def _narrow_all(work: _Work, capacity: Array, nodes: Array) -> None:
     """Visit each node that has news from a next hop, until none has.
 
     Speed tricks: `nodes` has those nearest to the servers first. Much depends on them, so ever
-    longer beginnings of it are brought to rest in turn. Passes go forwards and backwards by turns,
+    longer prefixes of it are brought to rest in turn. Passes go forwards and backwards by turns,
     so that one pass carries news along a whole path.
     """
     first_hop, hops = _next_hops(work.routes)
@@ -145,7 +144,7 @@ def _narrow(work: _Work, first: int, end: int, room: int) -> bool:
                 entries[count] = entry
                 count += 1
     kept = min(room, count)
-    heaps[:, : kept + 1] = 0.0  # of the `kept` highest low values, and of one more high values
+    heaps[:, : kept + 1] = 0.0  # room for `kept` low values, and for `kept` + 1 high values
     for entry in entries[:count]:
         low = routes.rate[entry] * fetching[entry - first, 0]
         high = routes.rate[entry] * fetching[entry - first, 1]

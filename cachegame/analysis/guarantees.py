@@ -1,4 +1,9 @@
-"""Bounds on the price of anarchy: those that hold, and those the paper prints."""
+"""Bounds on the price of anarchy: those that hold, and those the paper prints.
+
+They follow from two numbers of the game, alpha and the curvature. docs/model.md states the bounds
+for selfish nodes, and docs/remedies.md those under altruism or a threshold. A bound whose
+conditions fail is given as 0, so the greatest of them is always a guarantee.
+"""
 
 import math
 
@@ -24,8 +29,10 @@ _IF_ALTRUISTIC = "nodes move one at a time on true views, and every node keeps g
 
 
 def alpha_and_curvature(game: Game) -> tuple[float, float]:
-    """Over every cache and item that passes it, the largest of: the rate through the cache over
-    its own (alpha); and the share of its welfare alone that it loses to all other copies (delta).
+    """The paper's alpha and delta. Each is a maximum over the caches and the items that pass them.
+
+    Alpha is the whole rate through the cache over the cache's own rate. Delta is the share of a
+    lone copy's welfare that is lost when every other cache holds the item too.
     """
     routes, empty = game.routes, nothing_held(game.routes)
     full, lead = game.can_cache[routes.node], lead_of(routes)

@@ -14,5 +14,5 @@ def has_no_sink(game: Game, options: RunOptions) -> bool:
     if not is_exact or len(game.nodes) > _MOST_NODES or len(game.items) > _MOST_ITEMS:
         return False
     altruism, threshold, _ = incentives_of(game, options)
-    census = count_equilibria(game.as_paths, altruism, threshold)
-    return census is not None and census.number == 0
+    counted = count_equilibria(game.as_paths, altruism, threshold)
+    return counted is not None and counted.number == 0

@@ -17,10 +17,10 @@ from cachegame.topologies.holdings import Holdings
 class Incentives(NamedTuple):
     altruism: Array  # by node
     threshold: float
-    options: Options  # the two as a run takes them, without those that change nothing
+    options: Options  # altruism and threshold as a run takes them; empty for selfish nodes
 
     def is_sink(self, game: Game, held: Array, response: str) -> bool:
-        """By the certificate. The flags are by the entries of `game.as_paths`."""
+        """Does the certificate find no deviator? `held` flags the entries of `game.as_paths`."""
         altruism = self.altruism if self.altruism.any() else None
         assessment = assess(game, Holdings.from_flags(game.as_paths, held), altruism)
         return not len(

@@ -1,4 +1,9 @@
-"""Everything that `cachegame analyze` reports, as one document."""
+"""Everything that `cachegame analyze` reports, as one document.
+
+The properties, elimination, guarantees and optimum are always worked out; remedies, equilibria and
+dynamics only if asked for. What a limit or Ctrl-C leaves undecided is null, and `obstacles` says
+why. The equilibria come before the optimum, whose search starts from the best of them.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -149,7 +154,7 @@ def _elimination(
 def _next_commands(
     game: Game, asked: Questions, stated: Options, document: Analysis
 ) -> dict[str, str]:
-    """Only those that can tell more about this game."""
+    """The commands to suggest next: only those that can tell more about this game."""
     commands = {}
     switches = [f"--{name}" for name in ("exact", "dynamics", "remedies") if getattr(asked, name)]
     if "time" in document["obstacles"].values() or document.get("remedies_not_finished"):

@@ -51,8 +51,8 @@ def remedies(
             turns.append(turn)
         else:
             unfinished.append(changes)
-    shown = [_telling([given])] if given else []
-    for row in (_telling(rows) for rows in played if rows):
+    shown = [_representative([given])] if given else []
+    for row in (_representative(rows) for rows in played if rows):
         if all(row["changes"] != other["changes"] for other in shown):
             shown.append(row)
     shown.sort(key=lambda r: (_SHOWN_IN_ORDER.index(r["remedy"]), r["changes"].get("altruism", 0)))
@@ -84,7 +84,9 @@ def _worth_trying(
 
 def _dropped(stated: Mapping[str, Any], order: str | None) -> Options:
     """The defaults of the options that mean nothing under a new order, or did under the old."""
-    names = ("speed", "timer", *["no_wait"] * (order == "async")) if order else ()
+    names = ["speed", "timer"] if order else []
+    if order == "async":
+        names.append("no_wait")
     return {name: getattr(RunOptions, name) for name in names if name in stated}
 
 
@@ -116,7 +118,7 @@ def _waiting(options: RunOptions, row: Trial, has_time_for: Callable[[float], bo
             return
 
 
-def _telling(rows: list[Trial]) -> Trial:
+def _representative(rows: list[Trial]) -> Trial:
     """Of one remedy's trials, the last that settled, or else the last. It lists them all."""
     row = ([row for row in rows if row["status"] == Status.SINK] or rows)[-1]
     return {**row, "tried": [{"changes": t["changes"], "status": t["status"]} for t in rows]}
@@ -141,7 +143,10 @@ class _Trials:
             return sources.load(origin.source, origin.options | {"routing": "tree"})
 
     def play(self, remedy: str, changes: Options, share: float) -> Trial | None:
-        """None if it did not end within this share of the time left: that could not be repeated."""
+        """One trial's row. None if it overran its `share` of the time left.
+
+        A run that the clock cut short could not be repeated, so it gets no row.
+        """
         label = ", ".join(f"{name} {value}" for name, value in changes.items()) or "as given"
         if label in self.rows or self.seconds_left <= 0:
             return self.rows.get(label)

@@ -1,4 +1,8 @@
-"""Checks of single values, whether they come from a flag, a file or a Python call."""
+"""Checks of single values, whether they come from a flag, a file or a Python call.
+
+Each takes a value or its text, and returns it in one standard form or raises `InputError`. The
+message says what is wrong, and the caller adds where.
+"""
 
 import csv
 import functools
@@ -88,7 +92,7 @@ def switch(value: Any) -> bool:
 
 
 def name(value: Any) -> str:
-    """An id. So are whole numbers and tuples, as in NetworkX. Accents are made uniform."""
+    """A node's or an item's id, in Unicode NFC. NetworkX's whole numbers and tuples become text."""
     if not isinstance(value, str):
         if isinstance(value, numbers.Integral | tuple) and not isinstance(value, bool):
             return str(value)

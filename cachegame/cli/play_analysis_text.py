@@ -1,6 +1,6 @@
 """The dynamics and the remedies of an analysis, in plain words."""
 
-from cachegame.analysis.document import Analysis, Cycle, Ending, Trial
+from cachegame.analysis.document import Analysis, Cycle, SinkEquilibrium, Trial
 from cachegame.base.declaring import Options
 from cachegame.base.errors import listing, plural
 from cachegame.cli.terminal import table
@@ -45,7 +45,7 @@ def describe_dynamics(found: Analysis) -> list[str]:
     ]
 
 
-def _ending(ending: Ending, sinks: list[NamedProfile]) -> str:
+def _ending(ending: SinkEquilibrium, sinks: list[NamedProfile]) -> str:
     """A sink is shown by the caches in which it differs from another."""
     if ending["profiles"] > 1:
         return f"{ending['profiles']:,} profiles; {listing(ending['moving'] or [], 6)} keep moving"

@@ -66,7 +66,10 @@ def with_policy_axis(given: Mapping[str, Any], vary: Any) -> tuple[Options, Opti
 
 
 def _split_choices(text: str, *, are_events: bool) -> list[str]:
-    """Quotation marks around a whole choice go, and those around a name within it stay."""
+    """Split a `--vary` list at its commas. An event, such as `A,B@5`, runs on until its time.
+
+    Quotation marks around a whole choice are removed, and those around a name within it stay.
+    """
     choices, is_open = list[str](), False
     for part in re.findall(r'(?:"[^"]*"|[^,])+', text):
         is_whole = re.fullmatch(r'\s*"([^"]|"")*"\s*', part) and ("@" in part or not are_events)

@@ -1,4 +1,10 @@
-"""The selfish sink beside cooperative, popular and request-by-request caching, on one game."""
+"""The selfish sink beside cooperative, popular and request-by-request caching, on one game.
+
+A policy is either a placement that is computed beforehand, or a player that `replay` feeds with
+requests. Under independent requests a placement is scored exactly, from the rates. On a trace or
+under changing demand it is replayed too, so that all rows see the same requests. The upper bound
+holds only for independent requests, and is left out otherwise.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -96,13 +102,13 @@ def _games(game: Game, options: CompareOptions) -> tuple[Game, Game, int]:
     return whole, dataclasses.replace(whole, requests=routes._replace(rate=rate)), len(game.items)
 
 
-class _Placement(NamedTuple):
+class _ComputedPlacement(NamedTuple):
     held: Array  # by the entries of the replayed game's `as_paths`
     status: str
     played: Result | None = None
 
 
-class _Comparison:
+class _Comparer:
     """Each placement, and the bound, is computed once, and only if a row needs it."""
 
     def __init__(self, game: Game, run: RunOptions, options: CompareOptions, progress: Progress):
@@ -118,27 +124,27 @@ class _Comparison:
         self.upper_bound: float | None = None  # only where it holds, and is wanted
         self.over_time = OverTime(requests=window_ends(self.plan), gain={}, hit_ratio={})
 
-    def _play(self, **changes: Any) -> _Placement:
-        options = dataclasses.replace(self.run, no_bound=True, **changes)
+    def _play(self, **overrides: Any) -> _ComputedPlacement:
+        options = dataclasses.replace(self.run, no_bound=True, **overrides)
         result = run_game(self.placed, options, self.progress)
         if result.status == Status.INTERRUPTED:
             raise signals.interruption()
         if not result.congestion:  # gains are at the plain costs, and that welfare is not
             self.achieved = max(self.achieved, result.welfare)
         with quiet():
-            return _Placement(self._flags(result), result.status, result)
+            return _ComputedPlacement(self._flags(result), result.status, result)
 
     def _flags(self, result: Result) -> Array:
         return checked_holdings(self.placed, result.profile).flags(self.game.as_paths.routes)
 
     def _carried(self, held: Array, source: Game, target: Game) -> Array:
-        """Under a reach, games with other requests have other entries."""
+        """Translate flags from `source` to `target`, whose entries can differ under a reach."""
         if not self.game.reach or source is target:
             return held
         return Holdings.from_flags(source.as_paths, held).flags(target.as_paths.routes)
 
     @cached_property
-    def selfish(self) -> _Placement:
+    def selfish(self) -> _ComputedPlacement:
         return self._play()
 
     def _adaptive(self) -> AdaptivePlacement:
@@ -154,13 +160,13 @@ class _Comparison:
             nonlocal latest
             requests = with_rates(self.game, rate * (routes.item < self.catalogue))
             game = dataclasses.replace(self.placed, requests=requests)
-            changes: dict[str, Any] = {
+            overrides: dict[str, Any] = {
                 "start": latest.profile,
                 "seed": self.run.seed + len(self.adaptations) + 1,
             }
             with quiet():
                 latest = run_game(
-                    game, dataclasses.replace(self.run, no_bound=True, **same, **changes)
+                    game, dataclasses.replace(self.run, no_bound=True, **same, **overrides)
                 )
                 if latest.status == Status.INTERRUPTED:
                     raise signals.interruption()
@@ -178,7 +184,7 @@ class _Comparison:
     def bound_method(self) -> str | None:
         return None if self.upper_bound is None else self.bound.method
 
-    def _placement(self, policy: Policy) -> _Placement:
+    def _placement(self, policy: Policy) -> _ComputedPlacement:
         game, placed, paths = self.game, self.placed, self.placed.as_paths
         if policy.kind == "cooperative":
             start, seconds = (
@@ -187,12 +193,12 @@ class _Comparison:
             )
             self.progress("placing items cooperatively")
             held, is_proven = cooperative_placement(paths, start, lambda: self.bound, seconds)
-            return _Placement(
+            return _ComputedPlacement(
                 self._carried(held, placed, game), "optimal" if is_proven else "feasible"
             )
         if policy.kind == "most-popular":
             held = filled_in_order(paths, paths.routes.rate)
-            return _Placement(self._carried(held, placed, game), "fixed")
+            return _ComputedPlacement(self._carried(held, placed, game), "fixed")
         if policy.kind in ("selfish", ADAPTIVE):  # at fixed rates there is nothing to adapt to
             return self.selfish
         with located(f"policy {quote(policy.name)}"):
@@ -223,7 +229,7 @@ class _Comparison:
             self.upper_bound = _no_lower_than(self.bound.value, best)
         replayed, self.outside = replay.play(players, self.progress) if replay else ({}, 0)
         scores |= {
-            p.name: self._possible(p, replayed[p.name]) for p in policies if p.name in replayed
+            p.name: self._clipped(p, replayed[p.name]) for p in policies if p.name in replayed
         }
         return [self._row(p, scores[p.name], placements.get(p.name)) for p in policies]
 
@@ -238,8 +244,8 @@ class _Comparison:
         is_idle[routes.node[(routes.parent >= 0) & (held | (routes.rate > 0))]] = False
         return int(np.count_nonzero(is_idle))
 
-    def _possible(self, policy: Policy, score: Score) -> Score:
-        """An estimate might exceed what independent requests cannot."""
+    def _clipped(self, policy: Policy, score: Score) -> Score:
+        """The score, with noisy estimates cut off at 0 and at the most that is possible."""
         highest = dict.fromkeys(METRICS, np.inf)
         if self.plan.demand == INDEPENDENT:
             bound = self._bound_on(policy)
@@ -257,7 +263,7 @@ class _Comparison:
             score.congestion,
         )
 
-    def _row(self, policy: Policy, score: Score, placement: _Placement | None) -> PolicyRow:
+    def _row(self, policy: Policy, score: Score, placement: _ComputedPlacement | None) -> PolicyRow:
         self.over_time["gain"][policy.name] = score.gains.tolist()
         self.over_time["hit_ratio"][policy.name] = score.hit_ratios.tolist()
         gain, hit_ratio, mean_cost, link_load, peak_link_load, byte_hit_ratio = score.mean.tolist()
@@ -340,7 +346,7 @@ def _exact_score(real: Game, held: Array, plan: Plan) -> Score:
 def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     """The `POLICY_MEASURES` of the one policy that the options name, for a sweep."""
     (entry,) = options.policies
-    comparison = _Comparison(game, run, options, silent)
+    comparison = _Comparer(game, run, options, silent)
     (row,) = comparison.rows([policy_of(entry)], with_bound=not run.no_bound)
     kept = ("policy", "status", *METRICS, "efficiency", "caveat", "hits_by_node")
     optional = ("frozen", "idle_caches", *CONGESTION_METRICS)
@@ -355,7 +361,7 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
 
 
 def _with_adaptive(game: Game, plan: Plan) -> list[Any]:
-    """It joins the default list, and `all`, when the demand changes."""
+    """The policies asked for; under changing demand, the usual lists gain selfish-adaptive."""
     listed = plan.options.policies
     names = {policy_of(entry).name for entry in listed}
     is_usual = listed is DEFAULT_POLICIES or names >= set(ALL_POLICIES)
@@ -373,7 +379,7 @@ def _with_adaptive(game: Game, plan: Plan) -> list[Any]:
 def compare_policies(
     game: Game, run: RunOptions, options: CompareOptions, progress: Progress = silent
 ) -> Comparison:
-    comparison = _Comparison(game, run, options, progress)
+    comparison = _Comparer(game, run, options, progress)
     plan = comparison.plan
     chosen = [policy_of(entry) for entry in _with_adaptive(comparison.game, plan)]
     policies = [*map(policy_of, COMPUTED), *(p for p in chosen if p.kind not in COMPUTED)]

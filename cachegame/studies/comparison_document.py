@@ -1,6 +1,6 @@
 """A comparison as users get it. docs/policies.md explains its keys.
 
-One that an earlier release stored lacks those that are not required.
+The keys marked `NotRequired` may be missing from a comparison that an earlier release stored.
 """
 
 from typing import NotRequired, TypedDict

@@ -1,4 +1,8 @@
-"""The cooperative row of a comparison, which must not keep anybody waiting."""
+"""The cooperative row of a comparison: the best placement that a short search finds.
+
+Proving the optimum can take far longer than finding it. So the solver runs only while it keeps
+improving, and a local search then perturbs ("shakes") its placement and repairs it greedily.
+"""
 
 import time
 from collections.abc import Callable

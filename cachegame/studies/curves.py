@@ -57,7 +57,8 @@ def sampled(
     return curve
 
 
-def _held(times: Array, values: Array, at: Any) -> Array:
+def _value_at(times: Array, values: Array, at: Any) -> Array:
+    """Read a step function, which keeps each value from its time until the next."""
     found: Array = values[np.searchsorted(times, at, side="right") - 1]
     return found
 
@@ -79,7 +80,10 @@ def course_of(curve: Curve, stopped_at: float) -> Course:
 
 
 def events_of(curve: Curve) -> list[list[float]]:
-    """The time of each, and the welfare before it. Older curves show them only by their steps."""
+    """Each event's time, and the welfare before it.
+
+    A curve from an earlier release lacks `events`. Its events are where the steps begin anew.
+    """
     if "events" in curve:
         return list(curve["events"])
     starts: list[float] = []
@@ -93,7 +97,10 @@ def events_of(curve: Curve) -> list[list[float]]:
 
 
 def aligned(curve: Curve, stopped_at: float, gaps: Sequence[float]) -> Course:
-    """`gaps` are the times to be left between its events. A run without any stays as it ended."""
+    """A run's course, with its first event at time 0 and the others `gaps` apart.
+
+    A run without events is level at its last welfare.
+    """
     whole, events = course_of(curve, stopped_at), events_of(curve)
     if not events:
         times, stopped_at = (
@@ -105,7 +112,9 @@ def aligned(curve: Curve, stopped_at: float, gaps: Sequence[float]) -> Course:
     for number, ((at, _), (until, last)) in enumerate(pairwise([*events, [math.inf, math.nan]])):
         count = np.count_nonzero(at + TIMES < min(until, whole.times[-1]))
         steps = TIMES[: count + (until == math.inf or not count)]
-        points += zip(shown_at + steps, _held(whole.times, whole.welfare, at + steps), strict=True)
+        points += zip(
+            shown_at + steps, _value_at(whole.times, whole.welfare, at + steps), strict=True
+        )
         if until == math.inf:
             stopped_at += shown_at - at
         else:  # its last moves before the next event may have come after the last step
@@ -118,7 +127,7 @@ def aligned(curve: Curve, stopped_at: float, gaps: Sequence[float]) -> Course:
 
 @dataclass
 class MeanCurve:
-    """Over the runs of one setting. Each run counts at its latest sample.
+    """The mean welfare of one setting's runs against time. Each counts at its latest sample.
 
     Once a run has been stopped without a sink, only its swing is known. So the mean is then known
     only to lie between `least` and `greatest`.
@@ -133,9 +142,9 @@ class MeanCurve:
     def add(self, course: Course) -> None:
         stops = [course.stopped_at] if course.stopped_at < math.inf else []
         shared = np.union1d(self.times, np.append(course.times, stops))
-        values = np.column_stack([_held(course.times, course.welfare, shared)] * 3)
+        values = np.column_stack([_value_at(course.times, course.welfare, shared)] * 3)
         values[shared >= course.stopped_at, 1:] = course.swing
-        self.totals = values + (_held(self.times, self.totals, shared) if self.runs else 0.0)
+        self.totals = values + (_value_at(self.times, self.totals, shared) if self.runs else 0.0)
         self.runs, self.times, self.stops = self.runs + 1, shared, self.stops + stops
 
     @property

@@ -20,7 +20,7 @@ _WITHOUT_A_CHANGE = dict.fromkeys(
 
 
 def completed(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
-    """The rows as tables and figures take them. A column that a row has is left as it is."""
+    """The rows with the derived columns added. A column that a row has is left as it is."""
     rows = list(rows)
     if any("unserved" in row for row in rows):
         rows = [_with(row, _WITHOUT_A_CHANGE) if _is_undisturbed(row) else row for row in rows]

@@ -31,7 +31,7 @@ def motives_in(options: Mapping[str, Any]) -> Options:
 
 
 def game_id(fingerprint: str, options: Mapping[str, Any]) -> str:
-    """Equal for the cells that one analysis answers for."""
+    """An id shared by the cells with the same game and motives, which need only one analysis."""
     text = json.dumps([fingerprint, motives_in(options)], sort_keys=True)
     return "g" + hashlib.sha256(text.encode()).hexdigest()[:15]  # so that it is never a number
 

@@ -1,4 +1,9 @@
-"""A sweep's folder: which study it holds, and each row from the moment it is finished."""
+"""A sweep's folder: which study it holds, and each row from the moment it is finished.
+
+`study.json` is written once, and rows and curves are appended as lines of JSON. A cell counts as
+done once its row is whole on disk, so its curve is written first. A kill can tear only the last
+line, which readers skip and the next writer cuts off. A lock keeps out a second writer.
+"""
 
 import fcntl
 import json
@@ -56,20 +61,20 @@ def _lines(path: Path, expected: str, key: str) -> Iterator[Row]:
 
 
 def read_rows(folder: Path) -> dict[int, Row]:
-    """By cell, in order."""
+    """The latest row of each cell, in the order of the cells."""
     rows = {row["cell"]: row for row in _lines(folder / "rows.jsonl", ROW_FORMAT, "status")}
     return dict(sorted(rows.items()))
 
 
 def read_curves(folder: Path, rows: list[Row], study: dict[str, Any]) -> dict[int, MeanCurve]:
-    """By the number of the setting."""
+    """The mean curve of each setting, by the setting's number."""
     setting_count, is_aligned = (
         math.prod(map(len, study["vary"].values())),
         waits_for_settling(study),
     )
 
     def stored() -> Iterator[tuple[int, Curve, float]]:
-        """A cell has two curves if its row was lost; they are equal."""
+        """Each cell's setting, curve and time of stopping. A cell that ran twice counts once."""
         unread = {row["cell"]: row for row in rows if row["status"] != Status.FAILED}
         for curve in _lines(folder / "curves.jsonl", CURVE_FORMAT, "welfare"):
             if row := unread.pop(curve["cell"], None):

@@ -1,4 +1,8 @@
-"""Running one cell of a study. Its row depends on nothing but the cell."""
+"""Running one cell of a study. Its row depends on nothing but the cell.
+
+A *cell* is one setting in one replication. Its game is built, played or replayed, and perhaps
+analysed. An error becomes a row with the status `failed`, so that the other cells go on.
+"""
 
 import logging
 import time
@@ -31,7 +35,7 @@ _OF_THE_CLOCK: Final = ("last_move_seconds", "detection_seconds", "kept_up")
 class Outcome(NamedTuple):
     row: Row
     curve: curves.Curve | None = None
-    notes: frozenset[str] = frozenset()  # on the run; those on the game are shown beforehand
+    notes: frozenset[str] = frozenset()  # about the run; notes about the game are shown earlier
 
 
 def _row(cell: Cell, status: str, found: Row) -> Row:
@@ -53,7 +57,7 @@ def failure(cell: Cell, error: str) -> Outcome:
 
 
 def _options(cell: Cell) -> tuple[Options, Options, Options]:
-    """Those of the game, of the run and of the policy."""
+    """The cell's options, split into those of the game, of the run and of the policy."""
     options = dict(cell.options)
     if (policy := options.pop("policy", None)) is not None:
         name = cell.setting["policy"]
@@ -71,7 +75,7 @@ def game_of(cell: Cell) -> Game:
 
 
 def game_spelling(cell: Cell) -> str:
-    """Equal only for cells that are sure to build the same game."""
+    """A key that two cells share only if they are sure to build the same game."""
     options = _options(cell)[0]
     options.setdefault("game_seed", options.pop("seed"))
     return repr((id(cell.network), {name: _identity(value) for name, value in options.items()}))
@@ -82,7 +86,7 @@ def _identity(value: object) -> object:
 
 
 def _of_changes(phases: list[Phase]) -> Row:
-    """The last change; and the worst outage, if links were down that are up again in the end."""
+    """The columns for the last change, and for the worst outage among cuts that have ended."""
     before, last = phases[-2:]
     found = {
         "last_change": last["start"],
@@ -213,7 +217,7 @@ def run_cell(cell: Cell, is_tiny: bool) -> Outcome:
 
     logger.addFilter(hold_back)
     try:
-        # A turn to compiled code in the middle of a study would make its times incomparable.
+        # Switching to compiled code in the middle of a study would make its times incomparable.
         with compiled.under(compiled.Allowance() if is_tiny else compiled.Allowance(0)):
             return _outcome(cell)._replace(notes=frozenset(notes))
     except (InputError, RunError) as error:

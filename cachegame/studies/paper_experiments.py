@@ -14,7 +14,7 @@ class Figure(NamedTuple):
     is_ratio: bool  # efficiency with standard deviations; otherwise welfare and its bound
 
 
-class _Network(NamedTuple):
+class _PaperNetwork(NamedTuple):
     title: str
     capacities: list[int]
     idle: list[int]
@@ -23,10 +23,10 @@ class _Network(NamedTuple):
 
 
 _NETWORKS = {
-    "abilene": _Network("Abilene", list(range(1, 11)), [0, 2, 4, 6], 100, "random"),
-    "geant": _Network("GEANT", [1, 2, 4, 6, 8, 12, 16, 20], [0, 4, 8, 12], 20, "random"),
-    "grid": _Network("Grid", [1, 2, 4, 6, 8, 12, 16], [0, 3, 6, 9], 20, "random"),
-    "abilene-unequal": _Network(
+    "abilene": _PaperNetwork("Abilene", list(range(1, 11)), [0, 2, 4, 6], 100, "random"),
+    "geant": _PaperNetwork("GEANT", [1, 2, 4, 6, 8, 12, 16, 20], [0, 4, 8, 12], 20, "random"),
+    "grid": _PaperNetwork("Grid", [1, 2, 4, 6, 8, 12, 16], [0, 3, 6, 9], 20, "random"),
+    "abilene-unequal": _PaperNetwork(
         "Abilene, unequal sizes", list(range(1, 12)), [0, 2, 4, 6], 20, "upstream-first"
     ),
 }

@@ -1,4 +1,10 @@
-"""A study: a source, fixed options, a grid of varied ones, and replications."""
+"""A study: a source, fixed options, a grid of varied ones, and replications.
+
+`make_study` merges a scenario with the given options, and checks them. `Study.cells` lists the
+runs: one *cell* for each setting of the grid in each replication. A cell's number and seed must
+depend on the study alone, since a sweep resumes by them; `what_differs` says whether a stored
+study is the same one.
+"""
 
 import hashlib
 import itertools
@@ -46,11 +52,11 @@ class Cell(NamedTuple):
     network: Any
     options: Options
     is_among_changes: bool = False  # some run of its study has a change or a fault
-    analysis: Options | None = None  # if it is the one to analyse its game
+    analysis: Options | None = None  # set in the one cell that is to analyse its game
 
 
 def replication_seed(seed: int, replication: int) -> int:
-    """Distinct within a study, and unrelated between studies. Short enough for a spreadsheet."""
+    """A seed that is unique in its study, unrelated to other studies', and fits a spreadsheet."""
     digest = hashlib.sha256(str(seed).encode()).digest()
     return int.from_bytes(digest[:4], "big") % 10**8 * MOST_CELLS + replication
 
@@ -114,7 +120,7 @@ class Study:
         return {"format": STUDY_FORMAT, **vars(self), "named": named, "inputs": self._digests()}
 
     def _digests(self) -> dict[str, str]:
-        """Of every file that the study reads: with another file, it is another study."""
+        """The digest of each file that the study reads. With other files it is another study."""
         choices = {k: [v] for k, v in {"network": self.network, **self.options}.items()} | self.vary
 
         variants = [choice.value for choice in self.named.get("variant", {}).values()]
@@ -169,7 +175,7 @@ def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
         for name, choice in choices.items():
             earlier = stored.get("named", {}).get(option, {}).get(name, {})
             if choice.get("sha256") != earlier.get("sha256"):
-                used = ", or a value that it uses," * (choice["kind"] == "function")
+                used = ", or a value that it uses," if choice["kind"] == "function" else ""
                 return f"the {choice['kind']} {quote(name)}{used} has changed"
     contents = [sorted(document["inputs"].values()) for document in (stored, new)]
     return None if contents[0] == contents[1] else "a file that it reads has changed"

@@ -1,4 +1,9 @@
-"""Means and intervals for each setting of a study, and differences between settings."""
+"""Means and intervals for each setting of a study, and differences between settings.
+
+All are computed from the rows alone. Runs with and without a sink are never averaged together.
+Intervals are Student's at 95 %, or Wilson's for shares of runs. Differences are paired by
+replication, since the settings of one replication share a seed.
+"""
 
 import math
 import re
@@ -34,7 +39,7 @@ _ESTIMATE = ("mean", "sd", "low", "high")
 
 
 def _within_range(measure: str, samples: list[float]) -> Estimate:
-    """An interval that is cut off where the measure ends covers the true mean as often."""
+    """The mean, with its interval cut to the measure's range, which loses no coverage."""
     found = estimate(samples)
     if measure in YES_OR_NO:
         low, high = share_interval(int(sum(samples)), len(samples))
@@ -150,8 +155,10 @@ def choice_among(rows: Sequence[Row], option: str, wanted: Any) -> str | None:
     known = {spelled(value): text for text, value in choices.items()} | {t: t for t in choices}
     wanted = getattr(wanted, "__name__", wanted)
     spellings = [label(wanted) if isinstance(wanted, str | list | dict | None) else str(wanted)]
-    spellings += [label(float(spellings[0]))] if is_numeral(spellings[0]) else []
-    spellings += [spellings[0].lower()] * isinstance(wanted, bool)
+    if is_numeral(spellings[0]):
+        spellings.append(label(float(spellings[0])))
+    if isinstance(wanted, bool):
+        spellings.append(spellings[0].lower())
     return next((known[text] for text in spellings if text in known), None)
 
 
@@ -159,7 +166,8 @@ def baseline_of(rows: Sequence[Row], varied: Sequence[str], wanted: Any) -> tupl
     """An option and the label of one of its choices, from a choice, `{option: choice}` or None."""
     if not varied:
         raise InputError("differences need an option with two choices or more")
-    options = sorted(varied, key=compared_option(rows, varying(rows, varied)).__ne__)
+    compared = compared_option(rows, varying(rows, varied))
+    options = sorted(varied, key=lambda option: option != compared)  # the compared one first
     if wanted is None:
         choices = grouped(rows, options[:1])
         usable = [key for key, runs in choices.items() if any(map(is_counted, runs))]

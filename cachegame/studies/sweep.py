@@ -1,4 +1,9 @@
-"""Running a study's cells, in this process or as Ray tasks."""
+"""Running a study's cells, in this process or as Ray tasks.
+
+Each row goes to the folder's ledger as soon as it is done, and a cell that has a good row there is
+not run again. Cells on `sim` run side by side; a cell on Ray actors runs alone. A row must not
+depend on where its cell ran, so each run gets a fresh copy of the user's functions.
+"""
 
 import math
 import os
@@ -24,7 +29,7 @@ from cachegame.studies.one_cell import Outcome, failure, game_of, game_spelling,
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
 
-TINY_SIZE = 25_000  # nodes times items times runs: sooner interpreted than compiled from nothing
+TINY_SIZE = 25_000  # nodes x items x runs; up to this, interpreting is quicker than compiling
 _MOST_FIRST_RUNS = 10
 _OF_SIZE = {"network", "variant", "items", "demand", "extra_nodes"}
 
@@ -115,7 +120,7 @@ def _run_in_worker(folder: str, cell: Cell, is_tiny: bool) -> Outcome:
 
 
 def _for_workers(study: Study) -> dict[int, sending.Parcel]:
-    """By the id of each supplied value."""
+    """A parcel for each function, graph or game that the user supplied, by the value's `id`."""
     return {
         id(c.value): sending.Parcel(c.value, f"the {c.kind} {quote(name)}", "use serial=True")
         for name, c in study.supplied()
@@ -125,7 +130,7 @@ def _for_workers(study: Study) -> dict[int, sending.Parcel]:
 def _as_tasks(
     ray: Any, cells: list[Cell], packed: dict[int, sending.Parcel], is_tiny: bool
 ) -> Generator[Outcome, None, None]:
-    """A few tasks for each core at a time, so that a kill loses little and memory stays flat."""
+    """Run the cells as Ray tasks, a few for each core at a time, so that memory stays flat."""
     task, waiting = ray.remote(num_cpus=1, max_retries=2)(_run_in_worker), cells[::-1]
     sent = {key: ray.put(content) for key, content in packed.items()}
     counted_at, window = -math.inf, 0
@@ -159,7 +164,7 @@ def _saying_what_is_kept(ledger: Ledger, study: Study, folder: Path) -> Iterator
 
 
 def _time_left(times: list[float], runs_left: int, settings: int) -> str:
-    """By the later half of the runs so far, since the first of each setting may compile."""
+    """An estimate from the later half of the runs so far, since the first ones may compile."""
     middle, last = len(times) // 2, len(times) - 1
     if middle < min(settings, _MOST_FIRST_RUNS) or middle == last:
         return ""

@@ -92,7 +92,7 @@ def test_no_equilibrium_names_its_nodes_and_has_nothing_to_start_from(cli, tmp_p
 
 
 def test_ctrl_c_gives_and_saves_what_is_known(cli, tmp_path, monkeypatch):
-    add = listing._Findings.add
+    add = listing._Solutions.add
 
     def interrupting(found, *arguments):
         is_first = not found.count
@@ -100,7 +100,7 @@ def test_ctrl_c_gives_and_saves_what_is_known(cli, tmp_path, monkeypatch):
         if is_first:
             os.kill(os.getpid(), signal.SIGINT)
 
-    monkeypatch.setattr(listing._Findings, "add", interrupting)
+    monkeypatch.setattr(listing._Solutions, "add", interrupting)
     outcome = cli("analyze", "geant", "--idle", 15, "--exact", "--out", tmp_path)
     found = json.loads((tmp_path / "analysis.json").read_text())
     assert (outcome.status, found["obstacles"]["equilibria"]) == (130, "interrupted")

@@ -2,11 +2,15 @@
 
 An ending is a set of profiles that play can enter and never leave, and within which it keeps
 returning to each: a sink equilibrium, in Goemans, Mirrokni and Vetta's term.
+
+`exploration` builds the state graph from the starting profile, `random_walk` gives each ending's
+probability, and `shortest_ways` finds a way to a sink and a cycle. This module names the results.
+Every sink of the graph must also pass the certificate, which shares no code with `moves`.
 """
 
 import numpy as np
 
-from cachegame.analysis.document import Arc, Cycle, Dynamics, Ending, Graph, State
+from cachegame.analysis.document import Arc, Cycle, Dynamics, Graph, SinkEquilibrium, State
 from cachegame.analysis.dynamics.exploration import StateGraph, explore
 from cachegame.analysis.dynamics.moves import players_of
 from cachegame.analysis.dynamics.random_walk import Walk, random_walk
@@ -53,9 +57,11 @@ def dynamics(
         "expected_welfare": float(walk.probability @ walk.welfare),
         "price_of_sinking": optimum.share(float(walk.welfare[closed].min())),
         "can_settle": bool(len(sinks)),
-        "way_to_settle": _named(game, graph, way_to(graph, sinks[0])) if len(sinks) else None,
+        "way_to_settle": _named_moves(game, graph, way_to(graph, sinks[0])) if len(sinks) else None,
         "cycle": _cycle(game, graph, *shortest_cycle(graph, walk.component)),
-        "graph": _whole(game, graph, walk, closed) if len(graph.welfare) <= MOST_DRAWN else None,
+        "graph": _drawable_graph(game, graph, walk, closed)
+        if len(graph.welfare) <= MOST_DRAWN
+        else None,
     }
 
 
@@ -63,17 +69,17 @@ def _cycle(game: Game, graph: StateGraph, moves: list[int], is_shortest: bool) -
     if not moves:
         return None
     start = _holders(game, graph, graph.source[moves[0]])
-    return Cycle(start=start, moves=_named(game, graph, moves), is_shortest=is_shortest)
+    return Cycle(start=start, moves=_named_moves(game, graph, moves), is_shortest=is_shortest)
 
 
-def _endings(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> list[Ending]:
+def _endings(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> list[SinkEquilibrium]:
     _, first, size = np.unique(walk.component, return_index=True, return_counts=True)
     least, greatest = np.full(len(size), np.inf), np.zeros(len(size))
     np.minimum.at(least, walk.component, graph.welfare)
     np.maximum.at(greatest, walk.component, graph.welfare)
     left_from = walk.component[graph.source]
     return [
-        Ending(
+        SinkEquilibrium(
             profiles=int(size[ending]),
             probability=float(walk.probability[ending]),
             welfare=float(walk.welfare[ending]),
@@ -90,19 +96,19 @@ def _holders(game: Game, graph: StateGraph, profile: int) -> NamedProfile:
     return Holdings.from_flags(game.as_paths, graph.held(profile)).holders(game)
 
 
-def _named(game: Game, graph: StateGraph, moves: list[int]) -> list[Swap]:
+def _named_moves(game: Game, graph: StateGraph, moves: list[int]) -> list[Swap]:
     routes, named = game.as_paths.routes, list[Swap]()
     for move in moves:
         before, after = (graph.held(end[move]) for end in (graph.source, graph.target))
         taken, dropped = (
-            [game.items[item] for item in routes.item[changed & leads(routes)]]
-            for changed in (after & ~before, before & ~after)
+            [game.items[item] for item in routes.item[flipped & leads(routes)]]
+            for flipped in (after & ~before, before & ~after)
         )
         named.append({"node": game.nodes[graph.mover[move]], "in": taken, "out": dropped})
     return named
 
 
-def _whole(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> Graph:
+def _drawable_graph(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> Graph:
     rank = {ending: position for position, ending in enumerate(closed.tolist())}
     depth = [0]
     for move in first_arrivals(graph)[1:]:

@@ -1,4 +1,8 @@
-"""The paper's state graph: every profile that single moves can reach from a starting one."""
+"""The paper's state graph: every profile that single moves can reach from a starting one.
+
+The search is breadth first, and hands the profiles to `moves_from` many at a time. It gives the
+whole graph or raises `PastLimit`, since probabilities on a part of it would be wrong.
+"""
 
 from typing import NamedTuple
 
@@ -18,18 +22,18 @@ _BATCH_BYTES = 4_000_000
 
 
 class PastLimit(Exception):
-    """The message says which limit."""
+    """The state graph is too large to build or to solve. The message names the limit."""
 
 
 class StateGraph(NamedTuple):
     """Profiles are numbered breadth first from the start, 0. Moves are sorted by their source."""
 
-    lead: Array  # by route entry
-    packed: list[bytes]  # by profile, like the welfare
-    welfare: Array
-    source: Array  # by move, like the rest
-    target: Array
-    mover: Array
+    lead: Array  # by route entry: the first entry of the same node and item
+    packed: list[bytes]  # by profile: a bit for each entry, set at the leads that are held
+    welfare: Array  # by profile
+    source: Array  # by move: the profile before it
+    target: Array  # by move: the profile after it
+    mover: Array  # by move: the node that makes it
 
     def held(self, profile: int) -> Array:
         bits = np.unpackbits(np.frombuffer(self.packed[profile], np.uint8), bitorder="little")

@@ -1,7 +1,12 @@
 """The moves on offer in a profile, when every node has a true view.
 
-This follows docs/model.md, ties included, and shares no code with the agents. A profile is packed:
-a bit for each route entry, set only at leads.
+For each profile, a pass down the routes gives each entry's distance to the nearest copy, and a pass
+back up gives each item's value. Each node's response to those values is then a move, if it gains
+enough. This must follow docs/model.md, ties included, and it shares no code with the agents, so
+that each checks the other.
+
+A node's *lead* for an item is the first of its route entries for that item. A profile is packed:
+it has a bit for each route entry, set only at leads.
 """
 
 from typing import NamedTuple
@@ -30,16 +35,18 @@ class Players(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """By entry: is it held, its value, is it wanted. The rest are by candidate."""
+    """Working arrays. A *candidate* is an item that the responding node could usefully hold."""
 
+    # By route entry:
     held: Array
     value: Array
-    wanted: Array
+    wanted: Array  # by the node's response
+    # By candidate, in order of preference:
     entry: Array
-    key: Array
-    is_taken: Array
-    worth: Array
-    later: Array
+    key: Array  # its density; in the knapsack, the highest density from this candidate on
+    is_taken: Array  # on the knapsack's present branch
+    worth: Array  # of the earlier candidates that are taken
+    later: Array  # the total value of this candidate and all later ones
 
 
 def players_of(game: Game, response: str, altruism: Array, threshold: float) -> Players:
@@ -74,7 +81,9 @@ def moves_from(
             if above >= 0:
                 beyond = 0.0 if held[above] else distance[above]
                 distance[entry] = beyond + routes.link_cost[routes.link[entry]]
-                if len(players.fetching):  # a sum of differences would round otherwise
+                if len(
+                    players.fetching
+                ):  # read the whole cost, since a sum would round differently
                     is_found = held[above] or routes.parent[above] < 0
                     distance[entry] = players.fetching[routes.link[entry]] if is_found else beyond
                 saved[entry] = players.to_server[entry] if held[entry] else saved[above]
@@ -113,7 +122,8 @@ def _respond(players: Players, scratch: _Scratch, node: int, steps_left: int) ->
         for entry in range(first, end):
             wanted[entry] = False
             if held[entry] == keeping and value[entry] > 0 and _size(players, entry) <= room:
-                now += value[entry] * keeping
+                if keeping:
+                    now += value[entry]
                 key, place = value[entry] / _size(players, entry) if by_density else 0.0, count
                 while place > 0 and scratch.key[place - 1] < key:
                     scratch.key[place] = scratch.key[place - 1]
@@ -125,7 +135,8 @@ def _respond(players: Players, scratch: _Scratch, node: int, steps_left: int) ->
     else:
         best, steps_left = _knapsack(players, scratch, count, room, steps_left)
     for entry in range(first, end):
-        room -= _size(players, entry) * wanted[entry]
+        if wanted[entry]:
+            room -= _size(players, entry)
     for entry in range(first, end):  # dropping a worthless item gains nothing, so it stays
         is_worthless = players.lead[entry] == entry and held[entry] and value[entry] == 0
         if is_worthless and _size(players, entry) <= room:
@@ -157,7 +168,10 @@ def _densest(players: Players, scratch: _Scratch, count: int, room: int) -> floa
 def _knapsack(
     players: Players, scratch: _Scratch, count: int, room: int, steps_left: int
 ) -> tuple[float, int]:
-    """Depth first, taking before leaving, so that of equal sets the preferred is met first."""
+    """Mark the most valuable set that fits, by branch and bound; return its value and steps left.
+
+    The search takes an item before it leaves it out, so of equal sets the preferred is met first.
+    """
     worth, later, is_taken = scratch.worth, scratch.later, scratch.is_taken
     later[count], densest = 0.0, 0.0
     for k in range(count - 1, -1, -1):
@@ -172,8 +186,10 @@ def _knapsack(
             if depth < count:
                 entry = scratch.entry[depth]
                 is_taken[depth] = _size(players, entry) <= room
-                room -= _size(players, entry) * is_taken[depth]
-                worth[depth + 1] = worth[depth] + scratch.value[entry] * is_taken[depth]
+                worth[depth + 1] = worth[depth]
+                if is_taken[depth]:
+                    room -= _size(players, entry)
+                    worth[depth + 1] += scratch.value[entry]
                 depth += 1
                 continue
             best = worth[depth]

@@ -1,6 +1,9 @@
 """The state graph as a Markov chain: each turn goes to a node drawn uniformly at random.
 
-A turn that changes nothing can be skipped, so the next move is uniform among those on offer.
+A turn without a move can be skipped, so the next move is uniform among those on offer. The endings
+are the chain's closed components. One linear system gives the expected visits to the profiles
+outside them, and so the probability of each ending; another gives the mean welfare within each.
+A solution is used only if its residual is negligible.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +19,9 @@ _RESIDUAL = 1e-9
 
 class Walk(NamedTuple):
     component: Array  # by profile: its strongly connected component
-    is_closed: Array  # by component, like the rest: no move leaves it
-    probability: Array  # that play ends there
-    welfare: Array  # the mean over time, once it has
+    is_closed: Array  # by component: no move leaves it
+    probability: Array  # by component: that play ends there
+    welfare: Array  # by component: the mean over time, once play has ended there
     expected_moves: float  # until play enters a closed component
 
 
@@ -35,8 +38,9 @@ def random_walk(graph: StateGraph) -> Walk:
     passing = _visits(step, ~has_ended, start)
     probability = np.bincount(component, (start + step @ passing) * has_ended)
 
-    # Within an ending, count the visits between two to its first profile. A profile lasts for a
-    # time inversely proportional to the number of nodes that would leave it.
+    # An ending's stationary distribution is in proportion to the expected visits to each profile
+    # between two visits to its first. Each visit lasts for a time inversely proportional to the
+    # number of nodes that would move.
     is_first = np.zeros(count, bool)
     is_first[np.unique(component, return_index=True)[1][is_closed]] = True
     visits = is_first + _visits(step, has_ended & ~is_first, step @ is_first.astype(float))
@@ -65,7 +69,7 @@ def _visits(step: Any, is_inside: Array, entering: Array) -> Array:
         solved = np.atleast_1d(spsolve(system.tocsc(), entering))
     else:
         solved, walking = np.zeros(len(inside)), entering
-        for _ in range(200):  # without cycles, this alone is exact
+        for _ in range(200):  # follow the walk step by step, which is exact without cycles
             solved, walking = solved + walking, step @ walking
             if walking.sum() < 1e-16:
                 break

@@ -1,4 +1,9 @@
-"""The shortest way from the start to a profile of the state graph, and the shortest cycle."""
+"""The shortest way from the start to a profile of the state graph, and the shortest cycle.
+
+Both rely on the graph's order: profiles are numbered breadth first, and moves sorted by their
+source. So the first move into a profile ends a shortest way to it. A cycle is sought by a
+breadth-first search from each profile that could be its lowest, within a budget of steps.
+"""
 
 import numpy as np
 
@@ -40,7 +45,7 @@ def shortest_cycle(graph: StateGraph, component: Array) -> tuple[list[int], bool
 def _search(
     first_move: Array, source: Array, target: Array, lowest: Array, steps_left: int
 ) -> tuple[Array, bool]:
-    """Breadth first from each profile, through higher ones. The moves come last to first."""
+    """The shortest cycle found, with its last move first, and whether the search finished."""
     count = len(first_move)
     seen_from, queue = np.full(count, -1), np.empty(count, np.int64)
     depth, arrival = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -1,4 +1,8 @@
-"""The `--exact` keys of an analysis, from the equilibria that were found and the optimum."""
+"""The `--exact` keys of an analysis, from the equilibria that were found and the optimum.
+
+A key has a value only if it is proven. Otherwise it is null, with an *obstacle* that says why, and
+the prices get a bracket. Each equilibrium is certified again here, whichever search found it.
+"""
 
 from cachegame.analysis.document import Analysis, Equilibrium, ExactAnswers
 from cachegame.analysis.extremes.enumeration import GREATEST_COUNT
@@ -23,7 +27,7 @@ def exact_answers(
         raise RunError("internal error: an equilibrium was both shown to exist and ruled out")
 
     def of_ratio(extreme: Extreme) -> str | None:
-        """More time would not help if the optimum has a harder obstacle."""
+        """The obstacle to a price. The optimum's goes before a mere lack of time for `extreme`."""
         needs_optimum = extreme.obstacle == "time" if extreme.obstacle else extreme.held is not None
         return (optimum.obstacle if needs_optimum else None) or extreme.obstacle
 

@@ -31,10 +31,10 @@ class TooLarge(Exception):
     """A search is past its limits."""
 
 
-class Census(NamedTuple):
+class EquilibriumCount(NamedTuple):
     number: int  # at most GREATEST_COUNT
-    is_whole: bool  # else there are more
-    extremes: list[tuple[float, Array]]  # the worst and the best
+    is_whole: bool  # false if there are more equilibria than `number`
+    extremes: list[tuple[float, Array]]  # the welfare and flags of the worst and the best
 
 
 class _Stake(NamedTuple):
@@ -48,14 +48,14 @@ class _Stake(NamedTuple):
 
 def count_equilibria(
     game: Game, altruism: Array, threshold: float, *, is_quick: bool = False
-) -> Census | None:
+) -> EquilibriumCount | None:
     """`altruism` is by node. None if the game is past the limits."""
     chooses = _choosers(game)
     if chooses.sum() > MOST_NODES or len(game.items) > MOST_ITEMS:
         return None
     steps = min(QUICK_STEPS, MOST_STEPS) if is_quick else MOST_STEPS
     try:
-        search = _Search(game, altruism, threshold, steps)
+        search = _Backtracking(game, altruism, threshold, steps)
         search.visit(0, 1)
     except TooLarge:
         return None
@@ -64,8 +64,8 @@ def count_equilibria(
         for room, nodes in Counter(game.units.capacity[game.can_cache & ~chooses].tolist()).items():
             counts += [len(fitting_sets(game.units.size.tolist(), room))] * nodes
     except TooLarge:
-        return Census(product_of(counts), not search.count, search.extremes)
-    return Census(product_of(counts), True, search.extremes)
+        return EquilibriumCount(product_of(counts), not search.count, search.extremes)
+    return EquilibriumCount(product_of(counts), True, search.extremes)
 
 
 def product_of(counts: Iterable[int]) -> int:
@@ -77,7 +77,7 @@ def product_of(counts: Iterable[int]) -> int:
 
 def conflicting_nodes(game: Game, altruism: Array, threshold: float) -> list[int]:
     """In a game without an equilibrium: few nodes that no profile makes all content."""
-    search = _Search(game, altruism, threshold, MOST_STEPS)
+    search = _Backtracking(game, altruism, threshold, MOST_STEPS)
     for node in search.order[::-1]:
         before, search.count, search.steps_left = search.excused, 0, QUICK_STEPS
         search.excused, is_needed = before | {node}, True
@@ -105,7 +105,7 @@ def fitting_sets(sizes: list[int], room: int) -> Array:
     return masks
 
 
-class _Search:
+class _Backtracking:
     def __init__(self, game: Game, altruism: Array, threshold: float, steps: int) -> None:
         chooses = _choosers(game)
         routes, nodes, sizes = game.routes, np.flatnonzero(chooses).tolist(), game.units.size
@@ -120,12 +120,12 @@ class _Search:
         self.stakes = self._stakes(chooses, altruism)
         self.entries = np.flatnonzero(chooses[routes.node] & (routes.parent >= 0))
         self.owners = np.searchsorted(nodes, routes.node[self.entries])
-        # The items on which a node's choice tells on another's, or on which equilibria differ.
-        telling = self.entries
+        # `matters` masks each node's items that can affect another node's choice, or the welfare.
+        influential = self.entries
         if not (altruism.any() or threshold):
-            telling = telling[np.isin(telling, routes.parent)]
+            influential = influential[np.isin(influential, routes.parent)]
         self.matters = dict.fromkeys(nodes, 0)
-        for entry in telling.tolist():
+        for entry in influential.tolist():
             self.matters[routes.node[entry]] |= 1 << int(routes.item[entry])
         watched = {node: self._watched(node) for node in nodes}
         order = upstream_first(game)[0].tolist() or sorted(nodes, key=lambda n: len(watched[n]))
@@ -156,13 +156,14 @@ class _Search:
         return self.rooms.keys() & set().union(*paths)
 
     def visit(self, position: int, ways: int) -> None:
+        """Try the sets of the nodes from `position` on. The choices so far stand for `ways`."""
         if position == len(self.order):
             self._record(ways)
             return
         node = self.order[position]
         options = dict.fromkeys(self.masks[self.rooms[node]].tolist(), 1)
         if self.tested_at[node] == position:
-            # Best responses that look the same to everyone else are followed once.
+            # Speed trick: best responses that look the same to everyone else are followed once.
             best = self._best_responses(node)
             alike = Counter(mask & self.matters[node] for mask in best)
             example = {mask & self.matters[node]: mask for mask in reversed(best)}

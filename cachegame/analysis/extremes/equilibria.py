@@ -30,11 +30,11 @@ _TOO_MANY_TO_WAIT_FOR = 200
 class Equilibria(NamedTuple):
     """Profiles are flags by the entries of `game.as_paths`."""
 
-    found: int  # so many
+    found: int  # how many equilibria were found
     obstacle: str | None  # why there may be more
     worst: Extreme
     best: Extreme
-    proof: str  # what any of this that is decided rests on: elimination, search, sat or solver
+    proof: str  # the method behind the decided answers: elimination, search, sat or solver
     conflict: list[int] | None = None  # if there is none: nodes that cannot all be content
     least_welfare: float = 0.0  # of any equilibrium
     greatest_welfare: float = float("inf")
@@ -76,14 +76,14 @@ def _welfare(game: Game, held: Array | None) -> float:
 
 def _by_search(game: Game, incentives: Incentives, *, is_quick: bool = False) -> Equilibria | None:
     motives = incentives.altruism, incentives.threshold
-    census = enumeration.count_equilibria(game.as_paths, *motives, is_quick=is_quick)
-    if census is None:
+    counted = enumeration.count_equilibria(game.as_paths, *motives, is_quick=is_quick)
+    if counted is None:
         return None
-    extremes = [Extreme(held, welfare) for welfare, held in census.extremes]
+    extremes = [Extreme(held, welfare) for welfare, held in counted.extremes]
     worst, best = extremes or [Extreme(None, 0.0)] * 2
-    obstacle = None if census.is_whole else "size"
-    conflict = None if census.number else enumeration.conflicting_nodes(game.as_paths, *motives)
-    return Equilibria(census.number, obstacle, worst, best, "search", conflict)
+    obstacle = None if counted.is_whole else "size"
+    conflict = None if counted.number else enumeration.conflicting_nodes(game.as_paths, *motives)
+    return Equilibria(counted.number, obstacle, worst, best, "search", conflict)
 
 
 def _by_listing(game: Game, limits: Limits, seconds: float) -> Equilibria:
@@ -102,7 +102,7 @@ def _with_programme(game: Game, known: Equilibria, seconds: float) -> Equilibria
     problem = equilibrium_problem(game.as_paths)
     rivals = [found.held for found in (known.worst, known.best) if found.held is not None]
     worst = confirmed_extreme(problem, WORST, seconds, rivals)
-    if worst.held is None:  # that there is none is left to the methods that can name a conflict
+    if worst.held is None:  # only a method that can name a conflict may say that there is none
         return known
     best = confirmed_extreme(problem, BEST, seconds, [*rivals, worst.held])
     return known._replace(found=max(known.found, 1), worst=worst, best=best, proof="solver")

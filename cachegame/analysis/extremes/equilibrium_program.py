@@ -29,7 +29,7 @@ def is_within_limits(game: Game) -> bool:
 
 def equilibrium_problem(game: Game) -> Problem:
     built = _Conditions(game)
-    weights = np.zeros(built.count + 1)  # the last takes what can never be saved
+    weights = np.zeros(built.count + 1)  # index _NEVER gathers the costs that no copy can save
     for hit, saving in built.savings:
         weights[hit] += saving
     program = Program(weights[:-1], *as_matrix(built.rows, built.count), built.choices)

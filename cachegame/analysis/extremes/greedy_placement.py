@@ -27,7 +27,7 @@ def greedy_placement(game: Game, start: Array) -> Array:
 
 @kernel
 def _improve(routes: Routes, traffic: Traffic, units: Units, is_lead: Array, nodes: Array) -> bool:
-    has_changed = False
+    has_improved = False
     for node in nodes:
         first, count = routes.start[node], routes.start[node + 1] - routes.start[node]
         worth, density, now, single = np.zeros(count), np.zeros(count), 0.0, 0
@@ -47,8 +47,8 @@ def _improve(routes: Routes, traffic: Traffic, units: Units, is_lead: Array, nod
             chosen[:], packed = False, worth[single]
             chosen[single] = True
         if packed > now * (1 + 1e-9):
-            has_changed = True
+            has_improved = True
             for k in range(count):
                 if is_lead[first + k] and chosen[k] != traffic.held[first + k]:
                     flip(routes, traffic, first + k)
-    return has_changed
+    return has_improved

@@ -1,4 +1,8 @@
-"""Welfare kept up to date as caches change, one item at a time."""
+"""The marginal welfare of one copy, kept cheap to compute while copies are flipped one at a time.
+
+A copy saves the flow that reaches it, times the distance to the next copy upstream. `flip` keeps
+the flows true by walking upstream, so `Traffic.held` must be written by nothing else.
+"""
 
 from typing import NamedTuple
 
@@ -43,8 +47,8 @@ def flip(routes: Routes, traffic: Traffic, lead: int) -> None:
     """Put the item into the node's cache, or take it out."""
     for entry in range(lead, _group_end(routes, lead)):
         traffic.held[entry] = not traffic.held[entry]
-        change = -traffic.flow[entry] if traffic.held[entry] else traffic.flow[entry]
+        added_flow = -traffic.flow[entry] if traffic.held[entry] else traffic.flow[entry]
         hop = routes.parent[entry]
         while hop >= 0:
-            traffic.flow[hop] += change
+            traffic.flow[hop] += added_flow
             hop = -1 if traffic.held[hop] else routes.parent[hop]

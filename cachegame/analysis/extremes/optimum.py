@@ -1,4 +1,9 @@
-"""The social optimum: exact where that can be shown, else bracketed from both sides."""
+"""The social optimum: exact where that can be shown, else bracketed from both sides.
+
+The lower end is always the welfare of a placement that fits, and the upper end the relaxation's
+bound. The optimum counts as proven if the two meet, if the branch and bound of `placement_search`
+finishes, or if `solver` confirms an integer programme's answer. They are tried in that order.
+"""
 
 from functools import partial
 from typing import NamedTuple

@@ -20,7 +20,7 @@ _WORK = 5e8  # cells over all steps
 def search_placements(game: Game, program: Program, start: Array) -> tuple[Array, bool]:
     """The best placement found, `start` unless one is better, and whether the search finished."""
     try:
-        search = _Search(game, program, start)
+        search = _BranchAndBound(game, program, start)
     except TooLarge:
         return start, False
     is_finished = search.visit(0, search.weights, 0.0)
@@ -42,7 +42,7 @@ def _full_sets(sizes: Array, room: int) -> Array:
     return sets[(sets | (sizes > (room - sets @ sizes)[:, None])).all(axis=1)]
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, game: Game, program: Program, start: Array) -> None:
         routes, count = game.routes, len(program.choices)
         hops = np.flatnonzero(program.weights[count:])

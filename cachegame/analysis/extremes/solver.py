@@ -26,7 +26,7 @@ from cachegame.topologies.routes import lead_of, nothing_held
 
 PRECISION = 1e-9  # welfares that differ by a smaller share count as the same
 BEST, WORST = 1, -1
-_WIDEST_RANGE = 8  # a weight over the answer
+_WIDEST_RANGE = 8  # weights are clipped at this many times the best welfare found
 _MOST_NEAR_TIES = 20
 _SMALL_PROGRAM = 2_000  # nonzeros
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = range(3)
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
     game: Game
     program: Program  # its objective is the welfare
     integers: int  # this many of the first variables are whole numbers
-    objections: Callable[[Array], list[Row]]  # rows that a profile breaks, and no acceptable one
+    objections: Callable[[Array], list[Row]]  # cuts that rule out a profile, if it is unacceptable
 
 
 class Extreme(NamedTuple):
@@ -48,14 +48,14 @@ class Extreme(NamedTuple):
     obstacle: str | None = None  # why it may not be the extreme, or why there may yet be one
 
 
-class _Settings(NamedTuple):
+class _SolverSetup(NamedTuple):
     presolve: bool
     scale: float
     is_reversed: bool  # the order of the variables, which steers every choice between equals
 
 
-_FIRST = _Settings(presolve=True, scale=OBJECTIVE_SCALE, is_reversed=False)
-_SECOND = _Settings(presolve=False, scale=7.3 * OBJECTIVE_SCALE, is_reversed=True)
+_FIRST = _SolverSetup(presolve=True, scale=OBJECTIVE_SCALE, is_reversed=False)
+_SECOND = _SolverSetup(presolve=False, scale=7.3 * OBJECTIVE_SCALE, is_reversed=True)
 
 
 def confirmed_extreme(
@@ -63,9 +63,9 @@ def confirmed_extreme(
 ) -> Extreme:
     """`sign` is BEST or WORST, `seconds` is for each solve, and `rivals` are acceptable."""
     cuts: list[Row] = []
-    solves = [_settle(problem, sign, _FIRST, seconds, cuts)]
+    solves = [_solve_checked(problem, sign, _FIRST, seconds, cuts)]
     if solves[0].obstacle is None:
-        solves.append(_settle(problem, sign, _SECOND, seconds, cuts))
+        solves.append(_solve_checked(problem, sign, _SECOND, seconds, cuts))
     others = [Extreme(held, statistics(problem.game, held).welfare) for held in rivals]
     winner = max([*solves, *others], key=lambda found: _score(found, sign))
     obstacle = solves[-1].obstacle
@@ -82,8 +82,8 @@ def _beats(one: Extreme, other: Extreme, sign: int) -> bool:
     return _score(one, sign) > _score(other, sign) + PRECISION * other.welfare
 
 
-def _settle(
-    problem: Problem, sign: int, settings: _Settings, seconds: float, cuts: list[Row]
+def _solve_checked(
+    problem: Problem, sign: int, settings: _SolverSetup, seconds: float, cuts: list[Row]
 ) -> Extreme:
     """Solve until the solver's limit meets a checked profile. New objections go into `cuts`."""
     game, program = problem.game, problem.program
@@ -139,7 +139,7 @@ def as_matrix(rows: list[Row], variable_count: int) -> tuple[Any, Array]:
 
 
 def _maximise(
-    problem: Problem, weights: Array, rows: list[Row], settings: _Settings, seconds: float
+    problem: Problem, weights: Array, rows: list[Row], settings: _SolverSetup, seconds: float
 ) -> Any:
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import vstack

@@ -1,4 +1,9 @@
-"""Reading text however it was packed and encoded."""
+"""Reading text however it was packed and encoded.
+
+The encoding is taken from a byte-order mark, the zero bytes of UTF-16, or an XML declaration, and
+is otherwise UTF-8. A file that was plain ASCII up to its first invalid byte is read on as
+Windows-1252, with a note. Anything less clear is refused, since a wrong guess would garble names.
+"""
 
 import codecs
 import io

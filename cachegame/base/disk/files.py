@@ -1,4 +1,8 @@
-"""Our own files: strict JSON, format versions, and writing whole or not at all."""
+"""Our own files: strict JSON, format versions, and writing whole or not at all.
+
+A file is written as a hidden draft beside its place, synced, and then renamed. Inside
+`all_or_nothing` the renames wait until every draft is whole, and are undone if one fails.
+"""
 
 import errno
 import fcntl
@@ -18,7 +22,7 @@ from typing import IO, Any
 from cachegame.base.errors import InputError, RunError, quote
 
 _MARK_WITHIN_BYTES = 8192
-_LONG_VALUE = 20_000  # elements; from here on a quicker library is worth importing
+_LONG_VALUE = 20_000  # elements; for longer values orjson is worth importing, for speed
 
 
 class SaveError(RunError, OSError):
@@ -107,7 +111,7 @@ def require_replaceable(
 
 @contextmanager
 def carrying(result: Any) -> Iterator[None]:
-    """A failure to save, inside, has the finished work as its attribute `result`."""
+    """Attach the finished work, as `result`, to any error in saving that is raised inside."""
     try:
         yield
     except (InputError, RunError, OSError) as error:
@@ -215,7 +219,7 @@ def as_json(value: Any, *, is_compact: bool = True) -> str:
 
         with suppress(orjson.JSONEncodeError):
             text = orjson.dumps(value)
-            if text.isascii() and b"null" not in text:  # which is how it writes an infinity
+            if text.isascii() and b"null" not in text:  # orjson writes an infinity as null
                 return text.decode()
     try:
         return json.dumps(value, allow_nan=False)
@@ -239,7 +243,7 @@ def to_json(document: Mapping[str, object]) -> str:
 
 
 def own_json(text: bytes | memoryview) -> Any:
-    """Parse, quickly, much JSON that we wrote ourselves."""
+    """Parse JSON that cachegame wrote. Speed trick: orjson, with no check for repeated keys."""
     import orjson
 
     try:

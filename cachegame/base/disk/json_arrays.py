@@ -1,6 +1,8 @@
 """Millions of JSON values, written from arrays with no Python object for any of them.
 
-The text is byte for byte what `json.dumps` would give.
+This whole module is a speed trick. A column of values is one buffer of bytes with offsets
+(`Texts`), and columns are joined by copying bytes. The text must be byte for byte what `json.dumps`
+would give.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +15,7 @@ from cachegame.base.compiled import Array, is_interpreting, kernel
 from cachegame.base.disk.files import not_finite
 
 ROWS_AT_ONCE = 2**15  # their text stays in the processor's cache
-_FEW_ROWS = 20_000  # so many are not worth loading compiled code for
+_FEW_ROWS = 20_000  # up to this many, NumPy is quicker than loading compiled code
 _SEPARATOR = b", "
 
 
@@ -72,14 +74,14 @@ def rows(*columns: Texts | bytes) -> Texts:
 
 
 def grouped(texts: Texts, counts: Array) -> Texts:
-    """Each group is the next so many texts, with commas between them."""
+    """Join consecutive texts with commas, so that group k has `counts[k]` of them."""
     joined = rows(texts, _SEPARATOR)
     bounds = np.append(0, joined.end)[np.append(0, np.cumsum(counts))]
     return Texts(joined.data, bounds[:-1], np.maximum(bounds[1:] - len(_SEPARATOR), bounds[:-1]))
 
 
 def enclosed(brackets: bytes, count: int, elements: Callable[[Array], Texts]) -> Iterator[bytes]:
-    """A JSON array or object, in chunks. `elements` gives those with some consecutive numbers."""
+    """A JSON array or object, in chunks. `elements` gives the texts for a range of indices."""
     yield brackets[:1]
     for first in range(0, count, ROWS_AT_ONCE):
         numbers = np.arange(first, min(first + ROWS_AT_ONCE, count))

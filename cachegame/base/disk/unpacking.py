@@ -1,4 +1,8 @@
-"""A file's bytes, however they were packed: compressed, in an archive of one file, or both."""
+"""A file's bytes, however they were packed: compressed, in an archive of one file, or both.
+
+Each layer is recognised by its first bytes, not by the file's name, and is read as a stream. Every
+layer counts against the size limit, so a small file cannot unpack without end.
+"""
 
 import bz2
 import gzip

@@ -40,7 +40,7 @@ def is_users_module(name: str | None) -> bool:
 
 
 def place_in_library(value: Any) -> tuple[ModuleType, str] | None:
-    """For an object that a library keeps for all, such as the generator behind `shuffle`."""
+    """The module and name of a library's global object, such as the generator behind `shuffle`."""
     name = type(value).__module__
     if name == "builtins" or is_users_module(name):
         return None
@@ -53,7 +53,7 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 def _dumps(value: Any, kept: list[Any] | None = None, *, with_modules: bool = True) -> bytes:
-    """`kept` gathers what is not copied."""
+    """Pickle a value. With `kept`, classes and modules are listed there instead of being copied."""
     from ray import cloudpickle
 
     class Pickler(cloudpickle.CloudPickler):
@@ -84,7 +84,7 @@ def _dumps(value: Any, kept: list[Any] | None = None, *, with_modules: bool = Tr
 
 
 class Parcel:
-    """Arrives through Ray as the value itself. An error names it as `what`."""
+    """A pickled value that unpickles as the value itself. An error in packing calls it `what`."""
 
     def __init__(self, value: Any, what: str, remedy: str) -> None:
         try:
@@ -101,13 +101,13 @@ class Parcel:
 
 
 def _unpacked(data: bytes, folders: list[str]) -> Any:
-    """With the sender's folders, for what a function imports only when it is called."""
+    """Unpickle a parcel, with the sender's `sys.path` for imports made inside its functions."""
     sys.path += [folder for folder in folders if folder not in sys.path]
     return pickle.loads(data)
 
 
 def fresh_copy(function: Any) -> Any:
-    """The function itself, if it holds something that cannot be copied, such as an open file."""
+    """A deep copy of a function; or the function itself, if it holds, say, an open file."""
     kept: list[Any] = []
 
     class Unpickler(pickle.Unpickler):

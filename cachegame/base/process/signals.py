@@ -67,7 +67,7 @@ def raising() -> AbstractContextManager[None]:
 
 
 def deferred(on_signal: Reaction = lambda: None) -> AbstractContextManager[None]:
-    """Nothing is raised at the end either: ask `received`, inside this scope or an outer one."""
+    """A scope that only records the first signal, and never raises it: ask `received` for it."""
     return _scope(on_signal)
 
 

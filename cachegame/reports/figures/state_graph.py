@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from cachegame.analysis.document import Arc, Ending, Graph, State
+from cachegame.analysis.document import Arc, Graph, SinkEquilibrium, State
 from cachegame.base.errors import printable
 from cachegame.reports.figures import style
 from cachegame.reports.wording import number
@@ -17,7 +17,9 @@ _ROW_INCHES, _GAP_INCHES, _LETTER_INCHES = 0.8, 0.7, 0.058
 _LONGEST_LINE = 36
 
 
-def save_state_graph(source: str | None, graph: Graph, endings: list[Ending], folder: Path) -> None:
+def save_state_graph(
+    source: str | None, graph: Graph, endings: list[SinkEquilibrium], folder: Path
+) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
@@ -61,13 +63,13 @@ def save_state_graph(source: str | None, graph: Graph, endings: list[Ending], fo
         style.save(figure, folder, NAME)
 
 
-def _kind(endings: list[Ending], state: State) -> str:
+def _kind(endings: list[SinkEquilibrium], state: State) -> str:
     if state["ending"] is None:
         return "passing"
     return "sink" if endings[state["ending"]]["profiles"] == 1 else "cycle"
 
 
-def _labels(profiles: list[State], endings: list[Ending], movers: list[str]) -> list[str]:
+def _labels(profiles: list[State], endings: list[SinkEquilibrium], movers: list[str]) -> list[str]:
     """What the nodes that ever move hold, the welfare, and the chance of an ending."""
     labels = []
     for state in profiles:

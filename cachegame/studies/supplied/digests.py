@@ -26,7 +26,7 @@ from cachegame.base.process.sending import is_users_file, is_users_module, place
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes
 
-# The compiler's choice of these depends on the layout of the text, or on what else is in the cell.
+# Whether Python emits these instructions depends on layout, or on the rest of a notebook's cell.
 _INCIDENTAL = {"NOP", "EXTENDED_ARG", "PUSH_NULL"}
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 

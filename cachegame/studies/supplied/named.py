@@ -70,7 +70,7 @@ def _parameters(function: Any) -> dict[str, str]:
 
 
 def needs_name(option: str, choice: Named) -> bool:
-    """Any other choice stands for itself in a row."""
+    """Is the choice a function, game, graph or table? Any other is shown in a row as it is."""
     return choice.kind != "value" or isinstance(choice.value, _TABLES.get(option, ()))
 
 

@@ -1,6 +1,6 @@
 """The condition that a node is content, as clauses without arithmetic.
 
-Variable k + 1 says that a part's choice k is held. An item's value is one of a few *levels*, by
+Variable k + 1 says that a subgame's choice k is held. An item's value is one of a few *levels*, by
 which of the open copies upstream is the nearest. Sort all the levels of a node's items. The node
 is content if it has a cutoff among them such that it holds no item below the cutoff, leaves out
 none above it, and is full unless the cutoff is 0.
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.analysis.elimination import SURE_TO_MOVE
-from cachegame.analysis.extremes.sat.parts import Part, Remainder
+from cachegame.analysis.extremes.sat.subgames import Remainder, Subgame
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.certificate import TOLERANCE
 
@@ -26,7 +26,7 @@ _LONGEST_CLAUSE = 8
 
 
 class TooClose(Exception):
-    """Whether a node would move turns on the value of its fixed items, which no part covers."""
+    """Whether a node would move turns on the value of its fixed items, which no subgame covers."""
 
 
 class _OpenItem(NamedTuple):
@@ -36,19 +36,19 @@ class _OpenItem(NamedTuple):
 
 
 class Formula:
-    """The clauses of one part, added node by node."""
+    """The clauses of one subgame, added node by node."""
 
-    def __init__(self, remainder: Remainder, part: Part) -> None:
-        self._remainder, self._part = remainder, part
-        self.variables, self.size = len(part.choices), 0  # the size is in clauses
+    def __init__(self, remainder: Remainder, subgame: Subgame) -> None:
+        self._remainder, self._subgame = remainder, subgame
+        self.variables, self.size = len(subgame.choices), 0  # the size is in clauses
         self.clauses: dict[int, list[Clause]] = {}  # by node
         self.delicate: dict[int, list[_OpenItem]] = {}
-        own = part.entries
-        self._owners = remainder.routes.node[part.choices]
-        self._place = np.empty(len(part.choices), np.int64)  # of each choice among the entries
+        own = subgame.entries
+        self._owners = remainder.routes.node[subgame.choices]
+        self._place = np.empty(len(subgame.choices), np.int64)  # of each choice among the entries
         is_lead = remainder.lead[own] == own
-        self._place[part.choice_of[is_lead]] = np.flatnonzero(is_lead)
-        self._variable, self._upstream = (part.choice_of + 1).tolist(), part.upstream.tolist()
+        self._place[subgame.choice_of[is_lead]] = np.flatnonzero(is_lead)
+        self._variable, self._upstream = (subgame.choice_of + 1).tolist(), subgame.upstream.tolist()
         self._hop_cost = remainder.near[own].tolist()
 
     def new_variable(self) -> int:
@@ -58,7 +58,7 @@ class Formula:
     def _open_items(self, node: int) -> list[_OpenItem]:
         items = []
         for choice in range(*np.searchsorted(self._owners, [node, node + 1]).tolist()):
-            rate = float(self._remainder.routes.rate[self._part.choices[choice]])
+            rate = float(self._remainder.routes.rate[self._subgame.choices[choice]])
             place = int(self._place[choice])
             copies, cost = [], self._hop_cost[place]
             levels = [rate * cost]

@@ -1,11 +1,11 @@
-"""Listing the equilibria between the limits, part by part, with the SAT solver CaDiCaL.
+"""Listing the equilibria between the limits, subgame by subgame, with the SAT solver CaDiCaL.
 
-The parts take turns, and those without an equilibrium so far go first, so that whenever the work
-is stopped as much as possible is known. A part begins with its source nodes, which depend on no
+The subgames take turns, and those without an equilibrium so far go first, so that whenever the work
+is stopped as much as possible is known. A subgame begins with its source nodes, which depend on no
 others. If much lies below them, each of their solutions is handed to elimination, and what that
-leaves falls into small parts again.
+leaves falls into small subgames again.
 
-If a part has no equilibrium, neither has the game. That is believed only once a second solver
+If a subgame has no equilibrium, neither has the game. That is believed only once a second solver
 agrees, on the clauses of some nodes that cannot all be content.
 """
 
@@ -25,15 +25,15 @@ import numpy as np
 from cachegame.analysis.elimination import Limits
 from cachegame.analysis.extremes.enumeration import GREATEST_COUNT, TooLarge, product_of
 from cachegame.analysis.extremes.sat.clauses import Formula, TooClose
-from cachegame.analysis.extremes.sat.parts import Part, Remainder
+from cachegame.analysis.extremes.sat.subgames import Remainder, Subgame
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.topologies.game import Game
 
-MOST_LISTED = 10_000  # solutions of one part
-MOST_CLAUSES = 5_000_000  # of one part
-FEW_CHOICES = 1000  # so many below a part's source nodes are listed together with them
-ENTRIES_A_CHOICE = 50  # elimination passes over so many while the solver sets one choice
+MOST_LISTED = 10_000  # solutions of one subgame
+MOST_CLAUSES = 5_000_000  # of one subgame
+FEW_CHOICES = 1000  # with no more below its source nodes, a subgame is listed in one stage
+ENTRIES_A_CHOICE = 50  # elimination handles this many entries in the time of one SAT choice
 _CONFLICTS_A_STEP = 1000
 _STEPS_A_TURN = 50
 _STEPS_TO_EXCUSE_A_NODE = 5
@@ -46,7 +46,7 @@ Steps = Generator[None, None, Answer]  # work that yields wherever it can be sto
 class Listing(NamedTuple):
     """Profiles are flags by the entries of `game.as_paths`."""
 
-    found: int  # so many equilibria, or GREATEST_COUNT if there are more
+    found: int  # how many equilibria were found, up to GREATEST_COUNT
     obstacle: str | None  # why there may be others: time, interrupted, size or precision
     worst: Array | None = None  # of those found
     best: Array | None = None
@@ -56,8 +56,10 @@ class Listing(NamedTuple):
 
 
 @dataclass
-class _Findings:
-    part: Part
+class _Solutions:
+    """What is known so far of one subgame's equilibria."""
+
+    subgame: Subgame
     count: int = 0
     worst: tuple[float, Array] | None = None  # the welfare that it adds, and its choices
     best: tuple[float, Array] | None = None
@@ -68,7 +70,7 @@ class _Findings:
     def add(self, remainder: Remainder, count: int, *solutions: Array) -> None:
         self.count += count
         for chosen in solutions:
-            solution = remainder.added_welfare(self.part, chosen), chosen
+            solution = remainder.added_welfare(self.subgame, chosen), chosen
             self.worst = min(self.worst or solution, solution, key=lambda pair: pair[0])
             self.best = max(self.best or solution, solution, key=lambda pair: pair[0])
 
@@ -76,7 +78,7 @@ class _Findings:
 def list_equilibria(game: Game, limits: Limits, seconds: float) -> tuple[Listing, bool]:
     """What was found within the time, and whether Ctrl-C cut that short."""
     remainder, is_interrupted = Remainder(game, limits), False
-    findings, stop = [_Findings(part) for part in remainder.parts()], threading.Event()
+    findings, stop = [_Solutions(subgame) for subgame in remainder.subgames()], threading.Event()
     deadline = time.monotonic() + seconds
 
     def work() -> None:
@@ -99,12 +101,12 @@ def list_equilibria(game: Game, limits: Limits, seconds: float) -> tuple[Listing
     return listing, is_interrupted
 
 
-def _take_turns(remainder: Remainder, findings: list[_Findings]) -> Steps[None]:
+def _take_turns(remainder: Remainder, findings: list[_Solutions]) -> Steps[None]:
     with ExitStack() as stack:
         undecided = deque(
             (f, stack.enter_context(closing(_explore(remainder, f)))) for f in findings
         )
-        listing: deque[tuple[_Findings, Steps[None]]] = deque()
+        listing: deque[tuple[_Solutions, Steps[None]]] = deque()
         while undecided or listing:
             found, steps = turn = (undecided or listing).popleft()
             for number, _ in enumerate(steps):
@@ -118,36 +120,36 @@ def _take_turns(remainder: Remainder, findings: list[_Findings]) -> Steps[None]:
                 listing.clear()
 
 
-def _explore(remainder: Remainder, found: _Findings) -> Steps[None]:
+def _explore(remainder: Remainder, found: _Solutions) -> Steps[None]:
     from pysat.solvers import Cadical195
 
-    part, formula = found.part, Formula(remainder, found.part)
-    is_listed = np.isin(remainder.routes.node[part.choices], part.source_nodes)
+    subgame, formula = found.subgame, Formula(remainder, found.subgame)
+    is_listed = np.isin(remainder.routes.node[subgame.choices], subgame.source_nodes)
     few = max(FEW_CHOICES, len(remainder.lead) // ENTRIES_A_CHOICE)
     in_two_stages = is_listed.any() and np.count_nonzero(~is_listed) > few
     discontented: list[int] = []  # below the source nodes, under any of their solutions
     try:
         with Cadical195() as solver:
-            yield from _add_nodes(solver, formula, part.source_nodes)
-            chosen = yield from _next_solution(solver, formula, part)
+            yield from _add_nodes(solver, formula, subgame.source_nodes)
+            chosen = yield from _next_solution(solver, formula, subgame)
             if chosen is not None and not in_two_stages:
                 is_listed[:] = True
-                yield from _add_nodes(solver, formula, part.nodes)
-                chosen = yield from _next_solution(solver, formula, part)
+                yield from _add_nodes(solver, formula, subgame.nodes)
+                chosen = yield from _next_solution(solver, formula, subgame)
             for _ in range(MOST_LISTED):
                 if chosen is None or found.obstacle:
                     break
-                spare, owner_of = _spare_room(remainder, part, chosen)
+                spare, owner_of = _spare_room(remainder, subgame, chosen)
                 if in_two_stages:
                     discontented += yield from _explore_below(remainder, found, chosen)
                 else:
                     found.add(
-                        remainder, _ways_to_fill(spare, remainder.unpassed[part.nodes]), chosen
+                        remainder, _ways_to_fill(spare, remainder.unpassed[subgame.nodes]), chosen
                     )
                 # Another solution lacks an item of this one, or has one more where there is room.
                 differing = np.flatnonzero(is_listed & (chosen | (spare > 0)[owner_of]))
                 solver.add_clause((np.where(chosen[differing], -1, 1) * (differing + 1)).tolist())
-                chosen = yield from _next_solution(solver, formula, part)
+                chosen = yield from _next_solution(solver, formula, subgame)
         if chosen is not None or found.obstacle:
             found.obstacle = found.obstacle or "size"
         elif found.count:
@@ -162,16 +164,16 @@ def _explore(remainder: Remainder, found: _Findings) -> Steps[None]:
         found.obstacle = "size"
 
 
-def _explore_below(remainder: Remainder, found: _Findings, chosen: Array) -> Steps[list[int]]:
+def _explore_below(remainder: Remainder, found: _Solutions, chosen: Array) -> Steps[list[int]]:
     """Count the equilibria in which the source nodes choose so. If none, return the conflict."""
-    part, below = found.part, remainder.below_sources(found.part, chosen)
-    findings = [_Findings(smaller) for smaller in below.parts()]
+    subgame, below = found.subgame, remainder.below_sources(found.subgame, chosen)
+    findings = [_Solutions(smaller) for smaller in below.subgames()]
     try:
         yield from _take_turns(below, findings)
     finally:  # also if the work is stopped
-        listing = _combined(below, findings, part.nodes)
+        listing = _combined(below, findings, subgame.nodes)
         extremes = [
-            held[part.choices] for held in (listing.worst, listing.best) if held is not None
+            held[subgame.choices] for held in (listing.worst, listing.best) if held is not None
         ]
         found.add(remainder, listing.found, *extremes)
     found.obstacle = listing.obstacle
@@ -190,7 +192,7 @@ def _add_nodes(solver: Any, formula: Formula, nodes: Array) -> Steps[None]:
 
 
 def _solve(solver: Any, assumptions: Iterable[int] = (), steps: float = math.inf) -> Steps[Any]:
-    """True or false; None if so many steps did not decide it."""
+    """Whether the clauses can be satisfied; None if `steps` did not decide it."""
     while (steps := steps - 1) >= 0:
         yield
         solver.conf_budget(_CONFLICTS_A_STEP)
@@ -199,9 +201,12 @@ def _solve(solver: Any, assumptions: Iterable[int] = (), steps: float = math.inf
     return None
 
 
-def _next_solution(solver: Any, formula: Formula, part: Part) -> Steps[Array | None]:
+def _next_solution(solver: Any, formula: Formula, subgame: Subgame) -> Steps[Array | None]:
     while (yield from _solve(solver)):
-        model, chosen = solver.get_model()[: len(part.choices)], np.zeros(len(part.choices), bool)
+        model, chosen = (
+            solver.get_model()[: len(subgame.choices)],
+            np.zeros(len(subgame.choices), bool),
+        )
         chosen[: len(model)] = np.array(model) > 0  # it lacks the variables that are in no clause
         if not (objections := formula.objections(chosen)):
             return chosen
@@ -209,10 +214,10 @@ def _next_solution(solver: Any, formula: Formula, part: Part) -> Steps[Array | N
     return None
 
 
-def _spare_room(remainder: Remainder, part: Part, chosen: Array) -> tuple[Array, Array]:
-    """That of each of the part's nodes; and for each choice, the place of its node among them."""
-    owner_of = np.searchsorted(part.nodes, remainder.routes.node[part.choices])
-    return remainder.room[part.nodes] - np.bincount(owner_of, chosen).astype(np.int64), owner_of
+def _spare_room(remainder: Remainder, subgame: Subgame, chosen: Array) -> tuple[Array, Array]:
+    """The unused room of each of the subgame's nodes, and each choice's index into them."""
+    owner_of = np.searchsorted(subgame.nodes, remainder.routes.node[subgame.choices])
+    return remainder.room[subgame.nodes] - np.bincount(owner_of, chosen).astype(np.int64), owner_of
 
 
 def _ways_to_fill(spare: Array, unpassed: Array) -> int:
@@ -221,7 +226,8 @@ def _ways_to_fill(spare: Array, unpassed: Array) -> int:
     return product_of(
         _subsets(items, room)
         for (room, items), count in kinds.items()
-        for _ in range(count * bool(items))
+        if items
+        for _ in range(count)
     )
 
 
@@ -235,7 +241,7 @@ def _subsets(items: int, most: int) -> int:
     return total
 
 
-def _find_conflict(formula: Formula, found: _Findings) -> Steps[None]:
+def _find_conflict(formula: Formula, found: _Solutions) -> Steps[None]:
     """Confirm with Glucose that there is no solution, then excuse as many nodes as can be."""
     from pysat.solvers import Glucose4
 
@@ -259,8 +265,8 @@ def _find_conflict(formula: Formula, found: _Findings) -> Steps[None]:
         found.conflict = sorted(node_of[kept] for kept in core)
 
 
-def _combined(remainder: Remainder, findings: list[_Findings], nodes: Array) -> Listing:
-    """The count is of what these nodes can hold."""
+def _combined(remainder: Remainder, findings: list[_Solutions], nodes: Array) -> Listing:
+    """The subgames' findings as one listing. It counts the ways to fill the caches of `nodes`."""
     for found in findings:
         if found.conflict:
             return Listing(0, None, conflict=found.conflict)
@@ -270,12 +276,12 @@ def _combined(remainder: Remainder, findings: list[_Findings], nodes: Array) -> 
     worst, best, below, above = must.copy(), must.copy(), must.copy(), may.copy()
     for found in findings:
         if found.worst and found.best:
-            choices = found.part.choices
+            choices = found.subgame.choices
             worst[choices], best[choices] = found.worst[1], found.best[1]
             if found.is_complete:
                 below[choices], above[choices] = found.worst[1], found.best[1]
     spare = remainder.room.copy()
-    spare[open_nodes] = 0  # those have been counted with their parts
+    spare[open_nodes] = 0  # those have been counted with their subgames
     count = _ways_to_fill(spare[nodes], remainder.unpassed[nodes])
     count = product_of([count, *(found.count for found in findings)])
     extremes = [held[remainder.lead] if count else None for held in (worst, best)]

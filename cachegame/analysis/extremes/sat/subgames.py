@@ -1,8 +1,8 @@
-"""What elimination leaves open, cut into parts that have no bearing on each other.
+"""What elimination leaves open, cut into subgames that have no bearing on each other.
 
-An entry is *open* if its node may hold its item, but need not. Two open nodes are in one part if a
-request can pass one and go on to the other. Neither a node's choice nor the welfare then ties two
-parts together: their counts of equilibria multiply, and their welfares add.
+An entry is *open* if its node may hold its item, but need not. Two open nodes are in one subgame if
+a request can pass one and go on to the other. Neither a node's choice nor the welfare then ties two
+subgames together: their counts of equilibria multiply, and their welfares add.
 """
 
 from functools import cached_property
@@ -16,9 +16,9 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, distances, flows, lead_of
 
 
-class Part(NamedTuple):
+class Subgame(NamedTuple):
     nodes: Array
-    source_nodes: Array  # those of the circles that depend on no other, and all that they depend on
+    source_nodes: Array  # the circles of dependence with no other upstream, and their upstream
     choices: Array  # the open lead entries, in rising order
     entries: Array  # all its open entries, each after those upstream of it
     choice_of: Array  # for each of those, the place of its lead among the choices
@@ -61,32 +61,34 @@ class Remainder:
     def with_upstream(self, nodes: Array) -> Array:
         return np.flatnonzero(_reached(self._graph, nodes))
 
-    def parts(self) -> list[Part]:
+    def subgames(self) -> list[Subgame]:
         """The smallest first."""
         from scipy.sparse import csgraph
 
         node, entries = self.routes.node, self.routes.order[self.is_open[self.routes.order]]
         label, is_source = csgraph.connected_components(self._graph)[1], _sources(self._graph)
         entries = entries[np.argsort(label[node[entries]], kind="stable")]
-        place, parts = np.full(len(node) + 1, -1), []
+        place, subgames = np.full(len(node) + 1, -1), []
         for own in np.split(entries, np.flatnonzero(np.diff(label[node[entries]])) + 1):
             place[own] = np.arange(len(own))
             choices, choice_of = np.unique(self.lead[own], return_inverse=True)
             nodes, upstream = np.unique(node[own]), place[self.next_open[own]]
-            parts.append(Part(nodes, nodes[is_source[nodes]], choices, own, choice_of, upstream))
-        return sorted(parts, key=lambda part: len(part.choices)) if len(entries) else []
+            subgames.append(
+                Subgame(nodes, nodes[is_source[nodes]], choices, own, choice_of, upstream)
+            )
+        return sorted(subgames, key=lambda subgame: len(subgame.choices)) if len(entries) else []
 
-    def below_sources(self, part: Part, chosen: Array) -> "Remainder":
-        """What is left of one part, once its source nodes have made these choices."""
-        is_source = np.isin(self.routes.node[part.choices], part.source_nodes)
+    def below_sources(self, subgame: Subgame, chosen: Array) -> "Remainder":
+        """What is left of one subgame, once its source nodes have made these choices."""
+        is_source = np.isin(self.routes.node[subgame.choices], subgame.source_nodes)
         must, may = self.limits.must.copy(), self.limits.must.copy()
-        must[part.choices], may[part.choices] = chosen & is_source, chosen | ~is_source
+        must[subgame.choices], may[subgame.choices] = chosen & is_source, chosen | ~is_source
         return Remainder(self.game, eliminate(self.game, (must[self.lead], may[self.lead])))
 
-    def added_welfare(self, part: Part, chosen: Array) -> float:
-        """What these of the part's choices add to the welfare of all that must be held."""
-        own = part.entries
-        return _saved(part.upstream, chosen[part.choice_of], self.far[own], self.inflow[own])
+    def added_welfare(self, subgame: Subgame, chosen: Array) -> float:
+        """What these of the subgame's choices add to the welfare of all that must be held."""
+        own = subgame.entries
+        return _saved(subgame.upstream, chosen[subgame.choice_of], self.far[own], self.inflow[own])
 
 
 def _reached(graph: Any, starts: Array) -> Array:
