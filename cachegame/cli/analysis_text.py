@@ -53,7 +53,9 @@ def describe_analysis(found: Analysis, folder: str | None) -> list[str]:
         for name, command in found["commands"].items()
         if not (folder and name == "picture")
     ]
-    if closing := closing + [f"Saved in {folder}"] * bool(folder):
+    if folder:
+        closing.append(f"Saved in {folder}")
+    if closing:
         sections.append(closing)
     size += f"; reach {found['reach']}" if found.get("reach") else ""
     if altruism := found["altruism"]:
@@ -135,11 +137,10 @@ def _anarchy(found: Analysis) -> list[str]:
     else:
         first = "No share of the optimum is guaranteed, since paths do not overlap."
     if not _is_papers_game(found):
+        if not guaranteed:
+            return [first]
         share = number(found["bounds"]["approximate"], 4)
-        return [
-            first,
-            *[f"Under the approximate response, it has at least {share}."] * bool(guaranteed),
-        ]
+        return [first, f"Under the approximate response, it has at least {share}."]
     alpha = "infinite" if found["alpha"] is None else number(found["alpha"], 4)
     rows = [("", "holds", "paper's", ""), ("alpha", alpha, str(paper["alpha"]), "")]
     for key, formula, is_claimed in (

@@ -128,9 +128,8 @@ class Command(click.Command):
     def _point_to_vary(self, flag: _Flag, text: str) -> None:
         """Several values where one belongs are most likely meant for a sweep."""
         parts, name = text.split(","), flag.opts[0]
-        is_name = re.search(
-            r"\w, [A-Z]", text
-        )  # such as Washington, DC, which its own error explains
+        # A name such as "Washington, DC" is no list, and has an error of its own.
+        is_name = re.search(r"\w, [A-Z]", text)
         if len(parts) < 2 or is_name or not all(map(flag.accepts, parts)):
             return
         is_sweep = any(parameter.name == "vary" for parameter in self.params)
@@ -191,5 +190,5 @@ def flags(
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Without the flags that were left out, so that they do not override a scenario."""
+    """The options that the user gave. A flag that was left out must not override a scenario."""
     return {name: value for name, value in options.items() if value not in (None, False, ())}

@@ -22,6 +22,8 @@ def describe_dynamics(found: Analysis) -> list[str]:
     for rank, ending in enumerate(endings[:_MOST_ROWS], 1):
         chance, welfare = number(ending["probability"], 4), number(ending["welfare"])
         rows.append((str(rank), chance, welfare, _ending(ending, sinks)))
+    hidden = len(endings) - _MOST_ROWS
+    more = [f"and {hidden:,} more (see --json)"] if hidden > 0 else []
     sinking = dynamics["price_of_sinking"]
     figures = [
         ("Chance of settling", number(dynamics["settling_probability"], 4)),
@@ -36,7 +38,7 @@ def describe_dynamics(found: Analysis) -> list[str]:
         f"Under uniformly random turns, play can reach {plural(dynamics['profiles'], 'profile')} "
         f"and has {plural(len(endings), 'ending')} ({dynamics['response']} response).",
         *table(rows, ">>><"),
-        *[f"and {len(endings) - _MOST_ROWS:,} more (see --json)"] * (len(endings) > _MOST_ROWS),
+        *more,
         "",
         *table(figures, "<<"),
         "",
@@ -50,8 +52,8 @@ def _ending(ending: SinkEquilibrium, sinks: list[NamedProfile]) -> str:
     if ending["profiles"] > 1:
         return f"{ending['profiles']:,} profiles; {listing(ending['moving'] or [], 6)} keep moving"
     own = ending["profile"] or {}
-    telling = {n: items for n, items in own.items() if any(s.get(n) != items for s in sinks)}
-    return f"a sink, with {_caches(telling or own)}"
+    differing = {n: items for n, items in own.items() if any(s.get(n) != items for s in sinks)}
+    return f"a sink, with {_caches(differing or own)}"
 
 
 def _caches(profile: NamedProfile) -> str:
@@ -77,14 +79,16 @@ def _cycle(cycle: Cycle | None) -> list[str]:
     for move in moves[:_MOST_ROWS]:
         dropped = listing(move["out"]) or "nothing"
         lines.append(f"  {move['node']} takes {listing(move['in'])}, drops {dropped}")
-    return lines + ["  ..."] * (len(moves) > _MOST_ROWS)
+    if len(moves) > _MOST_ROWS:
+        lines.append("  ...")
+    return lines
 
 
 def describe_remedies(found: Analysis) -> list[str]:
     trials, lines = found["remedies"], []
     rows = [("", "Change", "Outcome", "Cost", "Welfare", "Beta", "Moves", "Messages")]
     for rank, trial in enumerate(trials, 1):
-        welfare = number(trial["welfare"]) + "*" * (trial["remedy"] == "routing")
+        welfare = number(trial["welfare"]) + ("*" if trial["remedy"] == "routing" else "")
         beta = "unbounded" if trial["beta"] is None else number(trial["beta"], 4)
         outcome = _change(trial["changes"]), _OUTCOMES[Status(trial["status"])]
         effort = f"{trial['moves']:,}", f"{trial['messages']:,}"

@@ -65,7 +65,8 @@ def _describe_oscillation(result: Result, found: Oscillation) -> list[str]:
     for node in nodes[:10]:
         items = found["items"].get(node)
         lines.append(f"  {node} trades {listing(items)}" if items else f"  {node} wants to move")
-    lines += [f"  and {len(nodes) - 10:,} more"] * (len(nodes) > 10)
+    if len(nodes) > 10:
+        lines.append(f"  and {len(nodes) - 10:,} more")
     spread = ", ".join(f"{name} {number(value)}" for name, value in found["welfare"].items())
     if not (swing := result.congestion and result.congestion["swing"]):
         lines.append(f"Welfare meanwhile: {spread}")
@@ -76,7 +77,8 @@ def _describe_oscillation(result: Result, found: Oscillation) -> list[str]:
         for move in found["moves"][:12]:
             swap = f"takes {listing(move['in'])}, drops {listing(move['out']) or 'nothing'}"
             lines.append(f"  round {number(move['time'], 4)}: {move['node']} {swap}")
-        lines += ["  ..."] * (len(found["moves"]) > 12)
+        if len(found["moves"]) > 12:
+            lines.append("  ...")
     if found["circle"]:
         lines.append(f"Each depends on the next: {describe_circle(found['circle'])}")
     if found["advice"] and result.status != Status.INTERRUPTED:
@@ -104,6 +106,8 @@ def describe_check(found: Check) -> list[str]:
             *lines,
         ]
     deviations = found["deviations"]
+    hidden = len(deviations) - MOST_ROWS
+    more = [f"and {hidden:,} more (see --json)"] if hidden > 0 else []
     rows = [
         (d["node"], number(d["gain"]), number(d["improvement"])) for d in deviations[:MOST_ROWS]
     ]
@@ -112,5 +116,5 @@ def describe_check(found: Check) -> list[str]:
         *lines,
         "",
         *table([("Node", "Gain now", "Would gain more"), *rows], "<>>"),
-        *[f"and {len(deviations) - MOST_ROWS:,} more (see --json)"] * (len(deviations) > MOST_ROWS),
+        *more,
     ]

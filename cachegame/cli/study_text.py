@@ -13,7 +13,8 @@ def describe_sweep(sweep: Sweep) -> list[str]:
     cells = sweep_text.overview(sweep, varied, summarise(sweep, varied))
     align = "<" * len(varied) + ">" * (len(cells[0]) - len(varied))
     lines = table(cells[: MOST_SETTINGS_SHOWN + 1], align)
-    lines += ["..."] * (len(cells) > MOST_SETTINGS_SHOWN + 1)
+    if len(cells) > MOST_SETTINGS_SHOWN + 1:
+        lines.append("...")
     if growth := sweep_text.growth_overview(sweep, varied):
         lines += ["", sweep_text.GROWTH, *table(growth, "<" * len(varied) + ">>>>")]
     return [*lines, "", *sweep_text.remarks(sweep, varied, sweep.study)]

@@ -42,7 +42,7 @@ class BeladyCaching:
 
 @inner
 def _hop_of_cache(paths: Paths, caches: Caches, request: int) -> int:
-    """That of the server, if the request passes no cache that could hold its item."""
+    """The first hop whose cache could hold the item; the server's hop if there is none."""
     hop, server = paths.first[request], paths.first[request + 1] - 1
     while hop < server and paths.size[request] > caches.capacity[paths.node[hop]]:
         hop += 1

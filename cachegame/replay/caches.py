@@ -24,20 +24,20 @@ class Caches(NamedTuple):
     room: Array
     start: Array
     length: Array
-    filled: Array  # and by queue: the total size of its members
+    filled: Array  # by node and queue: the total size of the queue's members
     held: Array  # this and the next six are by route entry, and kept on lead entries only
     size: Array  # of the members; empty if all sizes are 1
     members: Array
     position: Array  # in `members`
     score: Array
     stamp: Array
-    queue: Array  # in which it is, or NOWHERE; empty, and `filled` unused, if there is one queue
+    queue: Array  # the entry's queue, or NOWHERE; with one queue, this and `filled` are unused
     ring: Array  # an older and a newer neighbour for each entry, then for each marker
     random: Array  # the state of `uniform`
 
 
 def empty_caches(game: Game, seed: int, *, has_several_queues: bool = False) -> Caches:
-    """Memory that a policy never touches costs nothing."""
+    """Every structure is allocated: pages of zeros that a policy never touches take no memory."""
     entries, nodes = len(game.routes.node), len(game.nodes)
     ring = np.zeros((entries + _QUEUES * nodes, 2), np.int32)
     ring[entries:] = np.arange(entries, len(ring))[:, None]
@@ -53,7 +53,7 @@ def empty_caches(game: Game, seed: int, *, has_several_queues: bool = False) -> 
         np.zeros(entries, np.int32),
         np.zeros(entries),
         np.zeros(entries, np.int64),
-        np.zeros(entries * has_several_queues, np.int8),
+        np.zeros(entries if has_several_queues else 0, np.int8),
         ring,
         np.array([stream(seed, "eviction").integers(1, _MODULUS)]),
     )

@@ -16,7 +16,7 @@ _SLOTS = 2**14
 
 class Counts(NamedTuple):
     hits: Array  # by the node whose cache had the item
-    percentiles: list[float]  # each the least cost that so many requests do not exceed
+    percentiles: list[float]  # of a request's cost, at each of `PERCENTILES`
 
 
 def _percentiles(costs: Totals) -> list[float]:
@@ -27,7 +27,7 @@ def _percentiles(costs: Totals) -> list[float]:
 
 
 def expected_counts(game: Game, held: Array, requests: int) -> Counts:
-    """Of independent requests under a profile. The hits are rounded so that they add up."""
+    """The counts that independent requests give under a profile, rounded so that hits add up."""
     routes, costs = game.routes, Totals()
     held, own = held & (routes.parent >= 0), routes.rate > 0
     costs.add(np.where(held, 0.0, distances(routes, held))[own], routes.rate[own])
@@ -36,10 +36,11 @@ def expected_counts(game: Game, held: Array, requests: int) -> Counts:
     return Counts(np.diff(so_far, prepend=0), _percentiles(costs))
 
 
-class Census:
+class RequestCounter:
     """Counts the requests of one policy, each as it was served.
 
-    Speed trick: the first cost to fall into a slot is counted there. Only the others are sorted.
+    Speed trick: costs are counted in a hash table without probing. A slot belongs to the first cost
+    that falls into it, and only the costs that collide are sorted.
     """
 
     def __init__(self, game: Game) -> None:

@@ -1,4 +1,9 @@
-"""Streams of requests, as route entries: drawn from the rates, or read from a trace."""
+"""Streams of requests, as route entries: drawn from the rates, or read from a trace.
+
+Independent requests are drawn by inverting the cumulative rates. Changing demand draws in the same
+way, and then relabels each item by a permutation that drifts or is reshuffled. A stream must depend
+on the game and the seed alone, and not on how many requests are taken at a time.
+"""
 
 from typing import Protocol
 
@@ -20,7 +25,7 @@ class Demand(Protocol):
         """The next requests. How they are split into calls does not change them."""
 
     def rates(self, count: int) -> Array:
-        """By route entry, up to a factor: the true ones for the next so many requests."""
+        """The true rates of the next `count` requests, by route entry and up to a factor."""
 
 
 class IndependentDemand:
@@ -116,7 +121,7 @@ class ChangingDemand:
         return np.concatenate(parts)
 
     def rates(self, count: int) -> Array:
-        """Those of this moment."""
+        """The rates of this moment, however many requests are to follow."""
         own, rate = self.base.entries, np.zeros(len(self.item))
         now = self.first[self.stands_for[self.item[own]]] + self.offset[own]
         rate[self.by_item[now]] = self.base.rate[own]
@@ -155,7 +160,7 @@ class TraceDemand:
         self.own, self.entry_count = np.flatnonzero(routes.rate > 0), len(routes.rate)
         self.keys = keys_of(routes.node[self.own], routes.item[self.own], self.item_count)
         self.table = None
-        if (cells := len(game.nodes) * self.item_count) <= _MOST_CELLS:  # quicker than a search
+        if (cells := len(game.nodes) * self.item_count) <= _MOST_CELLS:  # speed trick: no search
             self.table = np.zeros(cells, np.int32)
             self.table[self.keys] = self.own
         self.chunks, self.left = trace.chunks(), np.zeros(0, np.int64)

@@ -77,7 +77,9 @@ def take(detours: Detours, paths: Paths, held: Array, request: int) -> int:
     )
     for hop in range(first, min(source + 1, server)):
         detours.hop_of[paths.node[hop]] = hop
-    end = count + 1 + max(farther - count, 1) * (source < server)
+    end = count + 1
+    if source < server:
+        end += max(farther - count, 1)
     for place in range(end):
         hop, taken.cost[place] = source if place == count else server, 0.0
         if place < count:

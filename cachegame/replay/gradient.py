@@ -32,7 +32,7 @@ _LEAST_PERIODS_REMEMBERED = 100  # with fewer, the steps would stay too large to
 
 
 class _Ascent(NamedTuple):
-    """A cache's members are the items with a share or a gradient, so a step is cheap."""
+    """Speed trick: a step visits only a cache's members, the items with a share or a gradient."""
 
     share: Array  # this and the next are by lead entry
     gradient: Array
@@ -120,7 +120,8 @@ def _project(caches: Caches, share: Array, node: int, members: Array) -> None:
         for lead in members:
             shifted = share[lead] - shift
             excess += size_of(caches, lead) * min(max(shifted, 0.0), 1.0)
-            slope += size_of(caches, lead) * (0 < shifted < 1)
+            if 0 < shifted < 1:
+                slope += size_of(caches, lead)
         if abs(excess) <= 1e-12 * capacity:
             break
         low, high = (shift, high) if excess > 0 else (low, shift)
@@ -142,7 +143,7 @@ def _draw(caches: Caches, share: Array, node: int, members: Array) -> None:
     With unequal sizes, a drawn item may not fit; other items with a share then take the room.
     """
     caches.room[node], mark = caches.capacity[node], uniform(caches)
-    for sweep in range(3):  # the certain, the drawn, the rest
+    for sweep in range(3):  # items with a share of 1, then those drawn, then any that fit
         for lead in members:
             is_wanted = share[lead] == 1 or sweep == 2
             if sweep == 1 and share[lead] < 1:

@@ -1,4 +1,9 @@
-"""Playing one stream of requests to several policies at once, and what each made of it."""
+"""Playing one stream of requests to several policies at once, and what each made of it.
+
+Every policy is a `Player`, and all get the same requests, a run of them at a time. After the
+warm-up, each player's savings and costs are added up in batches, from which `uncertainty` makes
+intervals. A policy's score must not depend on which others play beside it, nor on the windows.
+"""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
@@ -12,13 +17,13 @@ from cachegame.base.errors import quiet
 from cachegame.base.progress import Progress, silent
 from cachegame.replay.belady import BeladyCaching
 from cachegame.replay.compare_options import BATCHES
-from cachegame.replay.counts import Census, Counts
+from cachegame.replay.counts import Counts, RequestCounter
 from cachegame.replay.demand import ChangingDemand, Demand, IndependentDemand, TraceDemand
 from cachegame.replay.gradient import GradientCaching
 from cachegame.replay.greedy import GreedyCaching
 from cachegame.replay.paths import AdaptivePlacement, PathFinder, Paths, Player
 from cachegame.replay.placement import OnPathCaching
-from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan
+from cachegame.replay.plan import CHANGING, INDEPENDENT, ReplayPlan
 from cachegame.replay.policy_names import BELADY, OWN_CLASS, Policy
 from cachegame.replay.scoring import (
     HITS,
@@ -37,7 +42,7 @@ _WARM_UP_PARTS = 5
 
 
 class Score(NamedTuple):
-    mean: Array  # this and the ends of its intervals have the `METRICS`
+    mean: Array  # by `METRICS`, as are `low` and `high`, the ends of the intervals
     low: Array | None
     high: Array | None
     caveat: str | None
@@ -52,7 +57,7 @@ class Replayed(NamedTuple):
     outside: int  # of the measured requests, those for items beyond the catalogue
 
 
-def make_player(game: Game, policy: Policy, plan: Plan, seed: int) -> Player:
+def make_player(game: Game, policy: Policy, plan: ReplayPlan, seed: int) -> Player:
     if policy.kind == OWN_CLASS:
         return UserCaching(game, policy, seed)
     if policy.kind == BELADY:
@@ -70,18 +75,18 @@ def _cuts(start: int, length: int, parts: int) -> list[int]:
     return sorted({start + length * part // parts for part in range(parts + 1)})
 
 
-def window_ends(plan: Plan) -> list[int]:
+def window_ends(plan: ReplayPlan) -> list[int]:
     return _cuts(0, plan.warm_up + plan.requests, plan.windows)[1:]
 
 
-def _stretches(plan: Plan) -> dict[int, int]:
-    """The first request and the length of each stretch for which rates are told."""
+def _stretches(plan: ReplayPlan) -> dict[int, int]:
+    """The first request and the length of each stretch between selfish-adaptive's replans."""
     last = plan.warm_up + plan.requests
     starts = {last}.union(*(range(0, last, every) for every in plan.replans))
     return {start: end - start for start, end in pairwise(sorted(starts))}
 
 
-def _demand(game: Game, plan: Plan, seed: int, rare: RareRequests | None) -> Demand:
+def _demand(game: Game, plan: ReplayPlan, seed: int, rare: RareRequests | None) -> Demand:
     if rare:
         # So that a cache with room for a rare and costly item has it, as it would in the end.
         opening = np.flatnonzero(rare.is_costly)[: plan.warm_up // 2]
@@ -99,7 +104,7 @@ class _Record:
     """
 
     def __init__(self, player: Player, finder: PathFinder, batches: int, ends: list[int]) -> None:
-        self.player, self.meter, self.census = player, Meter(finder), Census(finder.game)
+        self.player, self.meter, self.counter = player, Meter(finder), RequestCounter(finder.game)
         self.batches = np.tile(empty_tally(finder.game), (batches, 1))
         self.window_ends, self.windows = ends, np.zeros((len(ends), SAVING + 1))
         self.first_held = player.held
@@ -108,7 +113,7 @@ class _Record:
         served, ends = self.player.serve(paths), self.window_ends
         sums = self.meter.count(paths, served)
         if is_measured:
-            self.census.count(paths, served)
+            self.counter.count(paths, served)
             self.meter.count_crossings(paths, served)
         window, start = bisect_right(ends, paths.time), 0
         while (end := ends[window] - paths.time) < len(served):
@@ -119,14 +124,14 @@ class _Record:
         )
 
     def book(self, batch: int) -> None:
-        """The warm-up is batch -1."""
+        """Move the meter's tally into a batch. That of the warm-up, batch -1, is dropped."""
         tally = self.meter.read()
         if batch >= 0:
             self.batches[batch] += tally
 
     def score(self, total_rate: float, rare: RareRequests | None) -> Score:
         by_request = self.windows.T / self.windows[:, REQUESTS]
-        rest = by_request[SAVING] * total_rate, by_request[HITS], self.census.counts()
+        rest = by_request[SAVING] * total_rate, by_request[HITS], self.counter.counts()
         game = self.meter.game
         priced = game.is_congested and congestion_measures(game.network, self.meter.mean_sizes())
         if rare is None:
@@ -139,10 +144,12 @@ class _Record:
 
 
 class Replay:
-    """Making one checks that the demand can be played, before any slow work."""
+    """One stream of requests. The constructor checks the demand, before any slow work."""
 
-    def __init__(self, game: Game, plan: Plan, seed: int, catalogue: int | None = None) -> None:
-        """The catalogue is so many of the game's first items; by default, all."""
+    def __init__(
+        self, game: Game, plan: ReplayPlan, seed: int, catalogue: int | None = None
+    ) -> None:
+        """`catalogue` counts the first items, which fixed placements may hold; by default all."""
         self.plan, self.finder, self.catalogue = (
             plan,
             PathFinder(game),
@@ -165,15 +172,16 @@ class Replay:
         outside, referred_at = 0, 0
         adaptive = [player for player in distinct if isinstance(player, AdaptivePlacement)]
         stretches = _stretches(plan) if adaptive else {}
-        for seer in (player for player in distinct if isinstance(player, BeladyCaching)):
+        for belady in (player for player in distinct if isinstance(player, BeladyCaching)):
             with quiet():
                 same_again = _demand(self.finder.real, plan, self.seed, self.rare)
-            seer.foresee(self._runs(same_again, 0, ends[-1]))
+            belady.foresee(self._runs(same_again, 0, ends[-1]))
         for start, end in pairwise(sorted({*marks, *stretches}) if records else []):
             for player in adaptive if start in stretches else ():
                 player.held = player.respond(self.demand.rates(stretches[start]))
             if self.rare and start in marks:
-                # A reference costs a pass over the routes, so it serves as many requests.
+                # A new reference profile costs a pass over the routes, so it is kept for at least
+                # as many requests as there are route entries.
                 is_due = start == plan.warm_up or start - referred_at >= len(self.finder.lead)
                 referred_at = start if is_due else referred_at
                 for record in records:

@@ -24,7 +24,7 @@ class Paths(NamedTuple):
     size: Array  # in the game's whole units
     node: Array  # this and the rest are by hop; -1 at the server
     lead: Array  # the route entry that stands for this node and item
-    link: Array  # on which the item arrives; likewise
+    link: Array  # on which the item arrives; -1 at the server
     cost: Array  # of that link
 
 
@@ -46,7 +46,7 @@ def caching_nodes(game: Game) -> Array:
 
 class PathFinder:
     def __init__(self, game: Game) -> None:
-        self.real, routes = game, game.as_paths.routes  # see `detours`
+        self.real, routes = game, game.as_paths.routes  # they differ under a reach
         self.game, self.depth, self.lead = game.as_paths, depths(routes), lead_of(routes)
         self.overlaps = bool(leads(routes).all())
         # Speed trick: all that a hop needs lies side by side, so it is one load from memory.

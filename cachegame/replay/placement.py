@@ -20,8 +20,8 @@ from cachegame.replay.policy_names import PLACEMENT_RULES, Policy
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
 
-LCD, PROBCACHE, CL4M, EDGE, EDGE_ONLY, BERNOULLI = map(
-    PLACEMENT_RULES.index, ("lcd", "probcache", "cl4m", "edge", "edge-only", "bernoulli")
+LCD, PROBCACHE, CL4M, EDGE, EDGE_ONLY = map(
+    PLACEMENT_RULES.index, ("lcd", "probcache", "cl4m", "edge", "edge-only")
 )
 _BETWEENNESS_WORK = 2 * 10**7  # sources times directed links
 
@@ -54,7 +54,7 @@ class OnPathCaching:
 
 
 def betweenness(network: Network) -> Array:
-    """By hops, as a share of the highest; rounded, so that nodes in like positions tie."""
+    """Each node's betweenness by hops, over the highest. Rounded, so that like positions tie."""
     import networkx as nx
 
     graph = nx.empty_graph(len(network))

@@ -1,4 +1,4 @@
-"""Settling what a replay does: its demand, its length, and the parameters of its policies."""
+"""What a replay will do: its kind of demand, its length, and the defaults of its policies."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ INDEPENDENT, CHANGING, TRACE = "independent", "changing", "trace"
 _SHARED_BYTES_PER_ROUTE, _BYTES_PER_ROUTE = 100, 32  # from the arrays that are allocated
 
 
-class Plan(NamedTuple):
+class ReplayPlan(NamedTuple):
     demand: str  # INDEPENDENT, CHANGING or TRACE
     total_rate: float  # for a trace, the unit of time is the whole trace
     options: CompareOptions  # as given
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
         return self.options.windows or min(max((self.warm_up + self.requests) // 100, 2), 50)
 
 
-def make_plan(game: Game, options: CompareOptions) -> Plan:
+def make_plan(game: Game, options: CompareOptions) -> ReplayPlan:
     if not game.routes.rate.any():
         raise InputError("the game has no requests, so there is nothing to compare")
     is_changing = bool(options.drift or options.reshuffle)
@@ -54,7 +54,7 @@ def make_plan(game: Game, options: CompareOptions) -> Plan:
     memory = options.memory or float(round(max(length / 20, 10 * held, 1)))
     period = options.period or int(max(1, min(10 * held, length / 200)))
     replans = _replans(options, int(total_rate) if demand == TRACE else 0)
-    return Plan(demand, total_rate, options, warm_up, requests, memory, period, replans)
+    return ReplayPlan(demand, total_rate, options, warm_up, requests, memory, period, replans)
 
 
 def _replans(options: CompareOptions, trace_length: int) -> tuple[int, ...]:

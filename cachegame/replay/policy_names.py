@@ -66,7 +66,7 @@ def _users_own(code: Any, name: str | None = None) -> Policy:
     name = name or str(getattr(bare, "__name__", type(bare).__name__))
     if isinstance(bare, type) and not callable(getattr(bare, "on_miss", None)):
         raise InputError(f"the class {bare.__name__} has no method on_miss(self, request)")
-    # The later eviction rules leave their names to users who had them first.
+    # Rules after the first four came in later releases, so a user's policy may bear their names.
     if name in _BUILT_IN and name not in EVICTION_RULES[4:]:
         raise InputError(f"{quote(name)} is built in; give yours a name, as in {{'mine': ...}}")
     return Policy(name, OWN_CLASS if isinstance(bare, type) else OWN_RESPONSE, code=code)

@@ -1,4 +1,9 @@
-"""Adding up what a policy's requests saved and cost."""
+"""Adding up what a policy's requests saved and cost.
+
+Requests and the hops that served them go into a *tally* of sums, and `measures` turns a tally into
+the figures of a row. A fixed profile's tally can also be computed exactly, from the rates. The two
+must agree in expectation, since `Meter` uses the exact one as a control variate.
+"""
 
 import dataclasses
 from typing import NamedTuple, Protocol
@@ -34,7 +39,7 @@ def with_rates(game: Game, rate: Array) -> Routes:
 
 
 def expected_tally(real: Game, held: Array, among: Array | None = None) -> Array:
-    """Of one independent request, under a profile. `among` flags the only entries that count."""
+    """The expected tally of one request under a profile. Only entries flagged in `among` count."""
     game, total_rate = real.as_paths, real.routes.rate.sum()
     if among is not None:
         routes = game.routes._replace(rate=frozen(game.routes.rate * among, np.float64))
@@ -113,7 +118,7 @@ class Meter:
     def __init__(self, finder: PathFinder) -> None:
         self.finder, self.game = finder, finder.game
         self.detours = detours_of(finder.real) if finder.real.reach else None
-        self.unread = np.zeros(len(self.game.routes.link_cost) * bool(self.detours))
+        self.ignored_loads = np.zeros(len(self.game.routes.link_cost) if self.detours else 0)
         self.tally = empty_tally(self.game)
         self.reference: _Reference | None = None
         self.last_held = nothing_held(self.game.routes)
@@ -122,7 +127,7 @@ class Meter:
         self.crossings = np.zeros((2, len(self.game.network.cost))) if needs_sizes else None
 
     def observe(self, held: Array, *, is_reference: bool) -> None:
-        """Note what is held. As a reference, take what was held the time before as well."""
+        """Note what is held. If asked, the copies that have lasted become the new reference."""
         if is_reference:
             lasting = held & self.last_held
             if self.reference is None or not np.array_equal(lasting, self.reference.held):
@@ -160,7 +165,7 @@ class Meter:
             if self.reference:
                 referred = nearest_copies(paths, self.reference.held)
                 carry(self.detours, paths, referred, frozen(-sizes, np.float64), by_link)
-            by_link = self.unread
+            by_link = self.ignored_loads
         if self.reference:
             _add_differences(paths, served, self.reference.held, sizes, tally, by_link)
         else:
@@ -181,6 +186,7 @@ class Meter:
 
 @hot_kernel
 def _add(paths: Paths, served: Array, sizes: Array, tally: Array, by_link: Array) -> None:
+    """Speed trick: multiplying by a flag avoids a branch that the processor cannot predict."""
     hits, saving, cost, volume, hit_volume = 0, 0.0, 0.0, 0.0, 0.0
     for request in range(len(served)):
         source, server = served[request], paths.first[request + 1] - 1
@@ -203,6 +209,7 @@ def _add(paths: Paths, served: Array, sizes: Array, tally: Array, by_link: Array
 def _add_differences(
     paths: Paths, served: Array, reference: Array, sizes: Array, tally: Array, by_link: Array
 ) -> None:
+    """Add how each request's fate differs from the one it would have under the `reference`."""
     hits, saving = 0, 0.0
     for request in range(len(served)):
         source, server = served[request], paths.first[request + 1] - 1

@@ -59,8 +59,8 @@ class RareRequests:
             heavy = heavy[np.argsort(-weight[heavy], kind="stable")]
             self.is_costly[heavy[np.cumsum(share[heavy]) * requests < BATCHES]] = True
 
-    def _change(self, among: Array, before: Array, after: Array) -> Array:
-        """What a change of profile does to the tally of some requests."""
+    def _tally_shift(self, among: Array, before: Array, after: Array) -> Array:
+        """How the tally of the requests in `among` differs between two profiles."""
         tallies = [expected_tally(self.real, held[self.lead], among) for held in (before, after)]
         return tallies[1] - tallies[0]
 
@@ -73,12 +73,12 @@ class RareRequests:
         return (passing <= self.game.units.capacity)[routes.node]
 
     def doubts(self, first: Array, last: Array) -> list[tuple[str, Array]]:
-        """Changes to the tally that a longer replay might show, given the contents at both ends."""
+        """Shifts of the tally that a longer replay might show, from the first and last contents."""
         game, node, found = self.game, self.game.routes.node, []
         if self.is_costly.any():
             for extreme in (last & self._never_evicts, self.can_hold):
-                found.append((RARE, self._change(self.is_costly, first & last, extreme)))
-                found.append((RARE, self._change(self.is_costly, first | last, extreme)))
+                found.append((RARE, self._tally_shift(self.is_costly, first & last, extreme)))
+                found.append((RARE, self._tally_shift(self.is_costly, first | last, extreme)))
         room = game.units.capacity.copy()
         np.subtract.at(room, node[last], self.size[last])
         is_filling = (room < game.units.capacity) & (room >= game.units.size.min())
@@ -86,8 +86,8 @@ class RareRequests:
         if is_filling.any() and self.is_rare.any():
             filling = is_filling[node] & (game.routes.parent >= 0)
             filled = last | (filling & (self.size <= room[node]))
-            change = self._change(self.is_rare, np.where(filling, first, last), filled)
-            found.append((FILLING, change))
+            shift = self._tally_shift(self.is_rare, np.where(filling, first, last), filled)
+            found.append((FILLING, shift))
         return found
 
 
@@ -122,10 +122,10 @@ def estimates(
     if _is_drifting(samples[:, 0]):
         shifts.append(samples[-BATCHES // 4 :].mean(axis=0) - mean)
         caveat = DRIFTING if abs(shifts[-1][0]) > _NEGLIGIBLE * mean[0] else None
-    for cause, change in doubts:
-        shifts.append(measures(tally + change, total_rate) - mean)
+    for cause, shift in doubts:
+        shifts.append(measures(tally + shift, total_rate) - mean)
         if (np.abs(shifts[-1]) > np.maximum(half, _NEGLIGIBLE * np.abs(mean))).any():
             caveat = cause
     low, high = mean - half + np.min(shifts, axis=0), mean + half + np.max(shifts, axis=0)
-    low[low < 1e-12 * high] = 0  # what is left of a difference that should be nothing
+    low[low < 1e-12 * high] = 0  # a rounding error, where the true end is 0
     return Estimates(mean, low, high, caveat)

@@ -15,7 +15,7 @@ _DOCUMENT = "comparison.json"
 
 
 def prepare_comparison_folder(folder: Path) -> None:
-    """Before the work starts, so that none is lost for want of a place."""
+    """Refuse now, rather than after the work, a folder that could not take the files."""
     files.require_replaceable([files.make_folder(folder) / _DOCUMENT])
 
 

@@ -85,11 +85,15 @@ class Sweep(list[Row]):
                 r.get(measure) is not None for r in (rows if measure in OF_ALL_RUNS else counted)
             )
         ]
-        kinds += ["outcomes"] if outcome_plot.judged(self) else []
-        kinds += ["settled", "settling"] * bool(time_plots.seeking_a_sink(self))
-        kinds += ["welfare_over_time"] * any(map(self._curve_of, self))
-        has_pairs = bool(summary.differences(self, self.varied, measures=["nodes"]))
-        return kinds + ["differences"] * has_pairs
+        if outcome_plot.judged(self):
+            kinds.append("outcomes")
+        if time_plots.seeking_a_sink(self):
+            kinds += ["settled", "settling"]
+        if any(map(self._curve_of, self)):
+            kinds.append("welfare_over_time")
+        if summary.differences(self, self.varied, measures=["nodes"]):
+            kinds.append("differences")
+        return kinds
 
     def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
         """`rows`, `summary`, `differences`, `welfare` or `exponents`, for `pandas.DataFrame`.
@@ -104,8 +108,8 @@ class Sweep(list[Row]):
         if name == "differences":
             lines = summary.differences(self, self.varied, baseline)
         elif name == "exponents":
-            rows, (_, *labelled) = sized = self._by_size()
-            lines = growth.exponents(rows, sized[1], MEASURES)
+            rows, varied = self._by_size()
+            lines, labelled = growth.exponents(rows, varied, MEASURES), varied[1:]
         elif name == "summary":
             lines = summary.summarise(self, self.varied)
         else:
@@ -288,7 +292,7 @@ class Sweep(list[Row]):
         return html_summary(
             f"{title_of(self)}: {plural(len(self), 'run')}",
             table[: MOST_SETTINGS_SHOWN + 1],
-            *[f"And {plural(more, 'more setting')}."] * (more > 0),
+            *([f"And {plural(more, 'more setting')}."] if more > 0 else []),
             *sweep_text.remarks(self, self.varied, self.study),
             f".figure(kind) draws {listing(plotted(self), 20) or 'nothing'}; "
             f".table(name) gives {listing(_TABLES)}.",
@@ -311,7 +315,9 @@ def title_of(sweep: Sweep) -> str:
 def plotted(sweep: Sweep) -> list[str]:
     """The figures of its folder and its page."""
     known = sweep.figures
-    of_policies = ["hit_ratio", "miss_ratio", "byte_hit_ratio", "mean_cost"] * ("gain" in known)
+    of_policies = (
+        ["hit_ratio", "miss_ratio", "byte_hit_ratio", "mean_cost"] if "gain" in known else []
+    )
     of_cost = (
         ["final_cost"] if "cost_after_change" not in known and summary.needs_cost(sweep) else []
     )

@@ -92,7 +92,7 @@ def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
 
 
 def _cell(line: Row, usual_count: int) -> str:
-    """With its own count, if it rests on fewer runs or games than the rest of its row."""
+    """A mean as text, with its count if it rests on fewer runs or games than its row's others."""
     if line["measure"] in _UNSERVED:
         return percent(line["mean"])
     if line["measure"] in YES_OR_NO and "baseline" not in line:
@@ -127,8 +127,10 @@ def overview(rows: Sequence[Row], varied: Sequence[str], summary: list[Row]) -> 
     for key, runs in grouped(rows, varied).items():
         groups = Counter(map(group_of, runs))
         counts[key] = f"{groups['measured'] or groups['settled']}/{len(runs)}"
-        counts[key] += " settled" * (is_mixed and groups["settled"] + groups["no_sink"] > 0)
-        counts[key] += f" ({groups['failed']} failed)" * (groups["failed"] > 0)
+        if is_mixed and (groups["settled"] or groups["no_sink"]):
+            counts[key] += " settled"
+        if groups["failed"]:
+            counts[key] += f" ({groups['failed']} failed)"
     lines = [line for measure in _titles(rows, varied) for line in pick(summary, measure)]
     return _table(rows, varied, lines, counts)
 
@@ -136,7 +138,7 @@ def overview(rows: Sequence[Row], varied: Sequence[str], summary: list[Row]) -> 
 def paired_overview(
     rows: Sequence[Row], varied: Sequence[str], lines: list[Row]
 ) -> list[list[str]]:
-    """The same, for the differences from a baseline."""
+    """A heading, and a line for each setting's differences from the baseline."""
     counts: dict[Any, str] = {"heading": "Pairs"}
     for key, found in grouped(lines, varied).items():
         pairs = max(
@@ -182,7 +184,7 @@ def what_is_counted(rows: Sequence[Row]) -> str:
             else ""
         )
         return f"{kind_of_figures(rows)}, over the runs that settled{but}."
-    but = ", without the runs that sought a sink and found none" * ("no_sink" in groups)
+    but = ", without the runs that sought a sink and found none" if "no_sink" in groups else ""
     return f"{kind_of_figures(rows)}{but}."
 
 
@@ -252,7 +254,9 @@ def _of_congestion(rows: Sequence[Row], *, is_analysed: bool) -> list[str]:
             f"In {plural(over, 'run')} a link is offered more than it can carry, so a cost "
             "includes a penalty."
         )
-    return found + ["An analysis is of the game without congestion."] * is_analysed
+    if is_analysed:
+        found.append("An analysis is of the game without congestion.")
+    return found
 
 
 def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:

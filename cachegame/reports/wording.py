@@ -52,7 +52,7 @@ def answer(found: Mapping[str, Any], key: str, rounded_from: float = math.inf) -
 def headline(result: Result) -> str:
     """How a run ended."""
     rounds = number(result.rounds, 4)
-    effort = f"{plural(result.moves, 'move')} in {rounds} round{'s' * (rounds != '1')}"
+    effort = f"{plural(result.moves, 'move')} in {rounds} {'round' if rounds == '1' else 'rounds'}"
     if result.status == Status.SINK:
         prices = ", at the prices that its own loads give" if result.congestion else ""
         return f"Certified sink after {effort}: {_kind_of_sink(result)}{prices}."
@@ -148,7 +148,7 @@ def percentage(share: float) -> str:
 
 
 def overload_warning(count: int) -> str:
-    """Of so many directions of links."""
+    """The warning that `count` links are overloaded. Each direction counts as a link."""
     links, they = ("1 link is", "it") if count == 1 else (f"{count:,} links are", "they")
     return (
         f"Overloaded: {links} offered more than {they} can carry. A real queue would grow without "
@@ -157,7 +157,7 @@ def overload_warning(count: int) -> str:
 
 
 def overload_warnings(found: Congestion | None) -> list[str]:
-    """In the last profile; or else in one that a cost beside it is of."""
+    """Warn of overload in the last profile; failing that, in the swing or the baseline."""
     if not found:
         return []
     if found["overloaded_links"]:
@@ -174,7 +174,7 @@ def overload_warnings(found: Congestion | None) -> list[str]:
 
 
 def swing_rows(swing: CongestionSwing) -> list[tuple[str, ...]]:
-    """With a heading."""
+    """A heading, and a row for each of the links whose utilisation swings most."""
     return [
         ("Links that swing most: from", "To", "Least utilisation", "Greatest"),
         *(
@@ -185,7 +185,7 @@ def swing_rows(swing: CongestionSwing) -> list[tuple[str, ...]]:
 
 
 def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
-    """With a heading. Cost stands beside welfare, which a failure can raise."""
+    """A heading, and a row for each phase. Cost stands beside welfare, which a cut can raise."""
     rows = [("Round", "Change", "Outcome", "Moves", "Welfare", "Cost", "Unserved")]
     for phase in phases:
         outcome = phase["status"].replace("_", " ")
@@ -194,7 +194,8 @@ def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
         welfare = f"{number(phase['first_welfare'], 4)} to {number(phase['welfare'], 4)}"
         cost = f"{number(phase['first_cost'], 4)} to {number(phase['cost']['after'], 4)}"
         what = listing(phase["changes"], 3) or "(start)"
-        what += f"; {phase['evictions']:,} evicted" * bool(phase["evictions"])
+        if phase["evictions"]:
+            what += f"; {phase['evictions']:,} evicted"
         lost = f"{number(100 * phase['unserved'], 3)}%"
         rows.append(
             (number(phase["start"], 4), what, outcome, f"{phase['moves']:,}", welfare, cost, lost)
@@ -232,7 +233,7 @@ def setting(result: Result) -> str:
         size += f", offered load {number(load)}"
     elif result.congestion:
         size += ", with congestion"
-    parts = [where, order + " without waiting" * bool(options.get("no_wait"))]
+    parts = [where, f"{order} without waiting" if options.get("no_wait") else order]
     if options.get("real_time"):
         parts.append(f"{options['real_time']:g} s a round")
     for name in ("latency", "delay", "loss", "duplicate", "altruism", "threshold"):
@@ -241,7 +242,8 @@ def setting(result: Result) -> str:
             parts.append(f"{name} {number(shown) if isinstance(shown, float) else shown}")
     parts.append(options.get("rule") or f"{options['response']} response")
     faults = [f"{text} at {number(start, 4)}" for start, _, text in outages(result)]
-    return f"{size}; {', '.join(parts)}" + f"; {listing(faults, 3)}" * bool(faults)
+    described = f"{size}; {', '.join(parts)}"
+    return f"{described}; {listing(faults, 3)}" if faults else described
 
 
 def outages(result: Result) -> list[tuple[float, float, str]]:
@@ -251,7 +253,7 @@ def outages(result: Result) -> list[tuple[float, float, str]]:
 
 
 def marks(result: Result) -> list[tuple[float, float, str]]:
-    """Those that the run met, and its changes, which take no time."""
+    """The start, end and name of each fault that the run met, and of each change of the game."""
     changes = [(p["start"], p["start"], listing(p["changes"], 2)) for p in result.phases or ()]
     faults = [(a, min(b, result.rounds), text) for a, b, text in outages(result)]
     changes = [mark for mark in changes[1:] if mark[::2] not in [fault[::2] for fault in faults]]

@@ -28,7 +28,7 @@ from cachegame.replay.compare_options import CompareOptions
 from cachegame.replay.counts import PERCENTILES, expected_counts
 from cachegame.replay.lockstep import Replay, Score, make_player, window_ends
 from cachegame.replay.paths import AdaptivePlacement, FixedPlacement, caching_nodes
-from cachegame.replay.plan import CHANGING, INDEPENDENT, Plan, make_plan, require_memory
+from cachegame.replay.plan import CHANGING, INDEPENDENT, ReplayPlan, make_plan, require_memory
 from cachegame.replay.policy_names import (
     ADAPTIVE,
     ALL_POLICIES,
@@ -327,7 +327,7 @@ def _variant(result: Result, policy: Policy) -> str | None:
     return ", ".join(words) or None
 
 
-def _exact_score(real: Game, held: Array, plan: Plan) -> Score:
+def _exact_score(real: Game, held: Array, plan: ReplayPlan) -> Score:
     game = real.as_paths
     numbers, windows = real_statistics(real, game, held), len(window_ends(plan))
     rate, load = numbers.total_rate, numbers.link_load
@@ -360,7 +360,7 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     }
 
 
-def _with_adaptive(game: Game, plan: Plan) -> list[Any]:
+def _with_adaptive(game: Game, plan: ReplayPlan) -> list[Any]:
     """The policies asked for; under changing demand, the usual lists gain selfish-adaptive."""
     listed = plan.options.policies
     names = {policy_of(entry).name for entry in listed}
@@ -411,7 +411,7 @@ def compare_policies(
     }
 
 
-def _note_long_memory(plan: Plan, policies: list[Policy]) -> None:
+def _note_long_memory(plan: ReplayPlan, policies: list[Policy]) -> None:
     """The default memory grows with the replay, whose length would then decide a ranking."""
     options, learners = plan.options, [p.name for p in policies if p.kind in LEARNERS]
     pace = min(filter(None, (options.drift, options.reshuffle)), default=np.inf)

@@ -116,7 +116,7 @@ class _Journal:
         self.size += len(line)
 
 
-class Ledger:
+class SweepLedger:
     def __init__(self, folder: Path, rows: FileIO, curves: FileIO) -> None:
         self.rows = read_rows(folder)
         self._settings = settings_of(read_study(folder)["vary"])
@@ -150,7 +150,7 @@ def _require_room(folder: Path, document: dict[str, Any]) -> None:
 
 
 @contextmanager
-def open_ledger(folder: Path, study: Study) -> Iterator[Ledger]:
+def open_ledger(folder: Path, study: Study) -> Iterator[SweepLedger]:
     """Start a study in `folder`, or resume the same one there."""
     files.make_folder(folder)
     _require_room(folder, document := study.document())
@@ -164,4 +164,4 @@ def open_ledger(folder: Path, study: Study) -> Iterator[Ledger]:
             files.write_text(folder / "study.json", files.to_json({**document, "version": VERSION}))
         store_data(folder, (choice for _, choice in study.supplied()))
         with FileIO(str(folder / "curves.jsonl"), "a+") as curves:
-            yield Ledger(folder, rows, curves)
+            yield SweepLedger(folder, rows, curves)

@@ -24,7 +24,7 @@ from cachegame.coordinator.engines.actors.machines import require_cores
 from cachegame.coordinator.engines.launcher import ray_session
 from cachegame.coordinator.status import Status
 from cachegame.studies import game_answers
-from cachegame.studies.ledger import Ledger, open_ledger
+from cachegame.studies.ledger import SweepLedger, open_ledger
 from cachegame.studies.one_cell import Outcome, failure, game_of, game_spelling, run_cell
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
@@ -154,7 +154,7 @@ def _as_tasks(
 
 
 @contextmanager
-def _saying_what_is_kept(ledger: Ledger, study: Study, folder: Path) -> Iterator[None]:
+def _saying_what_is_kept(ledger: SweepLedger, study: Study, folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, RunError):

@@ -1,4 +1,10 @@
-"""Putting a catalogue, caches, demand and routes on a network."""
+"""Putting a catalogue, caches, demand and routes on a network.
+
+`build` takes a `Base`, which is what the source brings, and lays the options over it. It chooses
+the items, their sizes and servers, the rates and their paths, and then the capacities. Each random
+choice draws from its own stream of the seed, so that one option does not disturb another. Stored
+results rebuild their games from a source and a seed, so what these give must never differ.
+"""
 
 import dataclasses
 from pathlib import Path
@@ -52,6 +58,8 @@ _MOST_CELLS = 4_000_000
 
 
 class _Basis(NamedTuple):
+    """What a trace keeps, so that its game can be built again with all the trace's objects."""
+
     base: Base
     options: GameOptions
     whole: Recorded | None  # if the game read the file itself

@@ -19,7 +19,7 @@ from cachegame.topologies.options.game_options import NO_BANDWIDTH, GameOptions
 
 
 def with_bandwidths(game: Game, options: GameOptions, *, is_from_game: bool) -> Game:
-    """The game's network has any bandwidths that its source states. A game has one attribute."""
+    """Apply `bandwidth` and `offered_load` to a game that has its source's bandwidths, if any."""
     given, load, count = options.bandwidth, options.offered_load, len(game.network.cost)
     if given == NO_BANDWIDTH:
         if load:
@@ -77,7 +77,7 @@ def read_attribute(topology: Topology, links: list[Link], options: GameOptions) 
 
 
 def by_link(network: Network, tails: Array, heads: Array, stated: Array) -> Array:
-    """From link records. Parallel ones add up; one serves the way back, unless that is stated."""
+    """Each link's bandwidth. Parallel records add up, and serve the way back unless it has one."""
     is_stated = ~np.isnan(stated)
     if not is_stated.any():
         raise InputError("bandwidth: no link of the largest component has one")

@@ -65,7 +65,7 @@ def labelled_rates(base: Base, options: GameOptions, may_lack_items: bool) -> Re
 def most_requested(
     recorded: Recorded, wanted: int | list[str] | None, may_lack_items: bool = False
 ) -> Recorded:
-    """With only the items of the catalogue."""
+    """The demand for the catalogue alone: the items named in `wanted`, or the most requested."""
     if may_lack_items and isinstance(wanted, list):
         if set(wanted).isdisjoint(recorded.items):
             raise InputError(f"has none of the game's items, such as {quote(wanted[0])}")
@@ -84,7 +84,7 @@ def most_requested(
 
 
 def with_items(recorded: Recorded, kept: Array) -> Recorded:
-    """With these of its items, in this order."""
+    """The demand for the items numbered in `kept`, in that order."""
     labels, sizes, (node, item, rate), trace = recorded
     column = np.full(len(labels), -1)
     column[kept] = np.arange(len(kept))
@@ -95,7 +95,7 @@ def with_items(recorded: Recorded, kept: Array) -> Recorded:
 
 
 def rate_table(recorded: Recorded, network: Network) -> Array:
-    """Nodes by items."""
+    """The rates as a table of nodes by items."""
     footprint.require_game(len(network), len(network.cost) // 2, len(recorded.items))
     rates, (node, item, rate) = np.zeros((len(network), len(recorded.items))), recorded.pairs
     rates[slice(None) if (node < 0).all() else node, item] = rate

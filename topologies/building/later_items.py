@@ -21,7 +21,10 @@ _OF_READING = ("demand", "demand_format", "columns", "decimal", "items", "sizes"
 
 
 def with_later_items(game: Game, changes: Sequence[Options]) -> Game:
-    """A catalogue that was given by names stays as it is. A pipe cannot be read ahead."""
+    """The game, with the items that the demand of its changes will request.
+
+    A catalogue that was given by names stays as it is, and a pipe cannot be read ahead.
+    """
     first, given = game, dict(game.origin.options)
     for change, following in zip(changes, [*changes[1:], {}], strict=False):
         if "game" in change or isinstance(given.get("items"), list):
@@ -40,7 +43,7 @@ def with_later_items(game: Game, changes: Sequence[Options]) -> Game:
 
 
 def as_run(game: Game, result: Mapping[str, Any]) -> Game:
-    """With the later items of a stored result, if that makes it the game that was run."""
+    """The game with a stored result's later items, if that makes it the game that was run."""
     options = result.get("options")
     if (
         isinstance(options, dict)
@@ -54,7 +57,11 @@ def as_run(game: Game, result: Mapping[str, Any]) -> Game:
 
 
 def _for_reading(given: Options) -> Options:
-    """Sizes by item are of the first catalogue. A capacity in bytes makes sizes count."""
+    """The options with which to read later demand.
+
+    Sizes by item are left out, since they describe the first catalogue. Of the capacity, all that
+    matters is whether it is in bytes, which makes a trace's sizes count.
+    """
     options: Options = {name: given[name] for name in _OF_READING if name in given}
     if isinstance(sizes := options.pop("sizes", None), dict):
         sizes = sizes.get("default")

@@ -1,4 +1,9 @@
-"""Which of a topology's attributes is the cost of its links, and what fills the gaps."""
+"""Which of a topology's attributes is the cost of its links, and what fills the gaps.
+
+Unless the user names one, attributes are ranked by the words in their names, and the first that is
+not 0 throughout is taken; then distance; then hops. If another reading is as likely, the file is
+refused with a `Doubt`. docs/formats.md lists the rules.
+"""
 
 import re
 from collections.abc import Iterator

@@ -136,7 +136,7 @@ def _from_table(text: str, nodes: list[str], options: GameOptions) -> dict[str, 
 
 
 def _node_columns(table: Table, nodes: dict[str, int]) -> list[int]:
-    """The sender's, and then the receiver's if there is one. None for a bare list of weights."""
+    """The sender's column, and then any receiver's. Empty for a bare list of weights."""
     header = table.header or []
     holding = [
         k for k in range(table.width) if doubts.are_mostly(doubts.column(table.sample, k), nodes)

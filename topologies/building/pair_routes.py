@@ -1,4 +1,8 @@
-"""Routes for listed (node, item) pairs, where a table of nodes by items would be too large."""
+"""Routes for listed (node, item) pairs, where a table of nodes by items would be too large.
+
+Starting from the requests, each pass adds the next hop towards the server of every entry that the
+last pass added. The result must equal what `cheapest_paths.route` gives for the same rates.
+"""
 
 import numpy as np
 

@@ -1,4 +1,12 @@
-"""Demand from a file: a table of rates, or a trace with one request a row."""
+"""Demand from a file: a table of rates, or a trace with one request a row.
+
+The file is read once, in batches of rows, and added up by node and item. A trace's requests are
+also kept in order, for a replay, if they fit in memory. Otherwise the replay reads the file again,
+and checksums make sure that it still holds the same requests.
+
+A *numeral* is the number of a distinct cell of rates or sizes. Their texts are parsed only at the
+end, since any one of them may settle the decimal mark for all.
+"""
 
 import math
 import zlib
@@ -46,7 +54,7 @@ class Recorded(NamedTuple):
 
 
 @dataclass
-class _Tally:
+class _DemandTotals:
     room_bytes: float  # for `pieces`
     rows: int = 0
     counts: Totals = field(default_factory=Totals)  # by pair, which is item * nodes + node
@@ -90,7 +98,7 @@ def _checksum(piece: Piece) -> int:
 def _read_again(
     path: Path, network: Network, placement: Placement, options: GameOptions, checksums: list[int]
 ) -> Iterator[Piece]:
-    """The notes were given when the game was built."""
+    """A trace's requests from its file, without the notes that the first reading gave."""
     with located(path):
         with quiet():
             pieces = map(_piece, Reader(open_demand(path, network, options), placement).batches())
@@ -103,19 +111,23 @@ def _read_again(
 
 
 def read_demand(path: Path, network: Network, active: Array, options: GameOptions) -> Recorded:
-    """With every item of the file."""
+    """The demand for every item of the file. Requests that name no node go to `active` ones."""
     placement = Placement(network.index, np.flatnonzero(active), options.seed)
     with located(path):
         opened = open_demand(path, network, options)
         question_columns(opened, network.index, path, options)
         if not active.any():
             raise InputError("every node is idle, so none can make these requests")
-        reader, tally = Reader(opened, placement), _Tally(KEPT_SHARE * memory.available_bytes())
+        reader, tally = (
+            Reader(opened, placement),
+            _DemandTotals(KEPT_SHARE * memory.available_bytes()),
+        )
         for batch in reader.batches():
             tally.add(batch, len(network))
         opened.table.ledger.tell()
         if not tally.rows:
-            raise InputError("has no rows of data" + " with a rate" * ("rate" in opened.columns))
+            lacking = " with a rate" if "rate" in opened.columns else ""
+            raise InputError(f"has no rows of data{lacking}")
         items, number = tuple(reader.items), _numbers(tally, reader, options)
         keys, rate = _added_up(tally, number["rate"]) if tally.rates else tally.counts.merged()
         pairs = Pairs(keys % len(network), keys // len(network), rate.astype(float))
@@ -140,7 +152,9 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
     return Recorded(items, sizes, pairs, trace)
 
 
-def _numbers(tally: _Tally, reader: Reader, options: GameOptions) -> dict[str, dict[int, float]]:
+def _numbers(
+    tally: _DemandTotals, reader: Reader, options: GameOptions
+) -> dict[str, dict[int, float]]:
     """By role, the value of each numeral. Sizes are bytes if the capacity is, or any cell."""
     texts, (table, columns, *_), numbers = list(reader.numerals), reader.opened, {}
     decimal = options.decimal or decimal_mark(texts)
@@ -170,14 +184,14 @@ def _numbers(tally: _Tally, reader: Reader, options: GameOptions) -> dict[str, d
     return numbers
 
 
-def _added_up(tally: _Tally, number: dict[int, float]) -> tuple[Array, Array]:
+def _added_up(tally: _DemandTotals, number: dict[int, float]) -> tuple[Array, Array]:
     rates: dict[int, float] = {}
     for pair, numeral, _ in tally.rates:
         rates[pair] = rates.get(pair, 0) + number[numeral]
     return np.fromiter(rates, np.int64), np.fromiter(rates.values(), float)
 
 
-def _sizes(tally: _Tally, number: dict[int, float], count: int) -> Array | None:
+def _sizes(tally: _DemandTotals, number: dict[int, float], count: int) -> Array | None:
     """Each item's size, if the file gives any. A table of rates must be sure of them."""
     largest, varied = dict[int, float](), set()
     for (item, numeral), line in tally.sizes.items():
@@ -213,4 +227,5 @@ def _describe(opened: Opened, items: tuple[str, ...], pairs: Pairs, rows: int) -
     if "client" in opened.columns:
         rule = "each client was hashed to a node"
     counts = f"{plural(int(pairs.rate.sum()), 'request')} for {plural(len(items), 'object')}"
-    note(f"read a trace of {counts}" + f"; {rule}" * bool((pairs.node != pairs.node[0]).any()))
+    has_several_nodes = (pairs.node != pairs.node[0]).any()
+    note(f"read a trace of {counts}; {rule}" if has_several_nodes else f"read a trace of {counts}")

@@ -1,4 +1,9 @@
-"""The same game on fewer links, at other rates or in another order of nodes and items."""
+"""The same game on fewer links, at other rates or in another order of nodes and items.
+
+A request keeps its path while every link of it is up, and otherwise takes the cheapest. One that
+can reach no server is left out. The numbers of the nodes and items must be the same in all phases
+of a run, since the caches' contents carry over by them.
+"""
 
 import dataclasses
 
@@ -26,7 +31,7 @@ from cachegame.topologies.routes import (
 
 
 def without_links(game: Game, is_down: Array, *, along_tree: bool) -> tuple[Game, float]:
-    """Also the share of the rate that can then reach no server, which the game leaves out."""
+    """The game without these links, and the share of the rate that then reaches no server."""
     old, requests = game.network, game.requests
     tail, head, cost = (frozen(a[~is_down], a.dtype.type) for a in (old.tail, old.head, old.cost))
     bandwidth = None if old.bandwidth is None else frozen(old.bandwidth[~is_down], np.float64)
@@ -61,7 +66,7 @@ def _can_reach(game: Game, network: Network, pairs: Pairs) -> Array:
 
 
 def with_traded_rates(game: Game, source_of: Array, *, along_tree: bool) -> Game:
-    """Each item has, at every node, the rate that `source_of` it had."""
+    """The game in which item k has, at every node, the rate that item `source_of[k]` had."""
     requests = game.requests
     if isinstance(requests, Recipe):
         recipe = dataclasses.replace(requests, model=traded(requests.model, source_of))
@@ -111,7 +116,7 @@ def _merged(network: Network, one: Routes, other: Routes) -> Routes:
 
 
 def with_stranded_items(game: Game, holdings: Holdings) -> Game:
-    """With a route entry for each held item that no request passes any more."""
+    """The game with a route entry for each held item that no request passes any more."""
     nodes, items = holdings.pairs()
     if not (lacks := ~game.requests.passes(nodes, items)).any():
         return game
@@ -120,7 +125,7 @@ def with_stranded_items(game: Game, holdings: Holdings) -> Game:
 
 
 def in_the_order_of(model: Game, game: Game) -> Game:
-    """The two have the same names."""
+    """`game` with its nodes and items numbered as in `model`, which has the same names."""
     if (game.nodes, game.items) == (model.nodes, model.items):
         return game
     node = np.array(model.network.numbers(game.nodes))

@@ -1,4 +1,9 @@
-"""From a SOURCE and options to a game."""
+"""From a SOURCE and options to a game.
+
+A source is a preset, a generator, a file, a scenario, a graph or another game. `load` turns it into
+a `Base`, has `assembly.build` lay the options over that, and records how the game was made as its
+`Origin`. `overridden` is the one rule for options over options, in scenarios, sweeps and changes.
+"""
 
 import dataclasses
 import os
@@ -146,7 +151,7 @@ def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False)
 
 
 def without_congestion(game: Game) -> Game:
-    """At its plain costs, and with an origin that builds it so."""
+    """The game without bandwidths, and with an origin that would build it so."""
     if not game.is_congested:
         return game
     options = overridden(game.origin.options, {"bandwidth": NO_BANDWIDTH})

@@ -1,4 +1,9 @@
-"""The games that a run passes through as changes and cuts take effect, and when each ends."""
+"""The games that a run passes through as changes and cuts take effect, and when each ends.
+
+An *event* is a change, a cut, or a fault that waits for `settled`. Each stage's game is built anew
+from the first game and the events so far: the changes' options are laid over the first game's, and
+the links that are down are then taken out. Every game must keep the first one's nodes and items.
+"""
 
 import dataclasses
 import math
@@ -34,11 +39,11 @@ class Stage(NamedTuple):
 
 
 class Timeline:
-    """An event that waits for `settled` follows the one listed before it: changes come first, then
-    cuts, partitions and crashes. A fault begins a stage only if it waits so.
+    """The stages of one run, entered one after another by `advance`.
 
-    So the order can depend on the play. Making a timeline builds and checks every game of the
-    order in which each phase settles at once.
+    An event that waits for `settled` follows the one listed before it: changes come first, then
+    cuts, partitions and crashes. So the order can depend on the play. The constructor builds and
+    checks every game of the order in which each phase settles at once.
     """
 
     def __init__(self, game: Game, options: Mapping[str, Any]) -> None:
@@ -116,7 +121,7 @@ class Timeline:
 
     @property
     def deadline(self) -> float:
-        """The present stage ends then at the latest."""
+        """The latest time at which the present stage ends."""
         times = [at for at in self._waiting().values() if at != SETTLED]
         return float(min([*times, *self._repairs.values()], default=math.inf))
 
@@ -125,9 +130,10 @@ class Timeline:
         return not (self._waiting() or self._repairs)
 
     def advance(self, time: float, *, has_settled: bool) -> Stage:
-        """To the next stage. `has_settled` is false if the present one was cut short."""
+        """Enter the next stage. `has_settled` is false if the present one was cut short."""
         due = [k for k, at in self._waiting().items() if at != SETTLED and at <= time]
-        due = sorted(due + self._next_in_turn() * has_settled)
+        if has_settled:
+            due = sorted(due + self._next_in_turn())
         ended = [k for k, end in self._repairs.items() if end <= time]
         happened = [f"{self._cut_label(k)} restored" for k in ended]
         self._repairs = {k: end for k, end in self._repairs.items() if k not in ended}
@@ -196,13 +202,8 @@ class Timeline:
         for number, change in enumerate(changes):
             own = {k: v for k, v in change.items() if k not in ("at", "game", "shuffle")}
             if "game" in change:  # with the options that come with it
-                base, own, laid_over, rooms, shares = (
-                    self._other(change["game"], own),
-                    {},
-                    {},
-                    [],
-                    [],
-                )
+                base = self._other(change["game"], own)
+                own, laid_over, rooms, shares = {}, {}, [], []
             laid_over = overridden(laid_over, {k: v for k, v in own.items() if k not in _OF_ROOM})
             rooms += [room] if (room := {k: own[k] for k in _OF_ROOM if k in own}) else []
             shares = [] if "demand" in own else shares
@@ -234,7 +235,7 @@ class Timeline:
         return self._loaded[key]
 
     def _with_unrequested_items(self, game: Game) -> Game:
-        """If it lacks only those that wait in the catalogue for a later change of demand."""
+        """Add the first game's other items, if the first game has no requests for any of them."""
         routes = self.first.routes
         requested = {self.first.items[k] for k in np.unique(routes.item[routes.rate > 0]).tolist()}
         return with_items_of(self.first, game) if requested <= set(game.items) else game
@@ -246,7 +247,7 @@ class Timeline:
         return self._load(source, seeds | options)
 
     def _rebuilt(self, base: Game, changed: Options) -> Game:
-        """From its source if it has one. Whatever the demand, the catalogue and the caches stay."""
+        """`base` built again with other options. Its catalogue, sizes and capacities stay."""
         source, before = base.origin.source, base.origin.options
         options = overridden(before if source else {}, changed)
         options = {name: value for name, value in options.items() if name not in _OF_ROOM}

@@ -22,7 +22,7 @@ Row = tuple[int, list[str]]  # a line number and its cells
 
 
 class Ledger:
-    """No line is dropped, or read otherwise than its neighbours, without being counted here."""
+    """Counts the lines that are skipped or read in an unusual way, for notes to the user."""
 
     def __init__(self, unit: str = "line") -> None:
         self.unit = unit
@@ -80,7 +80,7 @@ def split(lines: Iterable[str], delimiter: str, first_line: int, ledger: Ledger)
 
 
 def cells_of(line: str, delimiter: str, number: int = 0, ledger: Ledger | None = None) -> list[str]:
-    """A comment has none. Without a ledger, this is only a trial and nothing is refused."""
+    """A line's cells; none for a comment. Without a ledger, an open quotation mark may pass."""
     if COMMENT.match(line):
         if ledger:
             ledger.count("skipped {}", "comment line", number)

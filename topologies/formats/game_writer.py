@@ -1,4 +1,8 @@
-"""Writing a game as JSON, every path spelled out, in memory that does not grow with the game."""
+"""Writing a game as JSON, every path spelled out, in memory that does not grow with the game.
+
+The requests are most of a file. As a speed trick, compiled code copies them together from words
+that are encoded once: the names, the distinct rates and the punctuation.
+"""
 
 import json
 from collections.abc import Iterable, Iterator

@@ -63,7 +63,7 @@ def read_numbers(
     units: Units,
     heading: Collection[str] = (),
 ) -> Array:
-    """NaN where a cell is missing. `heading` has the words that head these cells.
+    """The cells as numbers, with NaN for a missing one. `heading` has their heading's words.
 
     If any cell has a unit, all are converted to the base unit, and bare ones have the heading's.
     """
@@ -88,7 +88,7 @@ def read_numbers(
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:
-    """As the first cell that can be read in only one way shows it: `1,5` settles `1,234`."""
+    """`point` or `comma`, by the first cell that can be read only one way, such as `1,5`."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             text = _GAPS.sub("", _without_unit(cell)[0].strip())
@@ -99,7 +99,7 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
 
 
 def _plain_numeral(cell: Any, delimiter: str, decimal: str | None) -> Any:
-    """With a decimal point and no other mark. A mark that nothing settles is never guessed."""
+    """The cell with a decimal point and no other mark. An unclear mark is never guessed."""
     if not isinstance(cell, str) or cell.isdigit() or not looks_numeric(cell.strip()):
         return cell
     text = _GAPS.sub("", cell.strip())

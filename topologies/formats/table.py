@@ -1,4 +1,10 @@
-"""Tables as people save them: any common delimiter, titles, blank rows, comments."""
+"""Tables as people save them: any common delimiter, titles, blank rows, comments.
+
+`open_table` decides from the first lines alone. It tries each delimiter on each line near the top,
+and takes the widest that the caller accepts as a header and that fits the rows below it. Without
+such a line, it takes the first delimiter that splits nearly every line. A line that gives no row
+must be blank, or be mentioned in a note.
+"""
 
 import re
 from collections import Counter
@@ -26,7 +32,7 @@ class Table:
     delimiter: str
     sample: list[list[str]]  # the first rows, without their empty cells at the end
     rows: Iterator[Row]  # all of them, to be read once
-    ledger: Ledger  # to be told once they are read
+    ledger: Ledger  # call its `tell` once the rows are read
     is_ragged: bool = False  # may a row be wider than the table?
     own_rows: Callable[[Iterable[str], int], Iterator[Row]] | None = None  # if not by delimiters
     keeps_quotes: bool = False  # are quotation marks around a single word part of it?
@@ -72,7 +78,7 @@ def _quotes_are_text(lines: list[str], delimiter: str) -> bool:
 
 
 def is_heading_of(cell: str, heading: str) -> bool:
-    """Speed trick: the last letter mostly settles it."""
+    """Is the cell this heading again? Speed trick: comparing last letters rules most cells out."""
     return heading.endswith((cell[-1:].casefold(), "_")) and values.key(cell) == heading
 
 

@@ -34,7 +34,7 @@ def amount(value: Any) -> float | str:
 
 
 def measured(value: Any, total_size: float) -> float:
-    """In the unit of sizes. Rounded, so that 29 % of 100 is not just short of 29."""
+    """An amount in the unit of sizes. Rounded, so that 29 % of 100 is not just short of 29."""
     number, unit = parts(value)
     factor = total_size / 100 if unit == "%" else BYTES.get(unit)
     return number if factor is None else values.number(f"{number * factor:.15g}")

@@ -16,7 +16,7 @@ SETTLED = "settled"
 def _time(value: Any) -> float | str:
     if isinstance(value, str) and not values.is_numeral(value):
         if value.strip().lower() != SETTLED:
-            hint = "; to undo a change, give a second one" * ("+" in value)
+            hint = "; to undo a change, give a second one" if "+" in value else ""
             raise InputError(f"must be a round or {SETTLED}, not {quote(value)}{hint}")
         return SETTLED
     return values.number(value)
@@ -107,7 +107,7 @@ class Fault(NamedTuple):
 
 
 def faults_in(options: Mapping[str, Any], phases: Sequence[Mapping[str, Any]] = ()) -> list[Fault]:
-    """Of a run's options, partitions first. Its `phases` tell when `settled` was."""
+    """The faults in a run's options, partitions first. `phases` give `settled` its time."""
     listed, later = [], list(phases[1:])
     for kind in ("partition", "crash"):
         for given in options.get(kind) or ():
@@ -120,7 +120,7 @@ def faults_in(options: Mapping[str, Any], phases: Sequence[Mapping[str, Any]] = 
 
 
 def described(change: Options) -> str:
-    """In a few words, without its time."""
+    """A change in a few words, without its time."""
 
     def text(value: Any) -> str:
         if isinstance(value, dict):

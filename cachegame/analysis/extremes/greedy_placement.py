@@ -6,7 +6,7 @@ nodes go round until none can add more. Welfare only rises, and every step is fe
 
 import numpy as np
 
-from cachegame.analysis.extremes.marginals import Traffic, flip, marginal, traffic_under
+from cachegame.analysis.extremes.marginals import PlacementFlows, flip, marginal, traffic_under
 from cachegame.base.compiled import Array, kernel
 from cachegame.topologies.game import Game, Units
 from cachegame.topologies.routes import Routes, leads
@@ -26,7 +26,9 @@ def greedy_placement(game: Game, start: Array) -> Array:
 
 
 @kernel
-def _improve(routes: Routes, traffic: Traffic, units: Units, is_lead: Array, nodes: Array) -> bool:
+def _improve(
+    routes: Routes, traffic: PlacementFlows, units: Units, is_lead: Array, nodes: Array
+) -> bool:
     has_improved = False
     for node in nodes:
         first, count = routes.start[node], routes.start[node + 1] - routes.start[node]

@@ -1,7 +1,7 @@
 """The marginal welfare of one copy, kept cheap to compute while copies are flipped one at a time.
 
 A copy saves the flow that reaches it, times the distance to the next copy upstream. `flip` keeps
-the flows true by walking upstream, so `Traffic.held` must be written by nothing else.
+the flows true by walking upstream, so `PlacementFlows.held` must be written by nothing else.
 """
 
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from cachegame.base.compiled import Array, inner
 from cachegame.topologies.routes import Routes, flows
 
 
-class Traffic(NamedTuple):
+class PlacementFlows(NamedTuple):
     held: Array
     flow: Array  # the rate of requests that reach each entry
 
 
-def traffic_under(routes: Routes, held: Array) -> Traffic:
-    return Traffic(held.copy(), flows(routes, held))
+def traffic_under(routes: Routes, held: Array) -> PlacementFlows:
+    return PlacementFlows(held.copy(), flows(routes, held))
 
 
 @inner
@@ -28,7 +28,7 @@ def _group_end(routes: Routes, lead: int) -> int:
 
 
 @inner
-def marginal(routes: Routes, traffic: Traffic, lead: int) -> float:
+def marginal(routes: Routes, traffic: PlacementFlows, lead: int) -> float:
     """The welfare that depends on whether this node holds this item."""
     total = 0.0
     for entry in range(lead, _group_end(routes, lead)):
@@ -43,7 +43,7 @@ def marginal(routes: Routes, traffic: Traffic, lead: int) -> float:
 
 
 @inner
-def flip(routes: Routes, traffic: Traffic, lead: int) -> None:
+def flip(routes: Routes, traffic: PlacementFlows, lead: int) -> None:
     """Put the item into the node's cache, or take it out."""
     for entry in range(lead, _group_end(routes, lead)):
         traffic.held[entry] = not traffic.held[entry]

@@ -51,7 +51,10 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
                 raise
             found, unsaved, status = interrupt.result, None, INTERRUPTED
     folder = None if unsaved else out
-    shared.print_json(found) if as_json else terminal.show(describe_analysis(found, folder))
+    if as_json:
+        shared.print_json(found)
+    else:
+        terminal.show(describe_analysis(found, folder))
     if unsaved:
         raise RunError(f"{unsaved}; the analysis is printed, but not saved")
     return status

@@ -30,5 +30,8 @@ def check(source: str, profile: str, as_json: bool, **options: Any) -> int:
     from cachegame.cli.run_text import describe_check
 
     found: Any = api.check(source, profile, **given(options))
-    shared.print_json(found) if as_json else terminal.show(describe_check(found))
+    if as_json:
+        shared.print_json(found)
+    else:
+        terminal.show(describe_check(found))
     return DONE if found["is_sink"] else NO_SINK

@@ -46,7 +46,10 @@ def compare(source: str, over_time: bool, out: str | None, as_json: bool, **opti
         found, unsaved = salvaged(
             lambda: api.compare(source, out=out, progress=progress, **given(options))
         )
-    print_json(found) if as_json else terminal.show(describe_comparison(found, over_time=over_time))
+    if as_json:
+        print_json(found)
+    else:
+        terminal.show(describe_comparison(found, over_time=over_time))
     if unsaved:
         raise RunError(f"{unsaved}; the comparison is printed, but not saved")
     return DONE

@@ -25,7 +25,7 @@ def game_command(function: Callable[..., int]) -> click.Command:
 
 
 def salvaged(work: Callable[[], Any]) -> tuple[Any, Exception | None]:
-    """What the work found, and any error in saving that, which can wait until it is printed."""
+    """The work's result, and any error in saving it, to be raised once the result is printed."""
     try:
         return work(), None
     except (InputError, OSError) as error:

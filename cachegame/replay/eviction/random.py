@@ -1,4 +1,4 @@
-"""Any item goes."""
+"""Random eviction: each held item is equally likely to go."""
 
 from cachegame.base.compiled import inner
 from cachegame.replay.caches import (

@@ -1,4 +1,9 @@
-"""Where to draw each node: on the map if there are coordinates, else by the links or the routes."""
+"""Where to draw each node: on the map if there are coordinates, else by the links or the routes.
+
+Without coordinates, a small or planar network gets a force-directed layout. Any other is drawn as
+the forest of its routes, in rings around the servers. Nodes that would overlap are then pushed
+apart. Nothing is left to chance, so one game always gives one picture.
+"""
 
 from typing import Any, NamedTuple
 
@@ -116,7 +121,7 @@ def _by_links(graph: Any) -> Array:
         layout = networkx.spring_layout(graph, seed=0)
     points = np.array([layout[node] for node in graph])
     points -= points.mean(axis=0)
-    return points @ np.linalg.svd(points)[2].T  # the long way across
+    return points @ np.linalg.svd(points)[2].T  # turned so that its longest axis is horizontal
 
 
 def _spread(points: Array, gap: Array) -> Array:

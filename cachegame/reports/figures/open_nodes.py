@@ -20,7 +20,7 @@ def can_draw(found: Analysis) -> bool:
 
 
 def _as_game(sketch: Sketch) -> Game:
-    """One without requests, which is all that the layout needs."""
+    """The sketch as a game without requests, which is all that the layout needs."""
     ends, positions = np.array(sketch["links"], np.int64).reshape(-1, 2), None
     if sketch["positions"]:
         positions = np.array([point or [np.nan] * 2 for point in sketch["positions"]], float)

@@ -22,7 +22,7 @@ UTILISATION_COLOURS = ("#9aa5b1", "#e3c565", "#f0a030", "#e8642c", "#c81e1e", "#
 
 
 def _thinned(times: Array, welfare: Array) -> tuple[Array, Array]:
-    """The least and the greatest of each stretch stay, since a plain sample can miss a cycle."""
+    """Fewer points: each stretch's least and greatest, since a plain sample can miss a cycle."""
     if len(times) <= MOST_POINTS:
         return times, welfare
     kept = {0, len(times) - 1}
@@ -83,7 +83,7 @@ def _welfare(result: Result) -> Any:
             axes.step(times, amounts, where="post", color=style.COLOURS[0], label="welfare")
             axes.set(xlabel=captions.TIME, ylabel=title.replace(" (", "\n("))
             style.plain_ticks(axes.yaxis)
-        whole = panels[: 1 + has_cost]
+        whole = panels[:2] if has_cost else panels[:1]
         if result.congestion and curves[1][1].min() > 0:  # overload makes the first costs huge
             panels[1].set_yscale("log")
             style.plain_ticks(panels[1].yaxis, logarithmic=True)
@@ -107,8 +107,10 @@ def _copies(result: Result) -> Any:
     with style.new_figure(5.4, 3) as figure:
         axes = figure.add_subplot(ylabel="Copies")
         axes.bar(range(len(names)), [n for _, n in copies[:MOST_ITEMS]], color=style.COLOURS[0])
-        axes.set_xticks(range(len(names)), names, rotation=90 * (max(map(len, names)) > 2), size=8)
-        axes.set_xlabel("Item" + f" (the {MOST_ITEMS} most cached)" * (len(copies) > MOST_ITEMS))
+        rotation = 90 if max(map(len, names)) > 2 else 0
+        axes.set_xticks(range(len(names)), names, rotation=rotation, size=8)
+        is_cut = len(copies) > MOST_ITEMS
+        axes.set_xlabel(f"Item (the {MOST_ITEMS} most cached)" if is_cut else "Item")
         axes.yaxis.get_major_locator().set_params(integer=True)
         axes.grid(axis="x", visible=False)
     return figure
@@ -178,7 +180,9 @@ def _network(result: Result) -> Any:
             title = "Utilisation, in the fuller direction"
             style.legend(figure, list(zip(lines, names, strict=True)), title)
         said = ["Squares are servers, and thicker links carry more."]
-        style.footnote(figure, said + ["Under a node is what it caches."] * is_small)
+        if is_small:
+            said.append("Under a node is what it caches.")
+        style.footnote(figure, said)
     return figure
 
 

@@ -35,7 +35,8 @@ def _of_numbers(title: str, numbers: dict[str, float]) -> Scale:
     listed = np.array(list(numbers.values()), float)
     names = {key: f"{n:,.0f}" if 1e3 <= n < 1e10 else f"{n:.4g}" for key, n in numbers.items()}
     gap, has_many = _smallest_gap(listed), len(listed) > MOST_TICKS
-    if gap >= (0.1 / len(listed) if has_many else _CROWDED * (1 + (len(listed) < 5) * 2)):
+    least_gap = 3 * _CROWDED if len(listed) < 5 else _CROWDED
+    if gap >= (0.1 / len(listed) if has_many else least_gap):
         return Scale(title, numbers, names, "linear")
     if listed[0] > 0 and _smallest_gap(np.log(listed)) >= (gap if has_many else _CROWDED):
         return Scale(title, numbers, names, "log")

@@ -43,7 +43,8 @@ class Plot:
     def means(self, lines: list[Row], measure: str, exponents: Sequence[Row] = ()) -> Any:
         """With `exponents`, the values have a logarithmic axis and each series names its own."""
         unserved = _unserved(lines)
-        with style.new_figure(*self._size(1 + bool(unserved), 5.6 if unserved else 4.2)) as figure:
+        size = self._size(2, 5.6) if unserved else self._size(1, 4.2)
+        with style.new_figure(*size) as figure:
             axes, *beside = self._panels(figure, [2, 1] if unserved else [1])
             self._draw(axes, lines, self.scale)
             least = min(line["mean"] if line["low"] is None else line["low"] for line in lines)
@@ -160,7 +161,8 @@ class Plot:
         spread = 0.6 * slot if scale.kind == "names" else min(0.6 * slot, _SPREAD_POINTS)
         apart = min(12 if scale.kind == "names" else 4.5, spread / len(numbers))
         # Without bars there is nothing to keep apart, and a shift could make lines cross.
-        apart *= scale.kind == "names" or any(line["low"] is not None for line in lines)
+        if scale.kind != "names" and all(line["low"] is None for line in lines):
+            apart = 0.0
         self._is_shifted |= apart > 0 and len(drawn) > 1 and scale.kind != "names"
         for position, key in enumerate(drawn):
             points, look = sorted(by_series[key], key=place), style.series_style(numbers[key])

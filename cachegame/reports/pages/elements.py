@@ -25,7 +25,9 @@ def section(title: str, *markup: str) -> str:
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     def line(tag: str, cells: Sequence[object]) -> str:
-        aligned = (element(tag, c, "figure" * (k >= text_columns)) for k, c in enumerate(cells))
+        aligned = (
+            element(tag, c, "figure" if k >= text_columns else "") for k, c in enumerate(cells)
+        )
         return f"<tr>{''.join(aligned)}</tr>"
 
     body = "".join(line("td", row) for row in rows)

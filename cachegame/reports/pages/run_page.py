@@ -1,4 +1,8 @@
-"""The page for one run."""
+"""The page for one run.
+
+A small run's page holds its routes and every move as JSON, which `replay.js` plays in the browser.
+A larger one gets a sample of its moves and no network, so that the page stays small.
+"""
 
 import heapq
 import operator
@@ -74,7 +78,9 @@ def run_page(result: Result, progress: Progress = silent) -> str:
     )
     body = [
         element("p", setting(result), "remark"),
-        element("p", headline(result), "verdict" + " bad" * (result.status != Status.SINK)),
+        element(
+            "p", headline(result), "verdict" if result.status == Status.SINK else "verdict bad"
+        ),
         elements.grid(tiles, "tiles"),
     ]
     body += [element("p", text, "verdict bad") for text in overload_warnings(result.congestion)]
@@ -82,11 +88,11 @@ def run_page(result: Result, progress: Progress = silent) -> str:
         heading, *rows = phase_rows(result.phases)
         body.append(elements.section("Phases", elements.table(heading, rows, text_columns=3)))
     if replay and games:
-        remark = f'<p class="remark">{_BY_ROUTES}</p>' * any(replay["network"]["isFaint"])
+        remark = f'<p class="remark">{_BY_ROUTES}</p>' if any(replay["network"]["isFaint"]) else ""
         remark += _UTILISATION if any(game.is_congested for game in games) else ""
         body.append(elements.section("Who holds what", _PLAYER, _NETWORK, remark))
     if replay:
-        charts = _CHART + _CLOSE_UP * (len(replay["curves"]) > 1)
+        charts = _CHART + _CLOSE_UP if len(replay["curves"]) > 1 else _CHART
         body.append(elements.section("Welfare over time", "" if games else _PLAYER, charts))
     if result.oscillation:
         body.append(_oscillation(result.oscillating, result.oscillation))
@@ -100,7 +106,7 @@ def run_page(result: Result, progress: Progress = silent) -> str:
 
 
 def _rows(game: Game) -> int:
-    """Of routes and candidates, that the page would need."""
+    """About how many rows of routes and candidates the page would hold for this game."""
     return len(game.routes.node) + (len(game.candidates.node) // 2 if game.reach else 0)
 
 
@@ -132,7 +138,7 @@ def _replay(result: Result, games: list[Game], progress: Progress) -> dict[str, 
 
 
 def _network(games: list[Game], start: NamedProfile, oscillating: list[str]) -> dict[str, Any]:
-    """It is laid out for the first game, and has the links of all."""
+    """The network for the script: laid out for the first phase, with the links of every phase."""
     first = games[0]
     points, height, drawn, is_faint = node_positions.place_nodes(first)
     lines = {ends: k for k, ends in enumerate(np.array(_ends(first), object)[drawn].tolist())}

@@ -1,4 +1,8 @@
-"""Which column of a demand file holds what."""
+"""Which column of a demand file holds what.
+
+A column gets its role from `--columns` if that names it, else from its heading, and in a table
+without a header from its position. This module only chooses; `request_doubts` checks the choice.
+"""
 
 import re
 from collections.abc import Mapping

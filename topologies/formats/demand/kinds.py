@@ -1,4 +1,8 @@
-"""Recognising a demand file, and opening it as a table whose columns are known."""
+"""Recognising a demand file, and opening it as a table whose columns are known.
+
+A stated format is obeyed. Otherwise the start of the file decides: a binary trace, JSON lines, a
+log, a matrix, or else a plain table. The file may be a pipe, so nothing is read twice.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -104,7 +108,7 @@ def _blocks(table: Table, texts: Iterator[str], first_line: int) -> Iterator[Blo
 def open_table_of(
     path: Path, nodes: Mapping[str, int], options: GameOptions
 ) -> tuple[Table, Iterator[Block], str | None]:
-    """With what follows its first rows, and its format. The file may be a pipe."""
+    """The file's first rows as a table, the blocks that follow them, and its format."""
     unread.refuse_folder(path, "a demand file")
     size = path.stat().st_size if path.is_file() else 0
     limit = max(decoding.SIZE_LIMIT_BYTES, EXPANSION_LIMIT * size)

@@ -1,4 +1,8 @@
-"""Is this table really rates or requests, with these columns?"""
+"""Is this table really rates or requests, with these columns?
+
+Each `_about_` function looks for one way in which the reading could be wrong, and yields a `Doubt`
+if it finds signs of it. Any doubt refuses the file, unless the user has stated its format.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,7 +38,7 @@ _COUNTS = {
 def question_columns(
     opened: Opened, nodes: Mapping[str, int], path: Path, options: GameOptions
 ) -> None:
-    """Before the file is read through, from its first rows."""
+    """Refuse a doubtful choice of columns, from the first rows alone."""
     if options.demand_format or opened.format not in (None, "w3c"):
         return
     header, chosen = opened.table.header, options.demand_columns
@@ -62,7 +66,7 @@ def question_columns(
 def question_totals(
     opened: Opened, totals: Array, items: Sequence[str], rows: int, options: GameOptions
 ) -> None:
-    """After the file is read, from the sum of each item's rates."""
+    """Refuse a reading that the items' total rates make doubtful, once the file is read."""
     table, columns, found = opened.table, opened.columns, list[Doubt]()
     if "rate" in columns:
         found += () if isinstance(options.items, list) else _about_sums(totals, items)
@@ -223,7 +227,7 @@ def _about_sums(totals: Array, items: Sequence[str]) -> Iterator[Doubt]:
     # Rates of 1, 2 and 3 are no accident of a spreadsheet, so few rows need a label as well.
     is_last_of_many = largest == len(items) - 1 > 4
     is_sum = others > 0 and abs(totals[largest] - others) <= 1e-9 * others and is_last_of_many
-    for k in named or [largest] * bool(is_sum):
+    for k in named or ([largest] if is_sum else []):
         if is_sum or (len(items) > 1 and totals[k] >= 0.98 * (totals.sum() - totals[k]) > 0):
             cause = f"the rate of {quote(items[k])} looks like the sum of the others"
             yield Doubt(cause, "if so, delete it from the file")

@@ -1,6 +1,8 @@
 """The compiled reader: where the cells of a block lie, and which of them are alike.
 
-It gives no cell a meaning, and declines any block that is not plain. The careful reader does both.
+This module is a speed trick for long traces. One pass over a block's bytes finds its cells, and a
+hash table numbers the distinct ones. It gives no cell a meaning, and declines any block that is not
+plain: both are left to the careful reader in `row_batches`, with which it must agree.
 """
 
 import re
@@ -29,13 +31,13 @@ class Block(NamedTuple):
     """Part of a file, to be read in one of two ways."""
 
     rows: Iterator[Row]
-    spans: Callable[[int], Spans | None]  # of so many columns, from the first
+    spans: Callable[[int], Spans | None]  # given how many of the first columns are needed
 
 
 def text_spans(
     text: str, first_line: int, count: int, delimiter: str, widest: int, columns: int
 ) -> Spans | None:
-    """Of `count` whole lines. None unless each is a row, with no quotation mark or comment."""
+    """The cells of `count` lines. None unless each is a row, with no quotation mark or comment."""
     if count < 2 or (not text.isascii() and _WIDE_SPACE.search(text)):
         return None
     data, (starts, ends) = text.encode(), np.empty((2, columns, count), np.int64)
@@ -78,7 +80,7 @@ def _matches(data: Array, at: int, word: Array) -> bool:
     return same == len(word)
 
 
-class _Words(NamedTuple):
+class _WordTable(NamedTuple):
     """A hash table with open addressing. Word k is `text[bounds[k] : bounds[k + 1]]`."""
 
     slots: Array  # a word's signature; and twice its number, plus 1 if it is long, or else -1
@@ -90,7 +92,7 @@ class Vocabulary:
     """Numbers the distinct cells of one column, so that Python sees each only once."""
 
     def __init__(self) -> None:
-        self.count, self.words = 0, _Words(*(np.zeros(1, kind) for kind in ("i8", "i8", "u1")))
+        self.count, self.words = 0, _WordTable(*(np.zeros(1, kind) for kind in ("i8", "i8", "u1")))
 
     def numbers(self, spans: Spans, column: int) -> Array:
         starts, ends, old = spans.starts[column], spans.ends[column], self.words
@@ -99,7 +101,7 @@ class Vocabulary:
         if most >= len(old.bounds) or length > len(old.text):
             slots = np.full((2 << most.bit_length(), 2), -1)
             text = np.zeros(2 * length, np.uint8)
-            self.words = _Words(slots, np.zeros(len(slots) // 2, np.int64), text)
+            self.words = _WordTable(slots, np.zeros(len(slots) // 2, np.int64), text)
             self.count = 0
             self._enter(old.text.tobytes(), bounds[:-1], bounds[1:])
         return self._enter(spans.data, starts, ends)
@@ -112,7 +114,7 @@ class Vocabulary:
 
 @hot_kernel
 def _number_words(
-    words: _Words, count: int, data: Array, starts: Array, ends: Array, numbers: Array
+    words: _WordTable, count: int, data: Array, starts: Array, ends: Array, numbers: Array
 ) -> int:
     """Speed trick: a word of up to eight bytes is its own signature, and needs no comparing.
 

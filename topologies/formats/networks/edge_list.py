@@ -97,7 +97,8 @@ def read_edge_list(
         raise InputError("columns: give both source and target, and a column of its own to each")
     named = [(at["source"], at["target"])] if "source" in at else named_ends(header)
     has_index = len(header) > 2 and header[0] in ("", "unnamed:_0")  # as pandas and R write one
-    ends = named[0] if named else (int(has_index), has_index + 1)
+    unnamed = (1, 2) if has_index else (0, 1)
+    ends = named[0] if named else unnamed
     if not named and not is_stated and find_roles(header, END_ROLES):
         raise InputError(
             "cannot tell which columns hold the ends; name them source and target, "

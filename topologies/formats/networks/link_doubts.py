@@ -1,4 +1,9 @@
-"""Is this table really a list of links, with its ends in these two columns?"""
+"""Is this table really a list of links, with its ends in these two columns?
+
+Each `_about_` function looks for one way in which the reading could be wrong, and yields a `Doubt`
+if it finds signs of it. The first doubt refuses the file. Ends that the user has chosen are never
+questioned, and those that the header names are questioned less.
+"""
 
 import re
 from collections.abc import Iterator

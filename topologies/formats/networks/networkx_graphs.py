@@ -35,7 +35,7 @@ def _gml_value(word: str) -> str:
 
 
 def read_gml(text: str) -> Topology:
-    """By NetworkX, after mending what it rejects or misreads.
+    """Parse GML with NetworkX, after mending what NetworkX rejects or misreads.
 
     That is parallel links, accents, `1e-5`, bare values such as `NaN`, and keys such as `_pos`.
     """
@@ -125,7 +125,8 @@ def read_topohub(name: str) -> Topology:
 
     if name not in (known := topohub_names()):
         hint = "; TopoHub has only part of the Zoo, so give the network's GML or GraphML file"
-        raise InputError(f"{unknown('network', name, known)}{hint * name.startswith('topozoo/')}")
+        error = unknown("network", name, known)
+        raise InputError(f"{error}{hint if name.startswith('topozoo/') else ''}")
     document = topohub.get(name)
     for node in document["nodes"]:
         node["longitude"], node["latitude"] = node.get("pos", (None, None))
