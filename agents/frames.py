@@ -4,7 +4,7 @@ Each frame bears the number of the coordinator's *step* that caused it. Steps ar
 the whole run, so a frame that comes twice, or from before an installation, is known for what it is.
 """
 
-from collections.abc import Iterator
+import threading
 from typing import Any, NamedTuple, get_args
 
 import msgpack
@@ -14,9 +14,10 @@ from cachegame.agents.commands import Answer, Command, Report
 
 COORDINATOR = -1  # in the place of a host's number
 # Of records, in one piece. It divides by the size of each kind. Msgpack holds no more than 4 GiB.
-CHUNK_BYTES = 3 * 5 * 2**20
+CHUNK_BYTES = 360 * 2**15
 _COMMANDS = get_args(Command)
 _BATCH, _CALL, _REPLY = range(3)
+_thread = threading.local()
 
 
 class Batch(NamedTuple):
@@ -43,8 +44,11 @@ class Reply(NamedTuple):
     answer: Answer
 
 
-def in_chunks(data: bytes | memoryview) -> Iterator[bytes | memoryview]:
-    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+def in_chunks(data: bytes | memoryview) -> list[Any]:
+    if len(data) <= CHUNK_BYTES:
+        return [data]
+    whole = memoryview(data)
+    return [whole[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES)]
 
 
 def encode(frame: Batch | Call | Reply) -> bytes:
@@ -66,7 +70,12 @@ def decode(data: bytes) -> Batch | Call | Reply:
 
 
 def _pack(value: Any) -> bytes:
-    data: bytes = msgpack.packb(value, default=_from_numpy)
+    """Speed trick: making a packer takes five times as long as packing a small frame."""
+    if not hasattr(_thread, "packer"):
+        _thread.packer = msgpack.Packer(default=_from_numpy)
+    data: bytes = _thread.packer.pack(value)
+    if len(data) > CHUNK_BYTES:  # it would keep a buffer as large
+        del _thread.packer
     return data
 
 
@@ -77,7 +86,7 @@ def _unpack(data: bytes) -> Any:
 def _from_numpy(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return value.item()
-    return msgpack.ExtType(0, _pack((value.dtype.str, value.shape, value.tobytes())))
+    return msgpack.ExtType(0, msgpack.packb((value.dtype.str, value.shape, value.tobytes())))
 
 
 def _as_array(_: int, data: bytes) -> Any:

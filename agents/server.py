@@ -53,8 +53,12 @@ class Server:
             return math.inf
         self._mark = time.thread_time()
         for data in arrived:
-            self._receive(host, frames.decode(data))
-        self._relay_seconds += self._lap()
+            self._receive(host, frame := frames.decode(data))
+            # With a core of its own a host reads batches while it waits, off the critical path.
+            if isinstance(frame, Batch):
+                self._lap()
+            else:
+                self._relay_seconds += self._lap()
         if (call := self._call) and host.number in self._unanswered:
             self._try_to_obey(host, call)
         if call and not self._unanswered:
@@ -114,7 +118,7 @@ class Server:
     def _ship(self, host: Host) -> dict[int, tuple[int, float]]:
         shipped = {}
         for other, (records, arrival) in host.take_batches().items():
-            chunks = list(frames.in_chunks(records))
+            chunks = frames.in_chunks(records)
             data = frames.encode(Batch(self.step, host.number, next(self._batch_numbers), chunks))
             self._wire_bytes += len(data)
             self._send(other, data)

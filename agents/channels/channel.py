@@ -23,7 +23,7 @@ class Channel:
         self.owes_acknowledgement = False
         self._kept: deque[tuple[bytes, int]] = deque()  # a frame, and where a segment of it begins
         self._acknowledged = self._received = 0  # segments
-        self._arriving = bytearray()  # the segments so far of the next frame
+        self._arriving: list[bytes] = []  # the segments so far of the next frame
         self.reconnect()
 
     def reconnect(self) -> None:
@@ -82,8 +82,8 @@ class Channel:
                 return
             if kind != _ACKNOWLEDGEMENT:
                 self._received += 1
-                self._arriving += memoryview(buffer)[_HEADER.size : end]
+                self._arriving.append(bytes(memoryview(buffer)[_HEADER.size : end]))
             if kind == _FINAL:
-                frames.append(bytes(self._arriving))
+                frames.append(b"".join(self._arriving))
                 self._arriving.clear()
             del buffer[:end]

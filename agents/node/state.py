@@ -78,7 +78,7 @@ MESSAGE = record(
     transit="u2",  # in real time, how long the network meant it to take; see `stopwatch`
 )
 # An item enters or leaves a cache. A move is one flip or several.
-FLIP = record(time="f8", node="i4", item="i4", added="?", cause="u1")
+FLIP = record(time="f8", node="i4", item="i4", added="?", cause="u1", is_packed=True)
 CANDIDATE = record(density="f8", value="f8", units="i8", route="i4", held="?")
 PACKING = record(units="i8", value="f8")
 HEADER = record(

@@ -137,9 +137,12 @@ def needs_compiling(function: Callable[..., Any]) -> bool:
     return not numba_setup.is_ready(cast(Kernel, function).compiled)
 
 
-def record(**fields: str) -> np.dtype[Any]:
-    """A structured type whose fields Python, like Numba, can read as attributes."""
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+def record(*, is_packed: bool = False, **fields: str) -> np.dtype[Any]:
+    """A structured type whose fields Python, like Numba, can read as attributes.
+
+    A packed one has no padding, which suits records that are mostly copied and stored.
+    """
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=not is_packed)))
 
 
 def plain(records: Array) -> Record:

@@ -1,8 +1,8 @@
 """Which actors relay a call to which others.
 
-N hosts form about √N groups of about √N each. Of the hosts of a group that a call is for, the first
-gets it, passes it on, and answers for them all. So the coordinator pays for √N hosts in a window,
-and a host that has nothing to do is never woken.
+N hosts form groups of about √(2N). Of the hosts of a group that a call is for, the first gets it,
+passes it on, and answers for them all. So in a window the coordinator pays for √(N/2) relays and
+not for N hosts, and a host that has nothing to do is never woken.
 """
 
 import math
@@ -14,7 +14,7 @@ MOST_WITHOUT_RELAYS = 4  # hosts; a relay adds two hops, which so few do not rep
 
 
 def _group_size(host_count: int) -> int:
-    return 1 if host_count <= MOST_WITHOUT_RELAYS else math.ceil(math.sqrt(host_count))
+    return 1 if host_count <= MOST_WITHOUT_RELAYS else math.ceil(math.sqrt(2 * host_count))
 
 
 def by_relay(calls: list[Call], host_count: int) -> dict[int, Call]:

@@ -29,7 +29,7 @@ def test_nor_does_a_reset_at_any_one_byte_of_a_tiny_run():
 def test_batches_and_flips_too_large_for_msgpack_go_in_chunks(monkeypatch):
     assert frames.CHUNK_BYTES < 2**32
     assert frames.CHUNK_BYTES % MESSAGE.itemsize == frames.CHUNK_BYTES % FLIP.itemsize == 0
-    monkeypatch.setattr(frames, "CHUNK_BYTES", 120)
+    monkeypatch.setattr(frames, "CHUNK_BYTES", 360)
     game, chunks = cachegame.load("geant"), []
 
     def spy(engine, sender, receiver, data):
@@ -38,7 +38,7 @@ def test_batches_and_flips_too_large_for_msgpack_go_in_chunks(monkeypatch):
 
     apart = run_on_hosts(game, 2, spy=spy, latency=1)
     assert the_run(apart) == the_run(cachegame.run(game, engine="sim", no_bound=True, latency=1))
-    assert max(map(len, chunks)) == 120
+    assert max(map(len, chunks)) == 360
 
 
 def never_overfull(view):
@@ -106,7 +106,7 @@ def test_the_coordinator_calls_only_the_relays():
     spy = lambda _, sender, to, data: to < 0 and replies.append(frames.decode(data))  # noqa: E731
     result = run_on_hosts(game, 25, spy=spy, max_rounds=3)
     by_step = [list(group) for _, group in itertools.groupby(replies, lambda reply: reply.step)]
-    assert max(map(len, by_step)) == 5
+    assert max(map(len, by_step)) == 4
     assert max(sum(len(reply.answer.reports) for reply in step) for step in by_step) == 25
     alone = cachegame.run(game, engine="sim", no_bound=True, latency=0.1, max_rounds=3)
     assert the_run(result) == the_run(alone)
