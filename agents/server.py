@@ -39,7 +39,11 @@ class Server:
         self._call: Call | None = None  # until it is answered
         self._unanswered: set[int] = set()  # of the call's hosts
         self._answer = Answer()
-        self._wire_bytes, self._unreported_seconds, self._relay_seconds = 0, 0.0, 0.0
+        self._wire_bytes, self._unreported_seconds = 0, 0.0
+        # For the critical path, in processor time from the call's arrival: when each host could
+        # start; and for each answer, when it was ready and how long it took to add.
+        self._started: dict[int, float] = {}
+        self._finished: list[tuple[float, float]] = []
 
     def install(self, epoch: int, installation: Installation) -> None:
         self.uninstall()
@@ -53,12 +57,7 @@ class Server:
             return math.inf
         self._mark = time.thread_time()
         for data in arrived:
-            self._receive(host, frame := frames.decode(data))
-            # With a core of its own a host reads batches while it waits, off the critical path.
-            if isinstance(frame, Batch):
-                self._lap()
-            else:
-                self._relay_seconds += self._lap()
+            self._receive(host, frames.decode(data))
         if (call := self._call) and host.number in self._unanswered:
             self._try_to_obey(host, call)
         if call and not self._unanswered:
@@ -82,16 +81,18 @@ class Server:
                 host.take_in(bytearray().join(frame.records))
             elif frame.step >= self._oldest_batch:
                 self._batches[frame.step, frame.sender, frame.number] = frame
+            self._lap()  # with a core of its own, a host reads batches while it waits
         elif isinstance(frame, Reply):
             if frame.step == self.step and frame.sender in self._unanswered:
-                self._unanswered.remove(frame.sender)
-                self._answer.add(frame.answer)
+                self._add(frame.sender, frame.answer)
         elif frame.step > self.step:
             self.step, self._call, self._unanswered = frame.step, frame, set(frame.batches_due)
-            self._answer, self._relay_seconds = Answer(), 0.0
+            self._answer, self._finished, seconds = Answer(), [], 0.0
             for other, count in list(frame.batches_due.items())[1:]:
                 relayed = Call(frame.step, host.number, frame.command, {other: count})
                 self._send(other, frames.encode(relayed))
+                self._started[other] = seconds = seconds + self._lap()
+            self._started[host.number] = seconds + self._lap()
 
     def _try_to_obey(self, host: Host, call: Call) -> None:
         due = sorted(key for key in self._batches if key[0] < call.step)
@@ -107,8 +108,12 @@ class Server:
         else:
             self._take_in(host, list(self._batches))
         answer.critical_path_seconds = self._lap()
-        self._unanswered.remove(host.number)
+        self._add(host.number, answer)
+
+    def _add(self, number: int, answer: Answer) -> None:
+        self._unanswered.remove(number)
         self._answer.add(answer)
+        self._finished.append((self._started[number] + answer.critical_path_seconds, self._lap()))
 
     def _take_in(self, host: Host, keys: list[tuple[int, int, int]]) -> None:
         """Speed trick: all at once, since each call of a kernel has its price."""
@@ -127,7 +132,10 @@ class Server:
 
     def _reply(self, host: Host, call: Call) -> None:
         answer, self._call, self._answer = self._answer, None, Answer()
-        answer.critical_path_seconds += self._relay_seconds
+        path = 0.0  # how long the call would have taken with a core for each host
+        for ready, adding in sorted(self._finished):
+            path = max(path, ready) + adding
+        answer.critical_path_seconds = path
         answer.working_seconds[host.number] = self._unreported_seconds
         answer.wire_bytes += self._wire_bytes
         self._wire_bytes, self._unreported_seconds = 0, 0.0

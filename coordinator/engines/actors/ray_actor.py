@@ -17,6 +17,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cachegame.agents.channels.switchboard import Address, Switchboard
@@ -107,6 +108,10 @@ class EngineActor:
             settings = dataclasses.replace(installation.settings, function=function, bounds=bounds)
             self.server.install(epoch, installation._replace(settings=settings))
             self.is_eager = is_eager
+            if not (is_eager or settings.round_seconds):
+                # Speed trick: on a shared core, do not break in on the actor that has woken us.
+                with suppress(AttributeError, OSError):
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
         self._do(task)
 

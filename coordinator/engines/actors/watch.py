@@ -19,7 +19,7 @@ from cachegame.coordinator.engines.engine import NO_MEMORY, SAVE_MEMORY, Lost
 ANSWER_SECONDS = 90.0
 START_SECONDS = 300.0  # for an actor's first sign of life, since that of any other
 QUIET_SECONDS = 0.2  # of waiting, after which pulses are asked for
-_PULSE_SECONDS_AN_ACTOR = 0.01  # so that pulses take about a tenth of the coordinator's time
+_PULSE_SECONDS_AN_ACTOR = 0.1  # between pulses, so that they take about a hundredth of a core
 _FRESH_SECONDS = 5.0
 
 
