@@ -127,7 +127,7 @@ def test_names_stay_text_in_a_sweep(open_report, hostile_game, tmp_path):
     assert costs[:5] == ["hops", *NAMES[:3], "'=1+1"]
     page = open_report(tmp_path / "out")
     assert all(name in page.inner_text("body") for name in NAMES[:4])
-    assert (page.locator("script").count(), page.locator("img").count()) == (0, 10)
+    assert (page.locator("script").count(), page.locator("img").count()) == (0, 11)
 
 
 def test_names_stay_text_in_the_terminal(cli, hostile_game):
