@@ -14,7 +14,7 @@ _CHUNK_REQUESTS = 2**16
 Requests = tuple[Array, Array]  # a node and an item for each
 
 
-class Piece(NamedTuple):
+class Stretch(NamedTuple):
     """Successive rows of a trace."""
 
     node: Array
@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 class Trace:
     """Unless there is an `obstacle`, counting these requests gives exactly the game's rates."""
 
-    read: Callable[[], Iterable[Piece]]
+    read: Callable[[], Iterable[Stretch]]
     objects: tuple[str, ...]  # all that the file names
     items: tuple[str, ...]  # those in the game's catalogue
     requests_by_node: Array  # 0 at an idle node, whatever the file says
@@ -55,8 +55,8 @@ class Trace:
             raise InputError(self.obstacle)
         index = {item: number for number, item in enumerate(self.items)}
         item_of = np.array([index.get(label, -1) for label in self.objects])
-        for piece in self.read():
-            for node, item in piece.written_out():
+        for stretch in self.read():
+            for node, item in stretch.written_out():
                 if not (made := self.requests_by_node.take(node) > 0).all():
                     node, item = node[made], item[made]
                 if len(node):

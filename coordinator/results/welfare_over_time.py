@@ -13,7 +13,7 @@ from cachegame.base.compiled import Array, kernel, light, prefetch
 from cachegame.coordinator.results.flip_log import in_blocks
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.welfare.congested import true_welfare
-from cachegame.coordinator.welfare.nearest import steps_within_reach
+from cachegame.coordinator.welfare.nearest import increments_within_reach
 from cachegame.topologies.congestion import price_factor, traffic_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, keys_of
@@ -32,18 +32,20 @@ def welfare_after(
     rows = int(np.clip(game.routes_by_node.sum() // _CELLS_A_ROW, BLOCK_ROWS, _MOST_BLOCK_ROWS))
     blocks, holdings = in_blocks(history.log.after(since), rows), history.profile(since)
     if game.reach:
-        stepped = steps_within_reach(game, holdings, blocks)
+        with_increments = increments_within_reach(game, holdings, blocks)
     elif game.is_congested:
-        stepped = _steps_under_congestion(game, holdings, blocks, workers or game.pieces())
+        with_increments = _increments_under_congestion(
+            game, holdings, blocks, workers or game.pieces()
+        )
     else:
-        stepped = _steps_along_paths(holdings, blocks, workers or game.pieces())
-    for flips, steps in stepped:
-        after = welfare + np.cumsum(steps)
+        with_increments = _increments_along_paths(holdings, blocks, workers or game.pieces())
+    for flips, increments in with_increments:
+        after = welfare + np.cumsum(increments)
         welfare = float(after[-1])
         yield flips, np.maximum(after, 0)
 
 
-def _steps_along_paths(
+def _increments_along_paths(
     holdings: Holdings, blocks: Iterator[Array], workers: Workers
 ) -> Iterator[tuple[Array, Array]]:
     """Each block, with what each of its flips adds to the welfare."""
@@ -52,17 +54,17 @@ def _steps_along_paths(
         if earlier:
             holdings = holdings.flipped(keys_of(*earlier, holdings.item_count))
         earlier = nodes, items = flips["node"].copy(), flips["item"].copy()
-        steps, numbers = np.zeros(len(flips)), workers.pieces.having(items)
-        for strips in workers.map(_steps_in_piece, numbers, holdings.keys, nodes, items):
+        increments, numbers = np.zeros(len(flips)), workers.pieces.having(items)
+        for strips in workers.map(_increments_in_piece, numbers, holdings.keys, nodes, items):
             for positions, own in strips:
-                steps[positions] = own
-        yield flips, steps
+                increments[positions] = own
+        yield flips, increments
 
 
-def _steps_in_piece(
+def _increments_in_piece(
     pieces: Pieces, number: int, keys: Array, nodes: Array, items: Array
 ) -> list[tuple[Array, Array]]:
-    """For each strip, the positions of its flips and their steps."""
+    """For each strip, the positions of its flips and their increments."""
     return [
         (own.astype(np.int32), _flip(*state, np.empty((0, 3)))[0])
         for own, state in _flips_by_strip(pieces, number, keys, nodes, items)
@@ -81,7 +83,7 @@ def _flips_by_strip(
             yield own, (strip.forest, held, flows_in(strip.forest, strip.rates, held), *cells)
 
 
-def _steps_under_congestion(
+def _increments_under_congestion(
     game: Game, holdings: Holdings, blocks: Iterator[Array], workers: Workers
 ) -> Iterator[tuple[Array, Array]]:
     """Each block, with what each of its flips takes off the congested cost."""
@@ -94,7 +96,7 @@ def _steps_under_congestion(
         reliefs = np.concatenate(list(found))
         reliefs = reliefs[np.lexsort((reliefs[:, 0], reliefs[:, 1]))]  # by link, then in order
         (position, link), taken = reliefs[:, :2].astype(np.int64).T, reliefs[:, 2]
-        traffic, steps = traffic_of(game, holdings.keys, workers), np.zeros(len(flips))
+        traffic, increments = traffic_of(game, holdings.keys, workers), np.zeros(len(flips))
         starts = np.flatnonzero(np.diff(link, prepend=-1))
         for start, end in pairwise([*starts.tolist(), len(link)]):
             own, at = slice(start, end), link[start]
@@ -102,9 +104,9 @@ def _steps_under_congestion(
             volume = taken[own] * game.sizes[items[position[own]]]
             load = traffic.load[at] - np.append(0, volume.cumsum())
             cost = network.cost[at] * rate * price_factor(load / network.bandwidth[at])
-            np.subtract.at(steps, position[own], np.diff(cost))
+            np.subtract.at(increments, position[own], np.diff(cost))
         holdings = holdings.flipped(keys_of(nodes, items, holdings.item_count))
-        yield flips, steps
+        yield flips, increments
 
 
 def _reliefs_in_piece(
@@ -131,7 +133,7 @@ def _flip(
     every entry up to there. Also returns the count of those hops. `reliefs`, unless it is empty,
     gets a row for each: the flip's number, the link, and the flow taken off it.
     """
-    steps, hops = np.zeros(len(rows)), 0
+    increments, hops = np.zeros(len(rows)), 0
     for number, lead in enumerate(rows):
         soon = forest.entry_of[rows[min(number + _AHEAD, len(rows) - 1)]]
         prefetch(forest.parent, soon)
@@ -151,10 +153,10 @@ def _flip(
                 flow[hop, column] -= taken
                 if held[hop, column]:
                     break
-            steps[number] += taken * distance
+            increments[number] += taken * distance
             has_more_routes = row + 1 < len(forest.lead) and forest.lead[row + 1] == lead
             row = row + 1 if has_more_routes else -1
-    return steps, hops
+    return increments, hops
 
 
 class Spread:

@@ -60,15 +60,15 @@ def _serve(
     return values, by_node, load
 
 
-def steps_within_reach(
+def increments_within_reach(
     game: Game, holdings: Holdings, blocks: Iterator[Array]
 ) -> Iterator[tuple[Array, Array]]:
-    """Each block of changes to these holdings, with what each change adds to welfare."""
+    """Each block of flips of these holdings, with what each flip adds to welfare."""
     routes, candidates, holds = game.routes, game.candidates, _table(game, holdings)
     users = _users(routes, candidates, len(game.items))
-    for changes in blocks:
-        nodes, items = changes["node"].copy(), changes["item"].copy()
-        yield changes, _flip(routes, candidates, users, holds, nodes, items)
+    for flips in blocks:
+        nodes, items = flips["node"].copy(), flips["item"].copy()
+        yield flips, _flip(routes, candidates, users, holds, nodes, items)
 
 
 @light
@@ -98,15 +98,15 @@ def _flip(
     nodes: Array,
     items: Array,
 ) -> Array:
-    steps, (first, entries) = np.zeros(len(nodes)), users
-    for step, node in enumerate(nodes):
-        item, key = items[step], np.int64(node) * holds.shape[1] + items[step]
+    increments, (first, entries) = np.zeros(len(nodes)), users
+    for flip, node in enumerate(nodes):
+        item, key = items[flip], np.int64(node) * holds.shape[1] + items[flip]
         sign, holds[node, item] = -1.0 if holds[node, item] else 1.0, False
         for entry in entries[first[key] : first[key + 1]]:
             row, server, offer = candidates.first[entry], candidates.first[entry + 1] - 1, np.inf
             while row < server and not holds[candidates.node[row], item]:
                 offer = candidates.cost[row] if candidates.node[row] == node else offer
                 row += 1
-            steps[step] += sign * routes.rate[entry] * max(candidates.cost[row] - offer, 0.0)
+            increments[flip] += sign * routes.rate[entry] * max(candidates.cost[row] - offer, 0.0)
         holds[node, item] = sign > 0
-    return steps
+    return increments

@@ -22,7 +22,7 @@ STORED = ROOT / "tests" / "stored" / "1"  # written by a release; never to be ed
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("release", ["1", "2", "3"])
+@pytest.mark.parametrize("release", ["1", "2", "3", "4"])
 def test_the_released_interface_is_still_there(release):
     released = json.loads((STORED.parent / release / "interface.json").read_text())
     assert all(getattr(cachegame, name) for name in released["python"])
@@ -34,7 +34,7 @@ def test_the_released_interface_is_still_there(release):
 SIGNATURES = json.loads((STORED.parent / "2" / "signatures.json").read_text())
 
 
-@pytest.mark.parametrize("release", ["2", "3"])
+@pytest.mark.parametrize("release", ["2", "3", "4"])
 def test_every_released_call_and_attribute_is_still_there(release):
     released = json.loads((STORED.parent / release / "signatures.json").read_text())
     assert signatures.broken(released) == []
@@ -103,6 +103,17 @@ def test_a_stored_run_with_congestion_opens_and_repeats(cli, tmp_path):
     assert stored.congestion.keys() <= again.congestion.keys() and stored.profile == again.profile
     assert again.congestion["swing"]["cost"] == pytest.approx(stored.congestion["swing"]["cost"])
     assert again.welfare == pytest.approx(stored.welfare)
+
+
+def test_a_stored_run_with_a_late_fault_and_a_comparison_with_replanning_open(tmp_path):
+    stored = cachegame.read(STORED.parent / "4" / "run-with-late-fault")
+    again = cachegame.run(cachegame.load(stored.source, **stored.game_options), **stored.options)
+    for old, new in zip(stored.phases, again.phases, strict=True):
+        assert (old["changes"], old["profile"]) == (new["changes"], new["profile"])
+    assert "crash of 1" in cachegame.report(stored, tmp_path / "run.html").read_text("utf-8")
+    shutil.copy(STORED.parent / "4" / "comparison.json", tmp_path)
+    assert cachegame.read(tmp_path)["compare_options"]["replan"] == 100
+    assert "tinylfu" in cachegame.report(tmp_path).read_text(encoding="utf-8")
 
 
 def test_a_stored_sweep_keeps_the_dip_after_a_late_change():

@@ -20,6 +20,7 @@ STORED = Path(__file__).parents[1] / "stored" / "1"
         ("1/run", run_digest),
         ("2/run", timed_run_digest),
         ("3/run", timed_run_digest),
+        ("4/run", timed_run_digest),
         ("4/congested-run", timed_run_digest),
     ],
 )

@@ -31,7 +31,7 @@ from cachegame.topologies.formats.headings import words
 from cachegame.topologies.formats.numerals import RATE_UNITS, SIZE_UNITS, decimal_mark, read_numbers
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import GameOptions
-from cachegame.topologies.trace import Piece, Trace
+from cachegame.topologies.trace import Stretch, Trace
 
 KEPT_SHARE = 0.05  # of the free memory; a longer trace is read again for each replay
 
@@ -55,13 +55,13 @@ class Recorded(NamedTuple):
 
 @dataclass
 class _DemandTotals:
-    room_bytes: float  # for `pieces`
+    room_bytes: float  # for `stretches`
     rows: int = 0
     counts: Totals = field(default_factory=Totals)  # by pair, which is item * nodes + node
     rates: list[tuple[int, int, int]] = field(default_factory=list)  # pair, numeral, line
     sizes: dict[tuple[int, int], int] = field(default_factory=dict)  # (item, numeral) -> line
     last_size: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # numeral, by item
-    pieces: list[Piece] = field(default_factory=list)
+    stretches: list[Stretch] = field(default_factory=list)
     checksums: list[int] = field(default_factory=list)
 
     def add(self, batch: Batch, node_count: int) -> None:
@@ -72,11 +72,11 @@ class _DemandTotals:
             self.rates += zip(pair.tolist(), batch["rate"].tolist(), line.tolist(), strict=True)
         else:
             self.counts.add(pair, batch.get("repeats"))
-            self.pieces.append(piece := _piece(batch))
-            self.checksums.append(_checksum(piece))
-            self.room_bytes -= sum(column.nbytes for column in piece if column is not None)
+            self.stretches.append(stretch := _stretch(batch))
+            self.checksums.append(_checksum(stretch))
+            self.room_bytes -= sum(column.nbytes for column in stretch if column is not None)
             if self.room_bytes < 0:
-                self.pieces.clear()
+                self.stretches.clear()
         if "size" in batch:
             if item.max() >= len(self.last_size):
                 self.last_size = np.append(self.last_size, np.full(item.max() + 1, -1))
@@ -86,28 +86,30 @@ class _DemandTotals:
                 self.sizes.setdefault((number, numeral), at)
 
 
-def _piece(batch: Batch) -> Piece:
+def _stretch(batch: Batch) -> Stretch:
     node, item = (batch[k].astype(np.min_scalar_type(batch[k].max())) for k in ("node", "item"))
-    return Piece(node, item, batch["repeats"].astype(np.int32) if "repeats" in batch else None)
+    return Stretch(node, item, batch["repeats"].astype(np.int32) if "repeats" in batch else None)
 
 
-def _checksum(piece: Piece) -> int:
-    return zlib.crc32(b"".join(column.tobytes() for column in piece if column is not None))
+def _checksum(stretch: Stretch) -> int:
+    return zlib.crc32(b"".join(column.tobytes() for column in stretch if column is not None))
 
 
 def _read_again(
     path: Path, network: Network, placement: Placement, options: GameOptions, checksums: list[int]
-) -> Iterator[Piece]:
+) -> Iterator[Stretch]:
     """A trace's requests from its file, without the notes that the first reading gave."""
     with located(path):
         with quiet():
-            pieces = map(_piece, Reader(open_demand(path, network, options), placement).batches())
+            stretches = map(
+                _stretch, Reader(open_demand(path, network, options), placement).batches()
+            )
         for checksum in checksums:
             with quiet():
-                piece = next(pieces, None)
-            if piece is None or _checksum(piece) != checksum:
+                stretch = next(stretches, None)
+            if stretch is None or _checksum(stretch) != checksum:
                 raise InputError("has changed since the game was built; load the game again")
-            yield piece
+            yield stretch
 
 
 def read_demand(path: Path, network: Network, active: Array, options: GameOptions) -> Recorded:
@@ -140,9 +142,9 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
             pairs.node[:] = -1
         return Recorded(items, sizes, pairs)
     again = partial(_read_again, path.absolute(), network, placement, options, tally.checksums)
-    is_lost = not tally.pieces and not path.is_file()
+    is_lost = not tally.stretches and not path.is_file()
     trace = Trace(
-        partial(iter, tally.pieces) if tally.pieces else again,
+        partial(iter, tally.stretches) if tally.stretches else again,
         items,
         items,
         np.bincount(pairs.node, pairs.rate, len(network)).astype(np.int64),

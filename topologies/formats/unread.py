@@ -59,7 +59,7 @@ _FOLDERS = {
     "result.json": "the folder of a run; give game.json in it, or open it with cachegame report",
     "study.json": "the folder of a sweep; open it with cachegame report, or resume it with --out",
     "comparison.json": "the folder of a comparison; open it with cachegame report",
-    "claims.json": "the folder of the paper's experiments",
+    "claims.csv": "the folder of the paper's experiments",
 }
 _OUR_FORMAT = re.compile(
     r'(?:"format": ?"|"format" content="|,)cachegame\.([a-z-]+)/[0-9]+(?:"|$)', re.M
