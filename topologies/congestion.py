@@ -15,7 +15,7 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NO_KEYS
 from cachegame.topologies.network import Network
 from cachegame.topologies.pieces.recipe import Recipe
-from cachegame.topologies.pieces.strips import flows_in
+from cachegame.topologies.pieces.strips import flows_in, recosted
 from cachegame.topologies.pieces.work import Pieces, Workers
 
 KNEE = 0.95
@@ -58,9 +58,8 @@ def traffic_of(game: Game, keys: Array = NO_KEYS, workers: Workers | None = None
     workers, totals = workers or game.pieces(), np.zeros((2, len(game.network.cost) + 1))
     for strips in workers.map(_traffic_in_piece, workers.pieces.numbers, keys):
         for links, rate, load in strips:
-            np.add.at(totals[0], links, rate)
-            np.add.at(totals[1], links, load)
-    return Traffic(*totals[:, :-1])  # the last is the servers' link, -1
+            totals += [np.bincount(links + 1, amounts, totals.shape[1]) for amounts in (rate, load)]
+    return Traffic(*totals[:, 1:])  # the first is the servers' link, -1
 
 
 def _traffic_in_piece(pieces: Pieces, number: int, keys: Array) -> list[tuple[Array, Array, Array]]:
@@ -88,6 +87,9 @@ def at_costs(game: Game, cost: Array) -> Game:
     priced = dataclasses.replace(game, network=network, requests=requests)
     if "skeleton" in vars(game):  # speed trick: its paths need not be built again
         vars(priced)["skeleton"] = game.skeleton._replace(link_cost=network.costs_and_zero())
+    if not game.is_in_pieces:  # nor need these
+        routes = game.routes._replace(link_cost=network.costs_and_zero())
+        vars(priced).update(routes=routes, whole_strip=recosted(game.whole_strip, routes))
     return priced
 
 

@@ -29,14 +29,15 @@ from cachegame.coordinator.results.swing import Repricings, Swing
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Ending, Halt, Status
 from cachegame.coordinator.timing import mean_latency
-from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.certificate import Motives
+from cachegame.coordinator.welfare.congested import is_sink
 from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.congestion import Traffic, at_load, traffic_of
 from cachegame.topologies.holdings import Holdings
 
 # A play that finds no sink is only measured, and followed by another. So it is not waited for long.
 _SHARE_OF_PATIENCE = 0.1
+_FEW_MOVES = 100  # after a play with more, the next prices will hardly leave every node still
 _MOST_RETURNS = 4  # to a profile that play had left; few runs that make one go on to settle
 
 
@@ -121,12 +122,14 @@ class RepricedPhase:
 
     def _reprice(self) -> tuple[Ending, bool]:
         """Play and measure until a sink or a limit. Also whether the last play came to rest."""
-        most, count, is_at_rest = self.options.max_repricings, 0, False
+        most, count, moves, is_at_rest = self.options.max_repricings, 0, 0, False
         while count <= most and not (count and self.swing.returns == _MOST_RETURNS):
             self.repricings += 1
             # Speed trick: prices at which no node would move need not be sent to the hosts.
-            if not (is_at_rest and self._is_sink_at(self.priced_load)):
-                faults_before, ending = self.faults_passed, self._play()
+            if not (is_at_rest and moves <= _FEW_MOVES and self._is_sink_at(self.priced_load)):
+                faults_before, moves_before = self.faults_passed, self.history.moves
+                ending = self._play()
+                moves = self.history.moves - moves_before
                 if _is_final(ending):
                     return ending, False
                 traffic, is_at_rest = self._traffic(), ending.status == Status.SINK
@@ -152,9 +155,8 @@ class RepricedPhase:
         options, altruism, game = self.options, self.plan.altruism, self.game
         if callable(options.response) and self.stage.happened:  # it is shown those items too
             game = with_stranded_items(game, self.first)
-        found = assess(at_load(game, load), self.history.profile(), altruism)
         motives = Motives(options.response, altruism, options.threshold)
-        return not len(found.certificate(motives).deviators)
+        return is_sink(at_load(game, load), self.history.profile(), motives)
 
     def _play(self, *, must_reach: float = -math.inf, to_the_end: bool = False) -> Ending:
         """At the present prices, until it settles or gives up, but through any fault under way."""

@@ -15,6 +15,7 @@ from cachegame.coordinator.welfare.statistics import Statistics, Tally, gathered
 from cachegame.topologies.fingerprint import requests_term
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
+from cachegame.topologies.pieces.strips import Strip
 from cachegame.topologies.pieces.work import Pieces, Workers
 
 
@@ -47,14 +48,22 @@ class _Examined(NamedTuple):
     request_term: int
 
 
-def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Examined:
-    strips = list(pieces.holding(number, keys))
+def shortlists_in_piece(
+    pieces: Pieces, number: int, strips: list[tuple[Strip, Array]], altruism: Array | None
+) -> list[Shortlist]:
+    """Each strip comes with a table by row of what is held."""
     held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
     for weights in [None] if altruism is None else [None, altruism]:
         values = [item_values(strip, own, weights) for strip, own in strips]
         listed = *pieces.listing(number), pieces.side_by_side(number, values), held
         lists.append(shortlist(*listed, pieces.units))
         del values, listed  # they are as large as the piece
+    return lists
+
+
+def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Examined:
+    strips = list(pieces.holding(number, keys))
+    lists = shortlists_in_piece(pieces, number, strips, altruism)
     term = sum(requests_term(strip) for strip, _ in strips) if len(pieces) > 1 else 0
     return _Examined(tally(strips, pieces.sizes, len(pieces.capacities)), lists, term)
 

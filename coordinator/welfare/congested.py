@@ -5,10 +5,19 @@ the difference, as ever, and a node's gain includes what it saves because others
 The certificate instead takes the profile's prices as given, as the nodes do.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.coordinator.welfare.assessment import Assessment, assess, welfare_of
+from cachegame.coordinator.welfare.assessment import (
+    Assessment,
+    assess,
+    shortlists_in_piece,
+    welfare_of,
+)
+from cachegame.coordinator.welfare.certificate import Motives, judge
+from cachegame.coordinator.welfare.shortlist import Shortlist, merged
 from cachegame.topologies.congestion import at_costs, congested_cost, prices, traffic_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -30,6 +39,17 @@ def assess_congested(game: Game, holdings: Holdings, altruism: Array | None) -> 
         cost_after=congested_cost(network, traffic),
     )
     return found._replace(statistics=statistics, gains_at_fixed_prices=found.statistics.gains)
+
+
+def is_sink(game: Game, holdings: Holdings, motives: Motives) -> bool:
+    """In an ordinary game: the certificate's verdict alone, without the work for statistics."""
+    pieces, lists = game.pieces(), list[Shortlist]()
+    for number in pieces.numbers:
+        strips = list(pieces.holding(number, holdings.keys))
+        found = shortlists_in_piece(pieces, number, strips, motives.altruism)
+        lists = list(map(partial(merged, units=game.units), lists, found)) if lists else found
+    unused_gains = np.ones(len(game.network))
+    return not len(judge(game, holdings, lists, unused_gains, motives).deviators)
 
 
 def _costs_without_caches(game: Game) -> Array:

@@ -114,6 +114,14 @@ class Trees(NamedTuple):
         return _forest(parent, node, self.cost[node, tree], *by_entry, np.empty(0))
 
 
+def recosted(strip: Strip, routes: Routes) -> Strip:
+    """A listed strip, for routes that differ from its own in their costs alone."""
+    cost = frozen(routes.link_cost[strip.forest.link], np.float64)
+    to_server = frozen(_from_the_servers(strip.forest.parent, cost)[1], np.float64)
+    forest = strip.forest._replace(cost=cost, to_server=to_server)
+    return strip._replace(forest=forest, routes=routes)
+
+
 def _forest(
     parent_by_row: Array,
     row: Array,
