@@ -28,4 +28,4 @@ class EvictionRule(Protocol):
 
 
 def eviction_rule(name: str) -> EvictionRule:
-    return cast(EvictionRule, importlib.import_module(f"{__name__}.{name}"))
+    return cast(EvictionRule, importlib.import_module(f"{__name__}.{name.replace('-', '_')}"))
