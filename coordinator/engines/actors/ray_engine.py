@@ -47,9 +47,11 @@ class RayEngine(Engine):
         # Ray repeats a call whose connection was reset; every call of ours can bear that.
         options = {"num_cpus": 0, "max_concurrency": ray_actor.THREADS, "max_task_retries": -1}
         self.remote_class = ray.remote(**options)(ray_actor.EngineActor)
-        self.places: dict[int, machines.Machine] = {}  # by host, as are the next two
+        self.places: dict[int, machines.Machine] = {}  # by host, as are the next three
         self.names: dict[int, int] = {}
+        self.addresses: dict[int, Any] = {}
         self.route_counts = np.full(count, needs.routes / count)
+        self.prepared: dict[int, bool] = {}  # by an actor's name: whether it was to be light
         self.new_names = itertools.count(ray_actor.COORDINATOR_NAME + 1)
         self.timesheet: _Timesheet | None = None
 
@@ -66,14 +68,16 @@ class RayEngine(Engine):
         prepared = self.watch.gather(
             preparing, lambda count: self.progress(f"starting actors: {count:,} of {total:,}")
         )
+        for host, (address, _) in prepared.items():
+            is_light = self.needs.is_light(total, self.route_counts[host])
+            self.prepared[self.names[host]], self.addresses[host] = is_light, address
         # One actor on each machine compiles; the others then find the code on disk.
         pioneers = {self.places[host]: host for host, (_, must) in prepared.items() if must}
         if pioneers:
             announce_compiling()
-        for group in (pioneers.values(), sorted(prepared.keys() - pioneers.values())):
+        for group in (pioneers.values(), sorted(set(self.hosts) - set(pioneers.values()))):
             self.watch.gather({host: install_on(host) for host in group})
-        addresses = {host: address for host, (address, _) in prepared.items()}
-        self.carrier.connect(self.names, addresses, peers)
+        self.carrier.connect(self.names, self.addresses, peers)
         self.timesheet = self.timesheet or _Timesheet(bool(plan.settings.round_seconds))
 
     def call(self, calls: list[Call], meanwhile: Callable[[], None]) -> Answer:
@@ -130,14 +134,13 @@ class RayEngine(Engine):
             self.watch.add(host, placed.remote(self.carrier.switchboard.secret, self.names[host]))
 
     def _prepare(self) -> dict[int, Any]:
-        return {
-            host: actor.prepare.remote(
-                self.places[host].address,
-                self.ports,
-                self.needs.is_light(len(self.hosts), self.route_counts[host]),
-            )
-            for host, actor in self.actors.items()
-        }
+        """Ask the actors that are new, or whose part is now of another size, to get ready."""
+        asked = {}
+        for host, actor in self.actors.items():
+            is_light = self.needs.is_light(len(self.hosts), self.route_counts[host])
+            if self.prepared.get(self.names[host]) != is_light:
+                asked[host] = actor.prepare.remote(self.places[host].address, self.ports, is_light)
+        return asked
 
     def _installer(self, epoch: int, plan: Plan) -> Callable[[int], Any]:
         """With generated demand each actor builds its own part, unless that is quicker than loading
