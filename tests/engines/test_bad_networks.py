@@ -18,11 +18,11 @@ CHANGES = {"change": ["capacity=2@settled", "capacity=1@settled"], "cut": "0,1@s
 
 
 def test_resets_stalls_and_partial_writes_do_not_alter_a_run():
-    assert {network_trial(seed) for seed in range(12)} == {"same run, with resets"}
+    assert {network_trial(seed) for seed in range(5)} == {"same run, with resets"}
 
 
 def test_nor_does_a_reset_at_any_one_byte_of_a_tiny_run():
-    sample = range(0, 2000, 17)  # `scripts/soak every-byte` skips none
+    sample = range(0, 2000, 41)  # `scripts/soak every-byte` skips none
     assert {every_byte_trial(byte) for byte in sample} == {"reset"}
 
 

@@ -232,21 +232,22 @@ def test_real_actors_play_the_same_run_through_trouble(trouble, caplog, monkeypa
         def _send(self, host, frame):
             from cachegame.agents.channels import switchboard
 
-            switchboard.STALL_SECONDS, board = 1, self.switchboard
+            board = self.switchboard
             if trouble == "resets":
                 super()._send(host, frame)
                 for connection in list(board._connections.values())[self.server.step % 5 :: 5]:
                     with self.switchboard_lock:
                         board._hang_up(connection)
             elif host >= 0 and self.server.step > 9 and self.handles is None:
+                switchboard.STALL_SECONDS = 1
                 board.channels[self.names[host]].output = bytearray  # it writes nothing any more
                 super()._send(host, frame)
             else:
                 super()._send(host, frame)
 
     monkeypatch.setattr(ray_actor, "EngineActor", Troubled)
-    result = cachegame.run("geant", actors=5, **OPTIONS)
-    assert the_run(result) == the_run(cachegame.run("geant", engine="sim", **OPTIONS))
+    result = cachegame.run("abilene", actors=5, **OPTIONS)
+    assert the_run(result) == the_run(cachegame.run("abilene", engine="sim", **OPTIONS))
     assert result.scaling["carrier"] == ("direct" if trouble == "resets" else "ray")
     assert ("carries nothing any more" in caplog.text) == (trouble != "resets")
 

@@ -110,12 +110,6 @@ def choose_actor_count(
             f"{node_count:,} nodes are packed into {plural(count, 'actor')}, "
             "since there is no room for one a node (see --actors)"
         )
-    if count > most_by_files:
-        raise InputError(
-            f"{plural(count, 'actor')} would need {_FILES_OF_RAY + _FILES_AN_ACTOR * count:,} open "
-            f"files, and the limit is {limits.open_files():,}; raise `ulimit -n`, ask for fewer "
-            "--actors, or use --engine sim"
-        )
     if not _fits(needs, count, machines):
         each = needs.of_actor(count)
         remedy = "ask for fewer --actors, or use --engine sim or a larger cluster"
@@ -124,5 +118,11 @@ def choose_actor_count(
         raise InputError(
             f"{plural(count, 'actor')} of {each / 1e9:,.1f} GB each do not fit the memory of these "
             "machines; ask for more --actors, so that each is smaller"
+        )
+    if count > most_by_files:
+        raise InputError(
+            f"{plural(count, 'actor')} would need {_FILES_OF_RAY + _FILES_AN_ACTOR * count:,} open "
+            f"files, and the limit is {limits.open_files():,}; raise `ulimit -n`, ask for fewer "
+            "--actors, or use --engine sim"
         )
     return count
