@@ -1,10 +1,11 @@
 """The engine on a network that stalls and resets, and with a death at each step of the way."""
 
 import itertools
+import random
 
 import pytest
 from change_trials import check_phases
-from local_engine import run_on_hosts
+from local_engine import ShuffledNetwork, run_on_hosts
 from trials import every_byte_trial, network_trial, the_run
 
 import cachegame
@@ -95,10 +96,28 @@ def test_after_a_death_no_path_is_new_again(monkeypatch):
     assert outstanding == [False, True, False]  # the start, the cut, the restart
 
 
-def test_batches_that_were_in_flight_at_a_change_are_void():
+class Echoing(ShuffledNetwork):
+    """At each installation, every frame that was ever sent comes again, before any new one."""
+
+    def __init__(self):
+        super().__init__(random.Random(0))
+        self.sent, self.echoes = [], []
+
+    def connect(self, names, peers):
+        self.echoes = list(self.sent)
+
+    def send(self, sender, receiver, frame):
+        self.sent.append((receiver, frame))
+        super().send(sender, receiver, frame)
+
+    def deliver(self):
+        return [self.echoes.pop()] if self.echoes else super().deliver()
+
+
+def test_frames_that_were_in_flight_at_a_change_are_void():
     game, options = cachegame.load("geant"), {"latency": 1, "change": "shuffle=1@1.5"}
     alone = the_run(cachegame.run(game, engine="sim", no_bound=True, **options))
-    assert the_run(run_on_hosts(game, 6, **options)) == alone
+    assert the_run(run_on_hosts(game, 6, network=Echoing(), **options)) == alone
 
 
 def test_the_coordinator_calls_only_the_relays():
