@@ -115,7 +115,7 @@ class Echoing(ShuffledNetwork):
 
 
 def test_frames_that_were_in_flight_at_a_change_are_void():
-    game, options = cachegame.load("geant"), {"latency": 1, "change": "shuffle=1@1.5"}
+    game, options = cachegame.load("geant"), {"latency": 1, "change": "shuffle=1@6.5"}
     alone = the_run(cachegame.run(game, engine="sim", no_bound=True, **options))
     assert the_run(run_on_hosts(game, 6, network=Echoing(), **options)) == alone
 
