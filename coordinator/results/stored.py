@@ -44,7 +44,7 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
 }
 _SAME_WITHIN = 1e-6
 LONG_LINE_BYTES = 2**16  # of `result.json`; a large key on such a line is parsed when it is needed
-TRACE_BLOCK_BYTES = 2**22
+TRACE_BLOCK_BYTES = 2**20
 _KEY_OF_LINE = re.compile(rb' "(\w+)": ([\[{]?)')
 
 

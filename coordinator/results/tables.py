@@ -1,5 +1,6 @@
 """A result as columns. None of them needs the game."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,7 +56,10 @@ def _moves(details: Details) -> Columns:
     with memory.without_collecting():
         for moves in map(trace_text.moves_in, details.trace_blocks()):
             for key, column in columns.items():
-                column += [move.get(key, False) for move in moves]
+                if key in ("crash", "evicted"):  # a line has these only if they are true
+                    column += [key in move for move in moves]
+                else:
+                    column += map(operator.itemgetter(key), moves)
     return columns
 
 
