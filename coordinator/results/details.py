@@ -64,7 +64,7 @@ class Details(ABC):
             for line in sorted(
                 {*range((-lines_before - 1) % stride, len(counts), stride), len(counts) - 1}
             ):
-                move = trace_text.move_on(lines[start[line] : start[line + 1]])
+                (move,) = trace_text.moves_in(lines[start[line] : start[line + 1]])
                 sample.append({**move, "count": int(counts[line])})
             lines_before, moves_before = lines_before + len(counts), int(counts[-1])
         return sample

@@ -1,6 +1,5 @@
 """The lines of `trace.jsonl`: written from flips and read back, a block of many at a time."""
 
-import json
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,11 +76,6 @@ def moves_in(lines: bytes) -> list[Move]:
     with memory.without_collecting():
         moves: list[Move] = files.own_json(b"[" + lines.rstrip().replace(b"\n", b",") + b"]")
     return moves
-
-
-def move_on(line: bytes) -> Move:
-    move: Move = json.loads(line)
-    return move
 
 
 def figures_in(lines: bytes, *, has_phases: bool) -> Figures:
