@@ -1,9 +1,8 @@
-"""All that touches Numba itself. Only a process that turns to compiled code imports this."""
+"""How Numba compiles our kernels. Only a process that turns to compiled code imports this."""
 
 import hashlib
 import os
 import sys
-import tempfile
 import types
 import typing
 import weakref
@@ -18,6 +17,7 @@ from numba.core import cgutils, event
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from cachegame.base.code_cache import CodeCache
 from cachegame.base.progress import announce_compiling
 
 _OWN_SOURCE = Path(__file__).read_bytes()  # now, since an upgrade may soon replace the file
@@ -87,12 +87,8 @@ def cached(function: Any, options: dict[str, bool]) -> Any:
     twin = _copy(function)
     twin.__qualname__ += "_" + _digest(function, options)
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(twin)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # neither the install nor the home folder can be written
-        with suppress(RuntimeError, OSError):  # if nothing can, every process compiles
-            numba.config.CACHE_DIR = _private_folder()
-            dispatcher.enable_caching()
+    with suppress(RuntimeError, OSError):  # if no folder can be written, every process compiles
+        dispatcher._cache = CodeCache(twin)
     _ours.add(dispatcher)
     return dispatcher
 
@@ -105,19 +101,9 @@ def _copy(function: Any) -> Any:
     return twin
 
 
-def _private_folder() -> str:
-    """Compiled code is run as it is found, so nobody else may be able to write here."""
-    folder = Path(tempfile.gettempdir()) / f"cachegame-compiled-{os.getuid()}"
-    folder.mkdir(0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o077:
-        raise PermissionError(folder)
-    return str(folder)
-
-
 def is_ready(dispatcher: Any) -> bool:
     folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
-    return bool(dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{name}-*.nbi"))))
+    return bool(dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{name}-*.nbc"))))
 
 
 def make_callable_from_kernels(function: Callable[..., Any], *, is_prefetch: bool) -> None:
