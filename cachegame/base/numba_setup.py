@@ -14,6 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
@@ -163,3 +164,9 @@ def _start_without_importing_blas() -> None:
 
 _start_without_importing_blas()
 event.register("numba:compile", _Announcer())
+# A solver's process must not be forked off while another thread is in the middle of compiling.
+os.register_at_fork(
+    before=global_compiler_lock.acquire,
+    after_in_parent=global_compiler_lock.release,
+    after_in_child=global_compiler_lock.release,
+)

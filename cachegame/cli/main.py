@@ -2,7 +2,6 @@
 
 import os
 import sys
-import threading
 from collections.abc import Sequence
 
 import click
@@ -50,6 +49,4 @@ def _status_of(arguments: Sequence[str]) -> int:
 def main() -> None:
     status = execute(sys.argv[1:])
     terminal.release()
-    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
-        os._exit(status)  # an interrupted solver cannot be stopped, and would upset a normal exit
     sys.exit(status)

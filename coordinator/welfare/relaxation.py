@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.base.process.apart import Died, apart
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import lead_of, leads
 
 LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
+_HARMLESS_NONZEROS = 10_000  # so few take HiGHS little memory, and little more time than a fork
 _LP_GAP = 1e-7
 _FINEST_ROOM = 20_000  # whole numbers up to this are far apart, next to HiGHS's tolerances
 
@@ -99,9 +101,15 @@ def relaxation_bound(game: Game) -> Relaxation | None:
     if not len(choices) or not weights.any():
         return Relaxation(0.0, shares)
     unit = 2.0 ** np.round(np.log2(weights.max() / OBJECTIVE_SCALE))
-    solved = linprog(
-        -weights / unit, matrix, limits, bounds=(0, 1), options={"time_limit": LP_SECONDS}
-    )
+
+    def solve() -> Any:
+        options = {"time_limit": LP_SECONDS}
+        return linprog(-weights / unit, matrix, limits, bounds=(0, 1), options=options)
+
+    try:
+        solved = solve() if matrix.nnz <= _HARMLESS_NONZEROS else apart(solve)
+    except (Died, MemoryError):
+        return None
     if solved.status != 0:
         return None
     # Any prices give a bound, so this one holds whatever the solver's tolerances.

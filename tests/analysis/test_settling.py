@@ -92,13 +92,14 @@ def test_no_equilibrium_names_its_nodes_and_has_nothing_to_start_from(cli, tmp_p
 
 
 def test_ctrl_c_gives_and_saves_what_is_known(cli, tmp_path, monkeypatch):
-    add = listing._Solutions.add
+    add, caller = listing._Solutions.add, os.getpid()
 
     def interrupting(found, *arguments):
         is_first = not found.count
         add(found, *arguments)
         if is_first:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(caller, signal.SIGINT)
+            os.kill(os.getpid(), signal.SIGINT)  # as to a whole job: the solver gets it too
 
     monkeypatch.setattr(listing._Solutions, "add", interrupting)
     outcome = cli("analyze", "geant", "--idle", 15, "--exact", "--out", tmp_path)

@@ -66,3 +66,29 @@ def test_a_digest_holds_nothing_that_differs_from_process_to_process(room):
         for value in vars(importlib.import_module(found.name)).values():
             if isinstance(value, compiled.Kernel):
                 assert " at 0x" not in repr(list(numba_setup._parts(value, (), set()))), value
+
+
+def test_no_state_of_the_cache_fails_a_run(tmp_path):
+    (tmp_path / "doubling.py").write_text(
+        "from cachegame.base.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
+
+    def compiled_again(first=""):
+        script = f"""
+            {first}
+            from doubling import twice
+            assert repr((twice(2), twice(1.25))) == "(4, 2.5)"
+            print(twice.compiled.stats.cache_misses.total())
+            """
+        return int(python(script, tmp_path, PYTHONDONTWRITEBYTECODE="1").stdout)
+
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert compiled_again(full_disk) == 2 and not any((tmp_path / "__pycache__").iterdir())
+    assert (compiled_again(), compiled_again()) == (2, 0)
+    one, other = (tmp_path / "__pycache__").iterdir()  # no index, which two writers could tear
+    code = one.read_bytes()
+    flipped = code[:1000] + bytes([code[1000] ^ 1]) + code[1001:]
+    for damaged in (b"", flipped, other.read_bytes()):
+        one.write_bytes(damaged)
+        assert compiled_again() == 1
+    assert compiled_again() == 0

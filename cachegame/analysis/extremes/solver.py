@@ -9,16 +9,15 @@ HiGHS works within tolerances, and its "optimal" and "infeasible" can be wrong. 
 4. No acceptable profile that was found without the solver may beat them.
 """
 
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.base.process.apart import Died, apart
 from cachegame.coordinator.welfare.relaxation import OBJECTIVE_SCALE, Program
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.game import Game
@@ -95,7 +94,10 @@ def _solve_checked(
         if (left := deadline - time.monotonic()) <= 0:
             return found._replace(obstacle="time")
         weights = sign * np.minimum(program.weights, clip) / clip * settings.scale
-        solved = _maximise(problem, weights, [*cuts, *examined], settings, left)
+        try:
+            solved = _maximise(problem, weights, [*cuts, *examined], settings, left)
+        except Died:
+            return found._replace(obstacle="solver-died")
         if solved.status == _INFEASIBLE and (found.held is None or examined):
             return found
         if solved.x is None:
@@ -153,25 +155,17 @@ def _maximise(
     options = {"time_limit": max(seconds, 1e-3), "mip_rel_gap": 0, "presolve": settings.presolve}
     if program.matrix.nnz <= _SMALL_PROGRAM:  # this heuristic would take longer than the solve
         options["mip_heuristic_run_feasibility_jump"] = False
-    outcome: Future[Any] = Future()
 
-    def solve() -> None:
-        try:
-            solved = milp(
-                -weights[order],
-                constraints=LinearConstraint(matrix[:, order], ub=limits),
-                integrality=order < problem.integers,
-                bounds=Bounds(0, 1),
-                options=options,
-            )
-            solved.x = None if solved.x is None else solved.x[order]
-            outcome.set_result(solved)
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    with warnings.catch_warnings():
+    def solve() -> Any:
         warnings.filterwarnings("ignore", "Unrecognized options")
-        worker = threading.Thread(target=solve, name="HiGHS", daemon=True)
-        worker.start()
-        worker.join()  # in a thread, so that Ctrl-C is heard meanwhile
-    return outcome.result()
+        return milp(
+            -weights[order],
+            constraints=LinearConstraint(matrix[:, order], ub=limits),
+            integrality=order < problem.integers,
+            bounds=Bounds(0, 1),
+            options=options,
+        )
+
+    solved = apart(solve)
+    solved.x = None if solved.x is None else solved.x[order]
+    return solved

@@ -9,12 +9,12 @@ If a subgame has no equilibrium, neither has the game. That is believed only onc
 agrees, on the clauses of some nodes that cannot all be content.
 """
 
+import importlib
 import math
-import threading
+import mmap
 import time
 from collections import Counter, deque
 from collections.abc import Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cache
@@ -28,6 +28,7 @@ from cachegame.analysis.extremes.sat.clauses import Formula, TooClose
 from cachegame.analysis.extremes.sat.subgames import Remainder, Subgame
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
+from cachegame.base.process.apart import Died, started_apart
 from cachegame.topologies.game import Game
 
 MOST_LISTED = 10_000  # solutions of one subgame
@@ -47,7 +48,7 @@ class Listing(NamedTuple):
     """Profiles are flags by the entries of `game.as_paths`."""
 
     found: int  # how many equilibria were found, up to GREATEST_COUNT
-    obstacle: str | None  # why there may be others: time, interrupted, size or precision
+    obstacle: str | None  # why there may be others: time, interrupted, size, precision, solver-died
     worst: Array | None = None  # of those found
     best: Array | None = None
     below_worst: Array | None = None  # no equilibrium has less welfare than this profile
@@ -78,24 +79,30 @@ class _Solutions:
 def list_equilibria(game: Game, limits: Limits, seconds: float) -> tuple[Listing, bool]:
     """What was found within the time, and whether Ctrl-C cut that short."""
     remainder, is_interrupted = Remainder(game, limits), False
-    findings, stop = [_Solutions(subgame) for subgame in remainder.subgames()], threading.Event()
-    deadline = time.monotonic() + seconds
+    findings = [_Solutions(subgame) for subgame in remainder.subgames()]
+    deadline, nodes = time.monotonic() + seconds, np.arange(len(game.nodes))
+    must_stop = mmap.mmap(-1, 1)  # one byte, which the solver's process sees too
 
-    def work() -> None:
+    def work() -> Listing:
         with closing(_take_turns(remainder, findings)) as steps:
             for _ in steps:
-                if stop.is_set() or time.monotonic() > deadline:
-                    return
+                if must_stop[0] or time.monotonic() > deadline:
+                    break
+        return _combined(remainder, findings, nodes)
 
-    # On the main thread, the solver would take Ctrl-C for itself.
-    with ThreadPoolExecutor(1, "SAT") as worker:
-        try:
-            worker.submit(work).result()
-        except KeyboardInterrupt:
-            is_interrupted = True
-        finally:
-            stop.set()
-    listing = _combined(remainder, findings, np.arange(len(game.nodes)))
+    if not findings:  # elimination has left nothing to solve
+        return work(), False
+    for module in ("pysat.card", "pysat.solvers"):  # here, or each process would load them anew
+        importlib.import_module(module)
+    try:
+        with started_apart(work) as await_listing:
+            try:
+                listing = await_listing()
+            except KeyboardInterrupt:
+                is_interrupted = must_stop[0] = True
+                listing = await_listing()
+    except Died:
+        listing = _combined(remainder, findings, nodes)._replace(obstacle="solver-died")
     if is_interrupted and listing.obstacle == "time":
         listing = listing._replace(obstacle="interrupted")
     return listing, is_interrupted
