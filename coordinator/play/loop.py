@@ -15,7 +15,7 @@ import numpy as np
 
 from cachegame.agents.commands import Begin, PassFaults, Retell
 from cachegame.agents.network.faults import fault_times
-from cachegame.base.errors import InputError
+from cachegame.base.errors import InputError, plural
 from cachegame.base.randomness import stream
 from cachegame.coordinator.engines.engine import Lost
 from cachegame.coordinator.engines.fleet import Fleet
@@ -248,7 +248,7 @@ class Play:
             reason = "the profile repeats under a deterministic order"
             return Ending(Status.CYCLE, reason, now, first.time, self.cycles.count - first.number)
         if self.patience.has_run_out(now) and not self._is_worth_waiting(now):
-            reason = f"no progress in {self.patience.window:,.0f} rounds (--patience)"
+            reason = f"no progress in {plural(round(self.patience.window), 'round')} (--patience)"
             return self._gave_up(Status.UNSETTLED, reason, "patience")
         return None
 

@@ -8,6 +8,8 @@ from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.timing import mean_latency, turns_wait
 
 MOST_VISITS = 2**16
+# Once even the slowest node has had so many turns, that counts as a round of patience.
+MOST_TURNS_A_ROUND = 10_000
 
 
 class Visit(NamedTuple):
@@ -55,9 +57,10 @@ class Patience:
         if options.order == "synchronous" and 0.5 < options.inertia < 1:
             slowness = 1 / (1 - options.inertia)  # only a skipped turn breaks the rhythm
         if not turns_wait(options):
-            turn = max(1, 1 / least_speed) if options.is_async else 1
+            speed = least_speed if options.is_async else 1
+            turn = max(1 / speed, min(1, MOST_TURNS_A_ROUND / speed))
             slowness *= (turn + mean_latency(options.latency) + options.delay) / (1 - options.loss)
-        self.window = options.patience * slowness
+        self.window = max(options.patience * slowness, 1)
         self.round, self.moves, self.last_move = int(history.began), 0, history.began
         self.restart(history.began)
 

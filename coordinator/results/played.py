@@ -9,6 +9,7 @@ import numpy as np
 from cachegame.base.compiled import Array
 from cachegame.base.disk import json_arrays
 from cachegame.base.disk.json_arrays import Texts, enclosed, numerals, rows
+from cachegame.base.errors import note
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.details import Details, kind_of_game
 from cachegame.coordinator.results.documents import Beginning, LinkLoad, Phase
@@ -29,6 +30,7 @@ from cachegame.topologies.network import name_texts
 from cachegame.topologies.pieces.work import Pieces, Workers
 
 _LINES_A_TASK = 2**17
+_TRACE_BYTES_A_FLIP, _NOTABLE_TRACE_BYTES = 45, 1e9
 STORED_HOPS_LIMIT = 2_000_000  # a larger game is not stored, since its source rebuilds it
 
 
@@ -159,6 +161,8 @@ class Played(Details):
     def trace_blocks(self, progress: Progress = silent) -> Iterator[bytes]:
         names, done = Names.of(self.game), 0
         total = sum(one.played.history.length for one in self._judged)
+        if (size := total * _TRACE_BYTES_A_FLIP) > _NOTABLE_TRACE_BYTES:
+            note(f"the trace will take about {size / 1e9:,.1f} GB, and a while to work out")
         for number, one in enumerate(self._judged):
             workers, phase = (
                 self.workers_for(self.phase_game(number)),

@@ -217,3 +217,16 @@ def test_a_response_that_hangs_in_an_actor_does_not_defeat_the_timeout():
 
     result = run_for_a_moment(engine="ray", actors=1, timeout=2, response=response)
     assert (result.status, result.restarts, "--timeout" in result.reason) == ("unsettled", 0, True)
+
+
+def test_a_signal_that_takes_a_while_to_obey_is_answered_meanwhile(tmp_path):
+    script = """
+        import os, signal, time, cachegame
+        def progress(text):
+            if text == "saving the trace":
+                os.kill(os.getpid(), signal.SIGTERM)
+                time.sleep(2)
+        cachegame.run("paradox-before", engine="sim", out=".", progress=progress)
+        """
+    assert "stopping, as soon as the work" in python(script, tmp_path, status=143).stderr
+    assert cachegame.read(tmp_path).welfare == 50

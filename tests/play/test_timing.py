@@ -183,3 +183,13 @@ def test_no_wait_alone_takes_no_latency_on_actors_and_says_so(caplog):
     alone, delayed = (RunOptions(order="random", no_wait=True, delay=d) for d in (0, 1))
     assert (with_timing(alone).latency, with_timing(delayed).latency) == (None, 0.1)
     assert caplog.text.count("--no-wait does nothing") == 1
+
+
+def test_patience_is_counted_in_turns_once_every_node_is_very_fast():
+    def rounds(speed, **more):
+        return cachegame.run("no-equilibrium", engine="sim", speed=speed, no_bound=True, **more)
+
+    assert rounds(100).reason == "no progress in 50 rounds (--patience)"
+    assert rounds(1e5, patience=30).reason == "no progress in 3 rounds (--patience)"
+    fastest = rounds(1e6, max_rounds=4)
+    assert fastest.reason == "no progress in 1 round (--patience)" and fastest.moves < 4e6

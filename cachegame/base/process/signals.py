@@ -13,11 +13,16 @@ from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
 from typing import Any
 
+from cachegame.base.errors import note
+
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 Reaction = Callable[[], None]
 
 _reactions: list[Reaction] = []  # of the open scopes, the innermost last
 _received: list[int] = []  # since the outermost opened
+_reminder: threading.Timer | None = None  # tells the user why the work has not stopped yet
+_PATIENT_SECONDS = 1.0
+_STILL_STOPPING = "stopping, as soon as the work so far is kept; Ctrl-C now would give that up"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -89,6 +94,8 @@ def _scope(reaction: Reaction) -> Iterator[None]:
         _reactions.pop()
         if not _reactions:
             _received.clear()
+            if _reminder:
+                _reminder.cancel()
 
 
 def _is_unclaimed(handler: Any) -> bool:
@@ -98,8 +105,12 @@ def _is_unclaimed(handler: Any) -> bool:
 
 
 def _handle(number: int, _: FrameType | None) -> None:
+    global _reminder
     _received.append(number)
     if len(_received) == 1:
+        _reminder = threading.Timer(_PATIENT_SECONDS, note, [_STILL_STOPPING])
+        _reminder.daemon = True
+        _reminder.start()
         _reactions[-1]()
     elif number == signal.SIGINT:
         raise Interrupted
