@@ -34,9 +34,11 @@ from cachegame.reports.stored_folders import figure_of, read_folder, write_repor
 from cachegame.studies.comparison import compare_options, compare_policies
 from cachegame.studies.study import make_study
 from cachegame.topologies.building import sources
+from cachegame.topologies.building.inputs import keeping_inputs
 from cachegame.topologies.formats.game_writer import write_game
 from cachegame.topologies.formats.scenario import is_scenario
 from cachegame.topologies.game import Game
+from cachegame.topologies.profiles import is_document, is_game_of, profile_document
 
 Location = str | PathLike[str]
 Interrupted = signals.Interrupted
@@ -62,6 +64,10 @@ def _game_and_run(source: Any, options: Options) -> tuple[Game, Options]:
     game = _game(source, game_options)
     if isinstance(given.get("start"), Result):
         given["start"] = given["start"]._profile_for(game)
+    elif isinstance(given.get("start"), Mapping) and is_document(given["start"]):
+        with located("start"):
+            is_game_of(document := profile_document(given["start"]), game)
+        given["start"] = document["profile"]
     return game, given
 
 
@@ -83,10 +89,11 @@ def run(
         game, given = _game_and_run(game, options)
         game_is_built()
         checked = run_options(game, given)
-        if out is not None:
-            prepare_folder(Path(out))
-        with signals.deferred():
-            folder = None if out is None else Path(out)
+        folder = None if out is None else Path(out)
+        with keeping_inputs(game, vars(checked)), signals.deferred():
+            if folder is not None:
+                with signals.raising():
+                    prepare_folder(folder)
             result = run_game(game, checked, progress or silent, has_no_sink, folder)
             if result.status == Status.INTERRUPTED or signals.received():
                 raise signals.interruption(result)
@@ -115,7 +122,7 @@ def export(game: Any, path: Location, **options: Any) -> None:
     """Write a game as JSON, with every path spelled out."""
     game = _game(game, options)
     files.make_folder(Path(path).parent)
-    with files.replacing(Path(path)) as stream:
+    with keeping_inputs(game), files.replacing(Path(path)) as stream:
         write_game(game, stream)
 
 
@@ -148,16 +155,17 @@ def analyze(
         seconds = values.positive(time_limit)
     questions = Questions(exact, dynamics, remedies, seconds, None if out is None else str(out))
     game, given = _game_and_run(game, options)
-    if out is not None:
-        prepare_analysis_folder(Path(out))
-    try:
-        found = analyze_game(game, questions, given, progress or silent)
-    except Interrupted as interrupt:
-        if out is not None and interrupt.result is not None:
-            write_analysis_files(Path(out), interrupt.result)
-        raise
-    if out is not None:
-        write_analysis_files(Path(out), found)
+    with keeping_inputs(game, given):
+        if out is not None:
+            prepare_analysis_folder(Path(out))
+        try:
+            found = analyze_game(game, questions, given, progress or silent)
+        except Interrupted as interrupt:
+            if out is not None and interrupt.result is not None:
+                write_analysis_files(Path(out), interrupt.result)
+            raise
+        if out is not None:
+            write_analysis_files(Path(out), found)
     return dict(found)
 
 
@@ -177,11 +185,12 @@ def compare(
     game_options, given = split_options(others)
     game = _game(game, game_options)
     checked = run_options(game, given, engine="sim"), compare_options(game, own)
-    if out is not None:
-        prepare_comparison_folder(Path(out))
-    found = compare_policies(game, *checked, progress or silent)
-    if out is not None:
-        write_comparison_files(Path(out), found)
+    with keeping_inputs(game, *map(vars, checked)):
+        if out is not None:
+            prepare_comparison_folder(Path(out))
+        found = compare_policies(game, *checked, progress or silent)
+        if out is not None:
+            write_comparison_files(Path(out), found)
     return dict(found)
 
 

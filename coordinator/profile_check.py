@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from cachegame.base.errors import located, note
+from cachegame.base.errors import InputError, located, note
 from cachegame.base.values import path
 from cachegame.coordinator.resolved_options import altruism_of, run_options
 from cachegame.coordinator.results.result import Result, read_result
@@ -16,7 +17,13 @@ from cachegame.coordinator.welfare.congested import assess_congested
 from cachegame.topologies.building.later_items import as_run
 from cachegame.topologies.congestion import overloaded_count, utilisation
 from cachegame.topologies.game import Game, Heading
-from cachegame.topologies.profiles import checked_holdings, is_game_of, read_profile_file
+from cachegame.topologies.profiles import (
+    checked_holdings,
+    is_document,
+    is_game_of,
+    profile_document,
+    read_profile_file,
+)
 
 CHECK_FORMAT = "cachegame.check/1"
 MOTIVES = ("response", "altruism", "threshold")
@@ -42,7 +49,7 @@ class Check(Heading):
 
 
 def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
-    """`profile` is a mapping, a result or a file; `given` has any of `MOTIVES`.
+    """`profile` is a mapping, a result, a file or its content; `given` has any of `MOTIVES`.
 
     A result is checked under the response, the altruism and the threshold that it was run with.
     """
@@ -51,14 +58,18 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
         game = as_run(game, {"options": profile.options, "fingerprint": profile.fingerprint})
         named, game = profile._profile_for(game), _at_the_end(game, profile)
         holdings, stored = checked_holdings(game, named), profile.options
-    elif isinstance(profile, Mapping):
+    elif isinstance(profile, Mapping) and not is_document(profile):
         holdings = checked_holdings(game, profile)
     else:
-        document = read_profile_file(Path(path(profile)))
+        is_file = not isinstance(profile, Mapping)
+        document = read_profile_file(Path(path(profile))) if is_file else profile_document(profile)
         game = as_run(game, document)
         has_fingerprint = is_game_of(document, game) is not None
-        game = _at_the_end(game, read_result(path(profile))) if document.get("phases") else game
-        with located(profile):
+        if document.get("phases"):
+            if not is_file:
+                raise InputError("a run with changes needs its games; give its result or folder")
+            game = _at_the_end(game, read_result(path(profile)))
+        with located(profile) if is_file else nullcontext():
             holdings = checked_holdings(game, document["profile"])
         stored = document.get("options")
         built_with = document.get("game_options", game.origin.options)

@@ -51,7 +51,7 @@ from cachegame.coordinator.welfare.statistics import Statistics
 from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.game import Game
-from cachegame.topologies.options.changes import games_in_memory
+from cachegame.topologies.options.changes import IN_MEMORY, games_in_memory
 from cachegame.topologies.pieces.work import Workers
 from cachegame.topologies.profiles import RESULT_FORMAT, starting_holdings
 
@@ -337,7 +337,7 @@ class _Run:
         if data["start"] not in ("empty", "random"):  # the file may change, or be this very result
             data["start"] = self.start.holders(self.game)
         data["change"] = [
-            change | {"game": "a game in memory"} if games_in_memory([change]) else change
+            change | {"game": IN_MEMORY} if games_in_memory([change]) else change
             for change in data["change"]
         ]
         return data

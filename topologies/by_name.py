@@ -1,5 +1,7 @@
 """A dictionary of nodes or items that also answers to a graph's own keys."""
 
+import heapq
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -21,3 +23,10 @@ class ByName(dict[str, Value]):
 
     def get(self, key: Any, default: Any = None, /) -> Any:
         return super().get(_name(key), default)
+
+
+def greatest(amounts: Mapping[str, float], count: int) -> list[str]:
+    """The names with the most. Among equals, 9 comes before 10, whatever the order of the keys."""
+    least = min(heapq.nlargest(count, amounts.values()), default=0)
+    ranks = ((-amount, len(name), name) for name, amount in amounts.items() if amount >= least)
+    return [name for *_, name in heapq.nsmallest(count, ranks)]

@@ -88,20 +88,29 @@ def _equilibrium_in(analysis: dict[str, Any]) -> dict[str, Any]:
     return {**origin, **found, "options": {**motives, "response": "exact"}}
 
 
+def is_document(given: Mapping[Any, Any]) -> bool:
+    """Is this what a file would hold? In a bare profile, a node of either name has a list."""
+    return isinstance(given.get("format"), str) or isinstance(given.get("profile"), Mapping)
+
+
+def profile_document(document: Any) -> dict[str, Any]:
+    """From a result, the equilibrium of an analysis, or `{"profile": {...}}`."""
+    if isinstance(document, Mapping):
+        document = values.keyed(document)
+        if document.get("format") == ANALYSIS_FORMAT:
+            document = _equilibrium_in(document)
+    if not isinstance(document, dict) or "profile" not in document:
+        raise InputError('must be a result, or {"profile": {"NODE": ["ITEM", ...]}}')
+    if "format" in document:
+        files.require_format(document, RESULT_FORMAT)
+    return document
+
+
 def read_profile_file(path: Path) -> dict[str, Any]:
-    """A stored result, the equilibrium of a stored analysis, or `{"profile": {...}}`."""
     path = profile_file(path)
     with located(path):
-        document = files.parse_json(decoding.read_text(path, memory.json_limit_bytes(path)))
-        if isinstance(document, dict):
-            document = values.keyed(document)
-            if document.get("format") == ANALYSIS_FORMAT:
-                document = _equilibrium_in(document)
-        if not isinstance(document, dict) or "profile" not in document:
-            raise InputError('must be a result, or {"profile": {"NODE": ["ITEM", ...]}}')
-        if "format" in document:
-            files.require_format(document, RESULT_FORMAT)
-    return document
+        text = decoding.read_text(path, memory.json_limit_bytes(path))
+        return profile_document(files.parse_json(text))
 
 
 def filled_in_order(game: Game, preference: Array) -> Array:

@@ -91,7 +91,8 @@ def counts_table(found: Comparison, most_nodes: int) -> list[list[str]]:
 
 def over_time_table(found: Comparison) -> list[list[str]]:
     """The gain in each window, which is named by its last request."""
-    gains = found["over_time"]["gain"]
+    by_policy, names = found["over_time"]["gain"], [row["policy"] for row in found["policies"]]
+    gains = {name: by_policy[name] for name in names if name in by_policy}
     lines = [
         [f"{end:,}", *(number(series[window], 4) for series in gains.values())]
         for window, end in enumerate(found["over_time"]["requests"])

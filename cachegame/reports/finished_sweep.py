@@ -325,8 +325,8 @@ def plotted(sweep: Sweep) -> list[str]:
 
 
 def read_sweep(folder: Path, rows: list[Row] | None = None) -> Sweep:
-    study = read_study(folder)
     rows = list(read_rows(folder).values()) if rows is None else rows
+    study = read_study(folder, rows)
     for row in rows:
         for key in ("replication", *study["vary"]):
             if key not in row:
@@ -361,7 +361,7 @@ def carry_out(
         note(f"{len(errors):,} of {plural(len(sweep), 'run')} failed, the first with: {errors[0]}")
     if folder is not None:
         progress("drawing")
-        with files.carrying(sweep):
+        with files.keeping(map(Path, sweep.study["inputs"])), files.carrying(sweep):
             write_tables(sweep, folder)
             for kind in plotted(sweep):
                 style.save(sweep.figure(kind), folder, kind)

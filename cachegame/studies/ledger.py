@@ -10,14 +10,14 @@ import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Any
 
-from cachegame.base.disk import decoding, files
+from cachegame.base.disk import claims, decoding, files
 from cachegame.base.errors import InputError, located
 from cachegame.base.version import VERSION
 from cachegame.coordinator.status import Status
@@ -26,6 +26,7 @@ from cachegame.studies.rows import ROW_FORMAT, Row, group_of
 from cachegame.studies.study import (
     STUDY_FORMAT,
     Study,
+    in_grid_order,
     settings_of,
     waits_for_settling,
     what_differs,
@@ -35,14 +36,16 @@ from cachegame.studies.supplied.stored_data import store_data
 _OTHER_RESULTS = ("rows.csv", "summary.csv", "result.json")
 
 
-def read_study(folder: Path) -> dict[str, Any]:
+def read_study(folder: Path, rows: Collection[Row]) -> dict[str, Any]:
     with located(folder / "study.json"):
         document: dict[str, Any] = files.parse_json(decoding.read_text(folder / "study.json"))
         files.require_format(document, STUDY_FORMAT)
         for key in ("options", "vary", "inputs", "named"):
             if not isinstance(document.get(key, {} if key == "named" else None), dict):
                 raise InputError(f"{key!r} must be an object")
-    return document
+        if not all(isinstance(listed, list) and listed for listed in document["vary"].values()):
+            raise InputError("'vary' must have a list of values for each option")
+    return document | {"vary": in_grid_order(document["vary"], rows)}
 
 
 def _lines(path: Path, expected: str, key: str) -> Iterator[Row]:
@@ -116,10 +119,17 @@ class _Journal:
         self.size += len(line)
 
 
+def _different(folder: Path, why: str) -> InputError:
+    return InputError(f"{folder}: holds a different study ({why}); choose another folder")
+
+
 class SweepLedger:
-    def __init__(self, folder: Path, rows: FileIO, curves: FileIO) -> None:
-        self.rows = read_rows(folder)
-        self._settings = settings_of(read_study(folder)["vary"])
+    def __init__(self, folder: Path, study: Study, rows: FileIO, curves: FileIO) -> None:
+        self.rows, stored = read_rows(folder), read_study(folder, ())["vary"]
+        vary = {name: stored[name] for name in study.vary}
+        if list(in_grid_order(vary, self.rows.values())) != list(vary):
+            raise _different(folder, "the two differ in the order of what is varied")
+        self._settings = settings_of(vary)
         self._rows, self._curves = _Journal(rows), _Journal(curves)
 
     def add(self, row: Row, curve: Curve | None) -> None:
@@ -134,8 +144,8 @@ class SweepLedger:
 def _require_room(folder: Path, document: dict[str, Any]) -> None:
     """The folder must hold this very study, or none and nothing under the names of its files."""
     is_new, advice = not (folder / "study.json").exists(), "choose another folder"
-    if not is_new and (difference := what_differs(read_study(folder), document)):
-        raise InputError(f"{folder}: holds a different study ({difference}); {advice}")
+    if not is_new and (difference := what_differs(read_study(folder, ()), document)):
+        raise _different(folder, difference)
     for name in _OTHER_RESULTS if is_new else ():
         if (folder / name).exists():
             raise InputError(f"{folder}: holds other results ({name}); {advice}")
@@ -150,18 +160,30 @@ def _require_room(folder: Path, document: dict[str, Any]) -> None:
 
 
 @contextmanager
+def _as_only_writer(rows: FileIO, folder: Path) -> Iterator[None]:
+    refusal = f"{folder}: another sweep is writing to it"
+    with ExitStack() as stack:
+        try:
+            fcntl.flock(rows, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(refusal) from None
+        except OSError:  # some Lustre and NFS mounts have no locks
+            _, is_shared = stack.enter_context(claims.claiming(folder, ".sweep"))
+            if is_shared:
+                wait = f"wait {claims.LIFE_SECONDS} s if one was just killed on another machine"
+                raise InputError(f"{refusal}; {wait}") from None
+        yield
+
+
+@contextmanager
 def open_ledger(folder: Path, study: Study) -> Iterator[SweepLedger]:
     """Start a study in `folder`, or resume the same one there."""
     files.make_folder(folder)
     _require_room(folder, document := study.document())
-    with FileIO(str(folder / "rows.jsonl"), "a+") as rows:
-        try:
-            fcntl.flock(rows, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another sweep is writing to it") from None
+    with FileIO(str(folder / "rows.jsonl"), "a+") as rows, _as_only_writer(rows, folder):
         _require_room(folder, document)  # another may have come and gone meanwhile
         if not (folder / "study.json").exists():
             files.write_text(folder / "study.json", files.to_json({**document, "version": VERSION}))
         store_data(folder, (choice for _, choice in study.supplied()))
         with FileIO(str(folder / "curves.jsonl"), "a+") as curves:
-            yield SweepLedger(folder, rows, curves)
+            yield SweepLedger(folder, study, rows, curves)

@@ -11,7 +11,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ from cachegame.studies.choices import (
     variants,
     with_policy_axis,
 )
-from cachegame.studies.rows import EVENTS
+from cachegame.studies.rows import EVENTS, Row
 from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
 from cachegame.topologies.formats.scenario import is_scenario, read_scenario
@@ -63,6 +63,25 @@ def replication_seed(seed: int, replication: int) -> int:
 
 def settings_of(vary: Mapping[str, list[Any]]) -> list[Options]:
     return [dict(zip(vary, chosen, strict=True)) for chosen in itertools.product(*vary.values())]
+
+
+def in_grid_order(vary: Mapping[str, list[Any]], rows: Collection[Row]) -> dict[str, list[Any]]:
+    """The varied options in the order that numbered these rows' cells: the last changes fastest.
+
+    A stored study lists them in that order, but JSON's tools are free to sort its keys.
+    """
+    left, found, period = list(vary), list[str](), 1
+
+    def changes_next(name: str) -> bool:
+        listed = vary[name]
+        return all(row.get(name) == listed[row["cell"] // period % len(listed)] for row in rows)
+
+    while left:
+        name = next(filter(changes_next, reversed(left)), left[-1])
+        left.remove(name)
+        found.append(name)
+        period *= len(vary[name])
+    return {name: vary[name] for name in reversed(found)}
 
 
 @dataclass(frozen=True)
@@ -184,9 +203,11 @@ def what_differs(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
 def _spelled(document: dict[str, Any]) -> dict[str, str]:
     """Each part of a study as text, with a file's digest in place of its path."""
     parts = {key: document.get(key) for key in ("network", "replications", "seed", "analysis")}
-    parts |= document["options"] | document["vary"] | {"what is varied": list(document["vary"])}
+    parts |= document["options"] | document["vary"] | {"what is varied": sorted(document["vary"])}
     for option, choices in document.get("named", {}).items():
-        parts[option] = [parts.get(option), [choice.get("value") for choice in choices.values()]]
+        names = [name for name in document["vary"].get(option, ()) if isinstance(name, str)]
+        names = [name for name in names if name in choices] + sorted(choices.keys() - set(names))
+        parts[option] = [parts.get(option), [choices[name].get("value") for name in names]]
     spelled = {}
     for key, part in parts.items():
         # The order of a table of rates can be that of the catalogue.

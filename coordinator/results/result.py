@@ -3,7 +3,6 @@
 To add a key, give `Result` a field. One that is read from an older folder has None for it.
 """
 
-import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from numbers import Integral
@@ -32,6 +31,7 @@ from cachegame.coordinator.results.documents import (
 from cachegame.coordinator.results.stored import Stored
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
+from cachegame.topologies.by_name import greatest
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import is_game_of
@@ -178,7 +178,7 @@ class Result:
         known = {name: _number(value) for name, value in figures.items() if value is not None}
         nodes, title = list(self.gains), "Nodes"
         if len(nodes) > MOST_NODES_SHOWN:
-            nodes = heapq.nlargest(MOST_NODES_SHOWN, nodes, key=self.gains.__getitem__)
+            nodes = greatest(self.gains, MOST_NODES_SHOWN)
             title = f"The {MOST_NODES_SHOWN} nodes that gain most"
         rows = [(n, _number(self.gains[n]), listing(self.profile[n]) or "-") for n in nodes]
         return html_summary(

@@ -8,20 +8,19 @@ import functools
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from cachegame.base.disk import files
-from cachegame.base.errors import InputError, note, quiet
+from cachegame.base.errors import InputError, note
 from cachegame.base.progress import Progress
 from cachegame.coordinator.results import trace_text
 from cachegame.coordinator.results.details import Details
 from cachegame.coordinator.results.documents import TRACE_FORMAT
-from cachegame.topologies.building.sources import is_file_source
+from cachegame.topologies.building.inputs import files_named
 from cachegame.topologies.formats.game_writer import write_game
-from cachegame.topologies.formats.scenario import is_scenario, read_scenario
 
 _FILES_KEY = b'\n "files": '  # the last key of result.json, on a line of its own
 _FILES_WITHIN_BYTES = 2**20
@@ -50,15 +49,14 @@ def prepare_folder(folder: Path) -> None:
 
 def save(document: dict[str, Any], details: Details, folder: Path, progress: Progress) -> None:
     """`document` is for `files.json_chunks`."""
-    with files.taking_turns(files.make_folder(folder)):
+    inputs = files_named([document[key] for key in ("source", "game_options", "options")])
+    with files.keeping(inputs), files.taking_turns(files.make_folder(folder)):
         _replace(_earlier_files(folder), document, details, folder, progress)
 
 
 def _replace(
     earlier: set[Path], document: dict[str, Any], details: Details, folder: Path, progress: Progress
 ) -> None:
-    sources = set(_files_read(document["source"]))
-    earlier = {path for path in earlier if path.resolve() not in sources}
     written, listed = {}, {}
 
     def write(kind: str, path: Path, content: Callable[[Any], object]) -> None:
@@ -88,6 +86,11 @@ def _replace(
 def _earlier_files(folder: Path) -> set[Path]:
     """What is still as an earlier run left it. A file of the user's in our way is a refusal."""
     result, trace = folder / "result.json", folder / "trace.jsonl"
+    if files.is_input(result):
+        raise InputError(
+            f"{result}: is an input, so it is not replaced; choose another --out, or give "
+            f"--start {folder} to go on from it in place"
+        )
     digests = _listed_digests(result)
     found = {
         path for path, kept in digests.items() if path.is_file() and files.digest(path) == kept
@@ -104,25 +107,21 @@ def _earlier_files(folder: Path) -> set[Path]:
 
 
 def _listed_digests(path: Path) -> dict[Path, Any]:
-    """From the end of the file alone, since a result can be larger than the memory to spare."""
     if not (path.is_file() and files.bears_format(path, "result")):
         return {}
     try:
-        with path.open("rb") as stream:
-            stream.seek(max(0, path.stat().st_size - _FILES_WITHIN_BYTES))
-            listed = json.loads(b'{"files": ' + stream.read().rpartition(_FILES_KEY)[2])["files"]
+        listed = _files_at_the_end(path) or files.top_level_value(path, "files")
         return {path.with_name(entry["name"]): entry["sha256"] for entry in listed.values()}
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return {}
 
 
-def _files_read(source: str | None) -> Iterator[Path]:
-    """A game that we stored is the user's from the moment that a run is made from it."""
-    if source is not None:
-        yield Path(source).resolve()
-        with suppress(InputError), quiet():
-            if is_scenario(source):
-                yield Path(read_scenario(Path(source), is_file_source).network).resolve()
+def _files_at_the_end(path: Path) -> Any:
+    """Where we write them, since a result can be larger than the memory to spare."""
+    with path.open("rb") as stream, suppress(ValueError):
+        stream.seek(max(0, path.stat().st_size - _FILES_WITHIN_BYTES))
+        return json.loads(b'{"files": ' + stream.read().rpartition(_FILES_KEY)[2])["files"]
+    return None
 
 
 def _place_for_game(folder: Path, stem: str, earlier: set[Path]) -> Path:

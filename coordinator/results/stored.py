@@ -27,7 +27,7 @@ from cachegame.topologies.building.timeline import Timeline
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
-from cachegame.topologies.options.changes import changes, cuts
+from cachegame.topologies.options.changes import IN_MEMORY, changes, cuts
 from cachegame.topologies.profiles import RESULT_FORMAT, checked_holdings, read_profile_file
 
 _NUMBER, _NOTHING = (int, float), type(None)
@@ -43,6 +43,7 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "source": (str, _NOTHING),
 }
 _SAME_WITHIN = 1e-6
+_FROM_MEMORY = "it was made in memory, so no source can build it again"
 LONG_LINE_BYTES = 2**16  # of `result.json`; a large key on such a line is parsed when it is needed
 TRACE_BLOCK_BYTES = 2**20
 _KEY_OF_LINE = re.compile(rb' "(\w+)": ([\[{]?)')
@@ -125,15 +126,18 @@ class Stored(Details):
         """The stored game; or else the one that the source builds, if that is still the same."""
         if (path := self.stored_file("game")) is not None:
             return load(path, {"seed": self.document["game_options"].get("seed")})
-        source = self.document["source"]
-        with located(f"{self._path}: its game is not stored"):
-            if source is None:
-                raise InputError("it was made in memory, so no source can build it again")
-            with quiet():
-                game = as_run(load(source, self.document["game_options"]), self.document)
+        with located(f"{self._path}: its game is not stored"), quiet():
+            game = self._from_source()
             if not self._was_run_on(game):
-                raise InputError(f"{source} no longer builds the game that was run")
+                raise InputError(
+                    f"{self.document['source']} no longer builds the game that was run"
+                )
         return game
+
+    def _from_source(self) -> Game:
+        if self.document["source"] is None:
+            raise InputError(_FROM_MEMORY)
+        return as_run(load(self.document["source"], self.document["game_options"]), self.document)
 
     def phase_game(self, number: int) -> Game:
         """Likewise: stored, or else built again."""
@@ -144,9 +148,10 @@ class Stored(Details):
             return load(path, {"seed": self.document["game_options"].get("seed")})
         with located(f"{self._path}: the game of phase {number} is not stored"), quiet():
             given = self.document["options"]
-            first = load(self.document["source"], self.document["game_options"])
             events = {"change": changes(given.get("change", ())), "cut": cuts(given.get("cut", ()))}
-            timeline = Timeline(as_run(first, self.document), given | events)
+            if any(change.get("game") == IN_MEMORY for change in events["change"]):
+                raise InputError(_FROM_MEMORY)
+            timeline = Timeline(self._from_source(), given | events)
             for before, phase in pairwise(phases[: number + 1]):
                 timeline.advance(phase["start"], has_settled=before["status"] != Status.CUT_SHORT)
             if timeline.stage.game.fingerprint != phases[number]["fingerprint"]:
@@ -223,14 +228,14 @@ class Stored(Details):
         if self.fingerprint is not None:
             return self.fingerprint == game.fingerprint
         # The first release kept no fingerprint. Its profile must at least be worth what it says.
-        if list(game.nodes) != list(self.gains) or list(game.items) != list(self.copies):
+        if set(game.nodes) != self.gains.keys() or set(game.items) != self.copies.keys():
             return False
         try:
             now = statistics(game, checked_holdings(game, self.profile).flags(game.routes))
         except InputError:
             return False
         found = [now.cost_before, *now.gains]
-        stored = [self.document["cost"]["before"], *self.gains.values()]
+        stored = [self.document["cost"]["before"], *(self.gains[node] for node in game.nodes)]
         return all(abs(a - b) <= _SAME_WITHIN * abs(b) for a, b in zip(found, stored, strict=True))
 
 

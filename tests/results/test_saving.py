@@ -157,3 +157,64 @@ def test_a_result_cannot_have_files_outside_its_folder_removed(tmp_path, write):
     with pytest.raises(cachegame.InputError, match="not as cachegame wrote it"):
         cachegame.run("paradox-before", out=tmp_path / "run", **SIM)
     assert outside.read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["game.json", "game-of-phase-1.json"])
+@pytest.mark.parametrize("way", ["option", "scenario", "inner scenario", "link", "in memory"])
+def test_a_stored_game_that_a_change_reads_is_kept(name, way, write, tmp_path):
+    cachegame.run("abilene", seed=1, change="capacity=1@5", out=tmp_path, **SIM)
+    before, source, game = (tmp_path / name).read_bytes(), "abilene", tmp_path / name
+    if way == "inner scenario":
+        game = write("inner.toml", f'network = "{name}"')
+    elif way == "link":
+        (game := tmp_path / "link.json").symlink_to(name)
+    elif way == "in memory":
+        game = cachegame.load(game)
+    options = {"change": {"game": game, "at": 5}}
+    if way == "scenario":
+        source = write("outer.toml", f'network = "abilene"\nchange = "game={name}@5"')
+        options = {}
+    result = cachegame.run(source, out=tmp_path, **options, **SIM)
+    assert (tmp_path / name).read_bytes() == before
+    assert read_result(tmp_path).phase_game().fingerprint == result.phase_game().fingerprint
+
+
+def test_a_result_that_is_saved_later_keeps_its_inputs_too(tmp_path):
+    cachegame.run("abilene", seed=1, out=tmp_path, **SIM)
+    before = (tmp_path / "game.json").read_bytes()
+    cachegame.run("abilene", change=f"game={tmp_path / 'game.json'}@5", **SIM).save(tmp_path)
+    assert (tmp_path / "game.json").read_bytes() == before
+
+
+def test_a_start_file_is_not_replaced_but_a_run_can_go_on_in_its_folder(tmp_path):
+    cachegame.run("abilene", out=tmp_path, **SIM)
+    before = contents(tmp_path)
+    with pytest.raises(cachegame.InputError, match=f"is an input.*--start {tmp_path} "):
+        cachegame.run("abilene", start=tmp_path / "result.json", out=tmp_path, **SIM)
+    assert contents(tmp_path) == before
+    assert cachegame.run("abilene", start=tmp_path, out=tmp_path, **SIM).moves == 0
+
+
+def test_no_other_command_replaces_its_input(tmp_path):
+    cachegame.analyze("paradox-after", exact=True, out=tmp_path)
+    cachegame.export("paradox-after", game := tmp_path / "game.json")
+    before = contents(tmp_path)
+    with pytest.raises(cachegame.InputError, match="is an input"):
+        cachegame.analyze(game, dynamics=True, start=tmp_path / "analysis.json", out=tmp_path)
+    with pytest.raises(cachegame.InputError, match="is an input"):
+        cachegame.export(game, game, capacity=2)
+    assert contents(tmp_path) == before
+
+
+def test_a_folder_in_rays_copy_of_the_working_folder_is_not_taken_for_safe(
+    cli, tmp_path, monkeypatch, caplog
+):
+    copy = tmp_path / "runtime_resources" / "working_dir_files" / "_ray_pkg_1f"
+    copy.mkdir(parents=True)
+    monkeypatch.chdir(copy)
+    cachegame.run("paradox-before", out="out", **SIM)
+    assert caplog.text.count("Ray deletes") == 1
+    for command in ("run", "analyze", "compare", "sweep", "report"):
+        assert "Ray deletes" in cli(command, "paradox-before", "--out", "other").refusal
+    assert "Ray deletes" in cli("reproduce").refusal
+    assert cli("run", "paradox-before", "--engine", "sim", "--out", tmp_path / "safe").status == 0

@@ -107,3 +107,25 @@ def test_a_damaged_folder_is_refused_with_its_place(tmp_path):
         (folder / "result.json").write_text(json.dumps(stored.to_dict() | change))
         with pytest.raises(cachegame.InputError, match=rf"result\.json: .*{cause}"):
             read_result(folder)
+
+
+def test_python_takes_what_a_profile_file_holds():
+    result = cachegame.run("paradox-before", engine="sim", altruism=0.5)
+    bare = cachegame.check("paradox-before", {"1": ["b"]})
+    assert cachegame.check("paradox-before", {"profile": {"1": ["b"]}}) == bare
+    assert cachegame.check("paradox-before", result.to_dict())["altruism"] == 0.5
+    assert cachegame.check("paradox-after", cachegame.analyze("paradox-after", exact=True))[
+        "is_sink"
+    ]
+    again = cachegame.run("paradox-before", engine="sim", altruism=0.5, start=result.to_dict())
+    assert again.moves == 0
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_missing_phase_of_a_game_from_memory_is_explained(is_first, tmp_path):
+    game = cachegame.load(cachegame.load("abilene"), capacity=1)
+    source, change = (game, "capacity=2@5") if is_first else ("abilene", {"game": game, "at": 5})
+    cachegame.run(source, engine="sim", change=change, out=tmp_path)
+    (tmp_path / "game-of-phase-1.json").unlink()
+    with pytest.raises(cachegame.InputError, match="phase 1 is not stored: it was made in memory"):
+        cachegame.read(tmp_path).phase_game()

@@ -11,6 +11,7 @@ from cachegame.base.errors import InputError, listing, quote
 from cachegame.topologies.options.game_options import GameOptions
 
 SETTLED = "settled"
+IN_MEMORY = "a game in memory"  # what a result's options say in place of one
 
 
 def _time(value: Any) -> float | str:

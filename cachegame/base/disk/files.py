@@ -1,16 +1,18 @@
 """Our own files: strict JSON, format versions, and writing whole or not at all.
 
 A file is written as a hidden draft beside its place, synced, and then renamed. Inside
-`all_or_nothing` the renames wait until every draft is whole, and are undone if one fails.
+`all_or_nothing` the renames wait until every draft is whole, and are undone if one fails. The
+drafts that a killed process leaves are removed by the next one that writes to their folder.
 """
 
 import errno
 import fcntl
+import functools
 import hashlib
+import itertools
 import json
 import os
 import re
-import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,8 +21,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from cachegame.base.errors import InputError, RunError, quote
+from cachegame.base.disk import claims
+from cachegame.base.errors import InputError, RunError, note, quote
 
+IN_RAYS_COPY = "lies in Ray's copy of the working folder, which Ray deletes and never sends back"
 _MARK_WITHIN_BYTES = 8192
 _LONG_VALUE = 20_000  # elements; for longer values orjson is worth importing, for speed
 
@@ -67,7 +71,19 @@ def make_folder(path: Path) -> Path:
         raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from None
     if not os.access(path, os.W_OK):
         raise InputError(f"{path}: the folder is not writable")
+    if is_in_rays_copy(path):
+        _warn_of_rays_copy(path)
     return path
+
+
+@functools.cache
+def _warn_of_rays_copy(path: Path) -> None:
+    note(f"{path} {IN_RAYS_COPY}")
+
+
+def is_in_rays_copy(path: Path) -> bool:
+    """A Ray job with a working folder runs in a copy of it, on some machine of the cluster."""
+    return "/runtime_resources/working_dir_files/" in os.path.abspath(path)
 
 
 @contextmanager
@@ -81,21 +97,56 @@ def taking_turns(folder: Path) -> Iterator[None]:
 
 
 def bears_format(path: Path, *kinds: str) -> bool:
-    """Does this JSON, CSV or HTML file open by naming one of our formats, such as `report`?"""
-    kind = "|".join(kinds) or "[a-z-]+"
-    mark = rf'("format": "|name="format" content="|,)cachegame\.({kind})/\d'
+    """Does this JSON, CSV or HTML file name one of our formats, such as `report`, as its own?
+
+    We write that first, but another tool may have put the keys of a JSON file in another order.
+    """
+    name = rf"cachegame\.({'|'.join(kinds) or '[a-z-]+'})/\d"
     try:
         with path.open("rb") as stream:
-            return re.search(mark.encode(), stream.read(_MARK_WITHIN_BYTES)) is not None
+            opening = stream.read(_MARK_WITHIN_BYTES)
+            if (
+                not opening.startswith((b'{\n "format": ', b'{"format": '))
+                and path.suffix == ".json"
+            ):
+                return re.match(name, str(top_level_value(path, "format"))) is not None
     except OSError:
         return False
+    return (
+        re.search(rf'("format": ?"|name="format" content="|,){name}'.encode(), opening) is not None
+    )
+
+
+def top_level_value(path: Path, key: str) -> Any:
+    """From a JSON file, all of which this reads. None if there is no such key, or no such JSON."""
+    with suppress(OSError, InputError, MemoryError):
+        if isinstance(document := own_json(path.read_bytes()), dict):
+            return document.get(key)
+    return None
+
+
+_inputs: ContextVar[frozenset[str]] = ContextVar("inputs", default=frozenset())
+
+
+@contextmanager
+def keeping(inputs: Iterable[Path]) -> Iterator[None]:
+    """Inside, none of these files is replaced or removed, even if we wrote it."""
+    token = _inputs.set(_inputs.get() | set(map(os.path.realpath, inputs)))
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def is_input(path: Path) -> bool:
+    return os.path.realpath(path) in _inputs.get()
 
 
 def is_replaceable(path: Path, is_ours: Callable[[Path], bool] = bears_format) -> bool:
     """Would writing here lose nothing of the user's?"""
     if not os.path.lexists(path):
         return True
-    return path.is_file() and (path.stat().st_size == 0 or is_ours(path))
+    return path.is_file() and not is_input(path) and (path.stat().st_size == 0 or is_ours(path))
 
 
 def require_replaceable(
@@ -103,9 +154,9 @@ def require_replaceable(
 ) -> None:
     for path in paths:
         if not is_replaceable(path, is_ours):
+            why = "is an input" if is_input(path) else "exists and is not as cachegame wrote it"
             raise InputError(
-                f"{path}: exists and is not as cachegame wrote it, so it is not replaced; "
-                "move it, or choose another --out"
+                f"{path}: {why}, so it is not replaced; move it, or choose another --out"
             )
 
 
@@ -122,6 +173,14 @@ def carrying(result: Any) -> Iterator[None]:
 @dataclass
 class _Transaction:
     drafts: dict[Path, Path | None] = field(default_factory=dict)  # None: to be removed
+    stack: ExitStack = field(default_factory=ExitStack)
+    claimed: dict[Path, Path] = field(default_factory=dict)  # our claim in each folder
+    numbers: Iterator[int] = field(default_factory=itertools.count)
+
+    def hidden_beside(self, path: Path) -> Path:
+        if (folder := path.parent) not in self.claimed:
+            self.claimed[folder], _ = self.stack.enter_context(claims.claiming(folder, ".part"))
+        return claims.draft_under(self.claimed[folder], next(self.numbers))
 
     def commit(self) -> None:
         """Earlier files are set aside until the last new one is in place, so they can return."""
@@ -130,7 +189,7 @@ class _Transaction:
             for position, (path, draft) in enumerate(self.drafts.items(), start=1):
                 with _naming(path):
                     if position < len(self.drafts) or draft is None:
-                        set_aside[path] = _hidden_beside(path)
+                        set_aside[path] = self.hidden_beside(path)
                         with suppress(FileNotFoundError):
                             path.replace(set_aside[path])
                     if draft is not None:
@@ -167,6 +226,7 @@ def all_or_nothing() -> Iterator[_Transaction]:
         for draft in filter(None, transaction.drafts.values()):
             with suppress(OSError):
                 draft.unlink()
+        transaction.stack.close()
 
 
 @contextmanager
@@ -175,7 +235,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     with all_or_nothing() as transaction, _naming(path):
         if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-        draft = transaction.drafts[path] = transaction.drafts.get(path) or _hidden_beside(path)
+        if is_input(path):
+            raise InputError(f"{path}: is an input, so it is not replaced; write to another file")
+        draft = transaction.drafts.get(path) or transaction.hidden_beside(path)
+        transaction.drafts[path] = draft
         try:
             with draft.open("wb") as stream:
                 yield stream
@@ -189,11 +252,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def remove(path: Path) -> None:
     with all_or_nothing() as transaction:
-        transaction.drafts.setdefault(path, None)
-
-
-def _hidden_beside(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(6)}.part")
+        if not is_input(path):
+            transaction.drafts.setdefault(path, None)
 
 
 @contextmanager

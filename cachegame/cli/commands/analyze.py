@@ -22,7 +22,7 @@ from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
     metavar="SECONDS",
     help="For the SAT solver, each integer programme, and all the remedies (default 20).",
 )
-@click.option("--out", metavar="DIR", help="Keep the analysis, and a small state graph, here.")
+@shared.out_flag(help="Keep the analysis, and a small state graph, here.")
 @shared.json_flag
 @shared.game_flags
 @flags(RunOptions, "The run", common="altruism", without=("seed", *NOT_OF_AN_ANALYSIS))

@@ -12,6 +12,7 @@ from cachegame.cli.commands.shared import (
     game_command,
     game_flags,
     json_flag,
+    out_flag,
     print_json,
     salvaged,
 )
@@ -22,7 +23,7 @@ from cachegame.replay.compare_options import CompareOptions
 
 @game_command
 @click.option("--over-time", is_flag=True, help="Also print the gain over time.")
-@click.option("--out", metavar="DIR", help="Keep the tables (JSON, CSV) and plots here.")
+@out_flag(help="Keep the tables (JSON, CSV) and plots here.")
 @json_flag
 @flags(
     CompareOptions, "The policies and their requests", common="policies requests warm_up reshuffle"

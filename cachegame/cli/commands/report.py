@@ -3,13 +3,13 @@
 import click
 
 from cachegame.cli import terminal
-from cachegame.cli.commands.shared import DONE
+from cachegame.cli.commands.shared import DONE, out_flag
 from cachegame.cli.flags import Command
 
 
 @click.command(cls=Command)
 @click.argument("folder")
-@click.option("--out", metavar="FILE", help="Default: report.html in the folder.")
+@out_flag(metavar="FILE", help="Default: report.html in the folder.")
 def report(folder: str, out: str | None) -> int:
     """Make one self-contained HTML page from a folder that another command wrote.
 

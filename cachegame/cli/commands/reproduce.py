@@ -5,12 +5,12 @@ from pathlib import Path
 import click
 
 from cachegame.cli import terminal
-from cachegame.cli.commands.shared import DONE, serial_flag
+from cachegame.cli.commands.shared import DONE, out_flag, serial_flag
 from cachegame.cli.flags import Command
 
 
 @click.command(cls=Command)
-@click.option("--out", default="out/paper", metavar="DIR", help="Default: out/paper. It resumes.")
+@out_flag(default="out/paper", help="Default: out/paper. It resumes.")
 @click.option("--trials", type=click.IntRange(1), metavar="N", help="Instead of 5 to 100 a point.")
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of every study.")
 @serial_flag

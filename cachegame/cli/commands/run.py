@@ -1,9 +1,8 @@
 """`cachegame run`."""
 
+import os
 import tempfile
 from typing import Any
-
-import click
 
 from cachegame.base.errors import InputError, RunError
 from cachegame.cli import terminal
@@ -15,7 +14,7 @@ from cachegame.coordinator.status import Status
 
 
 @shared.game_command
-@click.option("--out", metavar="DIR", help="Keep the result, the game and every move here.")
+@shared.out_flag(help="Keep the result, the game and every move here.")
 @shared.json_flag
 @shared.game_flags
 @flags(RunOptions, "The result", common="engine order altruism latency cut", without=("seed",))
@@ -60,6 +59,8 @@ def _run_and_keep(source: str, out: str | None, as_json: bool, **options: Any) -
         if (result := interrupt.result) is None:
             raise
     if not out and not as_json:  # it would be lost otherwise
+        # A batch job's temporary folder is on a machine that its user cannot get back to.
+        place = os.environ.get("SLURM_SUBMIT_DIR")
         with carrying(result):
-            result.save(out := tempfile.mkdtemp(prefix="cachegame-"))
+            result.save(out := tempfile.mkdtemp(prefix="cachegame-", dir=place))
     return result, out

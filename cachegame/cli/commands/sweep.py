@@ -18,7 +18,7 @@ from cachegame.replay.compare_options import CompareOptions
 @shared.game_command
 @click.option("--vary", multiple=True, metavar="OPTION=A,B", help="An option, network or policy.")
 @click.option("--replications", metavar="N", help="Runs of each setting (default 10).")
-@click.option("--out", required=True, metavar="DIR", help="Write here, or resume here.")
+@shared.out_flag(required=True, help="Write here, or resume here.")
 @click.option("--analyze", is_flag=True, default=None, help="Add `analyze`'s answers to each row.")
 @click.option("--exact", is_flag=True, default=None, help="Add those of `analyze --exact`.")
 @shared.serial_flag

@@ -12,6 +12,7 @@ from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.status import Status
 from cachegame.reports import wording
 from cachegame.reports.figures import captions, node_positions, style
+from cachegame.topologies.by_name import greatest
 from cachegame.topologies.congestion import FULL
 
 MOST_POINTS = 2000
@@ -102,11 +103,11 @@ def _welfare(result: Result) -> Any:
 
 
 def _copies(result: Result) -> Any:
-    copies = sorted(result.copies.items(), key=lambda pair: -pair[1])
-    names = [style.caption(item, 14) for item, _ in copies[:MOST_ITEMS]]
+    copies, items = result.copies, greatest(result.copies, MOST_ITEMS)
+    names = [style.caption(item, 14) for item in items]
     with style.new_figure(5.4, 3) as figure:
         axes = figure.add_subplot(ylabel="Copies")
-        axes.bar(range(len(names)), [n for _, n in copies[:MOST_ITEMS]], color=style.COLOURS[0])
+        axes.bar(range(len(names)), [copies[item] for item in items], color=style.COLOURS[0])
         rotation = 90 if max(map(len, names)) > 2 else 0
         axes.set_xticks(range(len(names)), names, rotation=rotation, size=8)
         is_cut = len(copies) > MOST_ITEMS
@@ -143,7 +144,8 @@ def _network(result: Result) -> Any:
         loads[cell], utilisation[cell] = link["load"], link.get("utilisation", 0)
     ends = np.column_stack([network.tail, network.head])[placed.links]
     load = (loads + loads.T)[ends[:, 0], ends[:, 1]]
-    servers, gains = set().union(*game.servers), np.array(list(result.gains.values()))
+    servers = set().union(*game.servers)
+    gains = np.array([result.gains[node] for node in game.nodes])
     is_small = len(network) <= node_positions.LABELLED_NODES
     with style.new_figure(7, 0.8 + 6.9 * placed.height / node_positions.WIDTH) as figure:
         axes = figure.add_subplot(xlim=(0, node_positions.WIDTH), ylim=(placed.height, 0))

@@ -5,7 +5,6 @@ A larger one gets a sample of its moves and no network, so that the page stays s
 """
 
 import heapq
-import operator
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from cachegame.reports.wording import (
     setting,
     swing_rows,
 )
+from cachegame.topologies.by_name import greatest
 from cachegame.topologies.dependence import describe_circle
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
@@ -218,9 +218,9 @@ def _summaries(result: Result) -> str:
         elements.picture(run_plots.run_figure(result, "copies"), "Copies of each item"),
         elements.picture(run_plots.run_figure(result, "gains"), "How gain is spread over nodes"),
     ]
-    richest = heapq.nlargest(10, result.gains.items(), key=operator.itemgetter(1))
+    richest = greatest(result.gains, 10)
     busiest = heapq.nlargest(10, result.link_load, key=lambda k: k.get("utilisation", k["load"]))
-    nodes = [(n, listing(result.profile[n]) or "-", number(gain)) for n, gain in richest]
+    nodes = [(n, listing(result.profile[n]) or "-", number(result.gains[n])) for n in richest]
     heading = ["Busiest links: from", "To", "Load"]
     links = [[link["from"], link["to"], number(link["load"])] for link in busiest]
     if result.congestion:
