@@ -18,11 +18,19 @@ START_SECONDS = 120
 
 @contextmanager
 def ray_node(
-    folder: str, ip: str, head: str, *, is_head: bool, cores: int = 1, prefix: Sequence[str] = ()
+    folder: str,
+    ip: str,
+    head: str,
+    *,
+    is_head: bool,
+    cores: int = 1,
+    memory_bytes: int | None = None,
+    prefix: Sequence[str] = (),
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Start a node and wait until it is up. All its processes are ended on the way out."""
     arguments = ["--node-ip-address", ip, "--num-cpus", str(cores)]
     arguments += ["--object-store-memory", "200000000"]
+    arguments += ["--memory", str(memory_bytes)] if memory_bytes else []
     arguments += ["--min-worker-port", "0", "--max-worker-port", "0", "--block"]
     if is_head:
         arguments += ["--head", "--port", head.rpartition(":")[2], "--temp-dir", folder]

@@ -19,7 +19,7 @@ _ACKNOWLEDGEMENT, _PARTIAL, _FINAL = range(3)  # the first is a header alone, an
 
 class Channel:
     def __init__(self) -> None:
-        self.silent_seconds = 0.0  # for the owner to count; any byte from the peer resets it
+        self.silent_since: float | None = None  # for the owner to set; any byte clears it
         self.owes_acknowledgement = False
         self._kept: deque[tuple[bytes, int]] = deque()  # a frame, and where a segment of it begins
         self._acknowledged = self._received = 0  # segments
@@ -66,7 +66,7 @@ class Channel:
 
     def receive(self, data: bytes | memoryview, frames: list[bytes]) -> None:
         """Take bytes from the connection, and append the frames that they complete."""
-        self.silent_seconds, buffer = 0.0, self._input
+        self.silent_since, buffer = None, self._input
         buffer += data
         while len(buffer) >= _HEADER.size:
             kind, length, acknowledged = _HEADER.unpack_from(buffer)

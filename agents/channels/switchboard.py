@@ -53,7 +53,7 @@ class Switchboard:
         self._strangers: list[_Connection] = []
         self._arrived: list[bytes] = []
         self._selector, self._next_heartbeat = selectors.DefaultSelector(), 0.0
-        self._scratch, self._stall_clock = memoryview(bytearray(SEGMENT_BYTES)), WakingClock()
+        self._scratch = memoryview(bytearray(SEGMENT_BYTES))
 
     def listen(self, ip: str, ports: Iterable[int]) -> Address | None:
         """On the first of these ports that is free. Port 0 is any."""
@@ -123,13 +123,16 @@ class Switchboard:
         dialled = [peer for peer in missing if peer in self._addresses]
         return [(self._addresses[peer], self._errors.get(peer, silence)) for peer in dialled]
 
-    def has_stalled(self) -> bool:
-        """Has some peer been silent for too long? Time counts only while this is being asked."""
-        seconds = self._stall_clock.tick()
-        awaiting = [one for one in list(self.channels.values()) if one.is_awaiting_peer]
-        for channel in awaiting:
-            channel.silent_seconds += seconds
-        return any(channel.silent_seconds > STALL_SECONDS for channel in awaiting)
+    def has_stalled(self, now: float) -> bool:
+        """Has some peer been silent for too long? `now` is by a clock that skips suspensions."""
+        longest = 0.0
+        for channel in list(self.channels.values()):
+            if channel.is_awaiting_peer:
+                since = channel.silent_since  # another thread may clear it at any moment
+                if since is None:
+                    since = channel.silent_since = now
+                longest = max(longest, now - since)
+        return longest > STALL_SECONDS
 
     def close(self) -> None:
         for key in list((self._selector.get_map() or {}).values()):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cachegame.coordinator.status import Status
-from cachegame.topologies.options.changes import described
+from cachegame.topologies.options.changes import described, is_change
 
 ROW_FORMAT = "cachegame.row/1"
 Row = dict[str, Any]
@@ -133,7 +133,7 @@ def spelled(value: Any) -> str:
     if isinstance(value, Mapping) and value.keys() == {"nodes", "at", "duration"}:
         lasts = f"+{spelled(value['duration'])}" if value["duration"] else ""
         return f"{spelled(value['nodes'])}@{spelled(value['at'])}{lasts}"
-    if isinstance(value, Mapping) and len(value) > 1 and next(iter(value)) == "at":  # a change
+    if is_change(value):
         return f"{described(dict(value))}@{spelled(value['at'])}"
     if isinstance(value, Mapping):
         return ",".join(f"{name}={spelled(member)}" for name, member in value.items())

@@ -5,29 +5,27 @@ not run again. Cells on `sim` run side by side; a cell on Ray actors runs alone.
 depend on where its cell ran, so each run gets a fresh copy of the user's functions.
 """
 
-import math
-import os
 import time
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from cachegame.agents.network import transport
 from cachegame.base import compiled
-from cachegame.base.errors import InputError, RunError, note, quiet, quote
+from cachegame.base.errors import InputError, RunError, note, quiet
 from cachegame.base.process import sending, signals
 from cachegame.base.progress import Progress
-from cachegame.coordinator.engines.actors.machines import require_cores
-from cachegame.coordinator.engines.launcher import ray_session
+from cachegame.coordinator.engines.actors.cluster import Cluster
+from cachegame.coordinator.engines.launcher import ray_session, will_be_private
 from cachegame.coordinator.status import Status
 from cachegame.studies import game_answers
 from cachegame.studies.ledger import SweepLedger, open_ledger
-from cachegame.studies.one_cell import Outcome, failure, game_of, game_spelling, run_cell
+from cachegame.studies.one_cell import Outcome, game_of, game_spelling, run_cell
 from cachegame.studies.rows import Row
 from cachegame.studies.study import Cell, Study
+from cachegame.studies.tasks import as_tasks, converted, parcels_for
 
 TINY_SIZE = 25_000  # nodes x items x runs; up to this, interpreting is quicker than compiling
 _MOST_FIRST_RUNS = 10
@@ -92,65 +90,8 @@ class _Analyses:
         return row | self._answers.setdefault(game, self._answers_in(row)) | {"game_id": game}
 
 
-def _converted(cell: Cell, convert: Callable[[Any], Any]) -> Cell:
-    options = {name: convert(value) for name, value in cell.options.items()}
-    return cell._replace(network=convert(cell.network), options=options)
-
-
 def _run_here(cell: Cell, is_tiny: bool) -> Outcome:
-    return run_cell(
-        _converted(cell, lambda v: sending.fresh_copy(v) if callable(v) else v), is_tiny
-    )
-
-
-def _run_in_worker(folder: str, cell: Cell, is_tiny: bool) -> Outcome:
-    """A worker may have another working directory, and the study's paths are relative to ours."""
-    import ray
-
-    def fetched(value: Any) -> Any:
-        return ray.get(value) if isinstance(value, ray.ObjectRef) else value
-
-    with chdir(folder if os.path.isdir(folder) else "."):
-        try:
-            cell = _converted(cell, fetched)
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            return failure(cell, f"a worker could not load it ({cause}); try serial=True")
-        return run_cell(cell, is_tiny)
-
-
-def _for_workers(study: Study) -> dict[int, sending.Parcel]:
-    """A parcel for each function, graph or game that the user supplied, by the value's `id`."""
-    return {
-        id(c.value): sending.Parcel(c.value, f"the {c.kind} {quote(name)}", "use serial=True")
-        for name, c in study.supplied()
-    }
-
-
-def _as_tasks(
-    ray: Any, cells: list[Cell], packed: dict[int, sending.Parcel], is_tiny: bool
-) -> Generator[Outcome, None, None]:
-    """Run the cells as Ray tasks, a few for each core at a time, so that memory stays flat."""
-    task, waiting = ray.remote(num_cpus=1, max_retries=2)(_run_in_worker), cells[::-1]
-    sent = {key: ray.put(content) for key, content in packed.items()}
-    counted_at, window = -math.inf, 0
-    running: dict[Any, Cell] = {}
-    try:
-        while waiting or running:
-            if time.monotonic() - counted_at > 1:  # machines come and go
-                window, counted_at = int(3 * require_cores(ray)), time.monotonic()
-            while waiting and len(running) < window:
-                cell = _converted(waiting[-1], lambda value: sent.get(id(value), value))
-                running[task.remote(os.getcwd(), cell, is_tiny)] = waiting.pop()
-            for reference in ray.wait(list(running), timeout=0.5)[0]:
-                cell = running.pop(reference)
-                try:
-                    yield ray.get(reference)
-                except ray.exceptions.RayError as error:
-                    yield failure(cell, f"its worker died: {type(error).__name__}")
-    finally:
-        for reference in running:
-            ray.cancel(reference, force=True)
+    return run_cell(converted(cell, lambda v: sending.fresh_copy(v) if callable(v) else v), is_tiny)
 
 
 @contextmanager
@@ -190,7 +131,7 @@ def run_study(
                 f"{name} holds a random generator, which every run gets in the same state; "
                 "draw from view.random, so that replications differ"
             )
-    packed = {} if serial else _for_workers(study)
+    packed = {} if serial else parcels_for(study)
     with signals.raising(), open_ledger(folder, study) as ledger, ExitStack() as stack:
         if is_kept:
             stack.enter_context(_saying_what_is_kept(ledger, study, folder))
@@ -199,7 +140,8 @@ def run_study(
         analyses = _Analyses(study, cells, ledger.rows.values(), progress)
         if any(not serial or cell.options.get("engine") != "sim" for cell in cells):
             progress("starting Ray")
-            ray = stack.enter_context(ray_session(address))
+            is_private = will_be_private(address)
+            cluster = Cluster(stack.enter_context(ray_session(address)), is_private=is_private)
         settings = len(study.settings())
         times = [time.monotonic()]  # of the start, and of each run's end
         notes: Counter[str] = Counter()
@@ -223,7 +165,7 @@ def run_study(
                 record(_run_here(shared.pop(0), is_tiny))
             if shared:
                 for outcome in stack.enter_context(
-                    closing(_as_tasks(ray, shared, packed, is_tiny))
+                    closing(as_tasks(cluster, shared, packed, is_tiny, progress))
                 ):
                     record(outcome)
             for cell in alone:

@@ -6,13 +6,15 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext
 
 from cachegame.base import compiled
 from cachegame.base.errors import note
-from cachegame.base.process import memory
+from cachegame.base.process import memory, signals
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.actors import machines
+from cachegame.coordinator.engines.actors.autoscaling import Reservation, reserving
+from cachegame.coordinator.engines.actors.cluster import Cluster
 from cachegame.coordinator.engines.actors.ray_engine import RayEngine
 from cachegame.coordinator.engines.engine import Engine
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
-from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES
+from cachegame.coordinator.engines.memory_use import LIGHT_ROUTES, Needs
 from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.engines.sim_engine import SimEngine
 from cachegame.coordinator.welfare.bound import LP_NONZEROS
@@ -54,9 +56,24 @@ def open_engine(
     with ExitStack() as stack:
         progress("starting Ray")
         ray = stack.enter_context(ray_session(options.address, while_ray_starts))
-        count = count or count_on(machines.live_machines(ray), machines.own_machine(ray))
-        engine = RayEngine(ray, count, needs, options.ports, check_for_halt, progress)
+        cluster = Cluster(ray, is_private=count is not None)
+        if count is None:
+            with signals.raising():
+                _scale_up(stack.enter_context(reserving(cluster, progress)), needs, options.actors)
+            count = count_on(cluster.machines(), cluster.own_id)
+        engine = RayEngine(cluster, count, needs, options.ports, check_for_halt, progress)
         stack.enter_context(closing(engine))
         if not is_small:  # speed trick: the actors start, and load their code, during the planning
             engine.start_early()
         yield engine, count
+
+
+def _scale_up(reservation: Reservation, needs: Needs, wanted: int | str | None) -> None:
+    """The machines that come show how many more of them the memory calls for."""
+    cluster = reservation.cluster
+    while True:
+        cores = machines.cores_to_ask_for(needs, wanted, cluster.machines())
+        if cores <= len(reservation.groups) or not reservation.grow_to(cores):
+            break
+    if not cluster.cores():
+        note("no machine of the cluster offers cores, so the actors run on those that offer none")

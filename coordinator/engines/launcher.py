@@ -29,9 +29,9 @@ from typing import Any
 
 import psutil
 
-from cachegame.base.errors import InputError, RunError
+from cachegame.base.errors import InputError, RunError, note
 from cachegame.base.process import limits, memory, signals
-from cachegame.coordinator.engines import addresses, ray_internals
+from cachegame.coordinator.engines import addresses, ray_internals, ray_processes
 
 _QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 _NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_DISABLE_IMPORT_WARNING": "1"}
@@ -61,6 +61,8 @@ class _Session:
             _fit_address_space()
             _require_open_files()
         self.started: Future[None] = Future()
+        self.processes: list[psutil.Process] = []  # Ray's own on this machine
+        self.folder: str | None = None  # of a private Ray
         self.is_released, self.has_ended = threading.Event(), threading.Event()
         threading.Thread(target=self._keep, name="cachegame: Ray", daemon=True).start()
 
@@ -73,9 +75,11 @@ class _Session:
                     stack.enter_context(_process_restored())
                     stack.enter_context(ray_internals.without_printing())
                     stack.enter_context(ray_internals.without_stack_dumps())
-                    stack.enter_context(
+                    self.folder = stack.enter_context(
                         _joined(self.ray, self.cluster) if self.cluster else _private(self.ray)
                     )
+                self.processes = ray_processes.find(ray_internals.raylet_socket())
+                stack.enter_context(ray_processes.watching(self.processes, self._last_words))
                 self.started.set_result(None)
                 self.is_released.wait()
         except BaseException as error:
@@ -84,6 +88,11 @@ class _Session:
             self.started.set_exception(error)
         finally:
             self.has_ended.set()
+
+    def _last_words(self, death: str) -> None:
+        note(f"{death}. Ray may now end this program")
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def end(self) -> None:
         self.is_released.set()
@@ -107,16 +116,18 @@ class _LentRay:
     """The `ray` module, on loan from a session. Only this file and `ray_internals` import Ray.
 
     A call to a Ray that has ended would start one with the defaults, which contacts outside
-    addresses. Through this, no such call can be made.
+    addresses. One to a Ray that has died would end our process. Through this, neither can be made.
     """
 
-    def __init__(self, ray: Any) -> None:
-        self._ray, self.is_over = ray, False
+    def __init__(self, session: _Session) -> None:
+        self._session, self.is_over = session, False
 
     def __getattr__(self, name: str) -> Any:
         if self.is_over:
             raise RunError(f"internal error: ray.{name} was used after its session had ended")
-        return getattr(self._ray, name)
+        if death := ray_processes.death_among(self._session.processes):
+            raise RunError(death)
+        return getattr(self._session.ray, name)
 
 
 def _require_open_files() -> None:
@@ -158,7 +169,7 @@ def ray_session(
         _take_back_sigterm()
         if address not in session.names and address != ray.get_runtime_context().gcs_address:
             raise InputError("address: this process has already initialised another Ray")
-        lent = _LentRay(ray)
+        lent = _LentRay(session)
         try:
             yield lent
         except Exception:
@@ -222,7 +233,8 @@ def _take_back_sigterm() -> None:
 
 
 @contextmanager
-def _private(ray: Any) -> Iterator[None]:
+def _private(ray: Any) -> Iterator[str]:
+    """Yields its folder."""
     with ExitStack() as stack:
         if limits.process_room_bytes() < math.inf:
             stack.enter_context(_environment({"MALLOC_ARENA_MAX": "2"}))
@@ -243,7 +255,7 @@ def _private(ray: Any) -> Iterator[None]:
             ray.init(
                 address="local", include_dashboard=False, _temp_dir=folder, **_size(), **_QUIET
             )
-        yield
+        yield folder
 
 
 def _size() -> dict[str, int]:

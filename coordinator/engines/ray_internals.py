@@ -1,11 +1,13 @@
 """All that touches Ray's private parts, which may differ from one version of Ray to the next."""
 
 import importlib
+import json
+import re
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -174,6 +176,40 @@ def latest_cluster() -> Any:
     """The address that `auto` stands for, if there is one."""
     with suppress(ConnectionError):
         return _find(_SERVICES, "get_ray_address_from_environment")("auto", None)
+
+
+class Autoscaler(NamedTuple):
+    is_there: bool = False
+    is_launching: bool = False  # some machine is on its way
+
+
+def autoscaler() -> Autoscaler:
+    """From what `ray status` shows, under either version of the autoscaler.
+
+    A cluster of fixed size has a stand-in for one, which names each kind of machine by its id.
+    """
+    import ray
+
+    kinds, is_launching = list[str](), False
+    with suppress(Exception):  # a status that is missing or has another form shows no autoscaler
+        if _find("ray.autoscaler.v2.utils", "is_autoscaler_v2")(fetch_from_server=True):
+            address = ray.get_runtime_context().gcs_address
+            status = _find("ray.autoscaler.v2.sdk", "get_cluster_status")(address)
+            kinds = [node.ray_node_type_name for node in status.active_nodes + status.idle_nodes]
+            is_launching = bool(status.pending_launches or status.pending_nodes)
+        else:
+            read = _find("ray.experimental.internal_kv", "_internal_kv_get")
+            text = read(_find(_CONSTANTS, "DEBUG_AUTOSCALING_STATUS"))
+            report = json.loads(text)["autoscaler_report"]
+            kinds = list(report["active_nodes"])
+            is_launching = bool(report["pending_launches"] or report["pending_nodes"])
+    is_there = any(not re.fullmatch("|node_[0-9a-f]{56}", kind) for kind in kinds)
+    return Autoscaler(is_there, is_launching)
+
+
+def raylet_socket() -> str:
+    """That of the Ray node that this process is connected to. Under Ray Client there is none."""
+    return getattr(_find("ray._private.worker", "global_worker").node, "raylet_socket_name", "")
 
 
 def has_tokens() -> bool:

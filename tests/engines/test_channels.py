@@ -8,6 +8,8 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
+from itertools import pairwise
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -20,6 +22,7 @@ from cachegame.agents.channels.greeting import Greeting
 from cachegame.agents.channels.switchboard import Switchboard
 from cachegame.coordinator.engines.actors import carrier, ray_actor
 from cachegame.coordinator.engines.actors.ray_actor import EngineActor
+from cachegame.coordinator.engines.actors.watch import Watch
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -148,24 +151,35 @@ def test_a_listener_that_says_nothing_is_reported(monkeypatch):
         assert (address, error.errno) == (mute.getsockname(), errno.ETIMEDOUT)
 
 
-def test_a_peer_is_alive_while_bytes_move_however_slowly(monkeypatch):
-    """And a watcher that was suspended for an hour does not blame the peer for it."""
-    now = 0.0
-    monkeypatch.setattr(time, "monotonic", lambda: now)
+def test_a_peer_is_alive_while_bytes_move_however_slowly():
     with closing(Switchboard(b"secret", 0)) as board:
         ours, theirs = board.channels.setdefault(7, Channel()), Channel()
         board.send(7, bytes(1000))
-        for now in [*range(100), *range(3600, 3700)]:  # noqa: B007 (a byte each way each second)
+        for now in range(200):  # a byte each way each second
             if theirs.owes_acknowledgement:
                 theirs.acknowledge()
             for sender, receiver in ((ours, theirs), (theirs, ours)):
                 if output := sender.output():
                     receiver.receive(bytes([output.pop(0)]), [])
-            assert ours.is_awaiting_peer and not board.has_stalled()
-        stalls = []
-        for now in range(3700, 3740):  # noqa: B007
-            stalls.append(board.has_stalled())
-        assert stalls.index(True) == pytest.approx(switchboard.STALL_SECONDS, abs=2)
+            assert ours.is_awaiting_peer and not board.has_stalled(now)
+        stall = next(now for now in range(200, 400, 3) if board.has_stalled(now))
+        assert stall - 200 == pytest.approx(switchboard.STALL_SECONDS, abs=3)
+
+
+def test_the_time_to_notice_a_stall_does_not_grow_with_the_actors(monkeypatch):
+    """Nor does an hour count in which the whole job was suspended."""
+    now, times = 0.0, []
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    actor = SimpleNamespace(pulse=SimpleNamespace(remote=times.append))
+    watch = Watch(None, lambda: None)
+    watch.answers = lambda pending, _: dict.fromkeys(pending, False)
+    for host in range(1000):
+        watch.add(host, actor)
+    for tick in range(200):
+        now += 3600 if tick == 100 else 0.2
+        watch.take_pulses([0], is_playing=True)
+    assert max(later - earlier for earlier, later in pairwise(times)) < 5.5
+    assert times[-1] == pytest.approx(40, abs=3)
 
 
 def test_ports_are_advised_only_where_they_could_help():
@@ -250,6 +264,27 @@ def test_real_actors_play_the_same_run_through_trouble(trouble, caplog, monkeypa
     assert the_run(result) == the_run(cachegame.run("abilene", engine="sim", **OPTIONS))
     assert result.scaling["carrier"] == ("direct" if trouble == "resets" else "ray")
     assert ("carries nothing any more" in caplog.text) == (trouble != "resets")
+
+
+@pytest.mark.usefixtures("ray")
+def test_a_run_goes_on_when_the_coordinators_own_channel_falls_silent(monkeypatch):
+    send = carrier.Carrier._send
+
+    def fall_silent(self, calls):
+        if self.is_direct and min(call.step for call in calls.values()) > 9:
+            for ours in self.switchboard.channels.values():
+                ours.acknowledge()  # so that no actor waits for anything
+            self.switchboard._next_heartbeat = 0
+            for connection in self.switchboard._connections.values():
+                self.switchboard._write(connection)
+                connection.channel.output = bytearray
+        return send(self, calls)
+
+    monkeypatch.setattr(carrier.Carrier, "_send", fall_silent)
+    monkeypatch.setattr(switchboard, "STALL_SECONDS", 1)
+    result = cachegame.run("abilene", actors=2, timeout=25, **OPTIONS)
+    assert the_run(result) == the_run(cachegame.run("abilene", engine="sim", **OPTIONS))
+    assert (result.scaling["carrier"], result.restarts) == ("ray", 0)
 
 
 @pytest.mark.parametrize("ports", ["0-5", "9-8", "70000", "a-b"])

@@ -1,5 +1,6 @@
 """Whole processes: a private Ray is silent and leaves nothing behind; a cluster is joined."""
 
+import os
 import secrets
 import shutil
 import socket
@@ -163,17 +164,20 @@ def free_port():
 def test_a_cluster_is_joined_by_each_kind_of_address_and_outlives_the_runs(tmp_path, monkeypatch):
     token, head = secrets.token_hex(32), f"127.0.0.1:{free_port()}"
     monkeypatch.setenv("RAY_AUTH_TOKEN", token)
+    settings = {"RAY_AUTH_TOKEN": token, "CACHEGAME_AUTOSCALER_WAIT": "0.5"}
     with ExitStack() as stack:
         folder = stack.enter_context(private_folder())
         nodes = [stack.enter_context(ray_node(folder, "127.0.0.1", head, is_head=True, cores=0))]
         script = f"""
-            import sys
+            import sys, cachegame
             from cachegame.cli.main import main
+            assert cachegame.run("paradox-before", address="{head}", actors=1).status == "sink"
             sys.argv[1:] = "sweep paradox-before --out study --address {head}".split()
             main()
             """
-        refused = python(script, tmp_path, status=1, RAY_AUTH_TOKEN=token)
+        refused = python(script, tmp_path, status=1, **settings)
         assert "error: the Ray cluster has no cores" in refused.stderr
+        assert "no machine of the cluster offers cores, so the actors run" in refused.stderr
         for _ in range(2):
             nodes.append(stack.enter_context(ray_node(folder, "127.0.0.1", head, is_head=False)))
         script = """
@@ -187,6 +191,58 @@ def test_a_cluster_is_joined_by_each_kind_of_address_and_outlives_the_runs(tmp_p
         assert f"joining the Ray cluster at {head}, as RAY_ADDRESS says" in done.stderr
         assert [node.poll() for node in nodes] == [None] * 3
         socket.create_connection(("127.0.0.1", int(head.split(":")[1]))).close()
+
+
+@pytest.mark.skipif(not shutil.which("taskset"), reason="it needs Linux's tools for limits")
+def test_a_cluster_is_believed_only_as_far_as_its_machines_own_limits_go(tmp_path, monkeypatch):
+    token, head = secrets.token_hex(32), f"127.0.0.1:{free_port()}"
+    monkeypatch.setenv("RAY_AUTH_TOKEN", token)
+    limited = ["taskset", "-c", str(min(os.sched_getaffinity(0))), "prlimit", "--nofile=80:"]
+    script = f"""
+        import cachegame, psutil
+        from cachegame.coordinator.engines.actors.cluster import Cluster
+        from cachegame.coordinator.engines.launcher import ray_session
+
+        with ray_session("{head}") as ray:
+            (machine,) = Cluster(ray, is_private=False).machines()
+            print(machine.cores, machine.memory_bytes < psutil.virtual_memory().total)
+            result = cachegame.run("ring:20", items=3, no_bound=True)
+            print(result.status, result.actors)
+            try:
+                cachegame.run("ring:20", items=3, actors="per-node")
+            except cachegame.InputError as error:
+                print(error)
+        """
+    overrated = {"cores": 8, "memory_bytes": 10**13, "prefix": limited}
+    with private_folder() as folder, ray_node(folder, "127.0.0.1", head, is_head=True, **overrated):
+        lines = python(script, tmp_path, RAY_AUTH_TOKEN=token).stdout.splitlines()
+    assert lines[:2] == ["1 True", "sink 1"]
+    assert "the limit is 80; raise `ulimit -n` before `ray start`" in lines[2]
+
+
+@pytest.mark.parametrize(("victim", "pause"), [("raylet", 0), ("gcs_server", 3)])
+def test_the_death_of_a_private_ray_is_an_error_in_words(victim, pause, tmp_path):
+    script = f"""
+        import time, psutil, cachegame
+
+        def kill(text):
+            if text.startswith("starting actors: 1") and not killed:
+                killed.extend(p for p in psutil.Process().children() if p.name() == "{victim}")
+                print(next(w for w in killed[0].cmdline() if "--log_dir" in w).partition("=")[2])
+                killed[0].kill()
+                time.sleep(0.2 + {pause})
+
+        try:
+            killed = []
+            cachegame.run("paradox-before", actors=1, progress=kill)
+        except cachegame.RunError as error:
+            print(error)
+        """
+    done = python(script, tmp_path)
+    logs, *_, error = done.stdout.splitlines()
+    assert error.startswith(f"Ray's process {victim} on this machine has died")
+    assert not pause or "Ray may now end this program" in done.stderr
+    assert not os.path.exists(logs) and survivors(tmp_path) == []
 
 
 def test_an_address_where_no_ray_answers_is_refused(cli, write, tmp_path, monkeypatch):

@@ -66,7 +66,7 @@ def pretend(tmp_path, monkeypatch):
 @pytest.mark.parametrize("tree", [VERSION_1, VERSION_2, CONTAINER])
 def test_the_tightest_control_group_counts_less_what_it_uses(tree, pretend):
     pretend(tree)
-    assert machines.this_machine()[2:] == (3, 300 * MB)
+    assert machines.this_machine()[2:4] == (3, 300 * MB)
     assert limits.memory_kills() == 3
     with pytest.raises(cachegame.InputError, match=r"11 actors would need .* 0\.3 GB is available"):
         cachegame.run("abilene", actors="per-node")

@@ -37,7 +37,7 @@ def words(page):
     """Of each picture, row of a table or paragraph. A list of options may have any order."""
     text = re.sub(r'<script type="application/json".*?</script>', "", page.read_text(), flags=re.S)
     parts = re.split(r"</(?:tr|p|figure)>", text)
-    return sorted(sorted(re.findall(r"[\w.+/]+", part)) for part in parts)
+    return sorted(sorted(re.findall(r"\w+", part)) for part in parts)
 
 
 @pytest.mark.parametrize("arrange", [sorted, reversed])

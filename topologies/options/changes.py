@@ -12,6 +12,12 @@ from cachegame.topologies.options.game_options import GameOptions
 
 SETTLED = "settled"
 IN_MEMORY = "a game in memory"  # what a result's options say in place of one
+_KEYS_OF_A_CHANGE = [
+    "at",
+    "game",
+    "shuffle",
+    *(n for n in option_names(GameOptions) if n != "seed"),
+]
 
 
 def _time(value: Any) -> float | str:
@@ -32,12 +38,11 @@ def _change(value: Any) -> Options:
         if not (found := re.fullmatch(r"([^=]+)=(.+)@([^@]+)", value)):
             raise InputError(f"must be OPTION=VALUE@TIME, as in capacity=3@10, not {quote(value)}")
         value = {found[1]: found[2], "at": found[3]}
-    of_game = [name for name in option_names(GameOptions) if name != "seed"]
-    known = ["at", "game", "shuffle", *of_game]
     for name in value if isinstance(value, Mapping) else ():
-        if values.key(name) not in known:
-            raise unknown_option(name, known, "option of the game")
-    given = {k: v for k, v in values.fields(value, ("at",), known).items() if v is not None}
+        if values.key(name) not in _KEYS_OF_A_CHANGE:
+            raise unknown_option(name, _KEYS_OF_A_CHANGE, "option of the game")
+    given = values.fields(value, ("at",), _KEYS_OF_A_CHANGE)
+    given = {name: part for name, part in given.items() if part is not None}
     parsers = {"at": _time, "game": _source, "shuffle": values.probability(zero=False)}
     own = {name: values.field(given, name, parsers[name]) for name in parsers if name in given}
     change = own | checked(GameOptions, {k: v for k, v in given.items() if k not in own})
@@ -118,6 +123,11 @@ def faults_in(options: Mapping[str, Any], phases: Sequence[Mapping[str, Any]] = 
                     fault = fault._replace(at=phase["start"])
             listed.append(fault)
     return listed
+
+
+def is_change(value: Any) -> bool:
+    """And not, say, capacities by node where one node is called `at`."""
+    return isinstance(value, Mapping) and {"at"} < value.keys() <= set(_KEYS_OF_A_CHANGE)
 
 
 def described(change: Options) -> str:

@@ -77,13 +77,21 @@ class Carrier:
                     answer.add(reply.answer)
             if waiting and time.monotonic() >= next_pulses:
                 next_pulses = time.monotonic() + QUIET_SECONDS
-                # Of all the actors, since any of them may owe a batch.
-                self.watch.take_pulses(self.watch.actors, is_playing=True)
-                self.watch.raise_for_the_dead()
-                if self.is_direct and self.watch.has_stalled:
-                    self._give_up("a connection between two living actors carries nothing any more")
+                if self._has_stalled():
+                    self._give_up("a connection to a living actor carries nothing any more")
                     references = self._send(waiting)
         return answer
+
+    def _has_stalled(self) -> bool:
+        """Has one of our own channels, or one of any actor, since any of them may owe a batch?"""
+        watch = self.watch
+        at_an_actor = watch.take_pulses(watch.actors, is_playing=True)
+        watch.raise_for_the_dead()
+        # A frozen actor stalls its peers' channels too, and another carrier would not mend that.
+        if not (self.is_direct and watch.are_all_responsive):
+            return False
+        self.switchboard.poll(0)  # an actor that has just thawed acknowledges before its pulse
+        return at_an_actor or self.switchboard.has_stalled(watch.waking_seconds)
 
     def _send(self, calls: dict[int, Call]) -> dict[int, Any]:
         """Returns Ray's references to the replies, if the calls went that way."""

@@ -1,14 +1,17 @@
 """How many actors a machine or a cluster can carry, and where each one goes."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from cachegame.base.errors import InputError, RunError, note, plural
+from cachegame.base.errors import InputError, note, plural
 from cachegame.base.process import limits, memory
 from cachegame.coordinator.engines.memory_use import Needs
+from cachegame.topologies.pieces.rate_models import PIECE_CELLS
 
 ACTORS_PER_CORE = 64
+_FULLEST = 0.8  # the share of the memory that a run takes by its own choice
 # Open files in the busiest of Ray's processes, rounded up from measurements.
 _FILES_OF_RAY, _FILES_AN_ACTOR = 64, 3
 
@@ -18,41 +21,16 @@ class Machine(NamedTuple):
     address: str
     cores: float
     memory_bytes: float
+    open_files: float = math.inf  # that Ray's processes on it may have
 
 
 def this_machine() -> Machine:
     return Machine("", "", limits.usable_cores(), memory.shared_bytes())
 
 
-def live_machines(ray: Any) -> list[Machine]:
-    """Those that offer cores, since a head node with none does not want work."""
-    machines = [
-        Machine(
-            node["NodeID"],
-            node["NodeManagerAddress"],
-            node["Resources"].get("CPU", 0),
-            node["Resources"].get("memory", 0) + node["Resources"].get("object_store_memory", 0),
-        )
-        for node in ray.nodes()
-        if node["Alive"]
-    ]
-    machines.sort(key=lambda machine: (machine.address, machine.node_id))
+def working(machines: list[Machine]) -> list[Machine]:
+    """Those that offer cores, since a head with none does not want work; failing that, all."""
     return [m for m in machines if m.cores] or [m._replace(cores=1) for m in machines]
-
-
-def own_machine(ray: Any) -> str:
-    return str(ray.get_runtime_context().get_node_id())
-
-
-def require_cores(ray: Any) -> int:
-    """How many tasks the cluster can run at once. With none, they would wait for ever."""
-    cores = sum(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
-    if not cores:
-        raise RunError(
-            "the Ray cluster has no cores to run tasks on; start a worker that has some "
-            "(an autoscaler must keep at least one), or use --serial"
-        )
-    return cores
 
 
 def place(
@@ -92,16 +70,34 @@ def _fits(needs: Needs, count: int, machines: list[Machine], share: float = 1.0)
     return sum(max(share * machine.memory_bytes, 0) // each for machine in machines) >= count
 
 
+def cores_to_ask_for(needs: Needs, wanted: int | str | None, machines: list[Machine]) -> int:
+    """Of an autoscaler. If memory is short, so many that more machines like these would do."""
+    if isinstance(wanted, int):
+        cores = count = min(wanted, needs.nodes)
+    elif wanted == "per-node":
+        cores, count = math.ceil(needs.nodes / ACTORS_PER_CORE), needs.nodes
+    else:
+        cores = count = min(math.ceil(needs.routes / PIECE_CELLS) or 1, needs.nodes)
+    workers = [machine for machine in machines if machine.cores]
+    at_hand, needed = sum(m.memory_bytes for m in workers), count * needs.of_actor(count)
+    if 0 < at_hand < needed / _FULLEST:
+        cores = max(cores, math.ceil(sum(m.cores for m in workers) * needed / _FULLEST / at_hand))
+    return cores
+
+
 def choose_actor_count(
     node_count: int, needs: Needs, wanted: int | str | None, machines: list[Machine]
 ) -> int:
+    # The head holds files for every actor of the cluster, whether or not it runs any.
+    files = min(limits.open_files(), *(machine.open_files for machine in machines))
+    machines = working(machines)
     count = min(wanted, node_count) if isinstance(wanted, int) else node_count
     if isinstance(wanted, int) and wanted > count:
         note(f"there are only {count:,} nodes, so there will be one actor a node")
     cores = max(1, int(sum(machine.cores for machine in machines)))
-    most_by_files = (limits.open_files() - _FILES_OF_RAY) / _FILES_AN_ACTOR
+    most_by_files = (files - _FILES_OF_RAY) / _FILES_AN_ACTOR
     is_crowded = count > min(cores * ACTORS_PER_CORE, most_by_files)
-    if wanted is None and (is_crowded or not _fits(needs, count, machines, 0.8)):
+    if wanted is None and (is_crowded or not _fits(needs, count, machines, _FULLEST)):
         # Smaller parts can fill machines of unequal memory more evenly.
         counts = [min(node_count, k) for k in (cores, 2 * cores, 4 * cores, len(machines))]
         count = next((k for k in counts if _fits(needs, k, machines)), counts[0])
@@ -120,9 +116,10 @@ def choose_actor_count(
             "machines; ask for more --actors, so that each is smaller"
         )
     if count > most_by_files:
+        where = "" if files == limits.open_files() else " before `ray start` on every machine"
         raise InputError(
             f"{plural(count, 'actor')} would need {_FILES_OF_RAY + _FILES_AN_ACTOR * count:,} open "
-            f"files, and the limit is {limits.open_files():,}; raise `ulimit -n`, ask for fewer "
+            f"files, and the limit is {files:,.0f}; raise `ulimit -n`{where}, ask for fewer "
             "--actors, or use --engine sim"
         )
     return count

@@ -60,8 +60,11 @@ class EngineActor:
         self.switchboard.wake_on(heard)
         threading.Thread(target=self._work_for_ever, daemon=True).start()
 
-    def pulse(self, is_playing: bool = False) -> bool:
-        """A sign of life. Returns whether a channel has stalled, and raises what went wrong."""
+    def pulse(self, now: float | None = None) -> bool:
+        """A sign of life, which raises what went wrong.
+
+        During play it is given the coordinator's time, and returns whether a channel has stalled.
+        """
         if self.failure:
             raise self.failure
         if self.switchboard_lock.acquire(blocking=False):  # else the working thread is polling
@@ -70,7 +73,7 @@ class EngineActor:
             finally:
                 self.switchboard_lock.release()
             self.bell.send(b"!")  # that may have brought frames, or swallowed another's bell
-        return is_playing and self.switchboard.has_stalled()
+        return now is not None and self.switchboard.has_stalled(now)
 
     def prepare(self, ip: str, ports: range, is_light: bool) -> tuple[Address | None, bool]:
         """Returns where it listens, and whether it has code to compile."""

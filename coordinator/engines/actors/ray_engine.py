@@ -19,6 +19,7 @@ from cachegame.base.progress import Progress, announce_compiling
 from cachegame.coordinator.engines import relays
 from cachegame.coordinator.engines.actors import machines, ray_actor
 from cachegame.coordinator.engines.actors.carrier import Carrier
+from cachegame.coordinator.engines.actors.cluster import Cluster
 from cachegame.coordinator.engines.actors.ray_workers import RayWorkers
 from cachegame.coordinator.engines.actors.watch import Watch
 from cachegame.coordinator.engines.engine import Engine
@@ -28,18 +29,21 @@ from cachegame.coordinator.results.documents import Scaling
 from cachegame.topologies.game import Game
 from cachegame.topologies.pieces.work import Workers
 
+_TOKEN_MEMORY_BYTES = 1000  # reserved, so that no autoscaler takes an actor's machine for idle
+
 
 class RayEngine(Engine):
     def __init__(
         self,
-        ray: Any,
+        cluster: Cluster,
         count: int,
         needs: Needs,
         ports: str | None,
         check_for_halt: Callable[[], None],
         progress: Progress,
     ) -> None:
-        self.ray, self.hosts, self.needs, self.progress = ray, range(count), needs, progress
+        self.cluster, self.hosts, self.needs, self.progress = cluster, range(count), needs, progress
+        self.ray = ray = cluster.ray
         first, last = map(int, (ports or "0-0").split("-"))
         self.ports, self.watch = range(first, last + 1), Watch(ray, check_for_halt)
         self.carrier, self.actors = Carrier(self.watch), self.watch.actors
@@ -118,18 +122,18 @@ class RayEngine(Engine):
         if not (hosts := [host for host in self.hosts if host not in self.actors]):
             return
         self.progress(f"starting {plural(len(hosts), 'actor')}")
-        ray, suspects = self.ray, {self.places.pop(h).node_id for h in hosts if h in self.places}
-        own_id = machines.own_machine(ray)
-        live = machines.less_the_coordinator(machines.live_machines(ray), self.needs, own_id)
+        cluster = self.cluster
+        suspects = {self.places.pop(host).node_id for host in hosts if host in self.places}
+        live = machines.working(cluster.machines())
+        live = machines.less_the_coordinator(live, self.needs, cluster.own_id)
         # Ray takes a while to notice that a whole machine is gone, so prefer another.
         live = [machine for machine in live if machine.node_id not in suspects] or live
         taken = [(machine, self._memory_of(host)) for host, machine in self.places.items()]
         places = machines.place([self._memory_of(host) for host in hosts], live, taken)
-        on_machine = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
         for host, machine in zip(hosts, places, strict=True):
             self.places[host], self.names[host] = machine, next(self.new_names)
             placed = self.remote_class.options(
-                scheduling_strategy=on_machine(machine.node_id, soft=False)
+                scheduling_strategy=cluster.on(machine.node_id), memory=_TOKEN_MEMORY_BYTES
             )
             self.watch.add(host, placed.remote(self.carrier.switchboard.secret, self.names[host]))
 

@@ -20,18 +20,19 @@ ANSWER_SECONDS = 90.0
 START_SECONDS = 300.0  # for an actor's first sign of life, since that of any other
 QUIET_SECONDS = 0.2  # of waiting, after which pulses are asked for
 _PULSE_SECONDS_AN_ACTOR = 0.1  # between pulses, so that they take about a hundredth of a core
+_LONGEST_BETWEEN_PULSES_SECONDS = 3.0  # well within the time after which a channel has stalled
 _FRESH_SECONDS = 5.0
 
 
 class Watch:
     def __init__(self, ray: Any, check_for_halt: Callable[[], None]) -> None:
         self.ray, self.check_for_halt = ray, check_for_halt
-        self.actors: dict[int, Any] = {}  # by host, as are the next four
-        self.has_stalled = False  # a channel has, although all the actors are alive
+        self.actors: dict[int, Any] = {}  # by host, as are the next three
         self._dead: dict[int, str] = {}  # with the cause, until `Lost` has been raised for them
         self._pulses: dict[int, Any] = {}  # asked for and not yet answered
         self._silent_seconds: dict[int, float] = {}
         self._starting: set[int] = set()
+        self.waking_seconds = 0.0  # spent waiting, while the coordinator did not stand still
         self._clock, self._next_pulses = WakingClock(), 0.0
         self._memory_kills = limits.memory_kills()
 
@@ -71,24 +72,32 @@ class Watch:
                 self._dead.setdefault(host, self._cause_of_death(error))
         return answers
 
-    def take_pulses(self, hosts: Iterable[int], *, is_playing: bool = False) -> None:
-        """Call this every `QUIET_SECONDS` while waiting for these hosts."""
+    def take_pulses(self, hosts: Iterable[int], *, is_playing: bool = False) -> bool:
+        """Call this every `QUIET_SECONDS` while waiting for these hosts.
+
+        Returns whether one of them says that a channel has stalled.
+        """
         self.check_for_halt()
         stalls = self.answers(self._pulses, 0)
         self._pulses = self._unanswered(self._pulses, stalls)
         seconds = self._clock.tick()
+        self.waking_seconds += seconds
         for host in self._pulses:
             self._silent_seconds[host] += seconds
             limit = START_SECONDS if host in self._starting else ANSWER_SECONDS
             if self._silent_seconds[host] > limit:
                 self._dead[host] = f"no answer in {limit:.0f} s"
-        # A frozen actor stalls its peers' channels too, and another carrier would not mend that.
-        are_alive = all(self._silent_seconds[host] < _FRESH_SECONDS for host in self._pulses)
-        self.has_stalled = are_alive and any(stalls.values())
         if time.monotonic() >= self._next_pulses:
-            self._next_pulses = time.monotonic() + _PULSE_SECONDS_AN_ACTOR * len(self.actors)
+            gap = min(_PULSE_SECONDS_AN_ACTOR * len(self.actors), _LONGEST_BETWEEN_PULSES_SECONDS)
+            self._next_pulses = time.monotonic() + gap
+            now = self.waking_seconds if is_playing else None
             for host in set(hosts) - self._pulses.keys() - self._dead.keys():
-                self._pulses[host] = self.actors[host].pulse.remote(is_playing)
+                self._pulses[host] = self.actors[host].pulse.remote(now)
+        return any(stalls.values())
+
+    @property
+    def are_all_responsive(self) -> bool:
+        return all(self._silent_seconds[host] < _FRESH_SECONDS for host in self._pulses)
 
     def raise_for_the_dead(self) -> None:
         if self._dead:
