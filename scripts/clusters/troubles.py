@@ -2,9 +2,6 @@
 
 With resets, a slow link, blocked ports or a suspension the run must be the one that `sim` plays.
 With a host killed it must reach a certified sink. No host may hold most of the memory.
-
-`scripts/cluster` starts this in a network namespace of its own, which is the head host. The two
-workers get further namespaces. A bridge joins the three, and nothing leads anywhere else.
 """
 
 import os
@@ -23,39 +20,12 @@ from trials import the_run
 
 import cachegame
 from cachegame.coordinator.engines.launcher import private_folder
+from clusters.hosts import HEAD_IP, PREFIXES, WORKER_IPS, Checks, shell
 
-HEAD_IP, WORKER_IPS = "10.231.0.1", ("10.231.0.2", "10.231.0.3")
 HEAD = f"{HEAD_IP}:6379"
 GREATEST_SHARE = 0.45
 PORTS = "21000-21009"
 SUSPENSION_SECONDS = 120
-
-
-def shell(*commands: str) -> None:
-    for command in commands:
-        subprocess.run(command.split(), check=True)
-
-
-def wire_hosts() -> None:
-    if set(psutil.net_if_addrs()) - {"lo"}:
-        sys.exit("error: start this with scripts/cluster, which gives it a network of its own")
-    os.makedirs("/run/netns", exist_ok=True)
-    shell(
-        "mount -t tmpfs none /run/netns",  # private to us, so the namespaces end when we do
-        "ip link set lo up",
-        "ip link add switch type bridge",
-        f"ip address add {HEAD_IP}/24 dev switch",
-        "ip link set switch up",
-    )
-    for number, ip in enumerate(WORKER_IPS):
-        shell(
-            f"ip netns add worker{number}",
-            f"ip link add port{number} type veth peer name eth0 netns worker{number}",
-            f"ip link set port{number} master switch up",
-            f"ip -n worker{number} address add {ip}/24 dev eth0",
-            f"ip -n worker{number} link set eth0 up",
-            f"ip -n worker{number} link set lo up",
-        )
 
 
 @contextmanager
@@ -123,7 +93,7 @@ def resets() -> Iterator[list[str]]:
 
     def reset() -> None:
         while not finished.wait(0.2):
-            for host in ("", "ip netns exec worker0", "ip netns exec worker1"):
+            for host in PREFIXES:
                 done = subprocess.run(f"{host} {command}".split(), capture_output=True, text=True)
                 victims.extend(done.stdout.splitlines())
 
@@ -143,7 +113,7 @@ def suspend_the_job(text: str) -> None:
         subprocess.Popen(["sh", "-c", script], stderr=subprocess.DEVNULL)
 
 
-def check_bad_networks() -> list[bool]:
+def bad_networks() -> Checks:
     game = cachegame.load("barabasi-albert:20000", items=100, servers=4)
     options = {"altruism": 1, "latency": 0.2, "max_rounds": 2, "no_bound": True}
     expected = the_run(cachegame.run(game, engine="sim", **options))
@@ -158,15 +128,14 @@ def check_bad_networks() -> list[bool]:
         return is_same and carrier == "direct"
 
     with resets() as victims:
-        checks = [is_the_same("with resets", actors=6)]
-    print(f"{len(victims)} connections were reset")
+        yield "resets change nothing", is_the_same("with resets", actors=6)
+    yield f"{len(victims)} connections were reset", victims
     with slow_link("port0"):
-        checks += [len(victims) > 0, is_the_same("over a slow link", actors=2)]
-    return [*checks, is_the_same("suspended", actors=3, progress=suspend_the_job)]
+        yield "nor does a slow link", is_the_same("over a slow link", actors=2)
+    yield "nor does a suspension", is_the_same("suspended", actors=3, progress=suspend_the_job)
 
 
-def main() -> None:
-    wire_hosts()
+def checks() -> Checks:
     os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
     game = cachegame.load("barabasi-albert:50000", items=1000, capacity=5)
     with ExitStack() as stack:
@@ -181,7 +150,7 @@ def main() -> None:
             for k, ip in enumerate(WORKER_IPS)
         ]
         whole, whole_share = play("undisturbed", game)
-        checks = check_bad_networks()
+        yield from bad_networks()
         firewall = "ip netns exec worker0 nft"
         shell(
             f"{firewall} add table inet wall",
@@ -198,19 +167,14 @@ def main() -> None:
                 kill_node(workers[1])
 
         hurt, hurt_share = play("with a host killed", game, progress=cut_the_power)
-    checks += [
-        set(whole.machines) == {HEAD_IP, *WORKER_IPS},
-        hurt.restarts >= 2 and WORKER_IPS[1] not in hurt.machines,
-        [run.scaling["carrier"] for run in (whole, blocked, hurt)] == ["direct", "ray", "direct"],
-        (blocked.profile, blocked.messages) == (whole.profile, whole.messages),
-        whole.status == hurt.status == "sink",
-        cachegame.check(game, hurt)["is_sink"],
-        whole.upper_bound == hurt.upper_bound,
-        max(whole_share, hurt_share) <= GREATEST_SHARE,
-    ]
-    print(f"{sum(checks)} passed, {checks.count(False)} failed")
-    sys.exit(not all(checks))
-
-
-if __name__ == "__main__":
-    main()
+    shell("ip link set port1 up")
+    carriers = [run.scaling["carrier"] for run in (whole, blocked, hurt)]
+    is_same = (blocked.profile, blocked.messages) == (whole.profile, whole.messages)
+    yield "every host has actors", set(whole.machines) == {HEAD_IP, *WORKER_IPS}
+    yield "a dead host's actors move", hurt.restarts >= 2 and WORKER_IPS[1] not in hurt.machines
+    yield "only a firewall leads to Ray calls", carriers == ["direct", "ray", "direct"]
+    yield "those carry the same run", is_same
+    yield "there is a sink with or without a death", whole.status == hurt.status == "sink"
+    yield "the certificate agrees", cachegame.check(game, hurt)["is_sink"]
+    yield "the bound is the same", whole.upper_bound == hurt.upper_bound
+    yield "no host holds most of the memory", max(whole_share, hurt_share) <= GREATEST_SHARE

@@ -1,0 +1,1 @@
+"""Trials on real clusters, which `scripts/cluster` builds in network namespaces."""
