@@ -4,6 +4,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
@@ -54,6 +55,22 @@ def _room_for_ray() -> Iterator[Path]:
             yield Path(folder)
 
 
+@contextmanager
+def _with_fake_settings() -> Iterator[None]:
+    """Show Ray the file that it lacks. Only our own mount namespace sees it."""
+    import ray
+
+    installed = Path(ray.__file__).parent / "autoscaler" / "_private" / "fake_multi_node"
+    with private_folder() as folder:
+        copy = shutil.copytree(installed, Path(folder, "copy"))
+        (copy / "example.yaml").write_text(json.dumps(FAKE_CLUSTER))
+        hosts.shell(f"mount --bind {copy} {installed}")
+        try:
+            yield
+        finally:
+            hosts.shell(f"umount {installed}")
+
+
 def _start_autoscaling_cluster(*, is_version_2: bool) -> None:
     from ray.cluster_utils import AutoscalingCluster
 
@@ -68,8 +85,7 @@ def _start_autoscaling_cluster(*, is_version_2: bool) -> None:
         "min_workers": 0,
         "max_workers": 2,
     }
-    with mock.patch("ray.cluster_utils.open", lambda _: json.dumps(FAKE_CLUSTER), create=True):
-        cluster = AutoscalingCluster({"CPU": 0, **store}, {"worker": worker}, is_version_2)
+    cluster = AutoscalingCluster({"CPU": 0, **store}, {"worker": worker}, is_version_2)
     with mock.patch("subprocess.check_call", call):
         cluster.start(override_env={"RAY_enable_autoscaler_v2": str(int(is_version_2))})
 
@@ -82,7 +98,11 @@ def _command(text: str) -> subprocess.CompletedProcess[str]:
 
 def autoscaler_checks() -> Checks:
     for version in (1, 2):
-        with _room_for_ray() as home, hosts.noting_outside_contacts() as silence:
+        with (
+            _with_fake_settings(),
+            _room_for_ray() as home,
+            hosts.noting_outside_contacts() as silence,
+        ):
             _start_autoscaling_cluster(is_version_2=version == 2)
             for claim, holds in _grow_and_shrink(home):
                 yield f"version {version}: {claim}", holds

@@ -59,7 +59,8 @@ def running_slurm() -> Iterator[Path]:
         text = CONFIGURATION.format(root=root, head=HEAD_IP, nodes="\n".join(nodes))
         (root / "slurm.conf").write_text(text)
         (root / "munge.key").write_bytes(secrets.token_bytes(128))
-        (root / "hosts").write_text("".join(f"{ip} {node}\n" for node, ip in NODES.items()))
+        names = NODES | {"localhost": "127.0.0.1"}
+        (root / "hosts").write_text("".join(f"{ip} {name}\n" for name, ip in names.items()))
         for folder in ("home", "state", *(f"tmp-{node}" for node in NODES)):
             (root / folder).mkdir()
         os.environ["SLURM_CONF"] = str(root / "slurm.conf")

@@ -47,6 +47,8 @@ class Cluster:
         return sorted(found, key=lambda machine: (machine.address, machine.node_id))
 
     def cores(self) -> int:
+        if not any(node["Alive"] and node["Resources"].get("CPU") for node in self.ray.nodes()):
+            return 0  # and a bare head need not be asked
         return int(sum(machine.cores for machine in self.machines()))
 
     def on(self, node_id: str) -> Any:

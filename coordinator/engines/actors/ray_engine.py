@@ -109,7 +109,7 @@ class RayEngine(Engine):
         places = Counter(self.places.values())
         addresses = Counter(machine.address for machine in places)
         return {
-            m.address + (f"/{m.node_id[:8]}" if addresses[m.address] > 1 else ""): count
+            m.address + (f"/{m.node_id[-8:]}" if addresses[m.address] > 1 else ""): count
             for m, count in sorted(places.items(), key=lambda pair: pair[0].address)
         }
 
