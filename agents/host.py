@@ -60,10 +60,9 @@ class Host:
     def __init__(self, installation: Installation, minds: Minds) -> None:
         """`minds` is what a user's rule remembers, which outlives the host."""
         self.number, part, settings, self.faults_passed = installation
-        self.settings, self.agent = settings, new_agent(part, settings.conduct)
-        self.asker = settings.function and Asker(
-            settings.function, part.labels, settings.seed, minds
-        )
+        self.settings, self.agent = settings, new_agent(part, settings.motives, settings.conduct)
+        function = settings.motives.function
+        self.asker = function and Asker(function, part.labels, settings.seed, minds)
         self.fault_times = [*faults.fault_times(settings.outages), np.inf]
         self.net = Transport(
             settings.conditions(),
@@ -120,7 +119,7 @@ class Host:
                     self.conditions["clock"] = network_clock
                     self._pass_fault(time)
             case commands.Retell():
-                if self.settings.is_altruistic or self.agent.routes["held"].any():
+                if self.settings.tells_flows or self.agent.routes["held"].any():
                     self._run(transport.refresh, self.net.partition, True, 0.0)
                     self._send_outbox()
             case commands.Begin():
@@ -231,7 +230,7 @@ class Host:
 
     def _look(self, with_pending_moves: bool = False) -> tuple[bool | None, Any]:
         """Whether the host is stable; and, if asked for, its pending moves."""
-        nodes, response = self.agent.nodes, self.settings.conduct.response
+        nodes, response = self.agent.nodes, self.header["response"]
         if response == USERS_RULE:  # it may do anything at any turn
             return None, None
         if response == USERS_RESPONSE:

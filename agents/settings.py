@@ -1,13 +1,12 @@
 """What every host of a run has in common."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cachegame.agents.network.faults import Outage
 from cachegame.agents.network.links import CONDITIONS
+from cachegame.agents.node.motives import Motives
 from cachegame.agents.node.state import Conduct
 from cachegame.base.compiled import Array
 
@@ -15,9 +14,8 @@ from cachegame.base.compiled import Array
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     bounds: Array  # host h has the addresses bounds[h]:bounds[h + 1]
+    motives: Motives  # of all the nodes; on a host, of its own
     conduct: Conduct
-    function: Callable[[Any], Iterable[str]] | None  # the user's response or rule
-    is_altruistic: bool
     latency: float
     latency_per_cost: float
     longest_latency: float
@@ -35,6 +33,11 @@ class Settings:
     keys: tuple[int, int]  # of the timers' draws and of the links', from the seed
 
     @property
+    def tells_flows(self) -> bool:
+        """Must nodes tell their next hops what they pass on? See `flows`."""
+        return self.motives.altruism is not None
+
+    @property
     def waiting_latency(self) -> float:
         """The least that a message takes while turns wait for it.
 
@@ -46,7 +49,7 @@ class Settings:
     @property
     def is_orderless(self) -> bool:
         """Does a single move cause the same messages in whatever order they are handled?"""
-        return not (self.delay or self.loss or self.duplicate or self.is_altruistic)
+        return not (self.delay or self.loss or self.duplicate or self.tells_flows)
 
     def conditions(self) -> Array:
         """The same as one record, which compiled code can read."""

@@ -17,7 +17,7 @@ from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.launcher import starting_early
 from cachegame.coordinator.play.orders.users_own import RoundView as RoundView
-from cachegame.coordinator.profile_check import check_profile
+from cachegame.coordinator.profile_check import JUDGED_UNDER, check_profile
 from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.saving import prepare_folder
@@ -114,7 +114,8 @@ def check(
     >>> check("paradox-before", {"1": ["b"]})["deviations"]
     [{'node': '1', 'gain': 40.0, 'improvement': 10.0}]
     """
-    motives = {"response": response, "altruism": altruism, "threshold": threshold}
+    options |= {"response": response, "altruism": altruism, "threshold": threshold}
+    motives = {name: options.pop(name, None) for name in JUDGED_UNDER}
     return dict(check_profile(_game(game, options), profile, motives))
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cachegame.base.declaring import Options, checked, option_names
+from cachegame.base.declaring import Options, checked, flag_for, option_names
 from cachegame.base.errors import InputError
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.building.sources import is_file_source
@@ -49,7 +49,7 @@ def _literal(value: Any) -> str:
 
 
 def _flag(name: str, value: Any) -> list[str]:
-    flag = "--" + name.replace("_", "-")
+    flag = flag_for(name)
     if isinstance(value, bool):
         return [flag] if value else []
     if name in ("crash", "partition", "cut", "change"):

@@ -8,11 +8,11 @@ from typing import Any, NotRequired, TypedDict
 
 from cachegame.base.errors import InputError, located, note
 from cachegame.base.values import path
-from cachegame.coordinator.resolved_options import altruism_of, run_options
+from cachegame.coordinator.compatibility import require_compatible
+from cachegame.coordinator.resolved_options import motives_of, run_options
 from cachegame.coordinator.results.result import Result, read_result
-from cachegame.coordinator.run_options import RESPONSE_NAMES
+from cachegame.coordinator.run_options import MOTIVES, RESPONSE_NAMES, RunOptions
 from cachegame.coordinator.welfare.assessment import assess
-from cachegame.coordinator.welfare.certificate import Motives
 from cachegame.coordinator.welfare.congested import assess_congested
 from cachegame.topologies.building.later_items import as_run
 from cachegame.topologies.congestion import overloaded_count, utilisation
@@ -26,7 +26,7 @@ from cachegame.topologies.profiles import (
 )
 
 CHECK_FORMAT = "cachegame.check/1"
-MOTIVES = ("response", "altruism", "threshold")
+JUDGED_UNDER = ("response", *MOTIVES)
 
 
 class Deviation(TypedDict):
@@ -36,10 +36,10 @@ class Deviation(TypedDict):
 
 
 class Check(Heading):
+    """It also has a key for each of the `MOTIVES`."""
+
     is_sink: bool
     response: str
-    altruism: float | dict[str, float]
-    threshold: float
     total_payment: float | None
     payments_are_exact: bool
     welfare: float
@@ -49,9 +49,9 @@ class Check(Heading):
 
 
 def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
-    """`profile` is a mapping, a result, a file or its content; `given` has any of `MOTIVES`.
+    """`profile` is a mapping, a result, a file or its content; `given` has any of `JUDGED_UNDER`.
 
-    A result is checked under the response, the altruism and the threshold that it was run with.
+    A result is checked under the response and the motives that it was run with.
     """
     stored: Any = {}
     if isinstance(profile, Result):
@@ -76,21 +76,22 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
         is_same_source = document.get("source") == game.origin.source
         if not has_fingerprint and is_same_source and built_with != game.origin.options:
             note(f"that result's game had options {built_with}, not {game.origin.options}")
-    chosen = {name: stored.get(name) for name in MOTIVES} if isinstance(stored, dict) else {}
+    chosen = {name: stored.get(name) for name in JUDGED_UNDER} if isinstance(stored, dict) else {}
     if chosen.get("response") not in RESPONSE_NAMES:  # a function is only named
         chosen.pop("response", None)
     options = run_options(game, chosen | {k: v for k, v in given.items() if v is not None})
-    response, altruism = options.response, altruism_of(game, options)
-    assessment = (assess_congested if game.is_congested else assess)(game, holdings, altruism)
-    certificate = assessment.certificate(Motives(response, altruism, options.threshold))
+    options = RunOptions(**{name: getattr(options, name) for name in JUDGED_UNDER})
+    require_compatible(game, options, "check")
+    motives = motives_of(game, options)
+    assessment = (assess_congested if game.is_congested else assess)(game, holdings, motives)
+    certificate = assessment.certificate(motives)
     gains, (more, beta, payments, is_exact) = assessment.statistics.gains, certificate
     deviators = sorted(certificate.deviators, key=lambda node: -more[node])
     found: Check = {
         **game.heading(CHECK_FORMAT),
         "is_sink": not deviators,
-        "response": response if isinstance(response, str) else "function",
-        "altruism": options.altruism,
-        "threshold": options.threshold,
+        "response": options.response if isinstance(options.response, str) else "function",
+        **{name: getattr(options, name) for name in MOTIVES},  # type: ignore[typeddict-item]
         "total_payment": None if payments is None else float(payments.sum()),
         "payments_are_exact": payments is None or is_exact,
         "welfare": assessment.statistics.welfare,

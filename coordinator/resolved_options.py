@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array
-from cachegame.base.declaring import Options, checked
-from cachegame.base.errors import InputError, located, note
-from cachegame.coordinator.run_options import RunOptions, checked_run_table
+from cachegame.base.declaring import BY_NAME, Options, checked
+from cachegame.base.errors import located, note
+from cachegame.coordinator.run_options import MOTIVES, RunOptions, checked_run_table
 from cachegame.topologies.building.catalogue import values_by_node
 from cachegame.topologies.building.sources import overridden
 from cachegame.topologies.game import Game
@@ -23,17 +24,8 @@ def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOpt
     chosen = overridden(inherited, checked(RunOptions, given))
     defaults |= {"seed": game.origin.seed, "response": default_response(game)}
     if "rule" in chosen:
-        if callable(chosen.get("response")):
-            raise InputError("rule: give a rule or a response of your own, not both")
         if "max_rounds" not in chosen:
             note(f"a rule plays for max_rounds, which is {RULE_ROUNDS} unless you give it")
-        if (
-            chosen.get("threshold")
-            or chosen.get("patience", RunOptions.patience) != RunOptions.patience
-        ):
-            note(
-                "a rule is obeyed for all its rounds: threshold and patience do not change its play"
-            )
         defaults |= {"max_rounds": RULE_ROUNDS, "response": "exact"}
     return RunOptions(**(defaults | chosen))
 
@@ -51,18 +43,21 @@ def speeds_of(game: Game, options: RunOptions) -> Array:
         return by_node(game, options.speed, 1.0)
 
 
-def altruism_of(game: Game, options: RunOptions) -> Array | None:
-    """By node; None if every node is selfish."""
-    with located("altruism"):
-        altruism = by_node(game, options.altruism, 0.0) if options.altruism else None
-    if altruism is None or not altruism.any():
-        return None
-    if game.reach:
-        raise InputError(
-            "altruism: cannot go with a reach, since a node does not hear who fetches from it "
-            "off their paths; leave out one of the two"
-        )
-    return altruism
+def motives_of(game: Game, options: RunOptions) -> Motives:
+    """A motive is in force if it is not 0 for some node."""
+    resolved: Options = {}
+    for name, given in motives_in(vars(options)).items():
+        with located(name):
+            value = by_node(game, given, 0.0) if name in BY_NAME else given
+        if np.any(value):
+            resolved[name] = value
+    given = {name: getattr(options, name) for name in resolved}
+    return Motives(response=options.response, rule=options.rule, stated=given, **resolved)
+
+
+def motives_in(options: Mapping[str, Any]) -> Options:
+    """Those among these options of a run that make its game another one."""
+    return {name: options[name] for name in MOTIVES if options.get(name)}
 
 
 def stated(options: RunOptions, game: Game) -> Options:

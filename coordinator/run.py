@@ -1,22 +1,16 @@
-"""One run from start to finish: engine, play, certificate, bound, result."""
+"""The life of one run: start an engine, play, judge, bound and save, whatever signal comes."""
 
 import dataclasses
 import functools
 import signal
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.host import TooNarrow
-from cachegame.agents.node.state import MESSAGE
-from cachegame.agents.node.user_functions import two_answers
-from cachegame.base.compiled import Array
-from cachegame.base.declaring import Options
-from cachegame.base.errors import RunError, listing, located, quiet
+from cachegame.base.errors import located, quiet
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.engines.engine import Engine
@@ -32,28 +26,21 @@ from cachegame.coordinator.play.phases import (
     play_phases,
 )
 from cachegame.coordinator.play.recovery import Recovery
-from cachegame.coordinator.resolved_options import altruism_of
 from cachegame.coordinator.results.advice import Hopeless, advice_for, congestion_advice
-from cachegame.coordinator.results.congestion import Ignoring, describe_congestion
-from cachegame.coordinator.results.documents import Altruism, Scaling
+from cachegame.coordinator.results.assembly import Surroundings, result_of
+from cachegame.coordinator.results.congestion import Ignoring
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
 from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.results.welfare_over_time import mean_welfare
 from cachegame.coordinator.run_options import RunOptions
-from cachegame.coordinator.status import Ending, Halt, Status
+from cachegame.coordinator.status import Status
 from cachegame.coordinator.timing import with_timing
-from cachegame.coordinator.welfare.assessment import Assessment, assess
+from cachegame.coordinator.verdicts import Judge
 from cachegame.coordinator.welfare.bound import efficiency, upper_bound
-from cachegame.coordinator.welfare.certificate import Certificate, Motives
-from cachegame.coordinator.welfare.congested import assess_congested
-from cachegame.coordinator.welfare.statistics import Statistics
-from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.building.timeline import Timeline
-from cachegame.topologies.game import Game
-from cachegame.topologies.options.changes import IN_MEMORY, games_in_memory
+from cachegame.topologies.game import Game, WorkersFor
 from cachegame.topologies.pieces.work import Workers
-from cachegame.topologies.profiles import RESULT_FORMAT, starting_holdings
+from cachegame.topologies.profiles import starting_holdings
 
 
 def run_game(
@@ -79,16 +66,6 @@ def run_game(
         timeline.rewind()
 
 
-class _Verdict(NamedTuple):
-    """On one phase."""
-
-    ending: Ending
-    first: Statistics | None  # if it is one of several
-    last: Assessment
-    certificate: Certificate
-    is_equilibrium: bool | None
-
-
 class _Run:
     def __init__(
         self,
@@ -103,57 +80,73 @@ class _Run:
         self.given, self.options = options, self.interrupts.guarding(options)
         with located("start"):
             self.start = starting_holdings(self.game, options.start, options.seed)
-        self.altruism = altruism_of(self.game, options)
-        self.restarts, self.has_started = 0, False
-        self.scaling: Scaling | None = None
-        self.ignoring: Ignoring | None = None
+        self.has_started = False
         self.latest_workers: tuple[Game, Workers] | None = None
 
     def carry_out(self, breadth: float, out: Path | None) -> Result:
-        interrupts = self.interrupts
+        interrupts, options = self.interrupts, self.options
         self.progress("starting")
         with interrupts.catching_interrupts(), ExitStack() as stack:
-            planner = Planner(self.timeline, self.options, self.start, breadth)
+            planner = Planner(self.timeline, options, self.start, breadth)
             engine, host_count = stack.enter_context(
                 open_engine(planner, interrupts.check, self.progress)
             )
-            plan, fleet = planner.first_plan(host_count), Fleet(engine, interrupts.check)
-            recovery = Recovery(self.game, plan.layout)
-            state = RunState.at_start(fleet, self.options, interrupts, recovery)
-            state.on_start = self._on_start
-            phases = play_phases(state, planner, plan, self.progress)
-            if phases[-1].stage.game.is_congested:
-                self.ignoring = play_ignoring_congestion(
-                    state, planner, plan, phases, self.progress
-                )
-            self.restarts = recovery.restarts.total()
-            del plan, fleet, state, recovery  # the memory is needed for what follows
-            planner.close()
-            self.scaling, verdicts = engine.scaling(), []
+            phases, ignoring, surroundings = self._play(planner, engine, host_count)
             self.laps.end("solve" if self.has_started else "start")
             interrupts.start_timer(None)
             self.progress("certifying")
             if not self._has_work_for_actors(phases):
                 stack.close()
                 self.laps.end("stop")
-            for phase in phases:
-                verdicts.append(self._judge(phase.ending, *self._assess(engine, phase)))
-            played = phases[-1].stage.game  # with congestion, what was assessed has fixed prices
-            game = played if played.is_congested else verdicts[-1].last.game
-            workers = self._workers(engine, game)
-            result = self._conclude(engine, host_count, phases, verdicts, game, workers)
+
+            workers_for = functools.partial(self._workers, engine)
+            judge = Judge(options, interrupts, workers_for, self.progress)
+            has_phases = len(self.timeline.foreseen) > 1
+            judged = [judge.judge(phase, is_one_of_several=has_phases) for phase in phases]
+            result = result_of(judged, options, self.start, surroundings, ignoring)
+            game = phases[-1].stage.game
+            if not game.is_congested:
+                game = judged[-1].last.game  # the same, with any items that a change has stranded
+            if result.status != Status.SINK and not options.rule:
+                result = self._with_oscillation(result, judged[-1], game, workers_for(game))
             self.laps.end("certify")
-            if not (interrupts.is_interrupted or self.options.no_bound or game.is_congested):
-                result = self._with_bound(result, game, workers)
+            if not (interrupts.is_interrupted or options.no_bound or game.is_congested):
+                result = self._with_bound(result, game, workers_for(game))
                 self.laps.end("bound")
             if interrupts.is_interrupted:
                 status, reason = Status.INTERRUPTED.value, interrupts.reason
                 result = dataclasses.replace(result, status=status, reason=reason)
             if out is not None:
-                self._save(result, out, functools.partial(self._workers, engine))
+                self._save(result, out, workers_for)
         return result
 
-    def _save(self, result: Result, out: Path, workers_for: Callable[[Game], Workers]) -> None:
+    def _play(
+        self, planner: Planner, engine: Engine, host_count: int
+    ) -> tuple[list[PlayedPhase], Ignoring | None, Surroundings]:
+        """The plans, which are large, do not outlive this."""
+        plan, options = planner.first_plan(host_count), self.options
+        fleet, recovery = Fleet(engine, self.interrupts.check), Recovery(self.game, plan.layout)
+        state = RunState.at_start(fleet, options, self.interrupts, recovery)
+        state.on_start = self._on_start
+        phases, ignoring, timing = play_phases(state, planner, plan, self.progress), None, None
+        if phases[-1].stage.game.is_congested:
+            ignoring = play_ignoring_congestion(state, planner, plan, phases, self.progress)
+        planner.close()
+        if options.real_time and self.has_started:
+            durations = np.sum([phase.history.durations for phase in phases], axis=0)
+            last_move = max(phase.history.last_move for phase in phases)
+            timing = real_time.measurements(
+                options.real_time, durations, phases[-1].ending, last_move
+            )
+        actors, restarts = host_count if options.engine == "ray" else 0, recovery.restarts.total()
+        seconds, scaling = self.laps.seconds, engine.scaling()
+        return (
+            phases,
+            ignoring,
+            Surroundings(actors, engine.machines, restarts, scaling, seconds, timing),
+        )
+
+    def _save(self, result: Result, out: Path, workers_for: WorkersFor) -> None:
         details = result._details
         assert isinstance(details, Played)
         details.workers_for = workers_for
@@ -180,104 +173,18 @@ class _Run:
         is_large = any(phase.stage.game.is_in_pieces for phase in phases)
         return is_large and not (may_be_stuck or self.interrupts.is_interrupted)
 
-    def _assess(self, engine: Engine, phase: PlayedPhase) -> tuple[Statistics | None, Assessment]:
-        game = phase.stage.game
-        if callable(self.options.response) and (phase.stage.happened or game.reach):
-            game = with_stranded_items(game, phase.first)  # the response was shown those too
-        has_phases = len(self.timeline.foreseen) > 1
-        if game.is_congested:
-            first = assess_congested(game, phase.first, None).statistics if has_phases else None
-            return first, assess_congested(game, phase.history.profile(), self.altruism)
-        workers = self._workers(engine, game)
-        last = assess(game, phase.history.profile(), self.altruism, workers, self.progress)
-        return last.statistics_of(phase.first, workers) if has_phases else None, last
-
-    def _judge(self, ending: Ending, first: Statistics | None, last: Assessment) -> _Verdict:
-        options = self.options
-        motives = Motives(options.response, self.altruism, options.threshold, not options.rule)
-        # A user's response has as long again to confirm a sink, and no longer after a timeout.
-        self.interrupts.start_timer(1e-9 if ending.limit == "timeout" else options.timeout)
-        try:
-            certificate = last.certificate(motives)
-            is_equilibrium: bool | None = not len(certificate.deviators)
-            if options.rule and not (is_equilibrium or certificate.is_exact):
-                is_equilibrium = None
-        except Halt as halt:  # the user's response is asked no more; beta does not depend on it
-            motives, is_equilibrium = motives._replace(response="approximate"), None
-            certificate = last.certificate(motives)
-            certificate.improvement[:] = 0
-            if ending.status == Status.SINK:
-                ending = ending._replace(status=halt.status, reason=halt.reason, limit="timeout")
-        self.interrupts.start_timer(None)
-        if ending.status == Status.SINK:
-            self._require_no_deviator(certificate.deviators)
-        return _Verdict(ending, first, last._replace(shortlists=[]), certificate, is_equilibrium)
-
-    def _conclude(
-        self,
-        engine: Engine,
-        host_count: int,
-        phases: list[PlayedPhase],
-        verdicts: list[_Verdict],
-        game: Game,
-        workers: Workers,
+    def _with_oscillation(
+        self, result: Result, final: JudgedPhase, game: Game, workers: Workers
     ) -> Result:
-        ending, _, last, certificate, is_equilibrium = verdicts[-1]
-        history, options = phases[-1].history, self.options
-        oscillating: list[str] = []
-        oscillation = None
-        if ending.status != Status.SINK and not options.rule:
-            if game.is_congested:
-                advice = congestion_advice(self.game, self.given, ending, self._settled_cost)
-            else:
-                advice = advice_for(self.game, self.given, ending, self.is_hopeless)
-            oscillating, oscillation = explain(
-                game, history, ending, certificate.deviators, advice, workers
-            )
-        numbers, histories = last.statistics, [phase.history for phase in phases]
-        messages, flow_messages, wire_bytes = map(
-            sum, zip(*(h.traffic for h in histories), strict=True)
+        history, ending = final.played.history, final.played.ending
+        if game.is_congested:
+            advice = congestion_advice(self.game, self.given, ending, self._settled_cost)
+        else:
+            advice = advice_for(self.game, self.given, ending, self.is_hopeless)
+        nodes, account = explain(
+            game, history, ending, final.certificate.deviators, advice, workers
         )
-        last_move, timing = max(history.last_move for history in histories), None
-        if options.real_time and self.has_started:
-            durations = np.sum([history.durations for history in histories], axis=0)
-            timing = real_time.measurements(options.real_time, durations, ending, last_move)
-        judged = [
-            JudgedPhase(phase._replace(ending=verdict.ending), verdict.first, verdict.last)
-            for phase, verdict in zip(phases, verdicts, strict=True)
-        ]
-        return Result(
-            **self.game.heading(RESULT_FORMAT),
-            seed=options.seed,
-            options=self._options_as_data(),
-            status=ending.status.value,
-            reason=ending.reason,
-            welfare=numbers.welfare,
-            cost={"before": numbers.cost_before, "after": numbers.cost_after},
-            hit_ratio=numbers.hit_ratio,
-            moves=sum(phase.history.moves for phase in phases),
-            last_move=last_move,
-            beta=certificate.beta,
-            is_equilibrium=is_equilibrium,
-            mean_welfare=_mean_welfare(phases) if options.rule else None,
-            altruism=self._price_of_altruism(flow_messages, certificate),
-            congestion=describe_congestion(phases, numbers.link_load, self.ignoring)
-            if game.is_congested
-            else None,
-            real_time=timing,
-            scaling=self.scaling,
-            oscillating=oscillating,
-            oscillation=oscillation,
-            rounds=ending.rounds,
-            messages=messages,
-            bytes=messages * MESSAGE.itemsize,
-            wire_bytes=wire_bytes,
-            actors=host_count if options.engine == "ray" else 0,
-            machines=engine.machines,
-            restarts=self.restarts,
-            seconds=self.laps.seconds,
-            _details=Played(judged, has_games_in_memory=bool(games_in_memory(options.change))),
-        )
+        return dataclasses.replace(result, oscillating=nodes, oscillation=account)
 
     def _settled_cost(self, options: RunOptions) -> float | None:
         """That of the sink of this run under other options. None without one, or if not tried."""
@@ -293,24 +200,6 @@ class _Run:
             return None
         return result.cost["after"] if result.status == Status.SINK else None
 
-    def _require_no_deviator(self, deviators: Array) -> None:
-        if len(deviators):
-            who = listing(self.game.node_ids(deviators), 5)
-            if callable(self.options.response):
-                raise two_answers(who)
-            raise RunError(f"internal error: a sink was detected, but {who} would deviate")
-
-    def _price_of_altruism(self, flow_messages: int, certificate: Certificate) -> Altruism | None:
-        if (payments := certificate.payments) is None:
-            return None
-        paid = np.flatnonzero(payments)
-        return {
-            "messages": flow_messages,
-            "payments_are_exact": certificate.is_exact,
-            "total_payment": float(payments.sum()),
-            "payments": dict(zip(self.game.node_ids(paid), payments[paid].tolist(), strict=True)),
-        }
-
     def _with_bound(self, result: Result, game: Game, workers: Workers) -> Result:
         self.progress("computing the upper bound")
         try:
@@ -325,29 +214,6 @@ class _Run:
             bound_method=bound.method,
             efficiency=efficiency(result.welfare, bound.value),
         )
-
-    def _options_as_data(self) -> Options:
-        """As they can be given again. A function or a game in memory can only be named."""
-        data = dict(vars(self.options))
-        for name, value in data.items():
-            if callable(value):
-                data[name] = f"function {getattr(value, '__qualname__', type(value).__name__)}"
-            elif isinstance(value, tuple):
-                data[name] = list(value)
-        if data["start"] not in ("empty", "random"):  # the file may change, or be this very result
-            data["start"] = self.start.holders(self.game)
-        data["change"] = [
-            change | {"game": IN_MEMORY} if games_in_memory([change]) else change
-            for change in data["change"]
-        ]
-        return data
-
-
-def _mean_welfare(phases: list[PlayedPhase]) -> float:
-    """Over the whole run, in which a rule leaves no gap between phases."""
-    means = [mean_welfare(e.stage.game, e.history, e.ending.rounds) for e in phases]
-    lengths = [phase.ending.rounds - phase.stage.start for phase in phases]
-    return float(np.average(means, weights=lengths)) if any(lengths[1:]) else means[0]
 
 
 class _Laps:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from cachegame.base import values
@@ -25,10 +25,6 @@ ORDERS = {
 }
 ORDER_NAMES = ("async", *ORDERS)
 RESPONSE_NAMES = ("exact", "approximate")
-NOT_OF_AN_ANALYSIS = (
-    *("engine", "actors", "address", "ports", "no_bound", "timeout", "real_time"),
-    *("change", "cut", "max_repricings"),
-)
 LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
 SLOWEST, FASTEST = 1e-6, 1e6
 MOST_ROUNDS = 10**7  # beyond this the clock and the 32-bit versions of messages run short
@@ -127,9 +123,14 @@ class RunOptions:
         _for_each_node(values.probability()),
         "T",
         "Count this share of the others' gains (0 to 1), or by node: default=0,A=1.",
+        is_motive=True,
     )
     threshold: float = option(
-        0.0, values.number, "E", "Move only to raise the value held by more than this share."
+        0.0,
+        values.number,
+        "E",
+        "Move only to raise the value held by more than this share.",
+        is_motive=True,
     )
     speed: Any = option(
         1.0, _for_each_node(_speed), "TURNS", "Turns a round under async, or default=1,A=10."
@@ -208,6 +209,10 @@ class RunOptions:
     @property
     def is_async(self) -> bool:
         return self.order == "async" and self.sequence is None
+
+
+# The options that make a game another one. Each is a field of `Motives` too.
+MOTIVES = tuple(field.name for field in fields(RunOptions) if field.metadata.get("is_motive"))
 
 
 def split_options(given: Mapping[str, Any]) -> tuple[Options, Options]:

@@ -1,10 +1,10 @@
-"""The options that set a run's timing: what they come to, and which of them go together."""
+"""The options that set a run's timing, and what they come to."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from cachegame.base.errors import InputError, note
+from cachegame.base.errors import InputError
 from cachegame.coordinator.run_options import RunOptions, goes_by_gains
 
 # Actors can share a clock only if messages take some time. Shorter windows cost more calls, and
@@ -17,7 +17,7 @@ def mean_latency(latency: Any) -> float:
     return float(latency.removeprefix("cost:") if isinstance(latency, str) else latency or 0)
 
 
-def _is_slow(options: Mapping[str, Any]) -> bool:
+def is_slow(options: Mapping[str, Any]) -> bool:
     return bool(options.get("delay") or options.get("loss") or mean_latency(options.get("latency")))
 
 
@@ -25,7 +25,7 @@ def waiting_remark(options: Mapping[str, Any]) -> str | None:
     """Why a turn-taking order looks immune to a slow network, if this is such a run."""
     order = options.get("order", "async")
     takes_turns = order != "async" or options.get("sequence")
-    if not takes_turns or options.get("no_wait") or not _is_slow(options):
+    if not takes_turns or options.get("no_wait") or not is_slow(options):
         return None
     remedy = "async" if goes_by_gains(order) else "--no-wait"
     return (
@@ -35,20 +35,11 @@ def waiting_remark(options: Mapping[str, Any]) -> str | None:
 
 
 def turns_wait(options: RunOptions) -> bool:
-    return not options.is_async and not (options.no_wait and _is_slow(vars(options)))
+    return not options.is_async and not (options.no_wait and is_slow(vars(options)))
 
 
 def with_timing(options: RunOptions) -> RunOptions:
-    """Refuse what cannot go together, say what has no effect, and fill in Ray's latency."""
-    if options.real_time and options.engine != "ray":
-        raise InputError("real_time: needs actors; use --engine ray")
-    if options.real_time and not options.is_async:
-        raise InputError("real_time: each actor keeps its own timers, so the order must be async")
-    if options.no_wait and goes_by_gains(options.order):
-        raise InputError(
-            f"no_wait: {options.order} picks each mover by looking at a quiet network, so its "
-            "turns have no set times; use async, random, round-robin or synchronous"
-        )
+    """With the latency that actors need, if none is given."""
     if (
         options.is_async
         and options.timer == "periodic"
@@ -58,12 +49,6 @@ def with_timing(options: RunOptions) -> RunOptions:
             f"inertia: must be at least {LEAST_PERIODIC_INERTIA:g} with a periodic timer, since "
             "every tick is drawn; use --timer poisson, or a lower --speed"
         )
-    if options.no_wait and options.is_async:
-        note("--no-wait does nothing here: under async no turn ever waits")
-    elif options.no_wait and turns_wait(options):
-        note("--no-wait does nothing without --latency, --delay or --loss: no view can be stale")
-    if not options.is_async and (options.speed != 1 or options.timer != "poisson"):
-        note("--speed and --timer do nothing here: only under async do nodes keep timers")
     needs_latency = options.engine == "ray" and not options.real_time and not turns_wait(options)
     if needs_latency and options.latency is None:
         return dataclasses.replace(options, latency=RAY_LATENCY)

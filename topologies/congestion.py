@@ -14,7 +14,6 @@ from cachegame.base.compiled import Array
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NO_KEYS
 from cachegame.topologies.network import Network
-from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.pieces.strips import flows_in, recosted
 from cachegame.topologies.pieces.work import Pieces, Workers
 
@@ -79,16 +78,12 @@ def _traffic_in_piece(pieces: Pieces, number: int, keys: Array) -> list[tuple[Ar
 
 def at_costs(game: Game, cost: Array) -> Game:
     """The game without congestion that has the same paths, at these costs by link."""
-    network, requests = game.network.with_bandwidths(None).with_costs(cost), game.requests
-    if isinstance(requests, Recipe):
-        requests = dataclasses.replace(requests, network=network.unnamed())
-    else:
-        requests = requests._replace(link_cost=network.costs_and_zero())
-    priced = dataclasses.replace(game, network=network, requests=requests)
+    network = game.network.with_bandwidths(None).with_costs(cost)
+    priced = dataclasses.replace(game, network=network, requests=game.requests.on(network))
     if "skeleton" in vars(game):  # speed trick: its paths need not be built again
-        vars(priced)["skeleton"] = game.skeleton._replace(link_cost=network.costs_and_zero())
+        vars(priced)["skeleton"] = game.skeleton.on(network)
     if not game.is_in_pieces:  # nor need these
-        routes = game.routes._replace(link_cost=network.costs_and_zero())
+        routes = game.routes.on(network)
         vars(priced).update(routes=routes, whole_strip=recosted(game.whole_strip, routes))
     return priced
 

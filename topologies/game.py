@@ -1,7 +1,7 @@
 """The game: a network, caches, a catalogue and routed requests; and how users look into it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,7 +12,7 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
-from cachegame.base.display import Columns, html_summary
+from cachegame.base.display import Columns, Description, TextTable, for_notebook
 from cachegame.base.errors import InputError, listing, plural
 from cachegame.base.version import VERSION
 from cachegame.topologies import footprint
@@ -20,7 +20,7 @@ from cachegame.topologies.fingerprint import bandwidth_term, reach_term, request
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.pieces.strips import Strip, Trees, listed_strip
-from cachegame.topologies.pieces.work import Pieces, Units
+from cachegame.topologies.pieces.work import Pieces, Units, Workers
 from cachegame.topologies.reach import Candidates, Reach, Ways, as_paths, candidates_of, ways_within
 from cachegame.topologies.routes import Routes, depths, path_of
 from cachegame.topologies.trace import Trace
@@ -96,7 +96,9 @@ class Game:
         facts |= {} if network.bandwidth is None else {"Bandwidth": _range(network.bandwidth)}
         title = f"Game: {self.origin.source}" if self.origin.source else "Game"
         remark = "See .table('nodes'), 'links', 'items' or 'requests', and .to_networkx()."
-        return html_summary(title, [("Part", "What it has"), *facts.items()], remark)
+        return for_notebook(
+            Description(title, {"": [TextTable(list(facts.items()), "<<", False)]}), remark
+        )
 
     def table(self, name: str) -> Columns:
         """The `nodes`, `links`, `items` or `requests`, as columns that `pandas.DataFrame` takes.
@@ -345,3 +347,6 @@ def _range(numbers: Array) -> str:
         return "none"
     low, high = numbers.min(), numbers.max()
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+WorkersFor = Callable[[Game], Workers]  # gives what will work on a game's pieces

@@ -84,8 +84,8 @@ def _equilibrium_in(analysis: dict[str, Any]) -> dict[str, Any]:
             raise InputError("has no profile, for that game has no equilibrium")
         raise InputError("has no equilibrium to take; `analyze --exact` looks for one")
     origin = {key: analysis.get(key) for key in ("source", "game_options", "fingerprint")}
-    motives = {key: analysis.get(key) or None for key in ("altruism", "threshold")}
-    return {**origin, **found, "options": {**motives, "response": "exact"}}
+    # An analysis has its motives as keys of its own, where a result has them among its options.
+    return {**origin, **found, "options": {**analysis, "response": "exact"}}
 
 
 def is_document(given: Mapping[Any, Any]) -> bool:

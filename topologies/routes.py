@@ -38,6 +38,25 @@ class Routes(NamedTuple):
         """Routes with all the game's paths, though perhaps not all its items or their rates."""
         return self
 
+    @property
+    def model(self) -> None:
+        """What draws the rates. Listed requests have their rates, and so no model."""
+
+    @property
+    def tree_of(self) -> None:
+        """By item, which of the skeleton's trees it takes. Here every item has its own routes."""
+
+    def on(self, network: Network) -> "Routes":
+        """The same paths in a network that differs only in its costs."""
+        return self._replace(link_cost=network.costs_and_zero())
+
+    def cost_without_caches(self) -> float:
+        return float((self.rate * server_distances(self)).sum())
+
+    def standing_for(self, items: Array) -> Array:
+        """For each of these items, the one in the skeleton that has its paths."""
+        return items
+
     def items_like(self, items: Array) -> Array:
         """How many items each of the skeleton's stands for."""
         return np.ones(len(items))
@@ -210,10 +229,6 @@ def nothing_held(routes: Routes) -> Array:
 def server_distances(routes: Routes) -> Array:
     """The cost of fetching from the server, for each entry."""
     return distances(routes, nothing_held(routes))
-
-
-def cost_without_caches(routes: Routes) -> float:
-    return float((routes.rate * server_distances(routes)).sum())
 
 
 def with_entries_for(network: Network, routes: Routes, nodes: Array, items: Array) -> Routes:

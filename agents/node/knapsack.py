@@ -46,6 +46,7 @@ def pack_exactly(agent: Agent, count: int, room: int, price: float, least: float
             return
         item = candidates[core[j]]
         ends[j] = _extend(packings, ends[j + 2], ends[j + 1], item.units, item.value, room)
+    agent.header[0].packings_listed += ends[0]
     for j in range(open_count):
         item = candidates[core[j]]
         if item.units <= room:

@@ -39,6 +39,12 @@ def value_of(routes: Array, number: int) -> float:
     return value if route.is_lead else 0.0
 
 
+@inner
+def margin(agent: Agent, held_value: float) -> float:
+    """A node moves only if that gains it more than this."""
+    return agent.header[0].least_gain * held_value
+
+
 @light
 @hot_kernel
 def consider(agent: Agent, node: int) -> None:
@@ -71,7 +77,7 @@ def weigh(agent: Agent, node: int) -> None:
             held_value += value_of(agent.routes, number)
             has_worthless |= value_of(agent.routes, number) == 0
     state.gain = wanted_value - held_value
-    state.pending = RESPOND if state.gain > agent.header[0].least_gain * held_value else NO_MOVE
+    state.pending = RESPOND if state.gain > margin(agent, held_value) else NO_MOVE
     if has_worthless:  # an item of value 0 stays while there is room: dropping it gains nothing
         for number in range(state.first_route, state.end_route):
             route = agent.routes[number]
@@ -114,7 +120,7 @@ def _choose_top(agent: Agent, state: Record) -> float:
                 _heap_insert(best, 0, count, value, number, False)
             floor = 0.0 if count < state.capacity else best[0].value
     state.gain = gain
-    state.pending = RESPOND if gain > agent.header[0].least_gain * held_value else NO_MOVE
+    state.pending = RESPOND if gain > margin(agent, held_value) else NO_MOVE
     return floor
 
 
@@ -234,7 +240,7 @@ def _choose_one_step(agent: Agent, state: Record) -> bool:
         if routes[number].is_lead and routes[number].held:
             held_value += value_of(routes, number)
             room -= agent.sizes[routes[number]["item"]]
-    gain, leaving, entering = agent.header[0].least_gain * held_value, -1, -1
+    gain, leaving, entering = margin(agent, held_value), -1, -1
     for number in range(end - 1, first - 1, -1):
         if routes[number].is_lead and routes[number].held:
             best = _best_unheld(agent, state, room + agent.sizes[routes[number]["item"]])

@@ -4,11 +4,12 @@ A node's *number* is its place in the game. Its *address* depends on the run: ad
 so that each host's nodes are consecutive, in the order of their numbers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, record
 
 TOLERANCE = 1e-9  # a move must raise the value of what a node holds by more than this share
@@ -90,6 +91,7 @@ HEADER = record(
     has_reach="?",
     has_new_paths="?",  # some listeners are muted
     overwhelmed="?",  # an exact knapsack outgrew its memory
+    packings_listed="i8",  # by all the exact knapsacks so far
     is_too_narrow="?",  # some node could want an item that it has no route for
     sent="i8",  # the sum of the versions last told, over all listeners and next hops
     applied="i8",  # the sum of the versions last applied
@@ -102,22 +104,27 @@ HEADER = record(
 PACKING_LIMIT = 2**24
 
 
-@dataclass(frozen=True)
+def _none(dtype: Any) -> Any:
+    return field(default_factory=lambda: np.empty(0, dtype))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Part:
     """All that a host is told about the game: its own nodes, and how to name what it holds."""
 
-    first_address: int
     nodes: Array
-    links: Array
     routes: Array  # and one more, which only ends the last one's listeners
-    listeners: Array
-    uplinks: Array  # by route, the link to its next hop or -1; empty if no option needs that
-    outflows: Array  # by route; empty without altruism
-    # These two are empty unless items that no node could want are left out.
-    skipped: Array  # by route, then by listener: how many of its node's were left out before it
-    left_out: Array  # by node: the most that such an item is worth, for each unit of its size
     sizes: Array
-    has_new_paths: bool
+    first_address: int = 0
+    links: Array = _none(LINK)
+    listeners: Array = _none(LISTENER)
+    uplinks: Array = _none(np.int32)  # by route, the link to its next hop or -1, if any option asks
+    outflows: Array = _none(OUTFLOW)  # by route, with altruism
+    # Where items that no node could want are left out: by route, then by listener, how many of its
+    # node's were left out before it; and by node, the most that one is worth for a unit of size.
+    skipped: Array = _none(np.int32)
+    left_out: Array = _none(np.float64)
+    has_new_paths: bool = False
     labels: Any = None  # for a user's own function
 
 
@@ -142,14 +149,18 @@ class Agent(NamedTuple):
 
 
 class Conduct(NamedTuple):
-    """How all the nodes of a run behave."""
+    """What the nodes of a run must do and keep, whatever they want."""
 
-    response: int
-    threshold: float = 0.0
     stepwise: bool = False
     acknowledges: bool = False
     may_crash: bool = False
     has_reach: bool = False
+
+
+def response_code(motives: Motives, *, equal_sizes: bool) -> int:
+    if motives.function:
+        return USERS_RULE if motives.rule else USERS_RESPONSE
+    return TOP if equal_sizes else EXACT if motives.response == "exact" else APPROXIMATE
 
 
 def _writable(records: Array, dtype: Any) -> Array:
@@ -157,11 +168,13 @@ def _writable(records: Array, dtype: Any) -> Array:
     return (raw if raw.flags.writeable else raw.copy()).view(dtype)
 
 
-def new_agent(part: Part, conduct: Conduct) -> Agent:
-    """An agent that takes over the part's arrays."""
-    header = np.zeros(1, HEADER)
-    header["first_address"], header["response"] = part.first_address, conduct.response
-    header["least_gain"] = conduct.threshold + TOLERANCE
+def new_agent(part: Part, motives: Motives, conduct: Conduct) -> Agent:
+    """An agent that takes over the part's arrays. The `motives` are those of its own nodes."""
+    header, nodes = np.zeros(1, HEADER), _writable(part.nodes, NODE)
+    response = response_code(motives, equal_sizes=bool((part.sizes == 1).all()))
+    header["first_address"], header["response"] = part.first_address, response
+    header["least_gain"] = motives.threshold + TOLERANCE
+    nodes["altruism"] = 0 if motives.altruism is None else motives.altruism
     header["stepwise"], header["acknowledges"] = conduct.stepwise, conduct.acknowledges
     header["has_reach"], header["has_new_paths"] = conduct.has_reach, part.has_new_paths
     routes, outflows = _writable(part.routes, ROUTE), _writable(part.outflows, OUTFLOW)
@@ -179,7 +192,7 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
     packings = min(PACKING_LIMIT, (widest + 3) * sums)
     return Agent(
         header,
-        _writable(part.nodes, NODE),
+        nodes,
         _writable(part.links, LINK),
         routes,
         _writable(part.listeners, LISTENER),
@@ -194,5 +207,5 @@ def new_agent(part: Part, conduct: Conduct) -> Agent:
         np.empty(0, FLIP),
         np.empty(widest, CANDIDATE),
         np.empty(2 * widest + 2, np.int32),
-        np.empty(packings if conduct.response == EXACT else 0, PACKING),  # paged in only as used
+        np.empty(packings if response == EXACT else 0, PACKING),  # paged in only as used
     )

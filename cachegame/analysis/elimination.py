@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.analysis.incentives import Incentives
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, inner, kernel, light
+from cachegame.coordinator.compatibility import holds
 from cachegame.coordinator.welfare.certificate import TOLERANCE
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, distances, lead_of, nothing_held
@@ -33,9 +34,8 @@ class Limits(NamedTuple):
     open_nodes: Array  # the numbers of those that may hold more than they must
 
 
-def limits_of(game: Game, incentives: Incentives) -> Limits | None:
-    """None for unequal sizes, altruism or a threshold."""
-    return eliminate(game) if game.equal_sizes and not incentives.options else None
+def limits_of(game: Game, motives: Motives) -> Limits | None:
+    return eliminate(game) if holds("elimination", game, motives) else None
 
 
 class _Work(NamedTuple):

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.document import Guarantees
 from cachegame.analysis.elimination import Limits
-from cachegame.analysis.incentives import Incentives
+from cachegame.coordinator.compatibility import holds
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import (
     depths,
@@ -54,40 +55,39 @@ def _bounds(alpha: float, curvature: float, beta: float = 1.0) -> dict[str, floa
     }
 
 
-def _least_altruism(game: Game, incentives: Incentives) -> float:
-    return float(incentives.altruism[game.can_cache].min(initial=1))
-
-
 def why_certain(
-    game: Game, is_acyclic: bool, incentives: Incentives, limits: Limits | None
+    game: Game, is_acyclic: bool, motives: Motives, limits: Limits | None
 ) -> str | None:
     """What makes a sink certain, if anything does.
 
     An altruist depends on those downstream too. At altruism 1, every move raises welfare.
     """
-    if incentives.altruism.any():
-        return "altruism" if _least_altruism(game, incentives) == 1 else None
+    if not holds("acyclic dependence", game, motives):
+        return "altruism" if motives.raises_welfare(game.can_cache) else None
     if is_acyclic:
         return "acyclic"
     return "elimination" if limits is not None and not len(limits.open_nodes) else None
 
 
 def guarantees(
-    game: Game, holds: dict[str, bool], incentives: Incentives, is_certain: bool
+    game: Game, properties: dict[str, bool], motives: Motives, is_certain: bool
 ) -> Guarantees:
     alpha, curvature = alpha_and_curvature(game.as_paths)
-    beta, is_selfish = 1 + incentives.threshold, not incentives.altruism.any()
-    overlaps = holds["path_overlap"] and not game.reach  # the proofs need one next hop for an item
+    beta, is_selfish = 1 + motives.threshold, motives.altruism is None
+    overlaps = (
+        properties["path_overlap"] and not game.reach
+    )  # the proofs need one next hop for an item
     bounds = _bounds(alpha if overlaps and is_selfish else math.inf, curvature, beta)
-    if not is_selfish:  # an item's value is from this share of its marginal welfare to all of it
-        least = _least_altruism(game, incentives)
+    if motives.altruism is not None:
+        # An item's value is from this share of its marginal welfare to all of it.
+        least = float(motives.altruism[game.can_cache].min(initial=1))
         bounds["by_altruism"] = least / (least + beta)
         bounds["approximate"] = least / (least + beta * APPROXIMATION)
     printed_alpha = max(1, int(depths(game.routes).max(initial=0)))
     nodes, items = len(game.nodes), len(game.items)
-    is_papers_game = not (incentives.options or game.reach)
-    common = is_papers_game and holds["homogeneous_requests"] and holds["path_overlap"]
-    no_loop = is_papers_game and holds["no_mixed_request_loop"] and game.equal_sizes
+    is_papers_game = holds("the paper's results", game, motives)
+    common = is_papers_game and properties["homogeneous_requests"] and properties["path_overlap"]
+    no_loop = is_papers_game and properties["no_mixed_request_loop"] and game.equal_sizes
     return {
         "sink_is_certain": is_certain,
         "sink_condition": _IF_SELFISH if is_selfish else _IF_ALTRUISTIC,
@@ -98,7 +98,7 @@ def guarantees(
         "paper": {
             "claims_equilibrium": no_loop,
             "claims_bounds": common and no_loop,
-            "claims_approximate_bound": common and holds["cloud"],
+            "claims_approximate_bound": common and properties["cloud"],
             "alpha": printed_alpha,
             "bounds": _bounds(printed_alpha, curvature),
             "algorithm_1_steps": nodes * items**2 * (nodes - 2) ** 2,

@@ -1,7 +1,8 @@
 """Whether a run that found no sink could have found one, where that is quick to know."""
 
 from cachegame.analysis.extremes.enumeration import count_equilibria
-from cachegame.analysis.incentives import incentives_of
+from cachegame.coordinator.compatibility import holds
+from cachegame.coordinator.resolved_options import motives_of
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game
 
@@ -13,6 +14,8 @@ def has_no_sink(game: Game, options: RunOptions) -> bool:
     is_exact = options.response == "exact" or (game.equal_sizes and not callable(options.response))
     if not is_exact or len(game.nodes) > _MOST_NODES or len(game.items) > _MOST_ITEMS:
         return False
-    altruism, threshold, _ = incentives_of(game, options)
-    counted = count_equilibria(game.as_paths, altruism, threshold)
+    motives = motives_of(game, options)
+    if not holds("exhaustive search", game, motives):
+        return False
+    counted = count_equilibria(game.as_paths, motives)
     return counted is not None and counted.number == 0

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis, Elimination, TreeRouting
 from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
@@ -19,28 +20,26 @@ from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES
 from cachegame.analysis.extremes.equilibria import find_equilibria
 from cachegame.analysis.extremes.optimum import social_optimum
 from cachegame.analysis.guarantees import guarantees, why_certain
-from cachegame.analysis.incentives import Incentives, incentives_of
 from cachegame.analysis.properties import properties
 from cachegame.analysis.remedies import remedies as try_remedies
 from cachegame.analysis.sketch import sketch_of
-from cachegame.base.declaring import Options, option_names
-from cachegame.base.errors import InputError, listing, note
+from cachegame.base.declaring import Options
+from cachegame.base.errors import note
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.resolved_options import run_options
-from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
+from cachegame.coordinator.compatibility import note_what_is_idle, require_compatible
+from cachegame.coordinator.resolved_options import motives_of, run_options
+from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
+from cachegame.coordinator.uses import taken_by
 from cachegame.coordinator.welfare.bound import upper_bound
 from cachegame.topologies.building.assembly import rerouted_along_tree
 from cachegame.topologies.building.sources import displaced_by, without_congestion
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import cost_without_caches, flows, leads, server_distances
-
-_ALWAYS_USED = ("altruism", "threshold", "seed")
-_USED_BY_DYNAMICS = ("start", "response")
+from cachegame.topologies.routes import flows, leads, server_distances
 
 
 class Questions(NamedTuple):
@@ -64,21 +63,21 @@ def analyze_game(
     ignores_congestion, game = game.is_congested, without_congestion(game)
     options, stated = _options(game, given, asked)
     game.require_room_for_reach(2 * BYTES_PER_ROUTE)
-    incentives, found = incentives_of(game, options), properties(game)
+    motives, found = motives_of(game, options), properties(game)
     holds = {name: finding["holds"] for name, finding in found.items()}
     loop = found["no_mixed_request_loop"]["witness"]
-    limits = limits_of(game, incentives)
-    certainty = why_certain(game, holds["acyclic_dependence"], incentives, limits)
+    limits = limits_of(game, motives)
+    certainty = why_certain(game, holds["acyclic_dependence"], motives, limits)
     document: Analysis = {
         **game.heading(ANALYSIS_FORMAT),
-        "altruism": incentives.options.get("altruism", 0.0),
-        "threshold": incentives.threshold,
+        "altruism": motives.stated.get("altruism", 0.0),
+        "threshold": motives.threshold,
         "reach": game.reach,
         "ignores_congestion": ignores_congestion,
         "mixed_request_loop": loop["loop"] if loop else None,
         "properties": found,
-        **guarantees(game, holds, incentives, certainty is not None),
-        "tree_routing": _tree_routing(game, incentives) if loop and not game.reach else None,
+        **guarantees(game, holds, motives, certainty is not None),
+        "tree_routing": _tree_routing(game, motives) if loop and not game.reach else None,
     }
     if remedies:  # first, since a run may refuse its options
         rows, untried = try_remedies(game, stated, seconds, progress)
@@ -87,7 +86,7 @@ def analyze_game(
     bound, equilibria, is_interrupted = upper_bound(game), None, False
     if exact:
         progress("the equilibria")
-        equilibria = find_equilibria(game, incentives, limits, seconds)
+        equilibria = find_equilibria(game, motives, limits, seconds)
         is_interrupted = equilibria.is_interrupted
     progress("the optimum")
     start = equilibria.best.held if equilibria else None
@@ -113,14 +112,14 @@ def analyze_game(
     proofs = {"optimum": optimum.proof, "sink_is_certain": certainty}
     obstacles = {"optimum": optimum.obstacle} if optimum.obstacle else {}
     if equilibria:
-        answers, more = exact_answers(game, incentives, equilibria, optimum, document)
+        answers, more = exact_answers(game, motives, equilibria, optimum, document)
         document, obstacles = {**document, **answers}, obstacles | more
         proofs["equilibria"] = equilibria.proof
     if dynamics and is_interrupted:
         document["dynamics"], obstacles["dynamics"] = None, "the analysis was interrupted"
     elif dynamics:
         try:
-            document["dynamics"] = describe_dynamics(game, options, incentives, optimum, progress)
+            document["dynamics"] = describe_dynamics(game, options, motives, optimum, progress)
         except PastLimit as limit:
             document["dynamics"], obstacles["dynamics"] = None, str(limit)
     if exact or dynamics:
@@ -163,7 +162,7 @@ def _next_commands(
     dynamics = document.get("dynamics")
     always_settles = document["sink_is_certain"] or (dynamics and not dynamics["cycle"])
     is_searchable = game.can_cache.sum() <= MOST_NODES and len(game.items) <= MOST_ITEMS
-    of_the_game = {name: value for name, value in stated.items() if name in _ALWAYS_USED}
+    of_the_game = {name: value for name, value in stated.items() if name in taken_by("analyze")}
     can_decide = is_searchable or document["elimination"] is not None
     if can_decide and not (asked.exact or always_settles or _has_settled(document)):
         commands["exact"] = command_for("analyze", game, of_the_game, "--exact")
@@ -188,37 +187,29 @@ def _has_settled(document: Analysis) -> bool:
 
 def _options(game: Game, given: Mapping[str, Any], asked: Questions) -> tuple[RunOptions, Options]:
     """The options of a run that bear on these questions, and those that a command must state."""
-    names = {*option_names(RunOptions)} - {*NOT_OF_AN_ANALYSIS}
-    if not asked.remedies:
-        names &= {*_ALWAYS_USED, *(_USED_BY_DYNAMICS if asked.dynamics else ())}
-    options = run_options(game, given)
-    if unused := [name for name in given if name not in names and given[name] is not None]:
-        flags = listing(["--" + name.replace("_", "-") for name in unused])
-        note(f"no effect on this analysis: {flags}")
+    uses = ["analyze", *(name for name in ("dynamics", "remedies") if getattr(asked, name))]
+    options, named = run_options(game, given), {k for k, v in given.items() if v is not None}
+    require_compatible(game, options, *uses)
+    note_what_is_idle([game], options, *uses, given=named)
     if asked.remedies and "real_time" in game.origin.run_options:
         note("the remedies are simulated; to repeat a row, take real_time out of the scenario")
     if {"change", "cut"} & game.origin.run_options.keys():
         note("the analysis is of the game before any of its scenario's changes")
-    if options.rule:
-        raise InputError("rule: an analysis is of nodes that play their response, not of a rule")
-    if asked.dynamics and callable(options.response):
-        raise InputError("dynamics: the state graph needs a built-in response, not a function")
-    named = {name for name, value in given.items() if value is not None}
     named |= game.origin.run_options.keys() - displaced_by(dict.fromkeys(named))
     if options.seed == game.origin.seed:
         named.discard("seed")
-    return options, {name: getattr(options, name) for name in sorted(named & names)}
+    return options, {name: getattr(options, name) for name in sorted(named & taken_by(*uses))}
 
 
-def _tree_routing(game: Game, incentives: Incentives) -> TreeRouting:
+def _tree_routing(game: Game, motives: Motives) -> TreeRouting:
     """What `--routing tree` would cost with empty caches, and whether it makes a sink certain."""
     rerouted = rerouted_along_tree(game)
-    now, then = cost_without_caches(game.routes), cost_without_caches(rerouted.routes)
+    now, then = game.routes.cost_without_caches(), rerouted.routes.cost_without_caches()
     is_acyclic = not upstream_first(rerouted)[1]
-    limits = None if is_acyclic else limits_of(rerouted, incentives)
+    limits = None if is_acyclic else limits_of(rerouted, motives)
     return {
         "cost": then,
         "extra_cost": then - now,
         "extra_share": then / now - 1 if now else None,
-        "sink_is_certain": why_certain(game, is_acyclic, incentives, limits) is not None,
+        "sink_is_certain": why_certain(game, is_acyclic, motives, limits) is not None,
     }

@@ -18,6 +18,7 @@ from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.resolved_options import run_options
 from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
 from cachegame.coordinator.status import Status
+from cachegame.coordinator.uses import CLASHES, REACH
 from cachegame.topologies.building import sources
 from cachegame.topologies.building.assembly import rerouted_along_tree
 from cachegame.topologies.game import Game
@@ -79,7 +80,9 @@ def _worth_trying(
     found += under("random", "async")
     if given and given["status"] == Status.UNSETTLED:
         found.append(("patience", _waiting(options, given, has_time_for)))
-    return [(name, remedy) for name, remedy in found if not (game.reach and name == "altruism")]
+    return [
+        (name, remedy) for name, remedy in found if not (game.reach and (name, REACH) in CLASHES)
+    ]
 
 
 def _dropped(stated: Mapping[str, Any], order: str | None) -> Options:

@@ -26,6 +26,10 @@ def option_names(kind: Any) -> list[str]:
     return [declared.name for declared in dataclasses.fields(kind)]
 
 
+def flag_for(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def unknown_option(name: str, known: Collection[str], kind: str = "option") -> InputError:
     """An error that suggests the option with this meaning, or else with the nearest spelling."""
     if ours := our_word(name, known):

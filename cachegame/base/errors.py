@@ -21,6 +21,13 @@ def note(message: str) -> None:
     logger.warning("%s", printable(message))
 
 
+def note_no_effect(options: Iterable[str], why: str) -> None:
+    """The one wording for options that were given in vain."""
+    *others, last = options
+    names = f"{', '.join(others)} and {last} have" if others else f"{last} has"
+    note(f"{names} no effect, since {why}")
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back notes, for work that would repeat them many times."""

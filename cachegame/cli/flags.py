@@ -4,15 +4,16 @@ import csv
 import dataclasses
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
 
 from cachegame.base import values
-from cachegame.base.declaring import BY_NAME
+from cachegame.base.declaring import BY_NAME, flag_for
 from cachegame.base.errors import InputError, note
 from cachegame.base.synonyms import our_word
+from cachegame.coordinator.run_options import MOTIVES
 
 Decorator = Callable[[Any], Any]
 
@@ -31,7 +32,7 @@ SOURCE is one of:
 _PURPOSES = {
     "Reading files": "input_format demand_format columns decimal",
     "Who moves when": "order sequence no_wait speed timer inertia start",
-    "What a node wants": "response altruism threshold",
+    "What a node wants": " ".join(("response", *MOTIVES)),
     "Slow messages and faults": "latency delay loss duplicate crash partition",
     "A network that changes": "change cut",
     "When to give up": "max_rounds patience timeout",
@@ -162,7 +163,13 @@ class Command(click.Command):
 
 
 def flags(
-    kind: Any, section: str, *, common: str, without: tuple[str, ...] = (), **helps: str
+    kind: Any,
+    section: str,
+    *,
+    common: str,
+    without: tuple[str, ...] = (),
+    only: Collection[str] | None = None,
+    **helps: str,
 ) -> Decorator:
     """A flag for each of the options. They arrive as text; the options' own checks read that.
 
@@ -172,9 +179,10 @@ def flags(
     def decorate(command: Any) -> Any:
         for declared in reversed(dataclasses.fields(kind)):
             details = declared.metadata
-            if declared.name not in without and not details.get("is_python_only"):
+            is_wanted = declared.name not in without and (only is None or declared.name in only)
+            if is_wanted and not details.get("is_python_only"):
                 command = click.option(
-                    "--" + declared.name.replace("_", "-"),
+                    flag_for(declared.name),
                     cls=_Flag,
                     section=_PURPOSE_OF.get(declared.name, section),
                     is_common=declared.name in common.split(),

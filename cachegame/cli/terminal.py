@@ -5,9 +5,17 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from cachegame.base.display import (
+    Block,
+    Description,
+    MainNumbers,
+    Remark,
+    TextTable,
+    Verdict,
+)
 from cachegame.base.errors import logger, printable
 
 _PLAIN_PROGRESS_SECONDS = 30
@@ -90,20 +98,37 @@ def _plain() -> Iterator[Callable[[str], None]]:
     yield show
 
 
-def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:
-    """Rows in columns; `align` has `<` or `>` for each."""
+def _table(table: TextTable) -> list[str]:
     from rich.cells import cell_len
 
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(cell_len(row[column]) for row in cells) for column in range(len(align))]
+    cells = [[printable(cell) for cell in row] for row in table.rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def padded(cell: str, side: str, width: int) -> str:
         gap = " " * (width - cell_len(cell))
         return cell + gap if side == "<" else gap + cell
 
-    return ["  ".join(map(padded, row, align, widths)).rstrip() for row in cells]
+    return ["  ".join(map(padded, row, table.sides, widths)).rstrip() for row in cells]
 
 
-def show(lines: Sequence[str]) -> None:
+def _lines(block: Block) -> list[str]:
+    match block:
+        case TextTable():
+            return _table(block)
+        case MainNumbers():
+            return _table(block.as_table())
+        case Verdict(text, _) | Remark(text):
+            return [text]
+        case str():
+            return [block]
+    return []
+
+
+def as_text(answer: Description) -> str:
     """Plain text, never markup, so that a name such as `[red]` stays a name."""
-    print("\n".join(printable(line) for line in lines))
+    sections = ([line for b in blocks for line in _lines(b)] for blocks in answer.sections.values())
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+
+
+def show(answer: Description, *last_lines: str) -> None:
+    print(as_text(answer), *map(printable, last_lines), sep="\n")

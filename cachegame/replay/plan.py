@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.base.errors import InputError, note, plural
+from cachegame.base.errors import InputError, note, note_no_effect, plural
 from cachegame.base.process.memory import require
 from cachegame.replay.compare_options import BATCHES, CompareOptions
 from cachegame.replay.gradient import slots
@@ -50,7 +50,7 @@ def make_plan(game: Game, options: CompareOptions) -> ReplayPlan:
         warm_up, requests = _split_trace(game.trace.length, options.warm_up, options.requests)
     length, held = warm_up + requests, float(slots(game).sum())
     if options.reshuffle and options.reshuffle >= length:
-        note(f"--reshuffle does nothing, since the replay ends after {plural(length, 'request')}")
+        note_no_effect(["--reshuffle"], f"the replay ends after {plural(length, 'request')}")
     memory = options.memory or float(round(max(length / 20, 10 * held, 1)))
     period = options.period or int(max(1, min(10 * held, length / 200)))
     replans = _replans(options, int(total_rate) if demand == TRACE else 0)

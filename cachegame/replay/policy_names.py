@@ -9,14 +9,17 @@ from cachegame.base import values
 from cachegame.base.errors import InputError, located, quote, unknown
 
 COMPUTED = ("selfish", "cooperative", "most-popular")
-EVICTION_RULES = ("lru", "lfu", "fifo", "random", "clock", "sieve", "s3fifo", "arc", "tinylfu")
+_CLASSIC_RULES = ("lru", "lfu", "fifo", "random")
+# A user's own policy may bear one of these names, since it could before they were built in.
+_NEWER_RULES = ("clock", "sieve", "s3fifo", "arc", "tinylfu")
+EVICTION_RULES = (*_CLASSIC_RULES, *_NEWER_RULES)
 PLACEMENT_RULES = ("lce", "lcd", "probcache", "cl4m", "edge", "edge-only", "bernoulli")
 LEARNERS = ("greedy", "gradient", "selfish-learning")
 ADAPTIVE, BELADY = "selfish-adaptive", "belady"
 DEFAULT_POLICIES = ("lru", "lfu", "fifo", "random", "lcd", "probcache", "greedy")
 ALL_POLICIES = (
-    *(*EVICTION_RULES[:4], "lcd", "probcache", "cl4m", "edge", "bernoulli:0.2", *LEARNERS),
-    *EVICTION_RULES[4:],
+    *(*_CLASSIC_RULES, "lcd", "probcache", "cl4m", "edge", "bernoulli:0.2", *LEARNERS),
+    *_NEWER_RULES,
 )
 OWN_CLASS, OWN_RESPONSE = "class", "response"
 _BUILT_IN = (*EVICTION_RULES, *PLACEMENT_RULES, *LEARNERS, *COMPUTED)
@@ -66,8 +69,7 @@ def _users_own(code: Any, name: str | None = None) -> Policy:
     name = name or str(getattr(bare, "__name__", type(bare).__name__))
     if isinstance(bare, type) and not callable(getattr(bare, "on_miss", None)):
         raise InputError(f"the class {bare.__name__} has no method on_miss(self, request)")
-    # Rules after the first four came in later releases, so a user's policy may bear their names.
-    if name in _BUILT_IN and name not in EVICTION_RULES[4:]:
+    if name in _BUILT_IN and name not in _NEWER_RULES:
         raise InputError(f"{quote(name)} is built in; give yours a name, as in {{'mine': ...}}")
     return Policy(name, OWN_CLASS if isinstance(bare, type) else OWN_RESPONSE, code=code)
 

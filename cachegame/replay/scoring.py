@@ -56,7 +56,7 @@ def real_statistics(real: Game, game: Game, held: Array) -> Statistics:
     if not real.reach:
         return numbers
     served = service(real, Holdings.from_flags(game, held), with_rates(real, game.routes.rate))
-    return numbers._replace(link_load=served.link_load)
+    return numbers._replace(link_load=served.statistics.link_load)
 
 
 def volumes(game: Game, held: Array, rate: float, hit_rate: float) -> tuple[float, float]:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from cachegame.base.disk import files
-from cachegame.base.display import html_summary
 from cachegame.base.errors import InputError, listing, note, plural, unknown
 from cachegame.base.progress import Progress
 from cachegame.coordinator.status import Status
@@ -43,10 +42,9 @@ PLOTTED = (
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
     *("speed_up", "outcomes", "open_nodes", "price_of_anarchy", "price_of_anarchy_by_cost"),
 )
-MOST_SETTINGS_SHOWN = 60
 _OF_A_RECOVERY = ("cost_after_change", "settling_time")
 _OF_AN_OUTAGE = ("cost_in_outage", "outage_settling_time", "settling_time")
-_TABLES = ("rows", "summary", "differences", "welfare", "exponents")
+TABLES = ("rows", "summary", "differences", "welfare", "exponents")
 
 
 class Sweep(list[Row]):
@@ -100,8 +98,8 @@ class Sweep(list[Row]):
 
         Each varied option is a column of numbers, or else of text as its flag would have it.
         """
-        if name not in _TABLES:
-            raise unknown("table", name, _TABLES)
+        if name not in TABLES:
+            raise unknown("table", name, TABLES)
         if baseline is not None and name != "differences":
             raise InputError("baseline: only the differences have one")
         labelled = self.varied
@@ -285,18 +283,6 @@ class Sweep(list[Row]):
                 [curve.times, curve.welfare, curve.least, curve.greatest]
             ).tolist()
         ]
-
-    def _repr_html_(self) -> str:
-        table = sweep_text.overview(self, self.varied, summary.summarise(self, self.varied))
-        more = len(table) - 1 - MOST_SETTINGS_SHOWN
-        return html_summary(
-            f"{title_of(self)}: {plural(len(self), 'run')}",
-            table[: MOST_SETTINGS_SHOWN + 1],
-            *([f"And {plural(more, 'more setting')}."] if more > 0 else []),
-            *sweep_text.remarks(self, self.varied, self.study),
-            f".figure(kind) draws {listing(plotted(self), 20) or 'nothing'}; "
-            f".table(name) gives {listing(_TABLES)}.",
-        )
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         """IPython would otherwise keep every row as text in the notebook."""

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cachegame.base.disk import files
-from cachegame.base.display import html_summary
-from cachegame.base.errors import InputError, RunError, listing, unknown
+from cachegame.base.errors import InputError, RunError, unknown
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.launcher import ray_session
 from cachegame.coordinator.status import Status
@@ -15,7 +14,6 @@ from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import style
 from cachegame.reports.figures.paper_plots import measures_of, paper_figure
 from cachegame.reports.finished_sweep import Sweep, read_sweep, write_tables
-from cachegame.reports.wording import with_interval
 from cachegame.studies.paper_claims import judge
 from cachegame.studies.paper_experiments import Figure, experiments
 from cachegame.studies.rows import Row
@@ -49,22 +47,6 @@ class Reproduction(list[Row]):
             raise unknown("figure", kind, known)
         sweep = self.studies[known[kind].study]
         return paper_figure(known[kind], sweep.study, summarise(sweep, sweep.varied))
-
-    def _repr_html_(self) -> str:
-        remark = f".figure(kind) draws {listing(self.figures, 20)}; .studies has the sweeps."
-        return html_summary("The paper's claims", claims_table(self), remark)
-
-
-def claims_table(verdicts: list[Row]) -> list[list[str]]:
-    return [["Study", "The paper finds", "Difference", "Verdict"]] + [
-        [
-            v["study"],
-            v["claim"],
-            with_interval(v["difference"], v["low"], v["high"], 3),
-            v["verdict"],
-        ]
-        for v in verdicts
-    ]
 
 
 def _judged(studies: dict[str, Sweep]) -> Reproduction:

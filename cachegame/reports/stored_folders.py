@@ -13,15 +13,16 @@ from cachegame.base.errors import InputError, located, note, quote, unknown
 from cachegame.base.process import memory
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.result import Result, read_result
+from cachegame.reports.answers.analysis import describe_analysis
+from cachegame.reports.answers.comparison import describe_comparison
+from cachegame.reports.answers.study import describe_claims, describe_sweep
 from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.figures.comparison_plots import comparison_figure
 from cachegame.reports.figures.open_nodes import open_nodes_figure
 from cachegame.reports.figures.run_plots import run_figure
 from cachegame.reports.finished_sweep import Sweep, read_sweep
-from cachegame.reports.pages.analysis_page import analysis_page
-from cachegame.reports.pages.comparison_page import comparison_page
+from cachegame.reports.pages.page import page
 from cachegame.reports.pages.run_page import run_page
-from cachegame.reports.pages.study_pages import reproduction_page, sweep_page
 from cachegame.reports.reproduction import Reproduction, read_reproduction, studies_in
 from cachegame.studies.comparison_document import COMPARISON_FORMAT, Comparison
 
@@ -108,14 +109,16 @@ def figure_of(source: Any, kind: str | None = None, **choices: Any) -> Any:
 
 def _page(work: Work, progress: Progress) -> str:
     if isinstance(work, Sweep):
-        return sweep_page(work)
+        if not work:
+            raise InputError("the sweep has no finished runs yet")
+        return page(*describe_sweep(work, in_full=True))
     if isinstance(work, Reproduction):
-        return reproduction_page(work)
+        return page(*describe_claims(work, in_full=True))
     if isinstance(work, Result):
         return run_page(work, progress)
     if work["format"] == ANALYSIS_FORMAT:
-        return analysis_page(cast(Analysis, work))
-    return comparison_page(cast(Comparison, work))
+        return page(*describe_analysis(cast(Analysis, work), in_full=True))
+    return page(*describe_comparison(cast(Comparison, work), in_full=True))
 
 
 def write_report(source: Any, out: Any = None, progress: Progress = silent) -> Path:

@@ -1,18 +1,18 @@
 """Numbers and findings in words, for the terminal and the pages alike."""
 
-import math
-from collections.abc import Mapping
-from decimal import Decimal
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cachegame.base.errors import listing, plural
 from cachegame.coordinator.results.documents import Congestion, CongestionSwing, Phase, RealTime
 from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.run_options import MOTIVES
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
 from cachegame.topologies.congestion import FULL
 from cachegame.topologies.options.changes import SETTLED, faults_in
 
+_MOST_MOVES = 12
 BOUND_METHODS = {
     "lp": "exact relaxation",
     "dual": "Lagrangian dual",
@@ -28,6 +28,33 @@ def number(value: float | None, digits: int = 6) -> str:
     return f"{value:,.{digits}g}"
 
 
+def amount(value: Any) -> str:
+    """Of an option that may be given for each node."""
+    if isinstance(value, dict | list):
+        return "by node"
+    return number(value) if isinstance(value, float) else str(value)
+
+
+def amounts_in(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    """Those that are not 0, each with its name."""
+    return [
+        f"{name.replace('_', ' ')} {amount(options[name])}" for name in names if options.get(name)
+    ]
+
+
+def size_of(found: Mapping[str, Any]) -> str:
+    return f"{plural(found['nodes'], 'node')}, {plural(found['items'], 'item')}"
+
+
+def describe_moves(moves: Sequence[Mapping[str, Any]]) -> list[str]:
+    lines = []
+    for move in moves[:_MOST_MOVES]:
+        when = f"round {number(move['time'], 4)}: " if "time" in move else ""
+        taken, dropped = listing(move["in"]), listing(move["out"]) or "nothing"
+        lines.append(f"  {when}{move['node']} takes {taken}, drops {dropped}")
+    return [*lines, "  ..."] if len(moves) > _MOST_MOVES else lines
+
+
 def with_interval(mean: float, low: float | None, high: float | None, digits: int = 4) -> str:
     if low is None or high is None:
         return number(mean, digits)
@@ -36,17 +63,6 @@ def with_interval(mean: float, low: float | None, high: float | None, digits: in
         return f"{number(mean, digits)} ({number(low, digits)} to {number(high, digits)})"
     half = 0 if half < 1e-12 * abs(mean) else half
     return f"{number(mean, digits)} ± {number(half, 2)}"
-
-
-def answer(found: Mapping[str, Any], key: str, rounded_from: float = math.inf) -> str:
-    """What an analysis found under this key."""
-    if key in found.get("not_decided", ()):
-        return "not decided"
-    if isinstance(value := found[key], bool):
-        return "yes" if value else "no"
-    if isinstance(value, int):
-        return f"{value:,}" if value < rounded_from else f"{Decimal(value):.4g}"
-    return number(value["welfare"] if isinstance(value, dict) else value)
 
 
 def headline(result: Result) -> str:
@@ -227,7 +243,7 @@ def setting(result: Result) -> str:
         packing = "one a node" if result.actors == result.nodes else "packed"
         where = f"{plural(result.actors, 'Ray actor')} ({packing})"
     order = "your sequence" if options["sequence"] else f"{options['order']} order"
-    size = f"{plural(result.nodes, 'node')}, {plural(result.items, 'item')}"
+    size = size_of(vars(result))
     size += f", reach {reach}" if (reach := result.game_options.get("reach")) else ""
     if load := result.game_options.get("offered_load"):
         size += f", offered load {number(load)}"
@@ -236,10 +252,7 @@ def setting(result: Result) -> str:
     parts = [where, f"{order} without waiting" if options.get("no_wait") else order]
     if options.get("real_time"):
         parts.append(f"{options['real_time']:g} s a round")
-    for name in ("latency", "delay", "loss", "duplicate", "altruism", "threshold"):
-        if value := options.get(name):
-            shown = "by node" if isinstance(value, dict | list) else value
-            parts.append(f"{name} {number(shown) if isinstance(shown, float) else shown}")
+    parts += amounts_in(options, ("latency", "delay", "loss", "duplicate", *MOTIVES))
     parts.append(options.get("rule") or f"{options['response']} response")
     faults = [f"{text} at {number(start, 4)}" for start, _, text in outages(result)]
     described = f"{size}; {', '.join(parts)}"

@@ -9,10 +9,10 @@ from cachegame.analysis.overview import Questions, analyze_game
 from cachegame.base.declaring import Options
 from cachegame.base.errors import quiet
 from cachegame.base.progress import silent
+from cachegame.coordinator.resolved_options import motives_in
 from cachegame.studies.rows import Row
 from cachegame.topologies.game import Game
 
-_MOTIVES = ("altruism", "threshold")
 _COPIED = (
     *("sink_is_certain", "guaranteed_price_of_anarchy"),
     *("optimum", "optimum_at_least", "optimum_at_most"),
@@ -23,11 +23,6 @@ _COPIED = (
 )
 _PROFILES = ("worst_equilibrium", "best_equilibrium")
 COLUMNS = ("open_nodes", *_COPIED, *_PROFILES, "not_decided")
-
-
-def motives_in(options: Mapping[str, Any]) -> Options:
-    """The options of a run that make it another game."""
-    return {name: options[name] for name in _MOTIVES if options.get(name)}
 
 
 def game_id(fingerprint: str, options: Mapping[str, Any]) -> str:

@@ -27,8 +27,6 @@ def open_engine(
     """The engine, and its number of hosts."""
     options, needs = planner.options, planner.needs
     if options.engine == "sim":
-        if options.actors or options.address or options.ports:
-            note("the sim engine has no actors, so --actors, --address and --ports do nothing")
         remedy = "use a cluster, or fewer nodes, items or less capacity"
         memory.require(needs.of_simulation, "playing this game", remedy)
         is_light = needs.routes <= LIGHT_ROUTES

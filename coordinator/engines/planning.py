@@ -10,6 +10,7 @@ from cachegame.agents.node import state
 from cachegame.agents.node.user_functions import Labels
 from cachegame.agents.settings import Settings
 from cachegame.base.errors import InputError, located
+from cachegame.coordinator.compatibility import holds
 from cachegame.coordinator.engines.layout import Layout
 from cachegame.coordinator.engines.memory_use import Needs, needs_of, require_room_for_reach
 from cachegame.coordinator.engines.packing import pack
@@ -21,7 +22,7 @@ from cachegame.coordinator.engines.parts.skeleton_index import (
     have_same_paths,
     index_of,
 )
-from cachegame.coordinator.resolved_options import altruism_of, speeds_of
+from cachegame.coordinator.resolved_options import motives_of, speeds_of
 from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions, goes_by_gains
 from cachegame.coordinator.timing import RAY_LATENCY, mean_latency, turns_wait
 from cachegame.topologies.building.timeline import Timeline
@@ -29,8 +30,6 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.network import Network, frozen
 from cachegame.topologies.options.changes import SETTLED
-from cachegame.topologies.pieces.rate_models import RateModel
-from cachegame.topologies.pieces.recipe import Recipe
 from cachegame.topologies.routes import Routes, with_entries_for
 
 
@@ -96,7 +95,7 @@ class Planner:
     def _indexed_skeleton(self, game: Game, held: Holdings) -> tuple[Routes, SkeletonIndex]:
         """If only costs or rates differ from those of the game before, its index is kept."""
         network, skeleton = game.network, _skeleton_with(game, held)
-        tree_of = game.requests.tree_of if isinstance(game.requests, Recipe) else None
+        tree_of = game.requests.tree_of
         if self._indexed:
             old_network, old_skeleton, index = self._indexed
             if (
@@ -117,7 +116,7 @@ class Planner:
             index = index.with_new_paths(skeleton, earlier)
         if game.reach:
             return index._replace(to_server=first_distances(game, skeleton))
-        if (model := _model(game)) is None or _needs_every_item(game, self.options):
+        if (model := game.requests.model) is None or _needs_every_item(game, self.options):
             return index
         is_wanted = wanted_items(game, index, model, held.pairs()[1], self.breadth)
         return index if is_wanted is None else index._replace(is_kept=frozen(is_wanted, bool))
@@ -126,30 +125,28 @@ class Planner:
         self, index: SkeletonIndex, layout: Layout, held: Holdings, faults_passed: int
     ) -> Plan:
         game, options = self.timeline.stage.game, self.options
-        altruism = altruism_of(game, options)
-        settings = self._settings(game, layout, is_altruistic=altruism is not None)
-        labels = settings.function and Labels(game.nodes, game.capacities, game.items, game.sizes)
+        settings = self._settings(game, layout)
+        labels = None
+        if settings.motives.function:
+            labels = Labels(game.nodes, game.capacities, game.items, game.sizes)
         return Plan(
             layout=layout,
             settings=settings,
             holdings=held,
             faults_passed=faults_passed,
             skeleton=index,
-            model=_model(game),
+            model=game.requests.model,
             network=game.network.unnamed(),
             units=game.units,
             routes_by_node=index.by_node(index.first),
-            may_export=layout.exporters(game, has_answers=options.loss > 0 or altruism is not None),
+            may_export=layout.exporters(game, has_answers=options.loss > 0 or settings.tells_flows),
             speeds=speeds_of(game, options),
-            altruism=altruism,
             labels=labels,
         )
 
-    def _settings(self, game: Game, layout: Layout, *, is_altruistic: bool) -> Settings:
+    def _settings(self, game: Game, layout: Layout) -> Settings:
         options, latencies = self.options, self._latencies(game.network, layout)
         conduct = state.Conduct(
-            _response(game, options),
-            options.threshold,
             stepwise=options.order == "add-swap",
             acknowledges=options.loss > 0,
             may_crash=bool(options.crash),
@@ -157,9 +154,8 @@ class Planner:
         )
         return Settings(
             bounds=layout.bounds,
+            motives=motives_of(game, options),
             conduct=conduct,
-            function=options.rule or (options.response if callable(options.response) else None),
-            is_altruistic=is_altruistic,
             latency=latencies.fixed,
             latency_per_cost=latencies.per_cost,
             longest_latency=latencies.longest,
@@ -217,25 +213,11 @@ class Planner:
         return found
 
 
-def _response(game: Game, options: RunOptions) -> int:
-    if options.rule or callable(options.response):
-        return state.USERS_RULE if options.rule else state.USERS_RESPONSE
-    if game.equal_sizes:
-        return state.TOP
-    return state.EXACT if options.response == "exact" else state.APPROXIMATE
-
-
-def _model(game: Game) -> RateModel | None:
-    return game.requests.model if isinstance(game.requests, Recipe) else None
-
-
 def _skeleton_with(game: Game, held: Holdings) -> Routes:
     """With the routes of a reach, and an entry for each held item that a change has stranded."""
     skeleton, (nodes, items) = game.skeleton, held.pairs()
     if (is_stranded := ~game.requests.passes(nodes, items)).any():
-        if isinstance(game.requests, Recipe):  # the skeleton has the first item of each tree
-            tree_of = game.requests.tree_of
-            items = np.unique(tree_of, return_index=True)[1][tree_of[items]]
+        items = game.requests.standing_for(items)
         skeleton = with_entries_for(game.network, skeleton, nodes[is_stranded], items[is_stranded])
     return with_further_routes(game, skeleton)
 
@@ -247,9 +229,11 @@ def _needs_every_item(game: Game, options: RunOptions) -> bool:
     response or an exact knapsack looks at all items, or where an order compares gains to the last
     bit.
     """
+    motives = motives_of(game, options)
+    response = state.response_code(motives, equal_sizes=game.equal_sizes)
     return (
-        _response(game, options) not in (state.TOP, state.APPROXIMATE)
-        or altruism_of(game, options) is not None
+        response not in (state.TOP, state.APPROXIMATE)
+        or not holds("narrowing", game, motives)
         or bool(options.crash or options.partition)
         or callable(options.order)
         or goes_by_gains(options.order)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cachegame.base.compiled import Array
+from cachegame.agents.node.motives import Motives
 from cachegame.coordinator.welfare.certificate import values_at
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 
 
-def evictions(game: Game, holdings: Holdings, altruism: Array | None) -> Holdings:
+def evictions(game: Game, holdings: Holdings, motives: Motives) -> Holdings:
     """The least valuable items first, and among equals the latest in the catalogue."""
     (nodes, items), (size, capacity) = holdings.pairs(), game.units
     excess = -capacity
@@ -16,7 +16,7 @@ def evictions(game: Game, holdings: Holdings, altruism: Array | None) -> Holding
     if not (is_over := excess[nodes] > 0).any():
         return holdings.none()
     keys, nodes, items = holdings.keys[is_over], nodes[is_over], items[is_over]
-    value = values_at(game, holdings, altruism, nodes, items)
+    value = values_at(game, holdings, motives, nodes, items)
     order = np.lexsort((-items, value, nodes))
     # The room that a node has freed before it comes to each item. The running total over all nodes
     # may overflow, but the differences are right all the same.

@@ -17,6 +17,7 @@ from cachegame.agents.commands import Begin, PassFaults, Retell
 from cachegame.agents.network.faults import fault_times
 from cachegame.base.errors import InputError, plural
 from cachegame.base.randomness import stream
+from cachegame.coordinator.compatibility import holds
 from cachegame.coordinator.engines.engine import Lost
 from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.engines.parts.plan import Plan
@@ -214,7 +215,7 @@ class Play:
             return
         give = turns.give_together if given.together else turns.give_in_order
         give(self.windows, nodes, times)
-        is_pure = self.options.inertia == 1 and not self.plan.settings.function
+        is_pure = self.options.inertia == 1 and not self.plan.settings.motives.function
         self.may_cycle = given.is_determined and is_pure
         if not self.may_cycle:
             self.cycles.forget()
@@ -262,13 +263,13 @@ class Play:
 
     @cached_property
     def _sink_is_certain(self) -> bool:
-        options, altruism = self.options, self.plan.altruism
-        if not isinstance(options.order, str) or options.sequence or callable(options.response):
+        options, motives = self.options, self.plan.settings.motives
+        if not isinstance(options.order, str) or options.sequence or motives.function:
             return False
-        if altruism is None:
+        if holds("acyclic dependence", self.game, motives):
             return not upstream_first(self.game)[1]
         # Welfare is then a potential: it rises with every move that is made alone, on a true view.
-        return bool((altruism == 1).all()) and self.waits and options.order != "synchronous"
+        return motives.raises_welfare() and self.waits and options.order != "synchronous"
 
     def _gave_up(self, status: Status, reason: str, limit: str | None = None) -> Ending:
         now = float(self.clock)

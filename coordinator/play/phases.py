@@ -7,14 +7,14 @@ server is, until its neighbour's word reaches it. Word of an eviction takes its 
 
 from cachegame.base.errors import InputError, located, note, plural
 from cachegame.base.progress import Progress
+from cachegame.coordinator.compatibility import note_what_is_idle, require_compatible
 from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.play.evictions import evictions
 from cachegame.coordinator.play.loop import Play, RunState
 from cachegame.coordinator.play.orders.choice import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
-from cachegame.coordinator.play.repricing import RepricedPhase, require_compatible
-from cachegame.coordinator.resolved_options import altruism_of
+from cachegame.coordinator.play.repricing import RepricedPhase
 from cachegame.coordinator.results.congestion import Ignoring
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.played import PlayedPhase
@@ -27,10 +27,9 @@ from cachegame.topologies.options.changes import SETTLED
 
 
 def checked_timeline(game: Game, options: RunOptions) -> Timeline:
+    require_compatible(game, options, "run")
     for name in ("change", "cut", "partition", "crash"):
         for event in getattr(options, name):
-            if event["at"] == SETTLED and options.rule:
-                raise InputError(f"{name}: a rule seeks no sink, so give a round, not {SETTLED}")
             start = 0 if event["at"] == SETTLED else event["at"]
             if start + (event.get("duration") or 0) >= options.max_rounds:
                 raise InputError(f"{name}: must end before max_rounds, {options.max_rounds:,}")
@@ -39,12 +38,9 @@ def checked_timeline(game: Game, options: RunOptions) -> Timeline:
     choose_order(game, options)
     for stage in timeline.foreseen[1:]:
         with located(f"after {', '.join(stage.happened)}"):
+            require_compatible(stage.game, options, "run")
             choose_order(stage.game, options)
-            altruism_of(stage.game, options)
-    if any(stage.game.is_congested for stage in timeline.foreseen):
-        require_compatible(options)
-    elif options.max_repricings != RunOptions.max_repricings:
-        note("--max-repricings does nothing here: the game has no congestion")
+    note_what_is_idle({stage.game for stage in timeline.foreseen}, options, "run")
     return timeline
 
 
@@ -71,7 +67,7 @@ def play_phases(
             phase, faults_passed = repriced.run(), repriced.faults_passed
         else:
             history = History(held, stage.start)
-            evicted = evictions(stage.game, held, plan.altruism) if phases else held.none()
+            evicted = evictions(stage.game, held, plan.settings.motives) if phases else held.none()
             history.evict(evicted.keys)
             play = kind(state, stage.game, plan, history, timeline.awaits_settling)
             phase = PlayedPhase(stage, held.flipped(evicted.keys), history, play.run(evicted, show))

@@ -13,12 +13,13 @@ again, as they do in each phase.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegame.agents.network.faults import fault_times
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, plural
+from cachegame.base.errors import plural
 from cachegame.coordinator.engines.parts.plan import Plan
 from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.play.evictions import evictions
@@ -26,11 +27,8 @@ from cachegame.coordinator.play.loop import Play, RunState
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.played import PlayedPhase
 from cachegame.coordinator.results.swing import Repricings, Swing
-from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Ending, Halt, Status
-from cachegame.coordinator.timing import mean_latency
-from cachegame.coordinator.welfare.certificate import Motives
-from cachegame.coordinator.welfare.congested import is_sink
+from cachegame.coordinator.welfare.assessment import is_sink
 from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.congestion import Traffic, at_load, traffic_of
 from cachegame.topologies.holdings import Holdings
@@ -41,18 +39,17 @@ _FEW_MOVES = 100  # after a play with more, the next prices will hardly leave ev
 _MOST_RETURNS = 4  # to a profile that play had left; few runs that make one go on to settle
 
 
-def require_compatible(options: RunOptions) -> None:
-    """With congestion."""
-    if options.rule:
-        raise InputError(
-            "rule: cannot go with congestion, since prices are set whenever play settles, and a "
-            "rule never does; give a response instead, or bandwidth='none'"
-        )
-    if isinstance(options.latency, str) and (mean := mean_latency(options.latency)):
-        raise InputError(
-            "latency: cannot be in proportion to cost with congestion, which keeps changing the "
-            f"costs; use --latency {mean:g}"
-        )
+class _Measured(NamedTuple):
+    """The outcome of one play."""
+
+    ending: Ending
+    moves: int
+    met_a_fault: bool
+    traffic: Traffic
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.ending.status == Status.SINK
 
 
 class RepricedPhase:
@@ -73,12 +70,13 @@ class RepricedPhase:
         self.game, self.pieces = self.stage.game, self.stage.game.pieces()
         self.history, self.time = History(plan.holdings, self.stage.start), self.stage.start
         self.faults_passed, self.has_played = plan.faults_passed, False
-        self.repricings = -1  # the phase's first prices are none
+        self.repricings = -1  # setting the phase's first prices is no repricing
         # Empty caches at a run's start have no loads yet, so its first play ignores congestion.
         self.starts_plainly = state.phase_number == 0 and not plan.holdings
         load = np.zeros(len(self.game.network.cost))
         self.priced_load = load if self.starts_plainly else self._traffic().load
-        self.evicted = evictions(at_load(self.game, self.priced_load), plan.holdings, plan.altruism)
+        self.motives = plan.settings.motives
+        self.evicted = evictions(at_load(self.game, self.priced_load), plan.holdings, self.motives)
         self.history.evict(self.evicted.keys)
         self.first = self.history.profile()
         self.first_play: tuple[Holdings, Ending] | None = None
@@ -122,41 +120,57 @@ class RepricedPhase:
 
     def _reprice(self) -> tuple[Ending, bool]:
         """Play and measure until a sink or a limit. Also whether the last play came to rest."""
-        most, count, moves, is_at_rest = self.options.max_repricings, 0, 0, False
-        while count <= most and not (count and self.swing.returns == _MOST_RETURNS):
+        most, latest = self.options.max_repricings, None
+        count = 0  # of the measurements in the mean, since the phase began or a fault came
+        while True:
             self.repricings += 1
-            # Speed trick: prices at which no node would move need not be sent to the hosts.
-            if not (is_at_rest and moves <= _FEW_MOVES and self._is_sink_at(self.priced_load)):
-                faults_before, moves_before = self.faults_passed, self.history.moves
-                ending = self._play()
-                moves = self.history.moves - moves_before
-                if _is_final(ending):
-                    return ending, False
-                traffic, is_at_rest = self._traffic(), ending.status == Status.SINK
-                if self._is_sink_at(traffic.load):
-                    self.priced_load = traffic.load
+            if latest is None or not self._would_stay(latest):
+                latest = self._measured_play()
+                if _is_final(latest.ending):
+                    return latest.ending, False
+                if self._is_sink_at(latest.traffic.load):
+                    self.priced_load = latest.traffic.load
                     reason = "no node wants to move at the prices that the profile's own loads give"
                     return Ending(Status.SINK, reason, self.time), True
-                count = count if self.faults_passed == faults_before else 0
+                if latest.met_a_fault:
+                    count = 0
             self.state.fleet.check_for_halt()
             count += 1
-            if count == 1:
-                self.swing, self.priced_load = Swing(self.game.network, most), traffic.load
-            elif count <= most:
-                self.priced_load = self.priced_load + (traffic.load - self.priced_load) / count
-            self.swing.add(self.time, self.history.digest, traffic)
-        reason = f"in {plural(count - 1, 'repricing')} no profile was a sink at its own prices"
+            self._take_into_mean(latest.traffic, count)
+            if count > most or self.swing.returns == _MOST_RETURNS:
+                return self._given_up(count - 1), latest.is_at_rest
+
+    def _measured_play(self) -> _Measured:
+        faults_before, moves_before = self.faults_passed, self.history.moves
+        ending = self._play()
+        moves, met_a_fault = self.history.moves - moves_before, self.faults_passed > faults_before
+        return _Measured(ending, moves, met_a_fault, self._traffic())
+
+    def _would_stay(self, latest: _Measured) -> bool:
+        """Speed trick: prices at which no node would move need not be sent to the hosts."""
+        is_likely = latest.is_at_rest and latest.moves <= _FEW_MOVES
+        return is_likely and self._is_sink_at(self.priced_load)
+
+    def _take_into_mean(self, traffic: Traffic, count: int) -> None:
+        """`count` includes this measurement. The last one that is allowed sets no prices."""
+        most = self.options.max_repricings
+        if count == 1:
+            self.swing, self.priced_load = Swing(self.game.network, most), traffic.load
+        elif count <= most:
+            self.priced_load = self.priced_load + (traffic.load - self.priced_load) / count
+        self.swing.add(self.time, self.history.digest, traffic)
+
+    def _given_up(self, repricings: int) -> Ending:
+        reason = f"in {plural(repricings, 'repricing')} no profile was a sink at its own prices"
         is_circling = self.swing.returns == _MOST_RETURNS
         reason += ", and the same ones keep coming back" if is_circling else " (--max-repricings)"
-        given_up = Ending(Status.UNSETTLED, reason, self.time, self.swing.since)
-        return given_up._replace(limit="max_repricings"), is_at_rest
+        return Ending(Status.UNSETTLED, reason, self.time, self.swing.since, limit="max_repricings")
 
     def _is_sink_at(self, load: Array) -> bool:
-        options, altruism, game = self.options, self.plan.altruism, self.game
-        if callable(options.response) and self.stage.happened:  # it is shown those items too
+        game = self.game
+        if callable(self.motives.response) and self.stage.happened:  # it is shown those items too
             game = with_stranded_items(game, self.first)
-        motives = Motives(options.response, altruism, options.threshold)
-        return is_sink(at_load(game, load), self.history.profile(), motives)
+        return is_sink(at_load(game, load), self.history.profile(), self.motives)
 
     def _play(self, *, must_reach: float = -math.inf, to_the_end: bool = False) -> Ending:
         """At the present prices, until it settles or gives up, but through any fault under way."""

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from cachegame.agents.node.motives import Motives
 from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.resolved_options import altruism_of, stated
+from cachegame.coordinator.compatibility import holds
+from cachegame.coordinator.resolved_options import motives_of, stated
 from cachegame.coordinator.run_options import MOST_ROUNDS, RunOptions
 from cachegame.coordinator.status import Ending, Status
+from cachegame.coordinator.uses import taken_by
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
 
 Hopeless = Callable[[Game, RunOptions], bool]  # is it proven that no sink exists?
 
-_OF_THE_ENGINE = ("engine", "actors", "address", "ports", "real_time", "timeout", "no_bound")
 _OF_THE_ORDER = ("sequence", "inertia", "no_wait", "speed", "timer", "real_time")
 _GO_ON = "go on from here by giving the saved result as the start of another run"
 _THRESHOLDS = (0.05, 0.2)
@@ -68,7 +70,8 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
     if longer := _longer(options, ending):
         yield f"play for longer: {run(**longer)}"
     is_fixed = not (options.change or options.cut)  # or what is known of the game does not last
-    if is_fixed and altruism_of(game, options) is None and not upstream_first(game)[1]:
+    motives = motives_of(game, options)
+    if is_fixed and holds("acyclic dependence", game, motives) and not upstream_first(game)[1]:
         if not callable(options.response) and options.order != "upstream-first":
             yield f"dependence is acyclic, so this is sure to settle: {under('upstream-first')}"
         return
@@ -76,15 +79,19 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
         yield f"break the rhythm: {under('random')}"
     elif ending.limit == "patience" and options.order in ("async", "random"):
         yield f"play the same game under another schedule: {run(seed=options.seed + 1)}"
-    if is_fixed and ending.limit in (None, "patience") and not callable(options.response):
-        if game.equal_sizes and altruism_of(game, options) is None and not options.threshold:
+    if is_fixed and ending.limit in (None, "patience") and _has_remedies(motives):
+        if holds("elimination", game, motives):
             exact = command_for("analyze", game, {}, "--exact")
             yield f"find whether the order is at fault, or the game has no equilibrium: {exact}"
         yield _remedies(game, options)
 
 
+def _has_remedies(motives: Motives) -> bool:
+    return not motives.function and motives.stated.keys() <= taken_by("remedies")
+
+
 def _remedies(game: Game, options: RunOptions) -> str:
-    kept = {k: value for k, value in stated(options, game).items() if k not in _OF_THE_ENGINE}
+    kept = {k: value for k, value in stated(options, game).items() if k in taken_by("remedies")}
     return "find what makes it settle: " + command_for("analyze", game, kept, "--remedies")
 
 

@@ -58,17 +58,17 @@ class Details(ABC):
         sample: list[dict[str, Any]] = []
         lines_before = moves_before = 0
         for lines, figures in self._figures_by_block(progress):
-            counts, start = moves_before + figures.is_move.cumsum(), figures.start
+            counts, texts = moves_before + figures.is_move.cumsum(), lines.splitlines()
             if lines_before % stride:  # the last block's last line was not the trace's last
                 sample.pop()
             for line in sorted(
                 {*range((-lines_before - 1) % stride, len(counts), stride), len(counts) - 1}
             ):
-                (move,) = trace_text.moves_in(lines[start[line] : start[line + 1]])
+                (move,) = trace_text.moves_in(texts[line])
                 sample.append({**move, "count": int(counts[line])})
             lines_before, moves_before = lines_before + len(counts), int(counts[-1])
         return sample
 
     def _figures_by_block(self, progress: Progress) -> Iterator[tuple[bytes, trace_text.Figures]]:
         for lines in self.trace_blocks(progress):
-            yield lines, trace_text.figures_in(lines, has_phases=bool(self.phases))
+            yield lines, trace_text.figures_in(lines)

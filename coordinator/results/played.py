@@ -1,6 +1,6 @@
 """The large parts of a fresh result, worked out from its arrays when they are asked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,12 +19,13 @@ from cachegame.coordinator.results.trace_text import Names, lines_of, move_ends
 from cachegame.coordinator.results.welfare_over_time import welfare_after
 from cachegame.coordinator.status import Ending, Status
 from cachegame.coordinator.welfare.assessment import Assessment
+from cachegame.coordinator.welfare.certificate import Certificate
 from cachegame.coordinator.welfare.congested import true_welfare
-from cachegame.coordinator.welfare.statistics import Statistics
+from cachegame.coordinator.welfare.statistics import WelfareAndCost
 from cachegame.topologies.building.timeline import Stage
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.congestion import utilisation
-from cachegame.topologies.game import Game
+from cachegame.topologies.game import Game, WorkersFor
 from cachegame.topologies.holdings import Holdings, NamedProfile
 from cachegame.topologies.network import name_texts
 from cachegame.topologies.pieces.work import Pieces, Workers
@@ -46,14 +47,16 @@ class PlayedPhase(NamedTuple):
 
 class JudgedPhase(NamedTuple):
     played: PlayedPhase
-    first: Statistics | None  # None in a run without changes
+    first: WelfareAndCost | None  # None in a run without changes
     last: Assessment
+    certificate: Certificate
+    is_equilibrium: bool | None  # None if that could not be decided
 
     def fingerprint(self) -> str:
         game, terms = self.played.stage.game, self.last.request_terms
         return game.fingerprint_from(terms) if terms else game.fingerprint
 
-    def document(self, first: Statistics) -> Phase:
+    def document(self, first: WelfareAndCost) -> Phase:
         (stage, kept, history, ending, _), last = self.played, self.last.statistics
         took = max(history.last_move - stage.start, 0.0)
         return {
@@ -64,7 +67,7 @@ class JudgedPhase(NamedTuple):
             "status": ending.status.value,
             "reason": ending.reason,
             "first_welfare": first.welfare,
-            "first_cost": first.cost_after,
+            "first_cost": first.cost,
             "welfare": last.welfare,
             "cost": {"before": last.cost_before, "after": last.cost_after},
             "moves": history.moves,
@@ -81,7 +84,7 @@ class Played(Details):
         self._judged, self._has_games_in_memory = judged, has_games_in_memory
         self.game, self.history = judged[0].played.stage.game, judged[0].played.history
         self.holdings, self._statistics = judged[-1].last.holdings, judged[-1].last.statistics
-        self.workers_for: Callable[[Game], Workers] = Game.pieces  # a run lends its actors to save
+        self.workers_for: WorkersFor = Game.pieces  # a run lends its actors to save
 
     @cached_property
     def fingerprint(self) -> str:

@@ -12,8 +12,8 @@ from typing import Any
 
 from cachegame.base.declaring import Options
 from cachegame.base.disk import files
-from cachegame.base.display import Columns, html_summary
-from cachegame.base.errors import InputError, listing, plural, quote
+from cachegame.base.display import Columns
+from cachegame.base.errors import InputError, quote
 from cachegame.base.process import memory
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results import saving, tables
@@ -29,14 +29,9 @@ from cachegame.coordinator.results.documents import (
     Scaling,
 )
 from cachegame.coordinator.results.stored import Stored
-from cachegame.coordinator.status import Status
-from cachegame.coordinator.welfare.statistics import cached_share
-from cachegame.topologies.by_name import greatest
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import is_game_of
-
-MOST_NODES_SHOWN = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -158,39 +153,6 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.status}, welfare {self.welfare:g}>"
 
-    def _repr_html_(self) -> str:
-        size = f"{plural(self.nodes, 'node')}, {plural(self.items, 'item')}"
-        ending = "Certified sink" if self.status == Status.SINK else self.status.capitalize()
-        ending = "No sink" if self.status in (Status.CYCLE, Status.UNSETTLED) else ending
-        figures = {
-            "Congested cost": self.congestion and self.cost["after"],
-            "If ignored": self.congestion and self.congestion["cost_if_ignored"],
-            "Peak utilisation": self.congestion and self.congestion["peak_utilisation"],
-            "Welfare": self.welfare,
-            "Upper bound": self.upper_bound,
-            "Efficiency": self.efficiency,
-            "Beta": self.beta,
-            "Hit ratio": cached_share(self.hit_ratio),
-            "Moves": self.moves,
-            "Rounds": self.rounds,
-            "Messages": self.messages,
-        }
-        known = {name: _number(value) for name, value in figures.items() if value is not None}
-        nodes, title = list(self.gains), "Nodes"
-        if len(nodes) > MOST_NODES_SHOWN:
-            nodes = greatest(self.gains, MOST_NODES_SHOWN)
-            title = f"The {MOST_NODES_SHOWN} nodes that gain most"
-        rows = [(n, _number(self.gains[n]), listing(self.profile[n]) or "-") for n in nodes]
-        return html_summary(
-            f"{ending}: {self.reason}",
-            [list(known), list(known.values())],
-            f"{self.source or 'A game'}: {size}",
-        ) + html_summary(
-            title,
-            [("Node", "Gain", "Holds"), *rows],
-            f".table(name) gives {listing(tables.TABLES)}.",
-        )
-
 
 _KEYS = [declared.name for declared in fields(Result) if declared.name != "_details"]
 
@@ -201,7 +163,3 @@ def read_result(location: str | PathLike[str]) -> Result:
     stored = Stored(path / "result.json" if path.is_dir() else path)
     found: dict[str, Any] = {key: stored.document.get(key) for key in _KEYS}
     return Result(**found, _details=stored)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e5 <= value < 1e15 else f"{value:,.6g}"

@@ -1,7 +1,6 @@
 """What a result has from its folder. Its large parts are read only when they are asked for."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -44,34 +43,25 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
 }
 _SAME_WITHIN = 1e-6
 _FROM_MEMORY = "it was made in memory, so no source can build it again"
-LONG_LINE_BYTES = 2**16  # of `result.json`; a large key on such a line is parsed when it is needed
+LONG_VALUE_BYTES = 2**16  # a large key with a longer value is parsed only when it is needed
 TRACE_BLOCK_BYTES = 2**20
-_KEY_OF_LINE = re.compile(rb' "(\w+)": ([\[{]?)')
 
 
 def _read_lazily(path: Path) -> tuple[dict[str, Any], dict[str, memoryview]] | None:
     """A result with empty values for its long large keys, and the text of those.
 
-    None unless the file is long and has one key on each line, as every release has written it.
+    None for a short file, and for one that must be unpacked or that has an error to be explained.
     """
-    if not (path.is_file() and path.stat().st_size > LONG_LINE_BYTES and files.bears_format(path)):
+    if not (path.is_file() and path.stat().st_size > LONG_VALUE_BYTES):
         return None
     memory.require(path.stat().st_size, f"{path}: reading this file", "free some")
-    text, lines, postponed, start = path.read_bytes(), [], {}, len(b"{\n")
-    if not (text.startswith(b"{\n") and text.endswith(b"\n}\n")):
-        return None
-    while start < len(text) - len(b"}\n"):
-        end = text.index(b"\n", start)
-        if not (found := _KEY_OF_LINE.match(text, start)):
-            return None
-        line = memoryview(text)[start : end - (text[end - 1] == ord(","))]
-        if (key := found[1].decode()) in LARGE_KEYS and found[2] and len(line) > LONG_LINE_BYTES:
-            postponed[key] = line[found.start(2) - start :]
-            line = memoryview(found[0] + (b"]" if found[2] == b"[" else b"}"))
-        lines.append(line)
-        start = end + 1
-    with located(path):
-        return files.own_json(b"{" + b",".join(lines) + b"}"), postponed
+    document, postponed = dict[str, Any](), dict[str, memoryview]()
+    for key, text in files.top_level_texts(path).items():
+        if key in LARGE_KEYS and len(text) > LONG_VALUE_BYTES and text[0] in b"[{":
+            postponed[key], document[key] = text, [] if text[0] == ord("[") else {}
+        else:
+            document[key] = files.own_json(text)
+    return (document, postponed) if document.get("format") == RESULT_FORMAT else None
 
 
 class Stored(Details):

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from cachegame.agents.node.state import CRASH, EVICTION, MOVE
-from cachegame.base.compiled import Array, kernel, light
+from cachegame.base.compiled import Array
 from cachegame.base.disk import files, json_arrays
 from cachegame.base.disk.json_arrays import Texts, grouped, numerals, rows
 from cachegame.base.process import memory
@@ -14,7 +15,6 @@ from cachegame.topologies.game import Game
 from cachegame.topologies.network import name_texts
 
 _OF_CAUSE = {CRASH: ', "crash": true', EVICTION: ', "evicted": true'}
-_TIME_BEGINS, _BEFORE_WELFARE = len('{"time": '), len(', "welfare": ')
 
 
 class Names(NamedTuple):
@@ -33,7 +33,16 @@ class Figures(NamedTuple):
     welfare: Array
     phase: Array
     is_move: Array  # and not a crash or an eviction
-    start: Array  # where the line begins, and where the last one ends
+
+
+class _BareLine(msgspec.Struct, gc=False):
+    """A line without its names, which take most of the time to parse."""
+
+    time: float
+    welfare: float
+    phase: int = 0
+    crash: bool = False
+    evicted: bool = False
 
 
 def move_ends(flips: Array) -> Array:
@@ -41,6 +50,7 @@ def move_ends(flips: Array) -> Array:
     node, time, cause = flips["node"], flips["time"], flips["cause"]
     is_crash = cause == CRASH
     differs = (node[1:] != node[:-1]) | (time[1:] != time[:-1]) | (is_crash[1:] != is_crash[:-1])
+    # A node can move twice at one time, so the first flip of a move always begins a line.
     starts_next = np.append(differs | (cause[1:] == MOVE), True)
     return np.flatnonzero(starts_next[: len(node)]) + 1
 
@@ -48,8 +58,10 @@ def move_ends(flips: Array) -> Array:
 def lines_of(flips: Array, after: Array, names: Names, phase: int | None = None) -> bytes:
     """`flips` are whole moves, and `after` is the welfare after each flip."""
     ends = move_ends(flips)
-    last, firsts, added = flips.take(ends - 1), np.append(0, ends[:-1]), flips["added"]
-    taken = np.add.reduceat(added, firsts, dtype=np.int64)
+    starts, added = np.append(0, ends[:-1]), flips["added"]
+    last = flips.take(ends - 1)  # each line takes its time, its node and its cause from this flip
+    taken = np.add.reduceat(added, starts, dtype=np.int64)
+    dropped = ends - starts - taken
     causes = json_arrays.listed(_OF_CAUSE.get(cause, "") for cause in range(EVICTION + 1))
     return rows(
         b'{"time": ',
@@ -59,7 +71,7 @@ def lines_of(flips: Array, after: Array, names: Names, phase: int | None = None)
         b', "in": [',
         grouped(names.items.take(flips["item"][added]), taken),
         b'], "out": [',
-        grouped(names.items.take(flips["item"][~added]), ends - firsts - taken),
+        grouped(names.items.take(flips["item"][~added]), dropped),
         b"]",
         causes.take(last["cause"]),
         b', "welfare": ',
@@ -78,32 +90,14 @@ def moves_in(lines: bytes) -> list[Move]:
     return moves
 
 
-def figures_in(lines: bytes, *, has_phases: bool) -> Figures:
-    """Speed trick: the numbers stand at the two ends of a line, so the names are never parsed."""
-    text = np.frombuffer(lines, np.uint8)
-    start = np.append(0, np.flatnonzero(text == ord("\n")) + 1)
-
-    def numbers(first: Array, end: Array) -> Array:
-        listed = rows(Texts(text, first, end), b",").data[:-1].tobytes()
-        return np.array(files.own_json(b"[" + listed + b"]"), float)
-
-    first, end = start[:-1] + _TIME_BEGINS, start[1:] - len("}\n")
-    time, phase = numbers(first, _nearest(text, first, ord(","), 1)), np.zeros(len(end))
-    first = _nearest(text, end, ord(" "), -1) + 1
-    if has_phases:
-        phase, end = numbers(first, end), first - len(', "phase": ')
-        first = _nearest(text, end, ord(" "), -1) + 1
-    is_move = text[first - _BEFORE_WELFARE - 1] == ord("]")
-    return Figures(time, numbers(first, end), phase, is_move, start)
-
-
-@light
-@kernel
-def _nearest(text: Array, positions: Array, byte: int, direction: int) -> Array:
-    """From each position, the place of the next such byte, or of the last before it."""
-    found = np.empty(len(positions), np.int64)
-    for number, position in enumerate(positions):
-        while 0 < position < len(text) - 1 and text[position] != byte:
-            position += direction
-        found[number] = position
-    return found
+def figures_in(lines: bytes) -> Figures:
+    try:
+        read = msgspec.json.Decoder(_BareLine).decode_lines(lines)
+    except msgspec.DecodeError:  # it refuses half of a surrogate pair, which a name may hold
+        read = msgspec.convert(moves_in(lines), list[_BareLine])
+    return Figures(
+        np.array([line.time for line in read]),
+        np.array([line.welfare for line in read]),
+        np.array([line.phase for line in read]),
+        np.array([not (line.crash or line.evicted) for line in read]),
+    )

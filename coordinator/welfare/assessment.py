@@ -1,17 +1,23 @@
 """A profile's statistics and certificate, worked out on each piece of the game and gathered."""
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array
 from cachegame.base.progress import Progress, counting, silent
-from cachegame.coordinator.welfare.certificate import Certificate, Motives, item_values, judge
+from cachegame.coordinator.welfare.certificate import Certificate, item_values, judge
 from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.shortlist import Shortlist, merged, shortlist
-from cachegame.coordinator.welfare.statistics import Statistics, Tally, gathered, summed, tally
+from cachegame.coordinator.welfare.statistics import (
+    Statistics,
+    Tally,
+    WelfareAndCost,
+    gathered,
+    tally,
+)
 from cachegame.topologies.fingerprint import requests_term
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -20,26 +26,27 @@ from cachegame.topologies.pieces.work import Pieces, Workers
 
 
 class Assessment(NamedTuple):
-    game: Game
+    game: Game  # with congestion, the ordinary one at the profile's prices
     holdings: Holdings
     statistics: Statistics
-    shortlists: list[Shortlist]  # by selfish values; and then, with altruism, by those
+    shortlists: list[Shortlist]  # by selfish values; and then by the nodes' own, if those differ
     # The requests' terms of the game's fingerprint. A large game's are taken in the same pass.
     request_terms: list[int]
-    gains_at_fixed_prices: Array | None = None  # with congestion, where the gains are not those
+    # The gains in `game`, which beta is measured against. With congestion the statistics have other
+    # gains, since those also count what a node saves by relieved links.
+    own_gains: Array
 
     def certificate(self, motives: Motives) -> Certificate:
-        fixed = self.gains_at_fixed_prices
-        gains = self.statistics.gains if fixed is None else fixed
-        return judge(self.game, self.holdings, self.shortlists, gains, motives)
+        """The motives must value items as those did that the profile was assessed under."""
+        return judge(self.game, self.holdings, self.shortlists, self.own_gains, motives)
 
-    def statistics_of(self, other: Holdings, workers: Workers) -> Statistics:
-        """The welfare and the costs of another profile in this game. The rest may be of this."""
+    def totals_of(self, other: Holdings, workers: Workers) -> WelfareAndCost:
+        """Of another profile in the same game, without any work where they are known already."""
         if np.array_equal(other.keys, self.holdings.keys):
-            return self.statistics
+            return self.statistics.totals
         if not other:
-            return self.statistics._replace(welfare=0.0, cost_after=self.statistics.cost_before)
-        return statistics_of(self.game, other, workers)
+            return WelfareAndCost(welfare=0.0, cost=self.statistics.cost_before)
+        return statistics_of(self.game, other, workers).totals
 
 
 class _Examined(NamedTuple):
@@ -48,22 +55,26 @@ class _Examined(NamedTuple):
     request_term: int
 
 
-def shortlists_in_piece(
-    pieces: Pieces, number: int, strips: list[tuple[Strip, Array]], altruism: Array | None
+def _shortlists_in_piece(
+    pieces: Pieces, number: int, strips: list[tuple[Strip, Array]], motives: Motives
 ) -> list[Shortlist]:
     """Each strip comes with a table by row of what is held."""
     held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
-    for weights in [None] if altruism is None else [None, altruism]:
-        values = [item_values(strip, own, weights) for strip, own in strips]
+    for valuing in [SELFISH] if motives.altruism is None else [SELFISH, motives]:
+        values = [item_values(strip, own, valuing) for strip, own in strips]
         listed = *pieces.listing(number), pieces.side_by_side(number, values), held
         lists.append(shortlist(*listed, pieces.units))
         del values, listed  # they are as large as the piece
     return lists
 
 
-def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -> _Examined:
+def _merged(game: Game, lists: list[Shortlist], more: list[Shortlist]) -> list[Shortlist]:
+    return [merged(*pair, game.units) for pair in zip(lists, more, strict=True)] if lists else more
+
+
+def _examine(pieces: Pieces, number: int, keys: Array, motives: Motives) -> _Examined:
     strips = list(pieces.holding(number, keys))
-    lists = shortlists_in_piece(pieces, number, strips, altruism)
+    lists = _shortlists_in_piece(pieces, number, strips, motives)
     term = sum(requests_term(strip) for strip, _ in strips) if len(pieces) > 1 else 0
     return _Examined(tally(strips, pieces.sizes, len(pieces.capacities)), lists, term)
 
@@ -71,26 +82,40 @@ def _examine(pieces: Pieces, number: int, keys: Array, altruism: Array | None) -
 def assess(
     game: Game,
     holdings: Holdings,
-    altruism: Array | None = None,
+    motives: Motives = SELFISH,
     workers: Workers | None = None,
     progress: Progress = silent,
 ) -> Assessment:
+    """In a game without congestion."""
     if game.reach:
-        served, routes = service(game, holdings), game.routes
-        held = holdings.flags(routes)
-        listed = shortlist(routes.start, routes.item, served.values, held, game.units)
-        return Assessment(game, holdings, summed(served.by_node, served.link_load), [listed], [])
+        (values, total), routes = service(game, holdings), game.routes
+        listed = shortlist(routes.start, routes.item, values, holdings.flags(routes), game.units)
+        return Assessment(game, holdings, total, [listed], [], total.gains)
     workers, lists, terms = workers or game.pieces(), list[Shortlist](), list[int]()
-    merge, numbers = functools.partial(merged, units=game.units), workers.pieces.numbers
+    numbers = workers.pieces.numbers
 
-    def tallies(examined: Iterator[_Examined]) -> Iterator[Tally]:
+    def tallies() -> Iterator[Tally]:
+        valuing = motives.responding("exact")  # no function of the user's goes to the workers
+        examined = workers.map(_examine, numbers, holdings.keys, valuing)
         for found in counting(examined, len(numbers), "certifying: piece", progress):
-            lists[:] = map(merge, lists, found.shortlists) if lists else found.shortlists
+            lists[:] = _merged(game, lists, found.shortlists)
             terms.append(found.request_term)
             yield found.tally
 
-    total = gathered(game, tallies(workers.map(_examine, numbers, holdings.keys, altruism)))
-    return Assessment(game, holdings, total, lists, terms if len(numbers) > 1 else [])
+    total = gathered(game, tallies())
+    return Assessment(game, holdings, total, lists, terms if len(numbers) > 1 else [], total.gains)
+
+
+def is_sink(game: Game, holdings: Holdings, motives: Motives) -> bool:
+    """The certificate's verdict alone, without the work for statistics."""
+    if game.reach:
+        return not len(assess(game, holdings).certificate(motives).deviators)
+    pieces, lists = game.pieces(), list[Shortlist]()
+    for number in pieces.numbers:
+        strips = list(pieces.holding(number, holdings.keys))
+        lists = _merged(game, lists, _shortlists_in_piece(pieces, number, strips, motives))
+    gains = np.ones(len(game.network))  # only beta depends on them
+    return not len(judge(game, holdings, lists, gains, motives).deviators)
 
 
 def _tally_piece(pieces: Pieces, number: int, keys: Array) -> Tally:
@@ -99,7 +124,7 @@ def _tally_piece(pieces: Pieces, number: int, keys: Array) -> Tally:
 
 def statistics_of(game: Game, holdings: Holdings, workers: Workers | None = None) -> Statistics:
     if game.reach:
-        return summed(*service(game, holdings)[1:])
+        return service(game, holdings).statistics
     workers = workers or game.pieces()
     return gathered(game, workers.map(_tally_piece, workers.pieces.numbers, holdings.keys))
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.agents.node import user_functions
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.base.process import memory
 from cachegame.coordinator.welfare.nearest import service
@@ -30,15 +31,6 @@ _OPTIONAL_PACKINGS = 2**18  # of a knapsack that no verdict depends on
 _BYTES_PER_PACKING = 100
 
 
-class Motives(NamedTuple):
-    """What makes a node move."""
-
-    response: str | user_functions.Response
-    altruism: Array | None = None  # by node; None if all are selfish
-    threshold: float = 0.0
-    must_decide: bool = True  # else a knapsack that is too hard may be left at a bound
-
-
 class Certificate(NamedTuple):
     improvement: Array  # by node: what its response would gain it; 0 if it would stay
     beta: float | None  # no node can raise its own gain by more than this factor; None if unbounded
@@ -50,17 +42,17 @@ class Certificate(NamedTuple):
         return np.flatnonzero(self.improvement)
 
 
-def item_values(strip: Strip, held: Array, altruism: Array | None) -> Array:
+def item_values(strip: Strip, held: Array, motives: Motives) -> Array:
     """What holding each item is worth to each node. Tables are by row, and values at the leads."""
     forest, held = strip.forest, strip.by_entry(held)
     others = np.empty((0, 0))
-    if altruism is not None:
-        others = _others_rates(forest, strip.rates, held) * altruism[forest.node, None]
+    if motives.altruism is not None:
+        others = _others_rates(forest, strip.rates, held) * motives.altruism[forest.node, None]
     return strip.by_row(_values(forest, strip.rates, held, others))
 
 
 def values_at(
-    game: Game, holdings: Holdings, altruism: Array | None, nodes: Array, items: Array
+    game: Game, holdings: Holdings, motives: Motives, nodes: Array, items: Array
 ) -> Array:
     """The same for some pairs of a node and an item. A pair with no route is worth 0."""
     found, pieces = np.zeros(len(nodes)), game.pieces()
@@ -72,7 +64,7 @@ def values_at(
             if game.reach:  # such a game is one strip
                 table = service(game, holdings).values[:, None]
             else:
-                table = item_values(strip, held, altruism)
+                table = item_values(strip, held, motives)
             rows, columns = strip.cells(nodes[own], items[own])
             found[own[rows >= 0]] = table[rows[rows >= 0], columns[rows >= 0]]
     return found
@@ -133,7 +125,8 @@ def judge(
     """
     selfish, *altruistic = lists
     is_exact, now = motives.response == "exact", selfish.held_value
-    needed = (math.inf if motives.must_decide else _OPTIONAL_PACKINGS) if is_exact else 0
+    # Under a rule no sink is claimed, so a knapsack that is too hard may be left at a bound.
+    needed = (_OPTIONAL_PACKINGS if motives.rule else math.inf) if is_exact else 0
     effort = _OPTIONAL_PACKINGS if altruistic else needed
     approximate, best, is_solved = _responses(game, selfish, effort)
     forgone = np.where(best - now > TOLERANCE * now, best - now, 0.0)
@@ -145,11 +138,11 @@ def judge(
         approximate, best, is_solved_too = _responses(game, altruistic[0], needed)
         is_solved &= is_solved_too or not is_exact
     if callable(motives.response):
-        reached = _ask_everyone(game, holdings, motives.response, motives.altruism)
+        reached = _ask_everyone(game, holdings, motives.response, motives)
     else:
         reached = best if is_exact else approximate
-    least = motives.threshold * (1 + 1e-12) + TOLERANCE
-    improvement = np.where(reached - now > least * now, reached - now, 0.0)
+    least = motives.margin(now) * (1 + 1e-12) + TOLERANCE * now
+    improvement = np.where(reached - now > least, reached - now, 0.0)
     return Certificate(improvement, beta, forgone if altruistic else None, is_solved)
 
 
@@ -173,14 +166,14 @@ def _responses(game: Game, listed: Shortlist, most_packings: float) -> tuple[Arr
 
 
 def _ask_everyone(
-    game: Game, holdings: Holdings, response: user_functions.Response, altruism: Array | None
+    game: Game, holdings: Holdings, response: user_functions.Response, motives: Motives
 ) -> Array:
     """A user's response may choose any item, so this needs the whole game."""
     routes, reached = game.routes, np.zeros(len(game.network))
     held = holdings.flags(routes)
-    value, matters = values_at(game, holdings, altruism, routes.node, routes.item), routes.rate > 0
-    if altruism is not None:
-        matters |= (altruism[routes.node] > 0) & (routes.parent >= 0)
+    value, matters = values_at(game, holdings, motives, routes.node, routes.item), routes.rate > 0
+    if motives.altruism is not None:
+        matters |= (motives.altruism[routes.node] > 0) & (routes.parent >= 0)
     labels = user_functions.Labels(game.nodes, game.capacities, game.items, game.sizes)
     entries = np.flatnonzero(leads(routes) & (matters | held | (not game.reach)))
     for node, own in enumerate(np.split(entries, np.searchsorted(entries, routes.start[1:-1]))):

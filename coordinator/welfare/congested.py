@@ -5,32 +5,28 @@ the difference, as ever, and a node's gain includes what it saves because others
 The certificate instead takes the profile's prices as given, as the nodes do.
 """
 
-from functools import partial
-
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.assessment import (
     Assessment,
     assess,
-    shortlists_in_piece,
     welfare_of,
 )
-from cachegame.coordinator.welfare.certificate import Motives, judge
-from cachegame.coordinator.welfare.shortlist import Shortlist, merged
 from cachegame.topologies.congestion import at_costs, congested_cost, prices, traffic_of
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.pieces.work import Workers
 
 
-def assess_congested(game: Game, holdings: Holdings, altruism: Array | None) -> Assessment:
-    """Its `game` is the ordinary one at the profile's prices."""
+def assess_congested(game: Game, holdings: Holdings, motives: Motives = SELFISH) -> Assessment:
     network, empty, traffic = game.network, traffic_of(game), traffic_of(game, holdings.keys)
-    now = prices(network, traffic.load)
-    found = assess(at_costs(game, now), holdings, altruism)
-    relief = np.maximum(prices(network, empty.load) - now, 0)
-    gains = found.statistics.gains + _costs_without_caches(at_costs(game, relief))
+    own_prices = prices(network, traffic.load)
+    found = assess(at_costs(game, own_prices), holdings, motives)
+    # A node gains what copies save it at these prices, and what its whole paths have got cheaper.
+    fall_in_prices = np.maximum(prices(network, empty.load) - own_prices, 0)
+    gains = found.own_gains + _costs_without_caches(at_costs(game, fall_in_prices))
     statistics = found.statistics._replace(
         gains=gains,
         link_load=traffic.load,
@@ -38,18 +34,7 @@ def assess_congested(game: Game, holdings: Holdings, altruism: Array | None) -> 
         cost_before=congested_cost(network, empty),
         cost_after=congested_cost(network, traffic),
     )
-    return found._replace(statistics=statistics, gains_at_fixed_prices=found.statistics.gains)
-
-
-def is_sink(game: Game, holdings: Holdings, motives: Motives) -> bool:
-    """In an ordinary game: the certificate's verdict alone, without the work for statistics."""
-    pieces, lists = game.pieces(), list[Shortlist]()
-    for number in pieces.numbers:
-        strips = list(pieces.holding(number, holdings.keys))
-        found = shortlists_in_piece(pieces, number, strips, motives.altruism)
-        lists = list(map(partial(merged, units=game.units), lists, found)) if lists else found
-    unused_gains = np.ones(len(game.network))
-    return not len(judge(game, holdings, lists, unused_gains, motives).deviators)
+    return found._replace(statistics=statistics)
 
 
 def _costs_without_caches(game: Game) -> Array:

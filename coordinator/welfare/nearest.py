@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array, kernel, light
+from cachegame.coordinator.welfare.statistics import Statistics
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.reach import ALONG_PATH, Candidates, Ways
 from cachegame.topologies.routes import Routes
 
+# The rows of a table by node: its gain, its costs, and the rates served in each kind of place.
+_GAIN, _COST_BEFORE, _COST_AFTER, _OWN, _ON_PATH, _SERVER, _OFF_PATH = range(7)
+
 
 class Service(NamedTuple):
     values: Array  # by route entry: the rate times the cost of the nearest copy but the node's own
-    by_node: Array  # gain, cost before and after; the rates served: own, on path, server, off path
-    link_load: Array
+    statistics: Statistics
 
 
 def _table(game: Game, holdings: Holdings) -> Array:
@@ -26,8 +29,11 @@ def _table(game: Game, holdings: Holdings) -> Array:
 
 def service(game: Game, holdings: Holdings, routes: Routes | None = None) -> Service:
     """`routes` are the game's, with some of the rates left out."""
-    holds = _table(game, holdings)
-    return Service(*_serve(routes or game.routes, game.candidates, game.ways, holds, game.sizes))
+    routes, holds = routes or game.routes, _table(game, holdings)
+    values, by_node, load = _serve(routes, game.candidates, game.ways, holds, game.sizes)
+    welfare, before, after, *served = by_node.sum(axis=1).tolist()
+    gains = by_node[_GAIN].copy()
+    return Service(values, Statistics(gains, load, welfare, before, after, np.array(served)))
 
 
 @light
@@ -35,28 +41,35 @@ def service(game: Game, holdings: Holdings, routes: Routes | None = None) -> Ser
 def _serve(
     routes: Routes, candidates: Candidates, ways: Ways, holds: Array, sizes: Array
 ) -> tuple[Array, Array, Array]:
-    values, by_node = np.zeros(len(routes.node)), np.zeros((7, len(holds)))
-    load, (first, nodes, costs, taken) = np.zeros(len(routes.link_cost) - 1), candidates
+    """A request's candidates are its own node, the others by rising cost, and last a server."""
+    values, by_node = np.zeros(len(routes.node)), np.zeros((_OFF_PATH + 1, len(holds)))
+    load, (first, nodes, costs, way_to) = np.zeros(len(routes.link_cost) - 1), candidates
     for entry in np.flatnonzero(routes.rate > 0):
         node, item, rate = routes.node[entry], routes.item[entry], routes.rate[entry]
-        server = first[entry + 1] - 1
-        row = min(first[entry] + 1, server)
-        while row < server and not holds[nodes[row], item]:
-            row += 1
-        values[entry] = rate * costs[row]
-        row = first[entry] if holds[node, item] else row
-        hop, way = entry, taken[row]
-        while hop >= 0 and routes.node[hop] != nodes[row]:
+        own, server = first[entry], first[entry + 1] - 1
+        nearest_other = min(own + 1, server)
+        while nearest_other < server and not holds[nodes[nearest_other], item]:
+            nearest_other += 1
+        values[entry] = rate * costs[nearest_other]
+        serving = own if holds[node, item] else nearest_other
+        hop, way = entry, way_to[serving]
+        while hop >= 0 and routes.node[hop] != nodes[serving]:  # look for it on the request's path
             if way == ALONG_PATH:
                 load[routes.link[hop]] += rate * sizes[item]
             hop = routes.parent[hop]
         while way >= 0 and ways.before[way] >= 0:
             load[ways.link[way]] += rate * sizes[item]
             way = ways.before[way]
-        by_node[0, node] += rate * (costs[server] - costs[row])
-        by_node[1, node] += rate * costs[server]
-        by_node[2, node] += rate * costs[row]
-        by_node[5 if row == server else 3 if hop == entry else 4 if hop >= 0 else 6, node] += rate
+        by_node[_GAIN, node] += rate * (costs[server] - costs[serving])
+        by_node[_COST_BEFORE, node] += rate * costs[server]
+        by_node[_COST_AFTER, node] += rate * costs[serving]
+        if serving == server:
+            place = _SERVER
+        elif hop == entry:
+            place = _OWN
+        else:
+            place = _ON_PATH if hop >= 0 else _OFF_PATH
+        by_node[place, node] += rate
     return values, by_node, load
 
 
@@ -75,6 +88,7 @@ def increments_within_reach(
 @kernel
 def _users(routes: Routes, candidates: Candidates, item_count: int) -> tuple[Array, Array]:
     """By node and item, the requests that have it as a candidate: where they begin, and all."""
+    # One pass counts them. The next fills each list backwards, which moves `first` to its start.
     first = np.zeros((len(routes.start) - 1) * item_count + 1, np.int64)
     entries = np.empty(len(candidates.node), np.int32)
     for is_filling in (False, True):
@@ -98,6 +112,7 @@ def _flip(
     nodes: Array,
     items: Array,
 ) -> Array:
+    """A copy saves each of its users what it offers below the nearest other copy, if anything."""
     increments, (first, entries) = np.zeros(len(nodes)), users
     for flip, node in enumerate(nodes):
         item, key = items[flip], np.int64(node) * holds.shape[1] + items[flip]

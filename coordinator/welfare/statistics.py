@@ -12,6 +12,11 @@ from cachegame.topologies.pieces.strips import Forest, Strip, flows_in
 _ENTRIES_A_SUBTOTAL = 1024  # so that rounding errors do not grow with the network
 
 
+class WelfareAndCost(NamedTuple):
+    welfare: float
+    cost: float
+
+
 class Statistics(NamedTuple):
     gains: Array  # by node
     link_load: Array  # by link: rate times size
@@ -19,6 +24,10 @@ class Statistics(NamedTuple):
     cost_before: float
     cost_after: float
     served: Array  # the rates served: by the own cache, on the path, by a server, off the path
+
+    @property
+    def totals(self) -> WelfareAndCost:
+        return WelfareAndCost(self.welfare, self.cost_after)
 
     @property
     def total_rate(self) -> float:
@@ -75,12 +84,6 @@ def gathered(game: Game, tallies: Iterable[Tally]) -> Statistics:
             np.add.at(link_load, used, loads)
     before, after = totals[:2].tolist()
     return Statistics(gains, link_load[:-1], float(gains.sum()), before, after, totals[2:])
-
-
-def summed(by_node: Array, link_load: Array) -> Statistics:
-    """From a row for the gains, the costs before and after, and each of the rates served."""
-    welfare, before, after, *served = by_node.sum(axis=1).tolist()
-    return Statistics(by_node[0].copy(), link_load, welfare, before, after, np.array(served))
 
 
 @light

@@ -112,8 +112,6 @@ def test_the_printed_command_draws_the_picture(cli, tmp_path, monkeypatch):
 
 
 def test_options_that_cannot_be_followed_say_so(cli):
-    assert (
-        "no effect on this analysis: --order" in cli("analyze", "abilene", "--order", "random").err
-    )
+    assert "--order has no effect" in cli("analyze", "abilene", "--order", "random").err
     with pytest.raises(cachegame.InputError, match="built-in response"):
         cachegame.analyze("paradox-after", dynamics=True, response=lambda view: [])

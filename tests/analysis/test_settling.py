@@ -5,6 +5,7 @@ import os
 import shlex
 import signal
 
+import networkx as nx
 import pytest
 import settling_trials
 from oracle import Oracle
@@ -13,6 +14,7 @@ from trials import close_to
 
 import cachegame
 from cachegame.analysis import elimination
+from cachegame.analysis.extremes import enumeration
 from cachegame.analysis.extremes.sat import listing
 
 RING = {"items": 20, "servers": 8}
@@ -119,3 +121,16 @@ def test_the_price_by_cost():
     assert found["price_of_anarchy_by_cost"] == close_to((empty - min(equilibria)) / (empty - best))
     free = cachegame.analyze("line:3", items=2, capacity=2, exact=True)
     assert (free["price_of_anarchy_by_cost"], free["not_decided"]) == (None, [])
+
+
+def test_a_node_whose_values_are_too_close_for_the_clauses_is_checked_by_its_true_values(
+    monkeypatch,
+):
+    """Once B holds x and y, A is content only with y, though x is worth only a hair less to it."""
+    graph = nx.Graph([("A", "B", {"cost": 1}), ("B", "S", {"cost": 1000})])
+    demand = {"A": {"x": 1, "y": 1 + 1e-7}, "B": {"x": 1, "y": 1, "z": 1}}
+    game = cachegame.load(graph, servers=["S"], demand=demand, capacity={"A": 1, "B": 2, "S": 0})
+    monkeypatch.setattr(enumeration, "QUICK_STEPS", 0)
+    found = cachegame.analyze(game, exact=True)
+    assert (found["proofs"]["equilibria"], found["equilibria"]) == ("sat", 3)
+    assert len(Oracle(exported(game)).census()[1]) == 3

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from types import SimpleNamespace
 
 import pytest
 from change_trials import check_phases
@@ -11,6 +12,7 @@ from trials import every_byte_trial, network_trial, the_run
 import cachegame
 from cachegame.agents import frames
 from cachegame.agents.node.state import FLIP, MESSAGE
+from cachegame.agents.server import Server
 from cachegame.coordinator.engines.fleet import Fleet
 from cachegame.coordinator.play import sink_detection
 
@@ -129,3 +131,13 @@ def test_the_coordinator_calls_only_the_relays():
     assert max(sum(len(reply.answer.reports) for reply in step) for step in by_step) == 25
     alone = cachegame.run(game, engine="sim", no_bound=True, latency=0.1, max_rounds=3)
     assert the_run(result) == the_run(alone)
+
+
+def test_in_real_time_too_a_batch_from_before_the_installation_is_void(monkeypatch):
+    taken, server = [], Server(lambda *_: None)
+    host = SimpleNamespace(wall_origin=0.0, take_in=taken.append, take_batches=dict)
+    host.load_kernels = host.catch_up = lambda: 1.0
+    monkeypatch.setattr("cachegame.agents.server.Host", lambda *_: host)
+    server.install(7, None)
+    server.serve([frames.encode(frames.Batch(step, 1, step, [bytes([step])])) for step in (6, 8)])
+    assert taken == [bytes([8])]

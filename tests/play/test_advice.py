@@ -26,24 +26,60 @@ def test_only_the_limit_that_ended_the_run_is_raised(cli, limit, value):
     assert float(longer[longer.index(limit) + 1]) == pytest.approx(10 * value)
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
+def has_settled(before, after):
+    return after["status"] == "sink"
+
+
+def has_played_longer(before, after):
+    return after["rounds"] > before["rounds"]
+
+
+def has_met_every_node(before, after):
+    return after["options"]["sequence"] is None and after["moves"] > before["moves"]
+
+
+def has_other_moves(before, after):
+    return (
+        after["options"]["seed"] != before["options"]["seed"] and after["moves"] != before["moves"]
+    )
+
+
+def has_the_promised_cost(before, after):
+    promise = f"settles at cost {after['cost']['after']:g}:"
+    return after["status"] == "sink" and promise in before["oscillation"]["advice"][0]
+
+
+PROMISES = {
+    "play for longer": has_played_longer,
+    "the sequence leaves nodes out": has_met_every_node,
+    "dependence is acyclic, so this is sure to settle": has_settled,
+    "break the rhythm": lambda before, after: after["status"] != "cycle",
+    "play the same game under another schedule": has_other_moves,
+    "use a threshold": has_the_promised_cost,
+}
+
+
+def test_every_suggested_run_is_of_the_same_game_and_does_what_is_promised(cli):
+    kept = set()
+    for arguments in (
         [*RING, "--patience", 1, "--crash", "7,8@0.5", "--latency", "cost:0.2"],
+        ["ring:40", "--items", 20, "--servers", 8, "--patience", 5],
         ["synchronous-cycle", "--order", "synchronous"],
         [CAMPUS, "--sequence", "North Halls,Café", "--inertia", 1],
         [CAMPUS, "--max-rounds", 1, "--speed", "Library=0.01", "--capacity", "Physics=1"],
-    ],
-)
-def test_every_suggested_run_works_and_is_of_the_same_game(cli, arguments):
-    result = cli("run", *arguments, "--engine", "sim", "--json").json
-    runs = [command for command in commands(result) if command[0] == "run"]
-    assert runs
-    for command in runs:
-        again = cli(*command, "--json").json
-        assert again["fingerprint"] == result["fingerprint"]
-        assert again["options"] != result["options"]
-        assert again["status"] == "sink" or "upstream-first" not in command
+        ["tree:15", "--max-rounds", 1],
+        ["abilene", "--offered-load", 3, "--max-repricings", 8, "--seed", 1],
+    ):
+        result = cli("run", *arguments, "--engine", "sim", "--no-bound", "--json").json
+        for advice in result["oscillation"]["advice"]:
+            promise, _, command = advice.partition(": cachegame run ")
+            if command:
+                again = cli("run", *shlex.split(command), "--json").json
+                (kind,) = (kind for kind in PROMISES if promise.startswith(kind))
+                assert again["fingerprint"] == result["fingerprint"]
+                assert PROMISES[kind](result, again), advice
+                kept.add(kind)
+    assert kept == PROMISES.keys()
 
 
 def test_a_run_without_a_sink_points_to_the_remedies_for_its_own_options(cli):

@@ -1,5 +1,6 @@
 """Links whose costs rise with their loads."""
 
+import itertools
 import json
 import shlex
 from fractions import Fraction
@@ -13,6 +14,7 @@ from trials import the_run
 
 import cachegame
 from cachegame.base.errors import InputError
+from cachegame.coordinator.play import repricing
 from cachegame.topologies.formats.game_reader import parse_game
 from cachegame.topologies.pieces import rate_models
 
@@ -167,7 +169,10 @@ def test_overload_is_said_plainly(cli):
         ({"offered_load": 1, "reach": 1}, "reach: cannot go with congestion"),
         ({"offered_load": 1, "change": "reach=1@3"}, "reach: cannot go with congestion"),
         ({"offered_load": 1, "rule": lambda view: []}, "rule: cannot go with congestion"),
-        ({"change": "bandwidth=9@3", "latency": "cost:1"}, "latency: cannot be in proportion"),
+        (
+            {"change": "bandwidth=9@3", "latency": "cost:1"},
+            "latency by cost: cannot go with congestion",
+        ),
         ({"offered_load": 0}, "greater than 0"),
         ({"bandwidth": "10Mbps"}, "must be a plain number"),
         ({"bandwidth": "speed"}, "no attribute 'speed'"),
@@ -254,3 +259,24 @@ def test_a_sweep_counts_the_runs_without_a_sink_in_its_congested_cost():
     line = summary["measure"].index("congested_cost")
     assert (summary["group"][line], summary["n"][line]) == ("all", 4)
     assert summary["mean"][line] == pytest.approx(np.mean([r["congested_cost"] for r in rows]))
+
+
+@pytest.mark.parametrize("crash", [None, "Denver@14+1"])
+def test_prices_follow_the_mean_of_the_loads_since_the_last_fault(crash, monkeypatch):
+    plays, play = [], repricing.RepricedPhase._play
+
+    def watched(phase, **options):
+        priced, faults = phase.priced_load, phase.faults_passed
+        ending = play(phase, **options)
+        plays.append((priced, phase._traffic().load, phase.faults_passed > faults))
+        return ending
+
+    monkeypatch.setattr(repricing.RepricedPhase, "_play", watched)
+    monkeypatch.setattr("cachegame.api.has_no_sink", None)  # so that no advice is tried
+    monkeypatch.setattr(repricing, "_FEW_MOVES", -1)  # so that every repricing is played
+    cachegame.run("abilene", offered_load=3, engine="sim", crash=crash, max_repricings=8, seed=1)
+    loads, faulty = [], [number for number, (*_, met) in enumerate(plays) if met]
+    assert len(plays) > 4 and (not crash or 0 < faulty[0] < len(plays) - 2)
+    for (_, load, met_a_fault), (priced, _, _) in itertools.pairwise(plays):
+        loads = [load] if met_a_fault else [*loads, load]
+        assert priced == pytest.approx(sum(loads) / len(loads))

@@ -156,7 +156,7 @@ def test_a_response_with_chance_points_to_rule_under_every_seed(seed):
     ("options", "cause"),
     [
         ({"response": lambda view: []}, "not both"),
-        ({"order": "max-gain"}, "cannot use a rule"),
+        ({"order": "max-gain"}, "cannot go with an order by gains"),
         ({"order": lambda view: list(view.gains)}, "no gains"),
         ({"rule": "log-linear"}, "must be a Python function"),
         ({"rule": lambda view: view.values}, "rule: at node .* more than the capacity"),

@@ -169,7 +169,7 @@ def test_a_free_link_between_actors_cannot_take_its_latency_from_its_cost(write)
 )
 def test_an_option_without_effect_says_so(caplog, options):
     play("paradox-before", **options)
-    assert " nothing " in caplog.text
+    assert " no effect, since " in caplog.text
 
 
 @pytest.mark.parametrize("options", [{"order": "random", "loss": 1 - 1e-9}, {"speed": 1e6}])
@@ -179,10 +179,9 @@ def test_a_timeout_is_noticed_within_a_step_that_would_not_end(options):
     assert result.last_move < 1
 
 
-def test_no_wait_alone_takes_no_latency_on_actors_and_says_so(caplog):
+def test_no_wait_alone_takes_no_latency_on_actors():
     alone, delayed = (RunOptions(order="random", no_wait=True, delay=d) for d in (0, 1))
     assert (with_timing(alone).latency, with_timing(delayed).latency) == (None, 0.1)
-    assert caplog.text.count("--no-wait does nothing") == 1
 
 
 def test_patience_is_counted_in_turns_once_every_node_is_very_fast():

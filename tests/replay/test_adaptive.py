@@ -51,10 +51,10 @@ def test_what_has_no_effect_or_no_meaning_says_so(caplog):
     rows = rows_of(cachegame.compare("abilene", policies="selfish-adaptive"))
     assert rows["selfish-adaptive"]["gain"] == rows["selfish"]["gain"]
     assert "is the same as selfish" in caplog.text
-    with pytest.raises(cachegame.InputError, match="cut: policies are compared on a network"):
+    with pytest.raises(cachegame.InputError, match="cut: cannot go with a comparison"):
         cachegame.compare("abilene", cut="Denver@3")
     cachegame.compare("abilene", policies="lru", drift=1000, replan=50, requests=100)
-    assert "--replan does nothing" in caplog.text
+    assert "--replan has no effect" in caplog.text
 
 
 @pytest.mark.parametrize("demand", [{}, {"drift": 2000}, {"drift": 9000, "reshuffle": 2500}])

@@ -11,8 +11,9 @@ from random_games import exported
 
 import cachegame
 from cachegame.coordinator.resolved_options import run_options
+from cachegame.reports.answers.comparison import describe_comparison
 from cachegame.reports.comparison_files import read_comparison
-from cachegame.reports.pages.comparison_page import comparison_page
+from cachegame.reports.pages.page import page
 from cachegame.studies.comparison import POLICY_MEASURES, compare_options, policy_row
 from cachegame.studies.comparison_document import flat_counts
 
@@ -50,7 +51,7 @@ def test_the_released_rows_and_keys_are_still_there():
     for old, new in zip(stored["policies"], now["policies"][:7], strict=True):
         assert old["policy"] == new["policy"]
         assert old.keys() <= new.keys()
-    assert "cooperative (optimal)" in comparison_page(stored)
+    assert "cooperative (optimal)" in page(*describe_comparison(stored, in_full=True))
 
 
 def test_a_comparison_repeats_from_its_own_record():
@@ -83,9 +84,9 @@ def test_the_users_own_code_gets_rows_under_its_own_names():
     assert rows["most_requested"]["status"] == "sink"
     assert rows["most_requested"]["gain"] == rows["most-popular"]["gain"] != rows["selfish"]["gain"]
     assert rows["<b>$never$"]["gain"] == 0 < rows["Hoarder"]["gain"]
-    page = comparison_page(found)
-    assert "&lt;b&gt;$never$" in page
-    assert "<b>" not in page
+    shown = page(*describe_comparison(found, in_full=True))
+    assert "&lt;b&gt;$never$" in shown
+    assert "<b>" not in shown
     own = cachegame.compare("abilene", response=most_requested, policies="lru", requests=20)
     assert own["policies"][0]["played"] == "response most_requested"
 
@@ -152,8 +153,8 @@ def test_options_come_from_a_scenario_and_idle_ones_say_so(cli, write):
     text = 'network = "abilene"\n[compare]\npolicies = ["lcd+lfu"]\nrequests = 200\nmemory = 5'
     outcome = cli("compare", write("s.toml", text), "--requests", 400, "--independent", "--json")
     assert (outcome.json["policies"][-1]["policy"], outcome.json["requests"]) == ("lcd+lfu", 400)
-    assert "--memory does nothing" in outcome.err
-    assert "--independent does nothing" in outcome.err
+    assert "--memory has no effect" in outcome.err
+    assert "--independent has no effect" in outcome.err
     assert "[compare]: unknown key" in cli("compare", write("s.toml", text + "\nmemo = 1")).refusal
 
 

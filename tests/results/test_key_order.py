@@ -36,7 +36,7 @@ def reorder(path, arrange=sorted):
 def words(page):
     """Of each picture, row of a table or paragraph. A list of options may have any order."""
     text = re.sub(r'<script type="application/json".*?</script>', "", page.read_text(), flags=re.S)
-    parts = re.split(r"</(?:tr|p|figure)>", text)
+    parts = re.split(r"</?(?:tr|p|h2)>", text)
     return sorted(sorted(re.findall(r"\w+", part)) for part in parts)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import time
 
 import networkx as nx
 import numpy as np
@@ -38,7 +39,7 @@ def test_a_number_that_is_not_finite_is_an_error_and_never_null(bad):
 
 @pytest.fixture(params=["named", "numbered", "compiled"])
 def kept(request, tmp_path, monkeypatch):
-    for module, name in ((stored, "LONG_LINE_BYTES"), (stored, "TRACE_BLOCK_BYTES")):
+    for module, name in ((stored, "LONG_VALUE_BYTES"), (stored, "TRACE_BLOCK_BYTES")):
         monkeypatch.setattr(module, name, 100)
     monkeypatch.setattr(played, "_LINES_A_TASK", 4)
     monkeypatch.setattr(played, "STORED_HOPS_LIMIT", 0)
@@ -95,3 +96,14 @@ def test_a_result_that_was_laid_out_otherwise_still_opens(kept):
     for indent in (None, 1, 2):
         (folder / "result.json").write_text(json.dumps(document, indent=indent) + "\n")
         assert cachegame.read(folder).to_dict() == result.to_dict()
+
+
+def test_a_large_file_is_checked_again_once_it_has_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored, "TRACE_BLOCK_BYTES", 10)
+    moves = list(cachegame.run("paradox-before", engine="sim", out=tmp_path).trace())
+    result, trace = cachegame.read(tmp_path), tmp_path / "trace.jsonl"
+    assert list(result.trace()) == moves
+    time.sleep(0.05)  # past a tick of the file system's clock
+    trace.write_text(trace.read_text().replace("50", "51"))
+    with pytest.raises(cachegame.InputError, match="has changed since the run"):
+        list(result.trace())

@@ -228,7 +228,7 @@ def test_policies_are_an_axis_whose_rows_are_those_of_a_comparison(cli, tmp_path
 def test_a_variant_sets_several_options_at_once(caplog):
     variant = {"as fixed": {}, "mine": {"order": every(2), "inertia": 0.5}}
     rows = cachegame.sweep("abilene", vary={"variant": variant}, order="random", actors=2, **SMALL)
-    assert caplog.text.count("--address and --ports do nothing") == 1
+    assert caplog.text.count("--actors has no effect") == 1
     for row in rows:
         options = {"order": "random", "no_bound": True, **variant[row["variant"]]}
         again = cachegame.run("abilene", engine="sim", seed=row["seed"], **options)

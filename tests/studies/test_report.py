@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 from random_games import case
@@ -177,3 +178,8 @@ def test_the_replay_follows_a_game_that_changes(open_report, tmp_path):
             assert sum(gains) == pytest.approx(welfare, rel=1e-4)
             down.append(page.locator("#network .down").count())
     assert down == [3, 3, 0, 0] and welfare == pytest.approx(result.welfare, rel=1e-5)
+
+
+def test_the_first_releases_analysis_has_a_page(tmp_path):
+    stored = Path(__file__).parents[1] / "stored" / "1" / "analysis.json"
+    assert "Price of anarchy" in cachegame.report(stored, tmp_path / "old.html").read_text()

@@ -11,7 +11,8 @@ import pytest
 from trials import close_to
 
 import cachegame
-from cachegame.cli.study_text import describe_sweep
+from cachegame.cli.terminal import as_text
+from cachegame.reports.answers.study import describe_sweep
 from cachegame.reports.finished_sweep import Sweep
 from cachegame.studies import game_answers
 
@@ -38,7 +39,7 @@ def words_in(figure):
 
 def test_the_unserved_share_stands_beside_what_leaves_it_out(cuts):
     share = np.mean([phases[1]["unserved"] for phases in phases_of(cuts, cut=CUTS[0])])
-    heading, lasting, baseline, *_ = describe_sweep(cuts)
+    heading, lasting, baseline, *_ = as_text(describe_sweep(cuts)).splitlines()
     assert "Unserved" in heading and f"{100 * share:.3g}%" in lasting and " - " not in baseline
     for table in ("summary", "differences"):
         lines = pandas.DataFrame(cuts.table(table)).set_index(["cut", "measure"])["unserved"]
@@ -111,9 +112,9 @@ def test_cost_is_shown_where_welfare_rises_with_it():
     vary = {"variant": {"cheapest": {}, "tree": {"routing": "tree"}}}
     rows = cachegame.sweep("ring:10", servers=4, items=8, vary=vary, replications=2, **QUICK)
     assert all(rows[1][key] > rows[0][key] for key in ("welfare", "final_cost"))
-    assert "Cost" in describe_sweep(rows)[0] and "compare by cost" in words_in(
-        rows.figure("welfare")
-    )
+    assert "Cost" in as_text(describe_sweep(rows)).splitlines()[
+        0
+    ] and "compare by cost" in words_in(rows.figure("welfare"))
     assert "Cost at the end" in words_in(rows.figure("differences"))
     assert "compare by cost" not in words_in(rows.figure("welfare", variant="tree"))
 
@@ -149,7 +150,10 @@ def test_speed_ups_are_against_the_fewest_actors_on_the_same_seed():
 
     rows = made_up({"actors": [8, 2]}, timed)
     assert rows.table()["speed_up"] == [close_to(2), 1] * 2
-    assert all(title in describe_sweep(rows)[0] for title in ("Seconds", "Speed-up", "Critical"))
+    assert all(
+        title in as_text(describe_sweep(rows)).splitlines()[0]
+        for title in ("Seconds", "Speed-up", "Critical")
+    )
     (axes,) = rows.figure("speed_up", actors=8).axes
     assert [line.get_ydata()[0] for line in axes.lines[-2:]] == [4, 4]
 

@@ -46,7 +46,6 @@ from cachegame.topologies.pieces.rate_models import RateModel
 from cachegame.topologies.pieces.recipe import Recipe, make_recipe
 from cachegame.topologies.routes import (
     Routes,
-    cost_without_caches,
     flows,
     nothing_held,
     unsorted_routes,
@@ -262,8 +261,8 @@ def _routed(
     if not along_tree:
         return cheapest
     tree = _along_tree(network, items, servers, cheapest if isinstance(cheapest, Recipe) else rates)
-    if least := _cost_without_caches(cheapest):
-        extra = _cost_without_caches(tree) / least - 1
+    if least := cheapest.cost_without_caches():
+        extra = tree.cost_without_caches() / least - 1
         note(f"with empty caches, tree routing costs {extra:.1%} more than cheapest paths")
     return tree
 
@@ -282,12 +281,6 @@ def _along_tree(
     if isinstance(rates, Recipe):
         return make_recipe(network, items, servers, rates.model, rates.activity, cost)
     return route(network, items, servers, rates, cost)
-
-
-def _cost_without_caches(requests: Routes | Recipe) -> float:
-    if isinstance(requests, Routes):
-        return cost_without_caches(requests)
-    return sum(cost_without_caches(requests.routes(items)) for items in requests.blocks)
 
 
 def rerouted_along_tree(game: Game) -> Game:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.base.errors import InputError, listing, note, plural, quote
+from cachegame.base.errors import InputError, listing, note, note_no_effect, plural, quote
 from cachegame.topologies.congestion import traffic_of, utilisation
 from cachegame.topologies.formats.headings import words
 from cachegame.topologies.formats.networks.topology import Link, Topology
@@ -23,11 +23,11 @@ def with_bandwidths(game: Game, options: GameOptions, *, is_from_game: bool) -> 
     given, load, count = options.bandwidth, options.offered_load, len(game.network.cost)
     if given == NO_BANDWIDTH:
         if load:
-            note("offered_load has no effect, since bandwidth is none")
+            note_no_effect(["--offered-load"], "the bandwidth is none")
         return game.with_bandwidths(None)
     if isinstance(given, float):
         if load:
-            note("a number for bandwidth has no effect, since offered_load scales it")
+            note_no_effect(["a number for --bandwidth"], "--offered-load scales it")
         game = game.with_bandwidths(np.full(count, given))
     elif given and not game.is_congested:
         raise InputError(

@@ -18,7 +18,16 @@ from cachegame.base import values
 from cachegame.base.declaring import BY_NAME, checked
 from cachegame.base.disk import decoding, files
 from cachegame.base.disk.unpacking import plain_suffix
-from cachegame.base.errors import InputError, listing, located, note, quiet, quote, unknown
+from cachegame.base.errors import (
+    InputError,
+    listing,
+    located,
+    note,
+    note_no_effect,
+    quiet,
+    quote,
+    unknown,
+)
 from cachegame.base.process import memory
 from cachegame.base.values import path as path_text
 from cachegame.topologies.building.assembly import build
@@ -141,7 +150,7 @@ def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False)
         picked = game.node_ids(sorted(set().union(*game.servers)))
         note(f"picked by the seed to serve the items (see --servers): {listing(picked)}")
     if has_game_seed and not (_is_network_drawn(source, parsed) or _is_drawn(base, game, parsed)):
-        note("game_seed has no effect, since nothing is drawn at random in building this game")
+        note_no_effect(["--game-seed"], "nothing is drawn at random in building this game")
     if bulky := [k for k, v in options.items() if count_numbers(v) > MOST_RECORDED_NUMBERS]:
         options = {k: v for k, v in options.items() if k not in bulky}
         origin = dataclasses.replace(origin, source=None)
@@ -163,19 +172,19 @@ def _note_unused(source: Any, options: GameOptions) -> None:
     has_topology = isinstance(source, str) and is_file_source(source)
     has_demand, has_weights = is_demand_file(options.demand), weights_file(options.node_weights)
     for name, value, is_used, file in (
-        ("input_format", options.input_format, has_topology, "topology file"),
+        ("--input-format", options.input_format, has_topology, "topology file"),
         ("a choice of columns for links", options.link_columns, has_topology, "edge list"),
-        ("demand_format", options.demand_format, has_demand, "demand file"),
+        ("--demand-format", options.demand_format, has_demand, "demand file"),
         (
             "a column of weights",
             "weight" in (options.columns or ()),
             has_weights,
             "file of weights",
         ),
-        ("decimal", options.decimal, has_topology or has_demand or has_weights, "file"),
+        ("--decimal", options.decimal, has_topology or has_demand or has_weights, "file"),
     ):
         if value and not is_used:
-            note(f"{name} has no effect, since no {file} is read")
+            note_no_effect([name], f"no {file} is read")
     if options.cost and "cost" in options.link_columns:
         raise InputError("give cost, or a cost among the columns, not both")
 

@@ -5,7 +5,7 @@ trees, never nodes times items.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,15 @@ class Recipe:
         items = np.unique(self.tree_of, return_index=True)[1]
         rates = np.where(self.arrival == UNUSED, 0.0, self.activity[:, None])
         return routes_along(self.network, self.arrival, self.tree_of, items, rates)
+
+    def on(self, network: Network) -> "Recipe":
+        return replace(self, network=network.unnamed())
+
+    def cost_without_caches(self) -> float:
+        return sum(self.routes(items).cost_without_caches() for items in self.blocks)
+
+    def standing_for(self, items: Array) -> Array:
+        return np.unique(self.tree_of, return_index=True)[1][self.tree_of[items]]
 
     def items_like(self, items: Array) -> Array:
         return self.items_in_tree[self.tree_of[items]] * 1.0

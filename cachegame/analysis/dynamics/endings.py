@@ -5,23 +5,24 @@ returning to each: a sink equilibrium, in Goemans, Mirrokni and Vetta's term.
 
 `exploration` builds the state graph from the starting profile, `random_walk` gives each ending's
 probability, and `shortest_ways` finds a way to a sink and a cycle. This module names the results.
-Every sink of the graph must also pass the certificate, which shares no code with `moves`.
+Every sink of the graph must also pass the certificate, which shares no code with the agents.
 """
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.document import Arc, Cycle, Dynamics, Graph, SinkEquilibrium, State
 from cachegame.analysis.dynamics.exploration import StateGraph, explore
 from cachegame.analysis.dynamics.moves import players_of
 from cachegame.analysis.dynamics.random_walk import Walk, random_walk
 from cachegame.analysis.dynamics.shortest_ways import first_arrivals, shortest_cycle, way_to
 from cachegame.analysis.extremes.optimum import Optimum
-from cachegame.analysis.incentives import Incentives
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError, located
 from cachegame.base.progress import Progress
 from cachegame.coordinator.results.documents import Swap
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.welfare.assessment import is_sink
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings, NamedProfile
 from cachegame.topologies.profiles import starting_holdings
@@ -32,19 +33,20 @@ _MOST_SPELLED_OUT = 100  # endings
 
 
 def dynamics(
-    game: Game, options: RunOptions, incentives: Incentives, optimum: Optimum, progress: Progress
+    game: Game, options: RunOptions, motives: Motives, optimum: Optimum, progress: Progress
 ) -> Dynamics:
     """Raises `PastLimit` if the state graph is too large."""
     with located("start"):
         start = starting_holdings(game, options.start, options.seed).flags(game.as_paths.routes)
-    players = players_of(game, options.response, incentives.altruism, incentives.threshold)
+    players = players_of(game, motives)
     graph = explore(players, start, progress)
     progress("the probabilities of the endings")
     walk = random_walk(graph)
     closed = np.flatnonzero(walk.is_closed)
     closed = closed[np.lexsort((walk.welfare[closed], -walk.probability[closed].round(12)))]
     sinks = np.setdiff1d(np.arange(len(graph.welfare)), graph.source)
-    if not all(incentives.is_sink(game, graph.held(sink), options.response) for sink in sinks):
+    profiles = (Holdings.from_flags(game.as_paths, graph.held(sink)) for sink in sinks)
+    if not all(is_sink(game, profile, motives) for profile in profiles):
         raise RunError("internal error: the state graph has a sink from which a node would deviate")
     progress("the shortest cycle")
     return {

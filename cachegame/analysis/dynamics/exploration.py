@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.analysis.dynamics.moves import Players, moves_from
+from cachegame.analysis.dynamics.moves import Players, are_knapsacks_too_hard, moves_from
 from cachegame.base.compiled import Array
 from cachegame.base.errors import plural
 from cachegame.base.progress import Progress
@@ -17,7 +17,6 @@ MOST_PROFILES = 1_000_000
 MOST_ENTRIES = 20_000
 _MOST_MOVES = 10_000_000
 _WORK = 1e9  # route entries appraised over all profiles
-_KNAPSACK_STEPS = 3_000_000_000
 _BATCH_BYTES = 4_000_000
 
 
@@ -49,11 +48,11 @@ def explore(players: Players, start: Array, progress: Progress) -> StateGraph:
     packed = [np.packbits(is_lead_held, bitorder="little").tobytes()]
     number, width, done, move_count = {packed[0]: 0}, len(packed[0]), 0, 0
     batch_size = 1 + _BATCH_BYTES // ((width + 40) * (len(players.nodes) + 1))
-    columns, steps_left = [], _KNAPSACK_STEPS
+    columns = []
     while batch := packed[done : done + batch_size]:
         profiles = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, width)
-        welfare, source, mover, after, steps_left = moves_from(players, profiles, steps_left)
-        if steps_left < 0:
+        welfare, source, mover, after = moves_from(players, profiles)
+        if are_knapsacks_too_hard(players):
             raise PastLimit("the nodes' exact knapsacks are too hard")
         target = []
         for profile in after.view(f"V{width}").ravel().tolist():

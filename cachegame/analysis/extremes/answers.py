@@ -4,13 +4,14 @@ A key has a value only if it is proven. Otherwise it is null, with an *obstacle*
 the prices get a bracket. Each equilibrium is certified again here, whichever search found it.
 """
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.document import Analysis, Equilibrium, ExactAnswers
 from cachegame.analysis.extremes.enumeration import GREATEST_COUNT
 from cachegame.analysis.extremes.equilibria import Equilibria
 from cachegame.analysis.extremes.optimum import Optimum, fits
 from cachegame.analysis.extremes.solver import PRECISION, Extreme
-from cachegame.analysis.incentives import Incentives
 from cachegame.base.errors import RunError
+from cachegame.coordinator.welfare.assessment import is_sink
 from cachegame.coordinator.welfare.statistics import statistics
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -20,7 +21,7 @@ _LEAST_COST_TO_DIVIDE_BY = 1000 * PRECISION
 
 
 def exact_answers(
-    game: Game, incentives: Incentives, found: Equilibria, optimum: Optimum, document: Analysis
+    game: Game, motives: Motives, found: Equilibria, optimum: Optimum, document: Analysis
 ) -> tuple[ExactAnswers, dict[str, str]]:
     """The keys, and for each that is not decided, the obstacle. `document` has the guarantees."""
     if document["sink_is_certain"] and found.conflict:
@@ -31,7 +32,7 @@ def exact_answers(
         needs_optimum = extreme.obstacle == "time" if extreme.obstacle else extreme.held is not None
         return (optimum.obstacle if needs_optimum else None) or extreme.obstacle
 
-    worst_found, best_found = (_certified(game, incentives, e) for e in (found.worst, found.best))
+    worst_found, best_found = (_certified(game, motives, e) for e in (found.worst, found.best))
     worst = None if found.worst.obstacle else worst_found
     best = None if found.best.obstacle else best_found
     exists = True if found.found or document["sink_is_certain"] else None
@@ -71,14 +72,14 @@ def exact_answers(
     return answers, {key: cause for key, cause in obstacles.items() if cause}
 
 
-def _certified(game: Game, incentives: Incentives, extreme: Extreme) -> Equilibrium | None:
+def _certified(game: Game, motives: Motives, extreme: Extreme) -> Equilibrium | None:
     if extreme.held is None:
         return None
-    paths = game.as_paths
-    if not (fits(paths, extreme.held) and incentives.is_sink(game, extreme.held, "exact")):
+    holdings = Holdings.from_flags(game.as_paths, extreme.held)
+    is_equilibrium = is_sink(game, holdings, motives.responding("exact"))
+    if not (is_equilibrium and fits(game.as_paths, extreme.held)):
         raise RunError("internal error: a profile was wrongly taken for an equilibrium")
-    profile = Holdings.from_flags(paths, extreme.held).named(game)
-    return Equilibrium(welfare=extreme.welfare, profile=profile)
+    return Equilibrium(welfare=extreme.welfare, profile=holdings.named(game))
 
 
 def _brackets(found: Equilibria, optimum: Optimum, guaranteed: float) -> ExactAnswers:

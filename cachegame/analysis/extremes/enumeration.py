@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.certificate import TOLERANCE
 from cachegame.coordinator.welfare.statistics import statistics
@@ -47,15 +48,15 @@ class _Stake(NamedTuple):
 
 
 def count_equilibria(
-    game: Game, altruism: Array, threshold: float, *, is_quick: bool = False
+    game: Game, motives: Motives, *, is_quick: bool = False
 ) -> EquilibriumCount | None:
-    """`altruism` is by node. None if the game is past the limits."""
+    """None if the game is past the limits."""
     chooses = _choosers(game)
     if chooses.sum() > MOST_NODES or len(game.items) > MOST_ITEMS:
         return None
     steps = min(QUICK_STEPS, MOST_STEPS) if is_quick else MOST_STEPS
     try:
-        search = _Backtracking(game, altruism, threshold, steps)
+        search = _Backtracking(game, motives, steps)
         search.visit(0, 1)
     except TooLarge:
         return None
@@ -75,9 +76,9 @@ def product_of(counts: Iterable[int]) -> int:
     return total
 
 
-def conflicting_nodes(game: Game, altruism: Array, threshold: float) -> list[int]:
+def conflicting_nodes(game: Game, motives: Motives) -> list[int]:
     """In a game without an equilibrium: few nodes that no profile makes all content."""
-    search = _Backtracking(game, altruism, threshold, MOST_STEPS)
+    search = _Backtracking(game, motives, MOST_STEPS)
     for node in search.order[::-1]:
         before, search.count, search.steps_left = search.excused, 0, QUICK_STEPS
         search.excused, is_needed = before | {node}, True
@@ -106,10 +107,10 @@ def fitting_sets(sizes: list[int], room: int) -> Array:
 
 
 class _Backtracking:
-    def __init__(self, game: Game, altruism: Array, threshold: float, steps: int) -> None:
+    def __init__(self, game: Game, motives: Motives, steps: int) -> None:
         chooses = _choosers(game)
         routes, nodes, sizes = game.routes, np.flatnonzero(chooses).tolist(), game.units.size
-        self.game, self.slack, self.steps_left = game, threshold + TOLERANCE, steps
+        self.game, self.motives, self.steps_left = game, motives, steps
         self.excused: set[int] = set()  # nodes that count as content with anything
         self.rooms = {node: int(game.units.capacity[node]) for node in nodes}
         self.masks = {room: fitting_sets(sizes.tolist(), room) for room in set(self.rooms.values())}
@@ -117,12 +118,12 @@ class _Backtracking:
             room: (masks[:, None] >> np.arange(len(sizes)) & 1).astype(float)
             for room, masks in self.masks.items()
         }
-        self.stakes = self._stakes(chooses, altruism)
+        self.stakes = self._stakes(chooses)
         self.entries = np.flatnonzero(chooses[routes.node] & (routes.parent >= 0))
         self.owners = np.searchsorted(nodes, routes.node[self.entries])
         # `matters` masks each node's items that can affect another node's choice, or the welfare.
         influential = self.entries
-        if not (altruism.any() or threshold):
+        if not motives.stated:
             influential = influential[np.isin(influential, routes.parent)]
         self.matters = dict.fromkeys(nodes, 0)
         for entry in influential.tolist():
@@ -135,8 +136,9 @@ class _Backtracking:
         self.chosen, self.count = dict.fromkeys(nodes, 0), 0
         self.extremes: list[tuple[float, Array]] = []
 
-    def _stakes(self, chooses: Array, altruism: Array) -> dict[int, list[_Stake]]:
-        routes = self.game.routes
+    def _stakes(self, chooses: Array) -> dict[int, list[_Stake]]:
+        routes, altruism = self.game.routes, self.motives.altruism
+        altruism = np.zeros(len(chooses)) if altruism is None else altruism
         stakes: dict[int, list[_Stake]] = {node: [] for node in self.rooms}
         is_heeded = chooses[routes.node] | altruism.any()
         for entry in np.flatnonzero(is_heeded & (routes.rate > 0) & (routes.parent >= 0)).tolist():
@@ -194,7 +196,8 @@ class _Backtracking:
                     break
             values[item] += weight * distance
         worth = self.tables[self.rooms[node]] @ values
-        return list(masks[worth.max() - worth <= self.slack * worth].tolist())
+        is_content = worth.max() - worth <= self.motives.margin(worth) + TOLERANCE * worth
+        return list(masks[is_content].tolist())
 
     def _record(self, ways: int) -> None:
         routes, held = self.game.routes, nothing_held(self.game.routes)

@@ -8,12 +8,12 @@ Where ties make the equilibria too many to list, an integer programme finds the 
 from contextlib import suppress
 from typing import NamedTuple
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.elimination import Limits
 from cachegame.analysis.extremes import enumeration
 from cachegame.analysis.extremes.equilibrium_program import equilibrium_problem, is_within_limits
 from cachegame.analysis.extremes.sat.listing import list_equilibria
 from cachegame.analysis.extremes.solver import BEST, WORST, Extreme, confirmed_extreme
-from cachegame.analysis.incentives import Incentives
 from cachegame.analysis.simulation import simulate
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
@@ -42,23 +42,23 @@ class Equilibria(NamedTuple):
 
 
 def find_equilibria(
-    game: Game, incentives: Incentives, limits: Limits | None, seconds: float
+    game: Game, motives: Motives, limits: Limits | None, seconds: float
 ) -> Equilibria:
     """`limits` are None where elimination does not apply. Ctrl-C returns what is known."""
     known = _undecided("search-only")
     try:
         if limits is None:
-            return _by_search(game, incentives) or _with_play(game, incentives, known, seconds)
-        if len(limits.open_nodes) and (tiny := _by_search(game, incentives, is_quick=True)):
+            return _by_search(game, motives) or _with_play(game, motives, known, seconds)
+        if len(limits.open_nodes) and (tiny := _by_search(game, motives, is_quick=True)):
             return tiny
         known = _by_listing(game, limits, seconds)
         if known.obstacle is None or known.is_interrupted:
             return known
         if known.obstacle == "time" and known.found < _TOO_MANY_TO_WAIT_FOR:
-            return known if known.found else _with_play(game, incentives, known, seconds / 4)
-        if searched := _by_search(game, incentives):
+            return known if known.found else _with_play(game, motives, known, seconds / 4)
+        if searched := _by_search(game, motives):
             return searched
-        known = known if known.found else _with_play(game, incentives, known, seconds)
+        known = known if known.found else _with_play(game, motives, known, seconds)
         return _with_programme(game, known, seconds) if is_within_limits(game.as_paths) else known
     except KeyboardInterrupt:
         worst, best = (e._replace(obstacle="interrupted") for e in (known.worst, known.best))
@@ -74,15 +74,14 @@ def _welfare(game: Game, held: Array | None) -> float:
     return 0.0 if held is None else statistics(game.as_paths, held).welfare
 
 
-def _by_search(game: Game, incentives: Incentives, *, is_quick: bool = False) -> Equilibria | None:
-    motives = incentives.altruism, incentives.threshold
-    counted = enumeration.count_equilibria(game.as_paths, *motives, is_quick=is_quick)
+def _by_search(game: Game, motives: Motives, *, is_quick: bool = False) -> Equilibria | None:
+    counted = enumeration.count_equilibria(game.as_paths, motives, is_quick=is_quick)
     if counted is None:
         return None
     extremes = [Extreme(held, welfare) for welfare, held in counted.extremes]
     worst, best = extremes or [Extreme(None, 0.0)] * 2
     obstacle = None if counted.is_whole else "size"
-    conflict = None if counted.number else enumeration.conflicting_nodes(game.as_paths, *motives)
+    conflict = None if counted.number else enumeration.conflicting_nodes(game.as_paths, motives)
     return Equilibria(counted.number, obstacle, worst, best, "search", conflict)
 
 
@@ -108,9 +107,9 @@ def _with_programme(game: Game, known: Equilibria, seconds: float) -> Equilibria
     return known._replace(found=max(known.found, 1), worst=worst, best=best, proof="solver")
 
 
-def _with_play(game: Game, incentives: Incentives, known: Equilibria, seconds: float) -> Equilibria:
+def _with_play(game: Game, motives: Motives, known: Equilibria, seconds: float) -> Equilibria:
     """An equilibrium that play reaches shows at least that there is one."""
-    manner = {"order": "random", "response": "exact", **incentives.options}
+    manner = {"order": "random", "response": "exact", **motives.stated}
     reached = []
     for seed, start in enumerate(_STARTS):
         options = RunOptions(**manner, start=start, seed=seed, patience=10)

@@ -10,10 +10,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH
 from cachegame.analysis.extremes.solver import Problem, Row, Terms, as_matrix, ruling_out
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.assessment import assess
-from cachegame.coordinator.welfare.certificate import TOLERANCE, Motives
+from cachegame.coordinator.welfare.certificate import TOLERANCE
 from cachegame.coordinator.welfare.relaxation import Program
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -107,7 +108,7 @@ class _Conditions:
     def objections(self, held: Array) -> list[Row]:
         """For each node that would move: not this cache again, with these distances to copies."""
         game, rows = self.game, []
-        certificate = assess(game, Holdings.from_flags(game, held)).certificate(Motives("exact"))
+        certificate = assess(game, Holdings.from_flags(game, held)).certificate(SELFISH)
         for node in certificate.deviators.tolist():
             seen = {}
             for entry in self.entries_of[node]:

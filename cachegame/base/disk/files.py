@@ -117,12 +117,18 @@ def bears_format(path: Path, *kinds: str) -> bool:
     )
 
 
+def top_level_texts(path: Path) -> dict[str, memoryview]:
+    """The text of each value of a JSON object, not yet parsed. Empty for any other file."""
+    import msgspec
+
+    with suppress(OSError, MemoryError, RecursionError, ValueError, msgspec.DecodeError):
+        found = msgspec.json.decode(path.read_bytes(), type=dict[str, msgspec.Raw])
+        return {key: memoryview(text) for key, text in found.items()}
+    return {}
+
+
 def top_level_value(path: Path, key: str) -> Any:
-    """From a JSON file, all of which this reads. None if there is no such key, or no such JSON."""
-    with suppress(OSError, InputError, MemoryError):
-        if isinstance(document := own_json(path.read_bytes()), dict):
-            return document.get(key)
-    return None
+    return own_json(top_level_texts(path).get(key, b"null"))
 
 
 _inputs: ContextVar[frozenset[str]] = ContextVar("inputs", default=frozenset())

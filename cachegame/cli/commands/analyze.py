@@ -9,7 +9,10 @@ from cachegame.cli import terminal
 from cachegame.cli.commands import shared
 from cachegame.cli.commands.shared import DONE, INTERRUPTED
 from cachegame.cli.flags import flags, given
-from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.uses import taken_by
+
+_OF_A_RUN = taken_by("analyze", "dynamics", "remedies") - {"seed"}
 
 
 @shared.game_command
@@ -25,7 +28,7 @@ from cachegame.coordinator.run_options import NOT_OF_AN_ANALYSIS, RunOptions
 @shared.out_flag(help="Keep the analysis, and a small state graph, here.")
 @shared.json_flag
 @shared.game_flags
-@flags(RunOptions, "The run", common="altruism", without=("seed", *NOT_OF_AN_ANALYSIS))
+@flags(RunOptions, "The run", common="altruism", only=_OF_A_RUN)
 def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """Is a sink certain, how bad can one be, and what would help?
 
@@ -39,7 +42,7 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """
     with terminal.working("building the game") as progress:
         from cachegame import api
-        from cachegame.cli.analysis_text import describe_analysis
+        from cachegame.reports.answers.analysis import describe_analysis
 
         status = DONE
         try:
@@ -54,7 +57,7 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     if as_json:
         shared.print_json(found)
     else:
-        terminal.show(describe_analysis(found, folder))
+        terminal.show(describe_analysis(found, is_saved=bool(folder)), *shared.saved_in(folder))
     if unsaved:
         raise RunError(f"{unsaved}; the analysis is printed, but not saved")
     return status

@@ -7,27 +7,28 @@ import click
 from cachegame.cli import terminal
 from cachegame.cli.commands import shared
 from cachegame.cli.commands.shared import DONE, NO_SINK
-from cachegame.cli.flags import given
+from cachegame.cli.flags import flags, given
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.uses import taken_by
 
 
 @shared.game_command
 @click.argument("profile")
-@click.option("--response", metavar="NAME", help="exact or approximate (default: the result's).")
-@click.option("--altruism", metavar="T", help="For all nodes, or by node (default: the result's).")
-@click.option("--threshold", metavar="E", help="Default: the result's.")
+@flags(RunOptions, "", common="response altruism threshold", only=taken_by("check") - {"seed"})
 @shared.json_flag
 @shared.game_flags
 def check(source: str, profile: str, as_json: bool, **options: Any) -> int:
     """Say who would deviate from a profile, and for how much.
 
-    PROFILE is a stored result, or a file with {"profile": {"NODE": ["ITEM", ...]}}.
+    PROFILE is a stored result, or a file with {"profile": {"NODE": ["ITEM", ...]}}. A result is
+    judged by what its own nodes wanted, unless you say otherwise.
 
     \b
     Example:
       cachegame check abilene out/abilene/result.json
     """
     from cachegame import api
-    from cachegame.cli.run_text import describe_check
+    from cachegame.reports.answers.check import describe_check
 
     found: Any = api.check(source, profile, **given(options))
     if as_json:

@@ -42,7 +42,7 @@ def compare(source: str, over_time: bool, out: str | None, as_json: bool, **opti
     """
     with terminal.working("building the game") as progress:
         from cachegame import api
-        from cachegame.cli.comparison_text import describe_comparison
+        from cachegame.reports.answers.comparison import describe_comparison
 
         found, unsaved = salvaged(
             lambda: api.compare(source, out=out, progress=progress, **given(options))

@@ -2,6 +2,7 @@
 
 import click
 
+from cachegame.base.errors import printable
 from cachegame.cli import terminal
 from cachegame.cli.commands.shared import DONE, out_flag
 from cachegame.cli.flags import Command
@@ -22,5 +23,5 @@ def report(folder: str, out: str | None) -> int:
         from cachegame.reports.stored_folders import write_report
 
         written = write_report(folder, out or None, progress)
-    terminal.show([f"Wrote {written}"])
+    print(printable(f"Wrote {written}"))
     return DONE

@@ -23,9 +23,11 @@ def reproduce(out: str, trials: int | None, seed: int, serial: bool, address: st
       cachegame reproduce --out out/paper
     """
     with terminal.working("preparing") as progress:
-        from cachegame.cli.study_text import describe_claims
+        from cachegame.reports.answers.study import describe_claims
         from cachegame.reports.reproduction import reproduce_paper
 
         verdicts = reproduce_paper(Path(out), trials, seed, serial, address, progress)
-    terminal.show(describe_claims(verdicts, out))
+    terminal.show(
+        describe_claims(verdicts), "", f"Figures (PNG, PDF) and their data (CSV) are in {out}"
+    )
     return DONE

@@ -29,7 +29,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """
     unsaved = None
     with terminal.working("building the game") as progress:
-        from cachegame.cli.run_text import describe_run
+        from cachegame.reports.answers.run import describe_run, how_to_go_on
 
         try:
             result, out = _run_and_keep(source, out, as_json, progress=progress, **given(options))
@@ -41,7 +41,7 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
         if as_json:
             shared.print_json(result._for_json())
         else:
-            terminal.show(describe_run(result, out))
+            terminal.show(describe_run(result), *shared.saved_in(out), *how_to_go_on(result, out))
     finally:
         if unsaved:
             raise RunError(f"{unsaved}; the result is printed, but not saved")

@@ -50,6 +50,10 @@ def salvaged(work: Callable[[], Any]) -> tuple[Any, Exception | None]:
         return found, error
 
 
+def saved_in(folder: str | None) -> list[str]:
+    return [f"Saved in {folder}"] if folder else []
+
+
 def print_json(document: Mapping[str, object]) -> None:
     for chunk in files.json_chunks(document):
         sys.stdout.write(chunk.decode())

@@ -45,7 +45,7 @@ def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options
     if len(grid) < len(vary) or not all(grid.values()):
         raise InputError("vary: give each option once, with its values, as in capacity=1,2,4")
     with terminal.working("preparing") as progress:
-        from cachegame.cli.study_text import describe_sweep
+        from cachegame.reports.answers.study import describe_sweep
         from cachegame.reports.finished_sweep import carry_out
         from cachegame.studies.study import make_study
         from cachegame.studies.summary import SUMMARY_FORMAT, differences, summarise
@@ -63,7 +63,7 @@ def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options
         shared.print_json({"format": SUMMARY_FORMAT, **found})
     else:
         saved = [] if unsaved else [f"Rows, summary, paired differences and plots are in {out}"]
-        terminal.show([*describe_sweep(rows), *saved])
+        terminal.show(describe_sweep(rows), *saved)
     if unsaved:
         raise RunError(f"{unsaved}; every row is kept, and the same command writes the rest")
     return FAILED if any(row["status"] == Status.FAILED for row in rows) else DONE

@@ -4,34 +4,21 @@ A small run's page holds its routes and every move as JSON, which `replay.js` pl
 A larger one gets a sample of its moves and no network, so that the page stays small.
 """
 
-import heapq
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.base.errors import listing, note, plural
+from cachegame.base.display import Block
+from cachegame.base.errors import listing, note
 from cachegame.base.progress import Progress, silent
-from cachegame.coordinator.results.documents import Oscillation
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.stored import Stored
-from cachegame.coordinator.status import Status
-from cachegame.reports.figures import captions, node_positions, run_plots
-from cachegame.reports.pages import elements
-from cachegame.reports.pages.elements import element
-from cachegame.reports.wording import (
-    figures,
-    headline,
-    marks,
-    number,
-    overload_warnings,
-    percentage,
-    phase_rows,
-    setting,
-    swing_rows,
-)
-from cachegame.topologies.by_name import greatest
-from cachegame.topologies.dependence import describe_circle
+from cachegame.reports.answers.run import FIGURES, describe_run
+from cachegame.reports.figures import node_positions, run_plots
+from cachegame.reports.pages.page import Markup, page
+from cachegame.reports.wording import marks
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
 
@@ -72,37 +59,18 @@ def run_page(result: Result, progress: Progress = silent) -> str:
             games = []
     replay = _replay(result, games, progress) if _has(result, "trace") else None
     progress("drawing")
-    tiles = (
-        f"<div>{element('span', name)}{element('strong', value)}{element('small', remark)}</div>"
-        for name, value, remark in figures(result)
-    )
-    body = [
-        element("p", setting(result), "remark"),
-        element(
-            "p", headline(result), "verdict" if result.status == Status.SINK else "verdict bad"
-        ),
-        elements.grid(tiles, "tiles"),
-    ]
-    body += [element("p", text, "verdict bad") for text in overload_warnings(result.congestion)]
-    if result.phases:
-        heading, *rows = phase_rows(result.phases)
-        body.append(elements.section("Phases", elements.table(heading, rows, text_columns=3)))
+    sections: dict[str, Sequence[Block | Markup]] = {}
+    title, described = describe_run(result, in_full=True)
+    sections[""] = [*described.pop(""), *described.pop(FIGURES)]
+    sections["Phases"] = described.pop("Phases")
     if replay and games:
         remark = f'<p class="remark">{_BY_ROUTES}</p>' if any(replay["network"]["isFaint"]) else ""
         remark += _UTILISATION if any(game.is_congested for game in games) else ""
-        body.append(elements.section("Who holds what", _PLAYER, _NETWORK, remark))
+        sections["Who holds what"] = [Markup(_PLAYER + _NETWORK + remark)]
     if replay:
         charts = _CHART + _CLOSE_UP if len(replay["curves"]) > 1 else _CHART
-        body.append(elements.section("Welfare over time", "" if games else _PLAYER, charts))
-    if result.oscillation:
-        body.append(_oscillation(result.oscillating, result.oscillation))
-    if (swing := result.congestion and result.congestion["swing"]) and swing["links"]:
-        heading, *rows = swing_rows(swing)
-        body.append(
-            elements.section("Links that swing", elements.table(heading, rows, text_columns=2))
-        )
-    body += [_summaries(result), _provenance(result)]
-    return elements.page(result.source or "A game", body, replay)
+        sections["Welfare over time"] = [Markup(charts if games else _PLAYER + charts)]
+    return page(title, sections | described, replay)
 
 
 def _rows(game: Game) -> int:
@@ -195,49 +163,3 @@ def _within_reach(game: Game, line_of: Array) -> dict[str, Any]:
 def _ends(game: Game) -> list[frozenset[int]]:
     ends = zip(game.network.tail.tolist(), game.network.head.tolist(), strict=True)
     return list(map(frozenset, ends))
-
-
-def _oscillation(nodes: list[str], found: Oscillation) -> str:
-    spread = ", ".join(f"{name} {number(value)}" for name, value in found["welfare"].items())
-    lines = [f"{plural(len(nodes), 'node')} had not settled. Welfare meanwhile: {spread}."]
-    if found["circle"]:
-        lines.append(f"Each of these depends on the next: {describe_circle(found['circle'])}.")
-    rows = [(node, listing(found["items"].get(node, ["(none yet)"]))) for node in nodes[:50]]
-    return elements.section(
-        "Still moving",
-        *(element("p", line) for line in lines),
-        elements.table(("Node", "Items it trades"), rows, text_columns=2),
-        "<p>You could:</p><ul>" if found["advice"] else "<ul>",
-        *(element("li", advice) for advice in found["advice"]),
-        "</ul>",
-    )
-
-
-def _summaries(result: Result) -> str:
-    pictures = [
-        elements.picture(run_plots.run_figure(result, "copies"), "Copies of each item"),
-        elements.picture(run_plots.run_figure(result, "gains"), "How gain is spread over nodes"),
-    ]
-    richest = greatest(result.gains, 10)
-    busiest = heapq.nlargest(10, result.link_load, key=lambda k: k.get("utilisation", k["load"]))
-    nodes = [(n, listing(result.profile[n]) or "-", number(result.gains[n])) for n in richest]
-    heading = ["Busiest links: from", "To", "Load"]
-    links = [[link["from"], link["to"], number(link["load"])] for link in busiest]
-    if result.congestion:
-        heading.append("Utilisation")
-        for row, link in zip(links, busiest, strict=True):
-            row.append(percentage(link["utilisation"]))
-    tables = [
-        elements.table(("Nodes that gain most", "Holds", "Gain"), nodes, text_columns=2),
-        elements.table(heading, links, text_columns=2),
-    ]
-    return elements.section("At the end", elements.grid(pictures + tables))
-
-
-def _provenance(result: Result) -> str:
-    rows = [
-        ("Version", result.version),
-        ("Game", captions.spelled_options(result.game_options)),
-        ("Run", captions.spelled_options(result.options)),
-    ]
-    return elements.section("To repeat it", elements.table(("", "Options"), rows, text_columns=2))

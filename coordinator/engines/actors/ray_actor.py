@@ -89,10 +89,8 @@ class EngineActor:
 
         return self._do(task)
 
-    def install(
-        self, epoch: int, host: int, source: Plan | Installation, function: Any, is_eager: bool
-    ) -> None:
-        """From a plan the actor builds its own part. `function` is the user's response or rule."""
+    def install(self, epoch: int, host: int, source: Plan | Installation, is_eager: bool) -> None:
+        """From a plan the actor builds its own part."""
 
         def task() -> None:
             import dataclasses
@@ -108,7 +106,7 @@ class EngineActor:
 
                 installation = installation_for(source, host)
             bounds = installation.settings.bounds.copy()  # or Ray would keep the whole plan for it
-            settings = dataclasses.replace(installation.settings, function=function, bounds=bounds)
+            settings = dataclasses.replace(installation.settings, bounds=bounds)
             self.server.install(epoch, installation._replace(settings=settings))
             self.is_eager = is_eager
             if not (is_eager or settings.round_seconds):

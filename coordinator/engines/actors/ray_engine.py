@@ -150,9 +150,14 @@ class RayEngine(Engine):
         """With generated demand each actor builds its own part, unless that is quicker than loading
         the code for it. Listed requests are cut up here, so that no actor sees another's.
         """
-        function = plan.settings.function
-        parcel = function and sending.Parcel(function, "your function", 'use engine="sim"')
-        plan = plan._replace(settings=dataclasses.replace(plan.settings, function=None))
+        motives = plan.settings.motives
+        parcels: dict[str, Any] = {
+            name: sending.Parcel(function, "your function", 'use engine="sim"')
+            for name, function in vars(motives).items()
+            if callable(function)
+        }
+        motives = dataclasses.replace(motives, **parcels)
+        plan = plan._replace(settings=dataclasses.replace(plan.settings, motives=motives))
         shared_plan = functools.cache(lambda: self.ray.put(plan))
         actors_on = Counter(machine.node_id for machine in self.places.values())
 
@@ -162,7 +167,7 @@ class RayEngine(Engine):
             machine = self.places[host]
             has_a_core = actors_on[machine.node_id] <= machine.cores
             is_eager = has_a_core and not plan.settings.round_seconds
-            return self.actors[host].install.remote(epoch, host, source, parcel, is_eager)
+            return self.actors[host].install.remote(epoch, host, source, is_eager)
 
         return install_on
 

@@ -4,6 +4,7 @@ A part has only its own nodes' requests and routes. With generated demand the pl
 each actor builds its own part, drawing the rates from the model.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +33,9 @@ class Plan(NamedTuple):
     model: RateModel | None  # None if the skeleton's weights are the rates themselves
     network: Network  # without its names
     units: Units
-    routes_by_node: Array  # this and the next three are by node
+    routes_by_node: Array  # this and the next two are by node
     may_export: Array
     speeds: Array
-    altruism: Array | None
     labels: Labels | None  # for a user's own function
 
     def resumed(self, holdings: Holdings, faults_passed: int) -> "Plan":
@@ -55,7 +55,9 @@ class _Places(NamedTuple):
 
 
 def installation_for(plan: Plan, host: int) -> Installation:
-    return Installation(host, _build_part(plan, host), plan.settings, plan.faults_passed)
+    motives = plan.settings.motives.of(plan.layout.nodes_of(host))
+    settings = dataclasses.replace(plan.settings, motives=motives)
+    return Installation(host, _build_part(plan, host), settings, plan.faults_passed)
 
 
 def _before_on_host(layout: Layout, counts: Array) -> Array:
@@ -74,13 +76,12 @@ def _build_part(plan: Plan, host: int) -> Part:
         plan.units,
     )
     first, own, address = int(layout.bounds[host]), layout.nodes_of(host).copy(), layout.address
-    needs_uplinks = plan.altruism is not None or plan.settings.latency_per_cost > 0
+    needs_uplinks = plan.settings.tells_flows or plan.settings.latency_per_cost > 0
     start = np.append(0, np.cumsum(plan.routes_by_node[own]))
     nodes = np.zeros(len(own), NODE)
     nodes["number"], nodes["capacity"] = own, units.capacity[own]
     nodes["first_route"], nodes["end_route"], nodes["pending"] = start[:-1], start[1:], UNDECIDED
     nodes["speed"], nodes["may_export"] = plan.speeds[own], plan.may_export[own]
-    nodes["altruism"] = 0 if plan.altruism is None else plan.altruism[own]
 
     degree, items = np.diff(network.first_link), np.arange(len(index.tree_of))
     fan_out = index.by_node(index.first_child[index.first])
@@ -98,7 +99,7 @@ def _build_part(plan: Plan, host: int) -> Part:
 
     routes, listeners = np.zeros(start[-1] + 1, ROUTE), np.zeros(fan_out[own].sum(), LISTENER)
     uplinks = np.empty(start[-1] if needs_uplinks else 0, np.int32)
-    outflows = np.zeros(0 if plan.altruism is None else start[-1], OUTFLOW)
+    outflows = np.zeros(start[-1] if plan.settings.tells_flows else 0, OUTFLOW)
     is_narrowed = not index.is_kept.all()
     left_out = np.zeros(len(own) if is_narrowed else 0)
     skipped = np.zeros(len(routes) + len(listeners) if is_narrowed else 0, np.int32)
@@ -116,8 +117,20 @@ def _build_part(plan: Plan, host: int) -> Part:
     if labels := plan.labels:
         names = [labels.nodes[node] for node in own.tolist()]
         labels = labels._replace(nodes=names, capacities=labels.capacities[own])
-    arrays = nodes, links, routes, listeners, uplinks, outflows, skipped, left_out, units.size
-    return Part(first, *arrays, has_new_paths=bool(index.is_new.any()), labels=labels)
+    return Part(
+        nodes=nodes,
+        routes=routes,
+        sizes=units.size,
+        first_address=first,
+        links=links,
+        listeners=listeners,
+        uplinks=uplinks,
+        outflows=outflows,
+        skipped=skipped,
+        left_out=left_out,
+        has_new_paths=bool(index.is_new.any()),
+        labels=labels,
+    )
 
 
 @light

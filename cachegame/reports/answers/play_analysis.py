@@ -2,28 +2,31 @@
 
 from cachegame.analysis.document import Analysis, Cycle, SinkEquilibrium, Trial
 from cachegame.base.declaring import Options
+from cachegame.base.display import (
+    Block,
+    TextTable,
+    and_more,
+)
 from cachegame.base.errors import listing, plural
-from cachegame.cli.terminal import table
 from cachegame.coordinator.results.documents import Swap
 from cachegame.coordinator.status import Status
-from cachegame.reports.wording import number
+from cachegame.reports.wording import describe_moves, number
 from cachegame.topologies.holdings import NamedProfile
 
 _MOST_ROWS = 12
 _OUTCOMES = {Status.SINK: "settled", Status.CYCLE: "proven cycle", Status.UNSETTLED: "unsettled"}
 
 
-def describe_dynamics(found: Analysis) -> list[str]:
+def describe_dynamics(found: Analysis) -> dict[str, list[Block]]:
     if (dynamics := found["dynamics"]) is None:
-        return [f"Where play can end: not decided, since {found['obstacles']['dynamics']}."]
+        why = found["obstacles"]["dynamics"]
+        return {"Where play can end": [f"Where play can end: not decided, since {why}."]}
     endings = dynamics["endings"]
     sinks = [ending["profile"] or {} for ending in endings[:_MOST_ROWS] if ending["profiles"] == 1]
     rows = [("Ending", "Probability", "Mean welfare", "")]
     for rank, ending in enumerate(endings[:_MOST_ROWS], 1):
         chance, welfare = number(ending["probability"], 4), number(ending["welfare"])
         rows.append((str(rank), chance, welfare, _ending(ending, sinks)))
-    hidden = len(endings) - _MOST_ROWS
-    more = [f"and {hidden:,} more (see --json)"] if hidden > 0 else []
     sinking = dynamics["price_of_sinking"]
     figures = [
         ("Chance of settling", number(dynamics["settling_probability"], 4)),
@@ -34,17 +37,20 @@ def describe_dynamics(found: Analysis) -> list[str]:
             "not decided, like the optimum" if sinking is None else number(sinking),
         ),
     ]
-    return [
-        f"Under uniformly random turns, play can reach {plural(dynamics['profiles'], 'profile')} "
-        f"and has {plural(len(endings), 'ending')} ({dynamics['response']} response).",
-        *table(rows, ">>><"),
-        *more,
-        "",
-        *table(figures, "<<"),
-        "",
-        *_way_to_settle(dynamics["way_to_settle"]),
-        *_cycle(dynamics["cycle"]),
-    ]
+    reach = f"{plural(dynamics['profiles'], 'profile')} and has {plural(len(endings), 'ending')}"
+    reach += f" ({dynamics['response']} response)"
+    return {
+        "Where play can end": [
+            f"Under uniformly random turns, play can reach {reach}.",
+            TextTable(rows, ">>><"),
+            *and_more(len(endings) - _MOST_ROWS),
+        ],
+        "What to expect": [TextTable(figures, "<<", has_heading=False)],
+        "Ways to settle, and to cycle": [
+            _way_to_settle(dynamics["way_to_settle"]),
+            *_cycle(dynamics["cycle"]),
+        ],
+    }
 
 
 def _ending(ending: SinkEquilibrium, sinks: list[NamedProfile]) -> str:
@@ -61,13 +67,13 @@ def _caches(profile: NamedProfile) -> str:
     return listing(caches, 4) or "empty caches"
 
 
-def _way_to_settle(moves: list[Swap] | None) -> list[str]:
+def _way_to_settle(moves: list[Swap] | None) -> str:
     if moves is None:
-        return ["No order of single moves reaches a sink from this start."]
+        return "No order of single moves reaches a sink from this start."
     if not moves:
-        return ["The start is a sink already."]
+        return "The start is a sink already."
     order = listing([move["node"] for move in moves])
-    return [f"A sink can be reached in {plural(len(moves), 'move')}, by the turns {order}."]
+    return f"A sink can be reached in {plural(len(moves), 'move')}, by the turns {order}."
 
 
 def _cycle(cycle: Cycle | None) -> list[str]:
@@ -75,17 +81,12 @@ def _cycle(cycle: Cycle | None) -> list[str]:
         return ["There is no cycle, so every order of single moves on true views ends in a sink."]
     moves = cycle["moves"]
     kind = "A shortest cycle" if cycle["is_shortest"] else "The shortest cycle found"
-    lines = [f"{kind} has {plural(len(moves), 'move')}, from {_caches(cycle['start'])}:"]
-    for move in moves[:_MOST_ROWS]:
-        dropped = listing(move["out"]) or "nothing"
-        lines.append(f"  {move['node']} takes {listing(move['in'])}, drops {dropped}")
-    if len(moves) > _MOST_ROWS:
-        lines.append("  ...")
-    return lines
+    opening = f"{kind} has {plural(len(moves), 'move')}, from {_caches(cycle['start'])}:"
+    return [opening, *describe_moves(moves)]
 
 
-def describe_remedies(found: Analysis) -> list[str]:
-    trials, lines = found["remedies"], []
+def describe_remedies(found: Analysis) -> list[Block]:
+    trials, lines = found["remedies"], list[Block]()
     rows = [("", "Change", "Outcome", "Cost", "Welfare", "Beta", "Moves", "Messages")]
     for rank, trial in enumerate(trials, 1):
         welfare = number(trial["welfare"]) + ("*" if trial["remedy"] == "routing" else "")
@@ -94,7 +95,7 @@ def describe_remedies(found: Analysis) -> list[str]:
         effort = f"{trial['moves']:,}", f"{trial['messages']:,}"
         rows.append((str(rank), *outcome, number(trial["cost"]["after"]), welfare, beta, *effort))
     if trials:
-        lines += ["This game was played with one change at a time.", *table(rows, "><<>>>>>")]
+        lines += ["This game was played with one change at a time.", TextTable(rows, "><<")]
         lines += _verdict(trials)
         lines += ["To repeat a row:"]
         lines += [f"{rank:>3}  {trial['command']}" for rank, trial in enumerate(trials, 1)]

@@ -1,0 +1,51 @@
+"""What the nodes want, as one value for the agents, the certificate and every analysis.
+
+Each field is the run's option of that name, as `resolved_options.motives_of` resolves it for one
+game. Nothing else tells any of them what a node wants, so they cannot disagree about it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cachegame.base.compiled import Array
+from cachegame.base.declaring import Options
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motives:
+    # How a node chooses among the sets that it could hold:
+    response: str | Callable[[Any], Any] = "exact"
+    rule: Callable[[Any], Any] | None = None
+    # What it values, and when it will move. Each of these makes the game another one.
+    altruism: Array | None = None  # by node; None if all are selfish
+    threshold: float = 0.0
+    # Those of the last group that are in force, as a run takes them. Empty in the paper's game.
+    stated: Options = field(default_factory=dict)
+
+    @property
+    def function(self) -> Callable[[Any], Any] | None:
+        """The user's own rule or response."""
+        return self.rule or (self.response if callable(self.response) else None)
+
+    def responding(self, response: str) -> "Motives":
+        """The same, with a built-in response in place of whatever the nodes choose by."""
+        return replace(self, response=response, rule=None)
+
+    def of(self, nodes: Array) -> "Motives":
+        """What a host may know: the motives of its own nodes, in their order."""
+        tables = {k: v[nodes] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, stated={}, **tables)  # type: ignore[arg-type]
+
+    def raises_welfare(self, nodes: Array | slice = slice(None)) -> bool:
+        """Does every move of these nodes, if it is made alone and on a true view?"""
+        return self.altruism is not None and bool((self.altruism[nodes] == 1).all())
+
+    def margin(self, held_value: Any) -> Any:
+        """How much a move must gain, beyond rounding errors, for a node that holds this value."""
+        return self.threshold * held_value
+
+
+SELFISH = Motives()

@@ -1,0 +1,113 @@
+"""A run's `Result`, put together from its judged phases."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegame.agents.node.state import MESSAGE
+from cachegame.base.declaring import Options
+from cachegame.coordinator.results.congestion import Ignoring, describe_congestion
+from cachegame.coordinator.results.documents import Altruism, RealTime, Scaling
+from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
+from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.results.welfare_over_time import mean_welfare
+from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.welfare.certificate import Certificate
+from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import Holdings
+from cachegame.topologies.options.changes import IN_MEMORY, games_in_memory
+from cachegame.topologies.profiles import RESULT_FORMAT
+
+
+class Surroundings(NamedTuple):
+    """What a result says of the machines that played it."""
+
+    actors: int
+    machines: dict[str, int]
+    restarts: int
+    scaling: Scaling | None
+    seconds: dict[str, float]
+    real_time: RealTime | None
+
+
+def result_of(
+    judged: list[JudgedPhase],
+    options: RunOptions,
+    start: Holdings,
+    surroundings: Surroundings,
+    ignoring: Ignoring | None,
+) -> Result:
+    """Without the bound, and without an account of any oscillation."""
+    phases, final = [one.played for one in judged], judged[-1]
+    game, ending, numbers = phases[0].stage.game, final.played.ending, final.last.statistics
+    histories = [phase.history for phase in phases]
+    messages, flow_messages, wire_bytes = np.sum([h.traffic for h in histories], axis=0).tolist()
+    congestion = None
+    if final.played.stage.game.is_congested:
+        congestion = describe_congestion(phases, numbers.link_load, ignoring)
+    return Result(
+        **game.heading(RESULT_FORMAT),
+        seed=options.seed,
+        options=_options_as_data(options, game, start),
+        status=ending.status.value,
+        reason=ending.reason,
+        welfare=numbers.welfare,
+        cost={"before": numbers.cost_before, "after": numbers.cost_after},
+        hit_ratio=numbers.hit_ratio,
+        moves=sum(history.moves for history in histories),
+        last_move=max(history.last_move for history in histories),
+        beta=final.certificate.beta,
+        is_equilibrium=final.is_equilibrium,
+        mean_welfare=_mean_welfare(phases) if options.rule else None,
+        altruism=_price_of_altruism(game, flow_messages, final.certificate),
+        congestion=congestion,
+        real_time=surroundings.real_time,
+        scaling=surroundings.scaling,
+        oscillating=[],
+        oscillation=None,
+        rounds=ending.rounds,
+        messages=messages,
+        bytes=messages * MESSAGE.itemsize,
+        wire_bytes=wire_bytes,
+        actors=surroundings.actors,
+        machines=surroundings.machines,
+        restarts=surroundings.restarts,
+        seconds=surroundings.seconds,
+        _details=Played(judged, has_games_in_memory=bool(games_in_memory(options.change))),
+    )
+
+
+def _price_of_altruism(game: Game, flow_messages: int, certificate: Certificate) -> Altruism | None:
+    if (payments := certificate.payments) is None:
+        return None
+    paid = np.flatnonzero(payments)
+    return {
+        "messages": flow_messages,
+        "payments_are_exact": certificate.is_exact,
+        "total_payment": float(payments.sum()),
+        "payments": dict(zip(game.node_ids(paid), payments[paid].tolist(), strict=True)),
+    }
+
+
+def _options_as_data(options: RunOptions, game: Game, start: Holdings) -> Options:
+    """As they can be given again. A function or a game in memory can only be named."""
+    data = dict(vars(options))
+    for name, value in data.items():
+        if callable(value):
+            data[name] = f"function {getattr(value, '__qualname__', type(value).__name__)}"
+        elif isinstance(value, tuple):
+            data[name] = list(value)
+    if data["start"] not in ("empty", "random"):  # the file may change, or be this very result
+        data["start"] = start.holders(game)
+    data["change"] = [
+        change | {"game": IN_MEMORY} if games_in_memory([change]) else change
+        for change in data["change"]
+    ]
+    return data
+
+
+def _mean_welfare(phases: list[PlayedPhase]) -> float:
+    """Over the whole run, in which a rule leaves no gap between phases."""
+    means = [mean_welfare(e.stage.game, e.history, e.ending.rounds) for e in phases]
+    lengths = [phase.ending.rounds - phase.stage.start for phase in phases]
+    return float(np.average(means, weights=lengths)) if any(lengths[1:]) else means[0]

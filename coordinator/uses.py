@@ -1,0 +1,118 @@
+"""What works with what, said once. docs/compatibility.md shows the same as tables.
+
+A *feature* is an option of a run that is in force, or a variant of the game. A *use* is a command,
+a kind of row or a method. It takes some features and ignores some. Any other it refuses, so a new
+feature works in a run and a check, and nowhere else until it is listed here.
+"""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from cachegame.base.declaring import option_names
+from cachegame.coordinator.run_options import MOTIVES, RunOptions, goes_by_gains
+from cachegame.coordinator.timing import is_slow
+from cachegame.topologies.options.changes import SETTLED
+
+REACH, CONGESTION, UNEQUAL = "a reach", "congestion", "unequal sizes"
+OWN_RESPONSE, BY_COST = "your own response", "latency by cost"
+VARIANTS = (REACH, CONGESTION, UNEQUAL, OWN_RESPONSE, BY_COST)
+FEATURES = (*VARIANTS, *option_names(RunOptions))
+
+_WANTS = ("altruism", "threshold")
+_RESPONSES = ("response", OWN_RESPONSE)
+_PLAY = (
+    *("start", "order", "sequence", "speed", "timer", "no_wait", "inertia"),
+    *("latency", BY_COST, "delay", "loss", "duplicate", "crash", "partition"),
+    *("max_rounds", "patience"),
+)
+_CHANGES = ("change", "cut")
+_MACHINES = ("engine", "actors", "address", "ports", "real_time", "timeout", "max_repricings")
+
+
+class Use(NamedTuple):
+    words: str  # as a message names it
+    takes: Collection[str]
+    ignores: Collection[str] = ()
+
+
+_ANY_GAME = (REACH, UNEQUAL, "seed")
+_NOT_PLAYED = (CONGESTION, *_CHANGES, *_MACHINES, "no_bound")
+USES = {
+    "run": Use("a run", FEATURES),
+    "check": Use("a check", (*_ANY_GAME, CONGESTION, *MOTIVES, *_RESPONSES)),
+    "analyze": Use("this analysis", (*_ANY_GAME, *_WANTS), (*_RESPONSES, *_PLAY, *_NOT_PLAYED)),
+    "dynamics": Use(
+        "the state graph, which needs a built-in response",
+        (*_ANY_GAME, *_WANTS, "response", "start"),
+        (*_PLAY, *_NOT_PLAYED),
+    ),
+    "remedies": Use("the remedies", (*_ANY_GAME, *_WANTS, *_RESPONSES, *_PLAY), _NOT_PLAYED),
+    "compare": Use(
+        "a comparison of policies",
+        (*_ANY_GAME, CONGESTION, *_WANTS, *_RESPONSES, "rule", *_PLAY, *_MACHINES, "no_bound"),
+    ),
+    "replay": Use(
+        "a policy that plays no game",
+        (*_ANY_GAME, CONGESTION, "no_bound"),
+        (*_WANTS, *_RESPONSES, "rule", *_PLAY, *_MACHINES),
+    ),
+}
+# For each method, the variants of the game and the motives under which it holds.
+METHODS = {
+    "elimination": (REACH,),  # and all that follows from it: the SAT solver, the programme
+    "acyclic dependence": (
+        REACH,
+        UNEQUAL,
+        CONGESTION,
+        "threshold",
+    ),  # at given prices, it makes a sink certain
+    "exhaustive search": (REACH, UNEQUAL, *_WANTS),
+    "the paper's results": (UNEQUAL,),
+    "narrowing": (UNEQUAL, CONGESTION, "threshold"),
+}
+
+
+def _has_event_at_settled(options: RunOptions) -> bool:
+    events = (*options.change, *options.cut, *options.crash, *options.partition)
+    return any(event["at"] == SETTLED for event in events)
+
+
+# What a feature can clash with, besides another feature.
+CIRCUMSTANCES: dict[str, Callable[[RunOptions], object]] = {
+    "the sim engine": lambda options: options.engine == "sim",
+    "async": lambda options: options.is_async,
+    "an order of turns": lambda options: not options.is_async,
+    "another order": lambda options: options.order != "async",
+    "an order by gains": lambda options: goes_by_gains(options.order),
+    "add-swap": lambda options: options.order == "add-swap",
+    "instant messages": lambda options: not (options.is_async or is_slow(vars(options))),
+    "an event at settled": _has_event_at_settled,
+}
+FIXED_COSTS = "fixed costs"  # no phase has congestion
+# The first of each pair cannot go with the second.
+CLASHES = {
+    ("altruism", REACH): "a node does not hear who fetches from it off their paths",
+    ("rule", OWN_RESPONSE): "a node obeys one or the other, not both",
+    ("rule", CONGESTION): "prices are set whenever play settles, and under a rule it never does",
+    ("rule", "an order by gains"): "under a rule no node has a move in mind",
+    ("rule", "an event at settled"): "a rule seeks no sink; give a round",
+    (OWN_RESPONSE, "add-swap"): "that order has moves of its own",
+    ("sequence", "another order"): "it is an order in itself; leave out `order`",
+    (BY_COST, CONGESTION): "that keeps changing the costs; give a plain --latency",
+    ("real_time", "the sim engine"): "it needs actors; use --engine ray",
+    ("real_time", "an order of turns"): "actors keep their own timers, so the order must be async",
+    ("no_wait", "an order by gains"): "its turns have no set times; use async or round-robin",
+}
+# The options of each pair have no effect under the second.
+IDLE = {
+    (("no_wait",), "async"): "under async no turn ever waits",
+    (("no_wait",), "instant messages"): "no view can be stale without --latency, --delay or --loss",
+    (("speed", "timer"), "an order of turns"): "only under async do nodes keep timers",
+    (("actors", "address", "ports"), "the sim engine"): "the sim engine has no actors",
+    (("max_repricings",), FIXED_COSTS): "the game has no congestion",
+    (("threshold", "patience"), "rule"): "a rule is obeyed for all its rounds",
+}
+
+
+def taken_by(*uses: str) -> set[str]:
+    return {feature for use in uses for feature in USES[use].takes}
