@@ -90,7 +90,7 @@ def _kind_of_sink(result: Result) -> str:
         is_exact = options["response"] == "exact" and not options["threshold"]
         return f"{'an' if is_exact else 'an approximate'} equilibrium of the altruistic game"
     if beta is None:
-        return "but some node could gain without limit by another response"
+        return "but no Nash equilibrium, since a node that gains nothing could gain something"
     if beta > 1:
         return f"an approximate equilibrium (beta {number(beta)})"
     return "a pure Nash equilibrium"

@@ -67,3 +67,11 @@ def test_a_solver_ends_when_its_caller_is_killed(tmp_path):
         """
     python(script, tmp_path, status=-signal.SIGKILL)
     assert not survivors(tmp_path)
+
+
+def test_an_optimum_whose_solver_died_is_not_called_proven(monkeypatch):
+    monkeypatch.setattr("cachegame.analysis.extremes.placement_search.MOST_STEPS", 0)
+    game = cachegame.load("abilene-unequal")
+    monkeypatch.setattr(scipy.optimize, "milp", crash)
+    found = cachegame.analyze(game)
+    assert (found["optimum"], found["obstacles"]) == (None, {"optimum": "solver-died"})

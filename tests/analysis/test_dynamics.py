@@ -115,3 +115,9 @@ def test_options_that_cannot_be_followed_say_so(cli):
     assert "--order has no effect" in cli("analyze", "abilene", "--order", "random").err
     with pytest.raises(cachegame.InputError, match="built-in response"):
         cachegame.analyze("paradox-after", dynamics=True, response=lambda view: [])
+
+
+def test_knapsacks_that_are_too_hard_decide_nothing(monkeypatch):
+    monkeypatch.setattr("cachegame.agents.node.state.PACKING_LIMIT", 2)
+    found = cachegame.analyze("abilene-unequal", dynamics=True, response="exact", time_limit=0.1)
+    assert (found["dynamics"], "too hard" in found["obstacles"]["dynamics"]) == (None, True)

@@ -51,3 +51,12 @@ def test_a_machine_with_another_version_is_named(ray, monkeypatch):
     monkeypatch.setattr("cachegame.coordinator.engines.actors.cluster.VERSION", "9.9")
     with pytest.raises(cachegame.RunError, match=r"install cachegame 9\.9 .* 127\.0\.0\.1 has 0\."):
         Cluster(ray, is_private=False).machines()
+
+
+def test_the_wait_goes_on_for_as_long_as_a_machine_is_on_its_way(ray, monkeypatch):
+    signs = [True] * 5 + [False] * 999
+    monkeypatch.setattr(ray_internals, "autoscaler", lambda: Autoscaler(True, signs.pop(0)))
+    monkeypatch.setattr(autoscaling, "QUIET_SECONDS", 0.1)
+    with autoscaling.reserving(Cluster(ray, is_private=False), silent) as reservation:
+        reservation.grow_to(int(ray.cluster_resources()["CPU"]) + 1)
+    assert True not in signs

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import product
 
 import pytest
+from local_engine import run_on_hosts
 from oracle import Oracle
 from random_games import exported, random_game
 from trials import close_to
@@ -198,3 +199,17 @@ def test_a_knapsack_too_hard_for_the_payments_leaves_a_bound_and_loses_no_run(mo
     assert (
         play(game, rule=lambda view: result.profile[view.node], max_rounds=9).is_equilibrium is None
     )
+
+
+def test_a_host_is_told_the_motives_of_its_own_nodes_and_no_others():
+    game, told = cachegame.load("line:6", servers=["0"]), {}
+    altruism = {node: (number + 1) / 10 for number, node in enumerate(game.nodes)}
+
+    def spy(engine, *_):
+        for server in engine.servers.values():
+            nodes, motives = server.host.agent.nodes, server.host.settings.motives
+            assert not motives.stated and len(motives.altruism) == len(nodes) < 6
+            told.update(zip(game.node_ids(nodes["number"]), nodes["altruism"], strict=True))
+
+    run_on_hosts(game, 3, spy=spy, altruism=altruism, latency=1)
+    assert told == altruism

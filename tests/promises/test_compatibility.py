@@ -165,3 +165,7 @@ def test_every_motive_is_in_the_one_value_and_in_a_games_identity():
     assert own == set(MOTIVES)
     ids = {game_id("a game", SAMPLES[name]) for name in (*MOTIVES, "order")}
     assert len(ids) == len(MOTIVES) + 1 and game_id("a game", {}) in ids
+
+
+def test_options_that_a_use_ignores_do_not_clash_in_it():
+    assert analysed("optimum", no_wait=True, order="max-gain") == analysed("optimum")

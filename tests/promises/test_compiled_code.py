@@ -87,7 +87,7 @@ def test_no_state_of_the_cache_fails_a_run(tmp_path):
     assert (compiled_again(), compiled_again()) == (2, 0)
     one, other = (tmp_path / "__pycache__").iterdir()  # no index, which two writers could tear
     code = one.read_bytes()
-    flipped = code[:1000] + bytes([code[1000] ^ 1]) + code[1001:]
+    flipped = code.replace(b"LLVM", b"LLVN").replace(b"twice", b"twicf")  # it would still load
     for damaged in (b"", flipped, other.read_bytes()):
         one.write_bytes(damaged)
         assert compiled_again() == 1

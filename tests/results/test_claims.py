@@ -95,3 +95,12 @@ def test_without_locks_a_killed_sweep_resumes(no_locks, tmp_path):
     assert len(hidden(tmp_path)) == 1
     assert len(cachegame.sweep("paradox-before", out=tmp_path, **SWEEP)) == 2
     assert not hidden(tmp_path)
+
+
+def test_a_process_that_only_has_the_id_of_a_claims_owner_does_not_hold_it(tmp_path):
+    with claims.claiming(tmp_path, ".part") as (claim, _):
+        pass
+    claim.touch()
+    os.utime(claim, (1, 1))  # from long before this process began
+    files.write_text(tmp_path / "new.txt", "new")
+    assert not hidden(tmp_path)

@@ -9,10 +9,11 @@ from cachegame.cli import terminal
 from cachegame.cli.commands import shared
 from cachegame.cli.commands.shared import DONE, INTERRUPTED
 from cachegame.cli.flags import flags, given
-from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.run_options import MOTIVES, RunOptions
 from cachegame.coordinator.uses import taken_by
 
-_OF_A_RUN = taken_by("analyze", "dynamics", "remedies") - {"seed"}
+# A motive that no analysis takes has its flag too, so that it is refused for what it is.
+_OF_A_RUN = {*MOTIVES, *taken_by("analyze", "dynamics", "remedies")} - {"seed"}
 
 
 @shared.game_command
