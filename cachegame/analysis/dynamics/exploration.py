@@ -51,7 +51,7 @@ def explore(players: Players, start: Array, progress: Progress) -> StateGraph:
     columns = []
     while batch := packed[done : done + batch_size]:
         profiles = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, width)
-        welfare, source, mover, after = moves_from(players, profiles)
+        welfare, (source, mover, after) = moves_from(players, profiles)
         if are_knapsacks_too_hard(players):
             raise PastLimit("the nodes' exact knapsacks are too hard")
         target = []

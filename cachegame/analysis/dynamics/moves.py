@@ -15,7 +15,7 @@ import numpy as np
 from cachegame.agents.node import state
 from cachegame.agents.node.motives import Motives
 from cachegame.agents.node.responses import consider
-from cachegame.base.compiled import Array, kernel
+from cachegame.base.compiled import Array, hot_kernel
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, lead_of, leads, server_distances
 
@@ -51,14 +51,29 @@ def are_knapsacks_too_hard(players: Players) -> bool:
     return bool(header["overwhelmed"] or header["packings_listed"] > MOST_PACKINGS)
 
 
-@kernel
-def moves_from(players: Players, profiles: Array) -> tuple[Array, Array, Array, Array]:
-    """Each profile's welfare; and for each move the profile before, the node and the bits after."""
-    routes, lead, agent, count = players.routes, players.lead, players.agent, len(players.lead)
-    own, distance, saved, passing = agent.routes, np.zeros(count), np.zeros(count), np.zeros(count)
-    most, width = len(profiles) * len(players.nodes), profiles.shape[1]
-    source, mover = np.empty(most, np.int32), np.empty(most, np.int32)
-    welfare, after, moves = np.zeros(len(profiles)), np.empty((most, width), np.uint8), 0
+class Moves(NamedTuple):
+    source: Array  # the profile before each, by its place among those that were given
+    mover: Array
+    after: Array  # the profile after it, packed
+
+
+def moves_from(players: Players, profiles: Array) -> tuple[Array, Moves]:
+    """Each profile's welfare, and the moves from them all."""
+    most, welfare = len(profiles) * len(players.nodes), np.zeros(len(profiles))
+    after = np.empty((most, profiles.shape[1]), np.uint8)
+    moves = Moves(np.empty(most, np.int32), np.empty(most, np.int32), after)
+    count = _list_moves(players, profiles, welfare, moves, tuple(np.zeros((3, len(players.lead)))))
+    return welfare, Moves(moves.source[:count].copy(), moves.mover[:count].copy(), after[:count])
+
+
+@hot_kernel
+def _list_moves(
+    players: Players, profiles: Array, welfare: Array, found: Moves, by_entry: tuple[Array, ...]
+) -> int:
+    """Fills in `welfare` and `found`, and returns the number of moves. `by_entry` is scratch."""
+    routes, lead, agent, own = players.routes, players.lead, players.agent, players.agent.routes
+    (distance, saved, passing), (source, mover, after) = by_entry, found
+    width, moves = profiles.shape[1], 0
     for number in range(len(profiles)):
         if agent.header[0].overwhelmed or agent.header[0].packings_listed > MOST_PACKINGS:
             break
@@ -89,4 +104,4 @@ def moves_from(players: Players, profiles: Array) -> tuple[Array, Array, Array, 
                     if own[entry].is_lead and own[entry].wanted != own[entry].held:
                         after[moves, entry >> 3] ^= 1 << (entry & 7)
                 moves += 1
-    return welfare, source[:moves].copy(), mover[:moves].copy(), after[:moves]
+    return moves
