@@ -2,6 +2,8 @@
 
 import csv
 import io
+import keyword
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -29,10 +31,9 @@ def command_for(verb: str, game: Game, options: Mapping[str, Any], *switches: st
             given = _game_options(game, source) | options
             if given.get("seed", game.origin.seed) != game.origin.seed:
                 given.setdefault("game_seed", game.origin.seed)
-            flags = [word for name, value in given.items() for word in _flag(name, value)]
-            return shlex.join(["cachegame", verb, source, *flags, *switches])
+            return shlex.join(["cachegame", verb, source, *flags_for(given), *switches])
     options |= {switch.lstrip("-").replace("-", "_"): True for switch in switches}
-    arguments = (f"{name}={_literal(value)}" for name, value in options.items())
+    arguments = (f"{name}={literal(value)}" for name, value in options.items())
     return f"cachegame.{verb}({', '.join(['game', *arguments])})"
 
 
@@ -41,11 +42,25 @@ def _game_options(game: Game, source: str) -> Options:
     return {k: value for k, value in game.origin.options.items() if implied.get(k) != value}
 
 
-def _literal(value: Any) -> str:
-    if not callable(value):
+def literal(value: Any) -> str:
+    """As Python. A function has only its name, whether it is live or was stored."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {literal(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
+    if not (callable(value) or _is_stored_function(value)):
         return repr(value)
-    name: str = getattr(value, "__name__", "")
-    return name if name.isidentifier() else "your_function"
+    name = getattr(value, "__name__", "") if callable(value) else re.split(r"[ .]", value)[-1]
+    return name if name.isidentifier() and not keyword.iskeyword(name) else "your_function"
+
+
+def _is_stored_function(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith("function ")
+
+
+def flags_for(options: Mapping[str, Any]) -> list[str]:
+    """Raises `InputError` for an option that only Python can give."""
+    return [word for name, value in options.items() for word in _flag(name, value)]
 
 
 def _flag(name: str, value: Any) -> list[str]:
@@ -72,19 +87,19 @@ def _event(event: Mapping[str, Any]) -> str:
     at, what = _text(event["at"]), next(name for name in event if name != "at")
     if what not in ("nodes", "random"):
         return f"{what}={_text(event[what])}@{at}"
-    target = _listed(event[what]) if what == "nodes" else f"random:{event[what]}"
+    target = as_words(event[what]) if what == "nodes" else f"random:{event[what]}"
     return f"{target}@{at}+{_text(event['duration'])}" if event["duration"] else f"{target}@{at}"
 
 
 def _text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return _listed(f"{name}={_text(element)}" for name, element in value.items())
+        return as_words(f"{name}={_text(element)}" for name, element in value.items())
     if isinstance(value, list | tuple):
-        return _listed(map(_text, value))
+        return as_words(map(_text, value))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _listed(elements: Iterable[str]) -> str:
+def as_words(elements: Iterable[str]) -> str:
     line = io.StringIO()
     csv.writer(line, lineterminator="").writerow(elements)
     return line.getvalue()

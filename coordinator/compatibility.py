@@ -43,16 +43,11 @@ def require_compatible(game: Game, options: RunOptions, *uses: str) -> None:
 
 
 def note_what_is_idle(
-    games: Collection[Game], options: RunOptions, *uses: str, given: Collection[str] | None = None
+    games: Collection[Game], options: RunOptions, *uses: str, given: Collection[str] = ()
 ) -> None:
-    """Name the options that have no effect in any of a run's games. Of those that the uses ignore,
-    only the ones that the user has `given` are named, and by default all that are in force.
-    """
+    """Name the options without effect: in any of a run's games, or in these uses if `given`."""
     features, taken = set().union(*(_features(game, options) for game in games)), taken_by(*uses)
-    named = features - {"engine"} if given is None else given
-    if ignored := [
-        name for name in option_names(RunOptions) if name in named and name not in taken
-    ]:
+    if ignored := [name for name in option_names(RunOptions) if name in {*given} - taken]:
         note_no_effect(map(flag_for, ignored), f"{USES[uses[0]].words} has no use for that")
     present = features | _circumstances(options)
     present |= set() if CONGESTION in features else {FIXED_COSTS}

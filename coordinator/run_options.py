@@ -179,7 +179,7 @@ class RunOptions:
         changes.cuts,
         "A,B@T+D",
         "This link, all of one node's, or random:N links are down from round T: for D rounds, "
-        "or for good.",
+        "or for good. In a sweep, `each` tries every link.",
         multiple=True,
     )
     max_rounds: int = option(

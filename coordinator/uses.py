@@ -5,8 +5,8 @@ a kind of row or a method. It takes some features and ignores some. Any other it
 feature works in a run and a check, and nowhere else until it is listed here.
 """
 
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from cachegame.base.declaring import option_names
 from cachegame.coordinator.run_options import MOTIVES, RunOptions, goes_by_gains
@@ -116,3 +116,12 @@ IDLE = {
 
 def taken_by(*uses: str) -> set[str]:
     return {feature for use in uses for feature in USES[use].takes}
+
+
+def ignored_by(use: str, options: Mapping[str, Any]) -> list[str]:
+    """Among a run's stored options. All name an engine and a response, so those never count."""
+    usual = vars(RunOptions())
+    names = [
+        name for name in usual if name in USES[use].ignores and name not in ("engine", "response")
+    ]
+    return [name for name in names if options.get(name) not in (usual[name], [], None)]

@@ -1,5 +1,8 @@
 """Judging a phase once it has been played: what its last profile is worth, and who would move."""
 
+import numpy as np
+
+from cachegame.agents.node.state import CRASH
 from cachegame.agents.node.user_functions import two_answers
 from cachegame.base.errors import RunError, listing
 from cachegame.base.progress import Progress
@@ -10,8 +13,10 @@ from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Halt, Status
 from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.congested import assess_congested
+from cachegame.coordinator.welfare.statistics import WelfareAndCost
 from cachegame.topologies.building.rerouting import with_stranded_items
 from cachegame.topologies.game import WorkersFor
+from cachegame.topologies.holdings import NO_KEYS, Holdings
 
 
 class Judge:
@@ -28,17 +33,22 @@ class Judge:
     def judge(self, phase: PlayedPhase, *, is_one_of_several: bool) -> JudgedPhase:
         """A sink that the certificate contradicts is an error, and never a result."""
         game, profile, ending = phase.stage.game, phase.history.profile(), phase.ending
-        motives, first = motives_of(game, self.options), None
+        motives = motives_of(game, self.options)
         if callable(motives.response) and (phase.stage.happened or game.reach):
             game = with_stranded_items(game, phase.first)  # the response was shown those too
         if game.is_congested:
             last = assess_congested(game, profile, motives)
-            if is_one_of_several:
-                first = assess_congested(game, phase.first).statistics.totals
         else:
             last = assess(game, profile, motives, self.workers_for(game), self.progress)
-            if is_one_of_several:
-                first = last.totals_of(phase.first, self.workers_for(game))
+
+        def totals_of(earlier: Holdings) -> WelfareAndCost:
+            if game.is_congested:
+                return assess_congested(game, earlier).statistics.totals
+            return last.totals_of(earlier, self.workers_for(game))
+
+        first = totals_of(phase.first) if is_one_of_several else None
+        survived = _after_opening_crash(phase) if first and self.options.crash else None
+        after_crash = None if survived is None else totals_of(survived)
 
         # A user's response has as long again to confirm a sink, and no longer after a timeout.
         self.interrupts.start_timer(1e-9 if ending.limit == "timeout" else self.options.timeout)
@@ -60,4 +70,16 @@ class Judge:
                 raise two_answers(who)
             raise RunError(f"internal error: a sink was detected, but {who} would deviate")
         last = last._replace(shortlists=[])  # they are large, and have served their purpose
-        return JudgedPhase(phase._replace(ending=ending), first, last, certificate, is_equilibrium)
+        phase = phase._replace(ending=ending)
+        return JudgedPhase(phase, first, after_crash, last, certificate, is_equilibrium)
+
+
+def _after_opening_crash(phase: PlayedPhase) -> Holdings | None:
+    """What the caches hold once a crash at the very start of the phase has emptied some."""
+    history, lost = phase.history, [NO_KEYS]
+    for flips in history.log.from_row(0):
+        is_at_start = flips["time"] <= phase.stage.start
+        lost.append(history.keys(flips[is_at_start & (flips["cause"] == CRASH)]))
+        if not is_at_start.all():
+            break
+    return phase.first.flipped(keys) if len(keys := np.concatenate(lost)) else None

@@ -24,6 +24,12 @@ class Remark(NamedTuple):
     text: str
 
 
+class Pasteable(NamedTuple):
+    """A command, set apart so that it can be copied."""
+
+    text: str
+
+
 class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
     align: str = "<"  # `<` or `>` for each column; those left out are `>`
@@ -50,7 +56,7 @@ class Picture(NamedTuple):
     figure: Any
 
 
-Block = str | Verdict | Remark | TextTable | MainNumbers | Picture
+Block = str | Verdict | Remark | Pasteable | TextTable | MainNumbers | Picture
 
 
 class Description(NamedTuple):
@@ -74,6 +80,8 @@ def block_as_html(block: Block) -> str:
             return element("p", text, "verdict" if is_good else "verdict bad")
         case Remark(text):
             return f'<p class="remark">{element("small", text)}</p>'
+        case Pasteable(text):
+            return element("pre", text)
         case MainNumbers():
             return block_as_html(block.as_table())
         case TextTable(rows, _, has_heading):

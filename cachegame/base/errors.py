@@ -21,11 +21,11 @@ def note(message: str) -> None:
     logger.warning("%s", printable(message))
 
 
-def note_no_effect(options: Iterable[str], why: str) -> None:
+def note_no_effect(options: Iterable[str], why: str, *, on: str = "") -> None:
     """The one wording for options that were given in vain."""
     *others, last = options
     names = f"{', '.join(others)} and {last} have" if others else f"{last} has"
-    note(f"{names} no effect, since {why}")
+    note(f"{names} no effect{f' on {on}' if on else ''}, since {why}")
 
 
 @contextmanager
@@ -37,6 +37,22 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def collecting_notes() -> Iterator[list[str]]:
+    """Yields a list that gets the notes, in place of the user."""
+    notes: list[str] = []
+
+    def hold_back(record: logging.LogRecord) -> bool:
+        notes.append(record.getMessage())
+        return False
+
+    logger.addFilter(hold_back)
+    try:
+        yield notes
+    finally:
+        logger.removeFilter(hold_back)
 
 
 @contextmanager

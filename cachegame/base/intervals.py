@@ -13,15 +13,20 @@ class Estimate(NamedTuple):
     high: float | None
 
 
-def estimate(samples: Sequence[float]) -> Estimate:
-    """The mean of independent samples, with Student's interval."""
+def student_factor(count: int) -> float:
+    """How many standard errors an interval reaches to each side of the mean of so many samples."""
     from scipy.special import stdtrit
 
+    return float(stdtrit(count - 1, 0.975))
+
+
+def estimate(samples: Sequence[float]) -> Estimate:
+    """The mean of independent samples, with Student's interval."""
     mean = math.fsum(samples) / len(samples)
     if len(samples) < 2:
         return Estimate(mean, None, None, None)
     deviation = statistics.stdev(samples)
-    half = float(stdtrit(len(samples) - 1, 0.975)) * deviation / math.sqrt(len(samples))
+    half = student_factor(len(samples)) * deviation / math.sqrt(len(samples))
     return Estimate(mean, deviation, mean - half, mean + half)
 
 

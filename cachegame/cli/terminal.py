@@ -12,6 +12,7 @@ from cachegame.base.display import (
     Block,
     Description,
     MainNumbers,
+    Pasteable,
     Remark,
     TextTable,
     Verdict,
@@ -117,7 +118,7 @@ def _lines(block: Block) -> list[str]:
             return _table(block)
         case MainNumbers():
             return _table(block.as_table())
-        case Verdict(text, _) | Remark(text):
+        case Verdict(text, _) | Remark(text) | Pasteable(text):
             return [text]
         case str():
             return [block]

@@ -5,9 +5,10 @@ from typing import Any
 
 from cachegame.base.errors import listing, plural
 from cachegame.coordinator.results.congestion import NO_BOUND
+from cachegame.coordinator.uses import ignored_by
 from cachegame.replay.plan import CHANGING, INDEPENDENT, TRACE
 from cachegame.replay.policy_names import BELADY, LEARNERS
-from cachegame.reports.wording import BOUND_METHODS, number, with_interval
+from cachegame.reports.wording import BOUND_METHODS, number, with_interval, without_effect
 from cachegame.studies.comparison_document import Comparison, PolicyRow
 from cachegame.topologies.congestion import FULL
 
@@ -103,6 +104,9 @@ def over_time_table(found: Comparison) -> list[list[str]]:
 def method(found: Comparison) -> list[str]:
     """Sentences on how the figures were obtained."""
     sentences, rows = _method(found), found["policies"]
+    replayed = [row["policy"] for row in rows if row["status"] == "replayed"]
+    if replayed and (ignored := ignored_by("replay", found["options"])):
+        sentences.append(without_effect(ignored, replayed))
     if is_congested(found):
         sentences += [
             "Congested cost is per unit time, at the prices of each row's own mean loads.",

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ from cachegame.base.disk import files
 from cachegame.base.errors import InputError, listing, note, plural, unknown
 from cachegame.base.progress import Progress
 from cachegame.coordinator.status import Status
-from cachegame.reports import sweep_text
+from cachegame.coordinator.uses import USES
+from cachegame.reports import sweep_cautions, sweep_text
 from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import captions, outcome_plot, style, time_plots
 from cachegame.reports.figures.sweep_plots import Plot, default_across
 from cachegame.studies import growth, summary
 from cachegame.studies.curves import MeanCurve
-from cachegame.studies.derived import completed
+from cachegame.studies.derived import comparable, completed
 from cachegame.studies.ledger import read_curves, read_rows, read_study
 from cachegame.studies.rows import (
     GAME_MEASURES,
@@ -40,8 +41,20 @@ PLOTTED = (
     *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
-    *("speed_up", "outcomes", "open_nodes", "price_of_anarchy", "price_of_anarchy_by_cost"),
+    *("cost_over_time", "speed_up", "outcomes", "open_nodes", "price_of_anarchy"),
+    "price_of_anarchy_by_cost",
 )
+# The figures that are not of one measure's means, with the measures that each bears on.
+_OF_TIME = {
+    "settling": ["last_move"],
+    "welfare_over_time": ["welfare"],
+    "cost_over_time": ["final_cost"],
+}
+_IF_IGNORED = {
+    "congested_cost": "cost_if_ignored",
+    "peak_utilisation": "peak_utilisation_if_ignored",
+}
+_MAIN_MEASURES = ("congested_cost", "gain", "mean_welfare", "efficiency", "welfare")
 _OF_A_RECOVERY = ("cost_after_change", "settling_time")
 _OF_AN_OUTAGE = ("cost_in_outage", "outage_settling_time", "settling_time")
 TABLES = ("rows", "summary", "differences", "welfare", "exponents")
@@ -74,7 +87,7 @@ class Sweep(list[Row]):
     @property
     def figures(self) -> list[str]:
         """The kinds that `figure` can draw from these rows."""
-        rows = completed(self, self.varied)
+        rows = comparable(self, self.varied)
         counted = [row for row in rows if is_counted(row)]
         kinds = [
             measure
@@ -89,6 +102,8 @@ class Sweep(list[Row]):
             kinds += ["settled", "settling"]
         if any(map(self._curve_of, self)):
             kinds.append("welfare_over_time")
+        if any(map(self._cost_curve_of, self)):
+            kinds.append("cost_over_time")
         if summary.differences(self, self.varied, measures=["nodes"]):
             kinds.append("differences")
         return kinds
@@ -146,38 +161,54 @@ class Sweep(list[Row]):
         if kind != "differences" and (baseline, measure) != (None, None):
             raise InputError("baseline and measure are for the figure 'differences'")
         varied = summary.varying(part, self.varied)
-        is_of_means = kind not in ("settling", "welfare_over_time", "differences")
+        is_of_means = kind not in (*_OF_TIME, "differences")
         if by == "nodes" and not is_of_means:
             raise InputError(f"by: the figure {kind!r} cannot be drawn against the nodes")
         if by is not None and by not in (*varied, "nodes"):
             raise unknown("varied option", by, varied)
-        cautions = sweep_text.cautions(part, self.varied, self.study)
-        if kind in ("settling", "welfare_over_time"):
+
+        def cautions(measures: Iterable[str]) -> list[str] | None:
+            return (
+                sweep_cautions.cautions(part, self.varied, self.study, [*measures])
+                if notes
+                else None
+            )
+
+        if kind in _OF_TIME:
             by = by or (summary.compared_option(part, varied) if varied else None)
-            shown = (part, varied, by, cautions if notes else None)
+            shown = part, varied, by, cautions(_OF_TIME[kind])
             if kind == "settling":
                 return time_plots.settling_figure(*shown)
+            if kind == "cost_over_time":
+                return time_plots.welfare_figure(*shown, self._cost_curve_of, "cost")
             return time_plots.welfare_figure(*shown, self._curve_of)
         rows: list[Row] = part
         if by == "nodes" or (by is None and is_of_means and part._has_families(varied)):
             (rows, varied), by = part._by_size(), "nodes"
         by = by or default_across(part, varied)
         if kind == "outcomes":
-            return outcome_plot.outcome_figure(rows, varied, by, cautions if notes else None)
-        if kind == "congested_cost" and any(row.get("cost_if_ignored") for row in rows):
+            return outcome_plot.outcome_figure(
+                rows, varied, by, cautions(["settled", "sink_is_certain"])
+            )
+        if kind in _IF_IGNORED and any(row.get(_IF_IGNORED[kind]) for row in rows):
             ignoring = [
-                r | {"the_nodes": "ignore congestion", kind: r.get("cost_if_ignored")} for r in rows
+                row | {"the_nodes": "ignore congestion", kind: row.get(_IF_IGNORED[kind])}
+                for row in rows
             ]
             rows = [*(row | {"the_nodes": "see congestion"} for row in rows), *ignoring]
             varied = [*varied, "the_nodes"]
         plot = Plot(rows, varied, by)
+        if "policy" in plot.others and by in USES["replay"].ignores:
+            unplayed, place = sweep_cautions.unplayed_policies(rows), plot.others.index("policy")
+            for key in (key for key in plot.series if key[place] in unplayed):
+                plot.series[key] += f" ({captions.words(str(by))} has no effect)"
         if kind == "differences":
-            return part._differences_figure(plot, varied, baseline, measure, cautions, notes)
+            return part._differences_figure(plot, varied, baseline, measure, cautions)
         exponents = (
             growth.exponents(rows, varied, [kind]) if by == "nodes" and kind in MEASURES else []
         )
         if notes:
-            plot.remarks += [part._remark_on_means(kind), *cautions]
+            plot.remarks += [part._remark_on_means(kind), *(cautions([kind]) or ())]
             plot.remarks += [sweep_text.GROWTH] if exponents else []
 
         def lines_of(name: str) -> list[Row]:
@@ -196,9 +227,12 @@ class Sweep(list[Row]):
         return len(families) > 1 and all(len(grouped(runs, ["nodes"])) > 1 for runs in families)
 
     def _remark_on_means(self, measure: str) -> str:
-        counted = sum(is_counted(row) and row.get(measure) is not None for row in self)
+        rows = comparable(self, self.varied)
+        counted = sum(is_counted(row) and row.get(measure) is not None for row in rows)
         if measure == "settled":
-            return f"{plural(len(self), 'run')}, with Wilson's 95 % intervals."
+            failed = sum(row["status"] == Status.FAILED for row in self)
+            said = f"{plural(len(self) - failed, 'run')}, with Wilson's 95 % intervals."
+            return f"{said} {failed:,} more failed, and do not count." if failed else said
         if measure in GAME_MEASURES:
             answers = {row["game_id"]: row.get(measure) for row in self if "game_id" in row}
             known = sum(answer is not None for answer in answers.values())
@@ -224,8 +258,7 @@ class Sweep(list[Row]):
         varied: list[str],
         baseline: Any,
         measure: str | None,
-        cautions: list[str],
-        notes: bool,
+        cautions: Callable[[list[str]], list[str] | None],
     ) -> Any:
         option, base = summary.baseline_of(self, varied, baseline)
         lines = summary.differences(self, varied, baseline)
@@ -234,18 +267,16 @@ class Sweep(list[Row]):
             raise InputError(f"no run has a partner with {option} {base} that counts")
         if measure is not None and measure not in known:
             raise unknown("measure", measure, known)
-        main = next(
-            m for m in ("congested_cost", "gain", "efficiency", "welfare", *known) if m in known
-        )
+        main = next(m for m in (*_MAIN_MEASURES, *known) if m in known)
         usual = [m for m in _OF_AN_OUTAGE if m in known] if "cost_in_outage" in known else []
         usual = usual or [m for m in _OF_A_RECOVERY if m in known]
         beside = ("final_cost", "last_move") if summary.needs_cost(self) else ("last_move",)
         measures = [measure] if measure else usual or [main, *(m for m in beside if m in known)]
-        if notes:
+        if (small_print := cautions(measures)) is not None:
             plot.remarks.append(sweep_text.PAIRED)
             if any(summary.lacks_some(line) for line in lines if line["measure"] in measures):
                 plot.remarks.append("A hollow point lacks the pairs in which a run had no sink.")
-            plot.remarks += cautions
+            plot.remarks += small_print
         return plot.differences(lines, measures, captions.choice_name(self, option, base))
 
     def _only(self, wanted: Mapping[str, Any]) -> "Sweep":
@@ -266,6 +297,11 @@ class Sweep(list[Row]):
 
     def _curve_of(self, row: Row) -> MeanCurve | None:
         return self._curves.get(row["cell"] % _setting_count(self.study))
+
+    def _cost_curve_of(self, row: Row) -> MeanCurve | None:
+        """None unless every run has one, which those that an earlier release stored have not."""
+        curve = self._curve_of(row)
+        return curve.cost if curve and curve.cost and curve.cost.runs == curve.runs else None
 
     def _welfare(self) -> list[Row]:
         return [

@@ -4,25 +4,21 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cachegame.base.errors import listing, plural
+from cachegame.base.errors import plural
 from cachegame.coordinator.status import Status
-from cachegame.coordinator.timing import waiting_remark
-from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import choice_names, percent
+from cachegame.reports.sweep_cautions import cautions
 from cachegame.reports.wording import with_interval
 from cachegame.studies import growth
+from cachegame.studies.derived import completed
 from cachegame.studies.rows import (
     GAME_MEASURES,
     YES_OR_NO,
     Row,
     group_of,
     grouped,
-    has_unserved,
-    left_out,
 )
-from cachegame.studies.study import stored_options
 from cachegame.studies.summary import needs_cost, pick
-from cachegame.topologies.congestion import FULL
 
 GROWTH = "Exponents: the slope of log(mean) against log(nodes), over the sizes that lack no run."
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
@@ -44,8 +40,8 @@ _OF_RUNS = {
     "outage_unserved": "Unserved in outage",
     "cost_in_outage": "Cost in outage",
     "outage_settling_time": "Settles in outage",
-    "last_move": "Rounds",
-    "last_move_seconds": "Seconds",
+    "last_move": "Last move",
+    "last_move_seconds": "Last move (s)",
     "moves": "Moves",
     "messages": "Messages",
 }
@@ -126,11 +122,12 @@ def overview(rows: Sequence[Row], varied: Sequence[str], summary: list[Row]) -> 
     counts: dict[Any, str] = {"heading": "Runs" if is_mixed else "Settled"}
     for key, runs in grouped(rows, varied).items():
         groups = Counter(map(group_of, runs))
-        counts[key] = f"{groups['measured'] or groups['settled']}/{len(runs)}"
+        counts[key] = f"{groups['measured'] or groups['settled']}/{len(runs) - groups['failed']}"
         if is_mixed and (groups["settled"] or groups["no_sink"]):
             counts[key] += " settled"
         if groups["failed"]:
-            counts[key] += f" ({groups['failed']} failed)"
+            failed = f"{groups['failed']} failed"
+            counts[key] = f"{counts[key]} ({failed})" if groups["failed"] < len(runs) else failed
     lines = [line for measure in _titles(rows, varied) for line in pick(summary, measure)]
     return _table(rows, varied, lines, counts)
 
@@ -188,77 +185,6 @@ def what_is_counted(rows: Sequence[Row]) -> str:
     return f"{kind_of_figures(rows)}{but}."
 
 
-def cautions(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:
-    """What could mislead, in a table and a plot alike."""
-    settings = ({name: runs[0][name] for name in varied} for runs in grouped(rows, varied).values())
-    waiting = dict.fromkeys(waiting_remark(stored_options(study, setting)) for setting in settings)
-    found = [f"In some settings {text}." for text in waiting if text]
-    if needs_cost(rows) or any(
-        row.get("cost_at_change") != row.get("cost_before_change") for row in rows
-    ):
-        found.append(
-            "Welfare is the cost that caches save, so it can rise where fetching is dearer, as "
-            "after a cut or on longer paths: compare by cost."
-        )
-    if any(map(has_unserved, rows)):
-        most = percent(max(left_out(row, "mean_welfare") for row in rows))
-        found.append(
-            f"Up to {most} of the requests reach no server. Cost, welfare and efficiency leave "
-            "them out, so a cut can look like a gain."
-        )
-    if congested := [row for row in rows if "congested_cost" in row]:
-        found += _of_congestion(congested, is_analysed=bool(study.get("analysis")))
-    if study.get("analysis") and any("last_change" in row for row in rows):
-        found.append("An analysis is of the game before any change.")
-    timed = [row for row in rows if row.get("critical_path_seconds") and row.get("work_seconds")]
-    if "actors" in varied and timed:
-        cores = max(row["work_seconds"] / row["solve_seconds"] for row in timed)
-        found.append(
-            "The critical path is the time of the actors' work if each had its own core, without "
-            f"the coordinator's. The actors of a run kept at most {cores:.1f} cores busy."
-        )
-    used = {row["latency_used"] for row in rows if "latency_used" in row}
-    if used and not all("latency_used" in row for row in rows if row["status"] != Status.FAILED):
-        found.append(
-            f"Some runs on Ray took a latency of {max(used):g} rounds and the others did not, so "
-            "they differ in that too; give --latency to make them equal."
-        )
-    if any(row.get("mean_welfare") is not None for row in rows):
-        found.append(
-            "A rule plays for a set time and seeks no sink: its welfare and efficiency are those "
-            "of its last profile, and its mean welfare is over the whole run."
-        )
-    if len({bool(row.get("loss")) for row in rows}) > 1:
-        found.append("With any loss at all, updates are acknowledged, which adds as many messages.")
-    frozen = sorted({row["policy"] for row in rows if row.get("frozen")})
-    if frozen:
-        found.append(f"Frozen at the starting rates while the demand changes: {listing(frozen)}.")
-    if late := sum(row.get("kept_up") is False for row in rows):
-        found.append(f"In {plural(late, 'run')} the machine could not keep up with real time.")
-    for caveat, count in Counter(row["caveat"] for row in rows if row.get("caveat")).items():
-        found.append(f"In {plural(count, 'run')}, {REMEDIES.get(caveat, caveat)}.")
-    return found
-
-
-def _of_congestion(rows: Sequence[Row], *, is_analysed: bool) -> list[str]:
-    if "gain" in rows[0]:
-        found = ["Under congestion, gain and mean cost are still at the links' plain costs."]
-    else:
-        found = [
-            "Congested costs and utilisation are over all runs; one without a sink gives its mean "
-            "cost."
-        ]
-    peaks = ("peak_utilisation", "peak_utilisation_if_ignored")
-    if over := sum(any((row.get(peak) or 0) > FULL for peak in peaks) for row in rows):
-        found.append(
-            f"In {plural(over, 'run')} a link is offered more than it can carry, so a cost "
-            "includes a penalty."
-        )
-    if is_analysed:
-        found.append("An analysis is of the game without congestion.")
-    return found
-
-
 def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]) -> list[str]:
     """What stands under the table of means."""
     found = [what_is_counted(rows)]
@@ -266,7 +192,7 @@ def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]
         found.append(f"{plural(no_sink, 'run')} had no sink; the summary gives their means apart.")
     if failed := [row for row in rows if row["status"] == Status.FAILED]:
         found.append(f"{plural(len(failed), 'run')} failed, the first with: {failed[0]['error']}")
-    if games := {row["game_id"]: row for row in rows if "game_id" in row}:
+    if games := {row["game_id"]: row for row in completed(rows, varied) if "game_id" in row}:
         found.append(f"The analysis covers {plural(len(games), 'distinct game')}, settled or not.")
     if any(
         row.get("not_decided") or row.get("equilibrium_exists") is False for row in games.values()

@@ -1,10 +1,17 @@
 """Numbers and findings in words, for the terminal and the pages alike."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from cachegame.base.declaring import flag_for
 from cachegame.base.errors import listing, plural
-from cachegame.coordinator.results.documents import Congestion, CongestionSwing, Phase, RealTime
+from cachegame.coordinator.results.documents import (
+    Congestion,
+    CongestionSwing,
+    Phase,
+    RealTime,
+    cost_as_it_begins,
+)
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.run_options import MOTIVES
 from cachegame.coordinator.status import Status
@@ -13,6 +20,12 @@ from cachegame.topologies.congestion import FULL
 from cachegame.topologies.options.changes import SETTLED, faults_in
 
 _MOST_MOVES = 12
+_NASH = "a pure Nash equilibrium"
+PRICE_TAKING = (
+    "Each node takes the prices as given. One that counted how its own move shifts them might "
+    "still lower its real cost; that is not checked."
+)
+_HARDLY_USED = 0.01  # the utilisation below which congestion changes no price by much
 BOUND_METHODS = {
     "lp": "exact relaxation",
     "dual": "Lagrangian dual",
@@ -40,6 +53,14 @@ def amounts_in(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
     return [
         f"{name.replace('_', ' ')} {amount(options[name])}" for name in names if options.get(name)
     ]
+
+
+def without_effect(options: Collection[str], policies: Sequence[str]) -> str:
+    flags, verb = listing(list(map(flag_for, options))), "has" if len(options) == 1 else "have"
+    return (
+        f"{flags} {verb} no effect on {listing(policies, 20)}: only rows in which the nodes play "
+        "the game have messages, turns and faults."
+    )
 
 
 def size_of(found: Mapping[str, Any]) -> str:
@@ -70,8 +91,11 @@ def headline(result: Result) -> str:
     rounds = number(result.rounds, 4)
     effort = f"{plural(result.moves, 'move')} in {rounds} {'round' if rounds == '1' else 'rounds'}"
     if result.status == Status.SINK:
-        prices = ", at the prices that its own loads give" if result.congestion else ""
-        return f"Certified sink after {effort}: {_kind_of_sink(result)}{prices}."
+        kind = _kind_of_sink(result)
+        if result.congestion:
+            kind = "a price-taking equilibrium" if kind == _NASH else f"{kind}, price-taking"
+            kind += ", at the prices that its own loads give"
+        return f"Certified sink after {effort}: {kind}."
     if result.status == Status.FINISHED:
         verdict = {True: "an", False: "not an", None: "perhaps an"}[result.is_equilibrium]
         return f"Played your rule for {effort}; the last profile is {verdict} equilibrium."
@@ -93,7 +117,7 @@ def _kind_of_sink(result: Result) -> str:
         return "but no Nash equilibrium, since a node that gains nothing could gain something"
     if beta > 1:
         return f"an approximate equilibrium (beta {number(beta)})"
-    return "a pure Nash equilibrium"
+    return _NASH
 
 
 def figures(result: Result) -> list[tuple[str, str, str]]:
@@ -173,11 +197,16 @@ def overload_warning(count: int) -> str:
 
 
 def overload_warnings(found: Congestion | None) -> list[str]:
-    """Warn of overload in the last profile; failing that, in the swing or the baseline."""
+    """Warn of overload in the last profile, the swing or the baseline; or of no load at all."""
     if not found:
         return []
     if found["overloaded_links"]:
         return [overload_warning(found["overloaded_links"])]
+    if max(found["peak_utilisation"], found["peak_utilisation_if_ignored"] or 0) < _HARDLY_USED:
+        return [
+            "The links are all but idle, so this says little of congestion. Rates may not be in "
+            "the bandwidths' unit; --offered-load scales the one to the other."
+        ]
     peaks = {
         "At times in the swing": found["swing"] and found["swing"]["peak_utilisation"],
         "If congestion is ignored": found["peak_utilisation_if_ignored"],
@@ -207,8 +236,11 @@ def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
         outcome = phase["status"].replace("_", " ")
         if phase["settling_time"] is not None:
             outcome = f"sink in {number(phase['settling_time'], 3)}"
-        welfare = f"{number(phase['first_welfare'], 4)} to {number(phase['welfare'], 4)}"
-        cost = f"{number(phase['first_cost'], 4)} to {number(phase['cost']['after'], 4)}"
+        began = (
+            phase["after_crash"]["welfare"] if "after_crash" in phase else phase["first_welfare"]
+        )
+        welfare = f"{number(began, 4)} to {number(phase['welfare'], 4)}"
+        cost = f"{number(cost_as_it_begins(phase), 4)} to {number(phase['cost']['after'], 4)}"
         what = listing(phase["changes"], 3) or "(start)"
         if phase["evictions"]:
             what += f"; {phase['evictions']:,} evicted"

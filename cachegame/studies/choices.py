@@ -17,7 +17,7 @@ from cachegame.studies.rows import EVENTS
 from cachegame.studies.supplied.digests import is_graph
 from cachegame.studies.supplied.named import Named, distinct_names, needs_name, own_name
 from cachegame.topologies.game import Game
-from cachegame.topologies.options.changes import games_in_memory
+from cachegame.topologies.options.changes import EACH, games_in_memory
 from cachegame.topologies.options.game_options import GameOptions
 
 
@@ -75,7 +75,7 @@ def _split_choices(text: str, *, are_events: bool) -> list[str]:
         is_whole = re.fullmatch(r'\s*"([^"]|"")*"\s*', part) and ("@" in part or not are_events)
         part = values.sequence(part)[0] if is_whole else part.strip()
         choices.append(f"{choices.pop()},{part}" if is_open else part)
-        is_open = are_events and "@" not in part and choices[-1] != "none"  # until its time
+        is_open = are_events and "@" not in part and choices[-1] not in ("none", EACH)
     return choices
 
 

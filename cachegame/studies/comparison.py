@@ -8,8 +8,9 @@ import numpy as np
 from cachegame.base.declaring import checked, flag_for
 from cachegame.base.errors import listing, located, note, note_no_effect
 from cachegame.base.progress import Progress, silent
-from cachegame.coordinator.compatibility import note_what_is_idle, require_compatible
+from cachegame.coordinator.compatibility import require_compatible
 from cachegame.coordinator.run_options import RunOptions
+from cachegame.coordinator.uses import ignored_by
 from cachegame.replay.compare_options import CompareOptions
 from cachegame.replay.counts import PERCENTILES
 from cachegame.replay.plan import CHANGING, ReplayPlan
@@ -66,8 +67,10 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     policy = policy_of(entry)
     use = "compare" if policy.kind in _PLAYED else "replay"
     require_compatible(game, run, use)
-    if use == "replay":  # a run says the same for itself
-        note_what_is_idle([game], run, use)
+    if use == "replay" and (ignored := ignored_by(use, vars(run))):
+        note_no_effect(
+            map(flag_for, ignored), "only the selfish nodes play the game", on=policy.name
+        )
     comparison = Scorer(game, run, options, silent)
     (row,) = comparison.rows([policy], with_bound=not run.no_bound)
     kept = ("policy", "status", *METRICS, "efficiency", "caveat", "hits_by_node")
@@ -109,6 +112,11 @@ def compare_policies(
     _note_idle_options(game, options, policies)
     _note_long_memory(plan, policies)
     rows = comparison.rows(policies, with_bound=True)
+    replayed = [row["policy"] for row in rows if row["status"] == "replayed"]
+    if replayed and (ignored := ignored_by("replay", vars(run))):
+        note_no_effect(
+            map(flag_for, ignored), "only the selfish nodes play the game", on=listing(replayed, 20)
+        )
     for caveat, remedy in REMEDIES.items():
         if names := [row["policy"] for row in rows if row["caveat"] == caveat]:
             note(f"{listing(names)}: {remedy}")

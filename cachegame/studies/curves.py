@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.base.intervals import student_factor
 
 CURVE_FORMAT = "cachegame.curve/1"
 _STEPS = 16
@@ -55,6 +56,20 @@ def sampled(
         before = np.array([events[at] or v for at, v in zip(starts, before, strict=True)])
         curve["events"] = [[at, float(f"{v:.9g}")] for at, v in zip(starts, before, strict=True)]
     return curve
+
+
+def as_cost(curve: Curve) -> Curve:
+    """The same curve with cost in the place of welfare, which is what caches save of the cost."""
+    starts, before = np.array(curve["without_caches"]).T
+
+    def cost(time: float, welfare: float, side: Any = "right") -> float:
+        return float(before[max(np.searchsorted(starts, time, side) - 1, 0)] - welfare)
+
+    found: Curve = {"welfare": list(map(cost, TIMES, curve["welfare"]))}
+    found["after_events"] = [[at, cost(at, value)] for at, value in curve.get("after_events", ())]
+    found["events"] = [[at, cost(at, value, "left")] for at, value in curve.get("events", ())]
+    found["swing"] = [cost(math.inf, value) for value in reversed(curve.get("swing", ()))]
+    return found
 
 
 def _value_at(times: Array, values: Array, at: Any) -> Array:
@@ -138,12 +153,16 @@ class MeanCurve:
     times: Array = field(default_factory=lambda: np.empty(0))
     totals: Array = field(default_factory=lambda: np.empty((0, 3)))  # welfare, least, greatest
     stops: list[float] = field(default_factory=list)  # of the runs without a sink
+    squares: Array = field(default_factory=lambda: np.empty(0))  # the sum of those of the welfare
+    cost: "MeanCurve | None" = None  # the same for cost, in a study with changes or faults
 
     def add(self, course: Course) -> None:
         stops = [course.stopped_at] if course.stopped_at < math.inf else []
         shared = np.union1d(self.times, np.append(course.times, stops))
         values = np.column_stack([_value_at(course.times, course.welfare, shared)] * 3)
         values[shared >= course.stopped_at, 1:] = course.swing
+        earlier = _value_at(self.times, self.squares, shared) if self.runs else 0.0
+        self.squares = values[:, 0] ** 2 + earlier
         self.totals = values + (_value_at(self.times, self.totals, shared) if self.runs else 0.0)
         self.runs, self.times, self.stops = self.runs + 1, shared, self.stops + stops
 
@@ -160,6 +179,14 @@ class MeanCurve:
     @property
     def welfare(self) -> Array:
         return self.totals[:, 0] / self.runs
+
+    @property
+    def half_width(self) -> Array:
+        """Of the mean's 95 % interval at each time; 0 for a single run."""
+        if self.runs < 2:
+            return np.zeros(len(self.times))
+        variance = (self.squares - self.runs * self.welfare**2).clip(0) / (self.runs - 1)
+        return student_factor(self.runs) * np.sqrt(variance / self.runs)
 
     @property
     def least(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cachegame.coordinator.status import Status
 from cachegame.studies.rows import Row, grouped, is_counted
 
 # A run whose links stay down has its outage as its last phase, and one without a cut has none.
@@ -20,13 +21,44 @@ _WITHOUT_A_CHANGE = dict.fromkeys(
 
 
 def completed(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
-    """The rows with the derived columns added. A column that a row has is left as it is."""
-    rows = list(rows)
+    """The rows with the derived columns added. A value that a row has is left as it is."""
+    decided = {row["cell"]: row for row in newly_decided(rows)}
+    rows = [decided.get(row["cell"], row) for row in rows] if decided else list(rows)
     if any("unserved" in row for row in rows):
         rows = [_with(row, _WITHOUT_A_CHANGE) if _is_undisturbed(row) else row for row in rows]
     if any("cost_in_outage" in row for row in rows):
         rows = [_with(row, {k: row.get(like) for k, like in _OUTAGE_LIKE.items()}) for row in rows]
     return _with_speed_ups(rows, varied) if "actors" in varied else rows
+
+
+def comparable(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
+    """Completed, for means. A rule never stops, so its last move only tells when it was stopped."""
+    timeless = dict.fromkeys(("last_move", "last_move_seconds"))
+    return [r | timeless if r["status"] == Status.FINISHED else r for r in completed(rows, varied)]
+
+
+def newly_decided(rows: Sequence[Row]) -> list[Row]:
+    """The rows whose analysis could not say that an equilibrium exists, though some run of the same
+    game reached one; each with that answer.
+    """
+    undecided = [row for row in rows if row.get("equilibrium_exists", False) is None]
+    shown = {row["game_id"] for row in undecided if _is_at_an_equilibrium(row)}
+    decided = []
+    for row in (row for row in undecided if row["game_id"] in shown):
+        still_open = [key for key in row["not_decided"].split() if key != "equilibrium_exists"]
+        answer = {"equilibrium_exists": True, "equilibria_at_least": 1}
+        decided.append(row | answer | {"not_decided": " ".join(still_open) or None})
+    return decided
+
+
+def _is_at_an_equilibrium(row: Row) -> bool:
+    """Of the game that was analysed, which has no congestion and none of the run's changes."""
+    is_other_game = "congested_cost" in row or "unserved_before_change" in row
+    if is_other_game or "beta" not in row:
+        return False
+    is_selfish_equilibrium = row["beta"] == 1 and "total_payment" not in row
+    is_exact_sink = row["status"] == Status.SINK and row.get("has_exact_response", False)
+    return bool(is_selfish_equilibrium or is_exact_sink)
 
 
 def _is_undisturbed(row: Row) -> bool:

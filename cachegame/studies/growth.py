@@ -6,14 +6,17 @@ import numpy as np
 
 from cachegame.studies.rows import SHARES, Row, grouped
 from cachegame.studies.summary import lacks_some, pick, summarise
+from cachegame.topologies.building.generators import GENERATORS
+
+UNRELATED = "other"  # the family of the networks that no generator made
 
 
 def family_of(network: str) -> str:
     """A generator without its size: `tree:100:3` is of the family `tree:N:3`."""
     name, _, sized = network.partition(":")
     size, _, parameters = sized.partition(":")
-    if not size[:1].isdigit():
-        return "other"
+    if name not in GENERATORS or not size[:1].isdigit():
+        return UNRELATED
     return f"{name}:N:{parameters}" if parameters else name
 
 
@@ -44,13 +47,15 @@ def exponents(rows: Sequence[Row], varied: Sequence[str], measures: Sequence[str
     """For rows `by_size`: the slope of log(mean) against log(nodes), by least squares.
 
     A size at which some run had no sink is left out, since the rest are the quicker ones. The
-    95 % interval needs three sizes, and shows how far the means are from a power law.
+    95 % interval needs three sizes, and shows how far the means are from a power law. Networks
+    that differ in more than their size get no exponent.
     """
     from scipy import stats
 
     summary, series, found = summarise(rows, varied, measures), varied[1:], []
     for measure in (m for m in measures if m not in (*SHARES, "nodes")):
         whole = [line for line in pick(summary, measure) if not lacks_some(line)]
+        whole = [line for line in whole if line["family"] != UNRELATED]
         for lines in grouped(whole, series).values():
             nodes, means = np.array([(line["nodes"], line["mean"]) for line in lines], float).T
             if len(set(nodes)) < 2 or means.min() <= 0:

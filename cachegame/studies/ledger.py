@@ -21,7 +21,15 @@ from cachegame.base.disk import claims, decoding, files
 from cachegame.base.errors import InputError, located
 from cachegame.base.version import VERSION
 from cachegame.coordinator.status import Status
-from cachegame.studies.curves import CURVE_FORMAT, Curve, MeanCurve, aligned, course_of, events_of
+from cachegame.studies.curves import (
+    CURVE_FORMAT,
+    Curve,
+    MeanCurve,
+    aligned,
+    as_cost,
+    course_of,
+    events_of,
+)
 from cachegame.studies.rows import ROW_FORMAT, Row, group_of
 from cachegame.studies.study import (
     STUDY_FORMAT,
@@ -89,10 +97,15 @@ def read_curves(folder: Path, rows: list[Row], study: dict[str, Any]) -> dict[in
         own = [after[0] - before[0] for before, after in pairwise(events_of(curve))]
         gaps[setting] = list(map(max, zip_longest(gaps[setting], own, fillvalue=0.0)))
     means: dict[int, MeanCurve] = defaultdict(lambda: MeanCurve(is_aligned))
+
+    def add(mean: MeanCurve, setting: int, curve: Curve, stop: float) -> None:
+        mean.add(aligned(curve, stop, gaps[setting]) if is_aligned else course_of(curve, stop))
+
     for setting, curve, stop in stored():
-        means[setting].add(
-            aligned(curve, stop, gaps[setting]) if is_aligned else course_of(curve, stop)
-        )
+        add(mean := means[setting], setting, curve, stop)
+        if "without_caches" in curve:  # earlier releases did not store it
+            mean.cost = mean.cost or MeanCurve(is_aligned)
+            add(mean.cost, setting, as_cost(curve), stop)
     return dict(means)
 
 

@@ -4,19 +4,22 @@ A *cell* is one setting in one replication. Its game is built, played or replaye
 analysed. An error becomes a row with the status `failed`, so that the other cells go on.
 """
 
-import logging
 import time
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, Final, NamedTuple
 
+import numpy as np
+
 from cachegame.base import compiled
 from cachegame.base.declaring import Options
-from cachegame.base.errors import InputError, RunError, logger, quiet
+from cachegame.base.errors import InputError, RunError, collecting_notes
 from cachegame.base.process import signals
 from cachegame.base.version import VERSION
-from cachegame.coordinator.resolved_options import run_options
-from cachegame.coordinator.results.documents import Congestion, Phase
+from cachegame.coordinator.resolved_options import motives_in, run_options
+from cachegame.coordinator.results.documents import Congestion, Phase, cost_as_it_begins
 from cachegame.coordinator.results.result import Result
+from cachegame.coordinator.results.tables import welfare_curve
 from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.coordinator.status import Status
@@ -35,7 +38,8 @@ _OF_THE_CLOCK: Final = ("last_move_seconds", "detection_seconds", "kept_up")
 class Outcome(NamedTuple):
     row: Row
     curve: curves.Curve | None = None
-    notes: frozenset[str] = frozenset()  # about the run; notes about the game are shown earlier
+    game_notes: Sequence[str] = ()  # from reading and building its game
+    notes: Sequence[str] = ()  # from playing it
 
 
 def _row(cell: Cell, status: str, found: Row) -> Row:
@@ -96,7 +100,7 @@ def _of_changes(phases: list[Phase]) -> Row:
         "unserved": last["unserved"],
         "unserved_before_change": before["unserved"],
         "cost_before_change": before["cost"]["after"],
-        "cost_at_change": last["first_cost"],
+        "cost_at_change": cost_as_it_begins(last),
         "cost_after_change": last["cost"]["after"],
     }
     still_down = set(map(tuple, last["links_down"]))
@@ -112,7 +116,7 @@ def _of_changes(phases: list[Phase]) -> Row:
         "outage_unserved": worst["unserved"],
         "unserved_before_outage": before["unserved"],
         "cost_before_outage": before["cost"]["after"],
-        "cost_at_outage": worst["first_cost"],
+        "cost_at_outage": cost_as_it_begins(worst),
         "cost_in_outage": worst["cost"]["after"],
     }
 
@@ -176,14 +180,21 @@ def _measures(result: Result, is_among_changes: bool) -> Row:
     return found
 
 
+def _mean_welfare(result: Result, rounds: float) -> float:
+    """Of a run that settled, over as many rounds as a rule plays: it stays at its sink."""
+    times, welfare = welfare_curve(result._details)
+    return float(np.diff(np.minimum(np.append(times, rounds), rounds)) @ welfare / rounds)
+
+
 def _outcome(cell: Cell) -> Outcome:
     started = time.perf_counter()
-    with quiet():
+    with collecting_notes() as game_notes:
         game = game_of(cell)
-    outcome = _played(cell, game, started)
+    with collecting_notes() as notes:
+        outcome = _played(cell, game, started)
     if cell.analysis:
         outcome.row.update(game_answers.answers_for(game, cell.options, cell.analysis))
-    return outcome
+    return outcome._replace(game_notes=game_notes, notes=notes)
 
 
 def _played(cell: Cell, game: Game, started: float) -> Outcome:
@@ -199,30 +210,32 @@ def _played(cell: Cell, game: Game, started: float) -> Outcome:
     found = _measures(result, cell.is_among_changes)
     if result.options["latency"] != options.latency:  # Ray's default
         found["latency_used"] = result.options["latency"]
+    if motives_in(cell.options):  # then only the response says whether a sink is an equilibrium
+        is_built_in = isinstance(options.response, str)
+        is_exact = options.response == "exact" or (is_built_in and game.equal_sizes)
+        found["has_exact_response"] = is_exact
+    if cell.rule_rounds and result.status == Status.SINK:
+        found["mean_welfare"] = _mean_welfare(result, cell.rule_rounds)
     details, events = result._details, dict[float, float | None]()
     events |= {fault.at + later: None for fault in _faults(result) for later in (0, fault.duration)}
     events |= {new["start"]: old["welfare"] for old, new in pairwise(result.phases or [])}
     curve = curves.sampled(details.beginning["welfare"], details.welfare_by_move(), events)
+    if cell.is_among_changes:
+        phases = [(phase["start"], phase["cost"]) for phase in result.phases or ()]
+        curve["without_caches"] = [
+            [at, cost["before"]] for at, cost in phases or [(0, result.cost)]
+        ]
     if result.oscillation:
         curve["swing"] = [result.oscillation["welfare"][end] for end in ("least", "greatest")]
     return Outcome(_row(cell, result.status, found), curve)
 
 
 def run_cell(cell: Cell, is_tiny: bool) -> Outcome:
-    notes: set[str] = set()
-
-    def hold_back(record: logging.LogRecord) -> bool:
-        notes.add(record.getMessage())
-        return False
-
-    logger.addFilter(hold_back)
     try:
         # Switching to compiled code in the middle of a study would make its times incomparable.
         with compiled.under(compiled.Allowance() if is_tiny else compiled.Allowance(0)):
-            return _outcome(cell)._replace(notes=frozenset(notes))
+            return _outcome(cell)
     except (InputError, RunError) as error:
         return failure(cell, str(error))
     except Exception as error:
         return failure(cell, f"{type(error).__name__}: {error}")
-    finally:
-        logger.removeFilter(hold_back)

@@ -48,6 +48,7 @@ SHARES = (
     *("unserved", "outage_unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio"),
     *("price_of_anarchy", "price_of_stability", *YES_OR_NO),
 )
+RATIOS_FROM_ONE = ("price_of_anarchy_by_cost", "beta")
 _OF_THE_END = (
     "welfare",
     "upper_bound",
@@ -58,7 +59,7 @@ _OF_THE_END = (
     "cost_if_ignored",
 )
 # For each measure that leaves out unserved requests, the columns that have their share.
-_LEFT_OUT = {
+LEFT_OUT = {
     **dict.fromkeys((*_OF_THE_END, "cost_at_change", "cost_after_change"), ("unserved",)),
     **dict.fromkeys(("cost_at_outage", "cost_in_outage"), ("outage_unserved",)),
     "cost_before_change": ("unserved_before_change",),
@@ -82,11 +83,11 @@ def is_counted(row: Row) -> bool:
 
 def left_out(row: Row, measure: str) -> float:
     """The share of the requests that this measure of the row does not count."""
-    return max((row.get(column) or 0.0 for column in _LEFT_OUT.get(measure, ())), default=0.0)
+    return max((row.get(column) or 0.0 for column in LEFT_OUT.get(measure, ())), default=0.0)
 
 
 def has_unserved(row: Row) -> bool:
-    return any(row.get(column) for columns in set(_LEFT_OUT.values()) for column in columns)
+    return any(row.get(column) for columns in set(LEFT_OUT.values()) for column in columns)
 
 
 def label(value: Any) -> str:

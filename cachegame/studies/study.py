@@ -20,6 +20,7 @@ from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option_names
 from cachegame.base.disk import files
 from cachegame.base.errors import InputError, located, quote
+from cachegame.coordinator.resolved_options import RULE_ROUNDS
 from cachegame.coordinator.run_options import checked_run_table
 from cachegame.replay.compare_options import CompareOptions
 from cachegame.studies.choices import (
@@ -29,6 +30,7 @@ from cachegame.studies.choices import (
     variants,
     with_policy_axis,
 )
+from cachegame.studies.each_link import for_each_link, has_each
 from cachegame.studies.rows import EVENTS, Row
 from cachegame.studies.supplied.named import Named, own_name
 from cachegame.topologies.building.sources import displaced_by, is_file_source, overridden
@@ -52,6 +54,7 @@ class Cell(NamedTuple):
     network: Any
     options: Options
     is_among_changes: bool = False  # some run of its study has a change or a fault
+    rule_rounds: int | None = None  # if some run of its study follows a rule: for how long
     analysis: Options | None = None  # set in the one cell that is to analyse its game
 
 
@@ -123,13 +126,15 @@ class Study:
         grid = itertools.product(range(self.replications), self.settings())
         given = [fixed, *map(self._values, self.settings())]
         has_changes = any(options.get(name) for options in given for name in EVENTS)
+        ruled = [fixed | options for options in given if "rule" in fixed | options]
+        longest = max((options.get("max_rounds", RULE_ROUNDS) for options in ruled), default=None)
         for number, (replication, setting) in enumerate(grid):
             seed = replication_seed(self.seed, replication)
             options = overridden(fixed, self._values(setting))
             network = options.pop("network")
-            yield Cell(
-                number, setting, replication, seed, network, {**options, "seed": seed}, has_changes
-            )
+            rounds = longest and options.get("max_rounds", longest)
+            options["seed"] = seed
+            yield Cell(number, setting, replication, seed, network, options, has_changes, rounds)
 
     def document(self) -> dict[str, Any]:
         named = {
@@ -272,6 +277,7 @@ def make_study(
         raise InputError(f"the study has more than {MOST_CELLS:,} runs")
     options = overridden(options, own)
     options = {"engine": "ray" if "real_time" in {*options, *grid} else "sim", **options}
+    _expand_each_link(network, options, grid, named)
     seed = options.pop("seed", 0)
     options.pop("address", None)
     fixed = {k: v for k, v in options.items() if k not in displaced_by(grid)} | {"network": network}
@@ -282,6 +288,23 @@ def make_study(
                 named.setdefault(name, {})[fixed[name]] = choice
     named = {name: choices for name, choices in named.items() if choices}
     return Study(fixed.pop("network"), fixed, grid, count, seed, named, analysis)
+
+
+def _expand_each_link(
+    network: Any, options: Options, grid: Options, named: dict[str, dict[str, Named]]
+) -> None:
+    """In place: a cut of `each` becomes the choices of the varied option `cut`."""
+    names = named.get("cut", {})
+    shown = grid.get("cut", [options.get("cut")])
+    choices = [names[one].value if isinstance(one, str) else one for one in shown]
+    if not any(map(has_each, choices)):
+        return
+    with located("cut: each"):
+        if grid.keys() & {"network", "game_seed", "extra_nodes"}:
+            raise InputError("needs one network, with the same links in every setting")
+        expanded = for_each_link([cuts or [] for cuts in choices], network, options)
+        if expanded != choices:
+            grid["cut"], named["cut"] = choices_of("cut", expanded)
 
 
 def _analysis(asked: Options, time_limit: Any) -> Options | None:

@@ -14,12 +14,13 @@ from typing import Any
 from cachegame.base.errors import InputError, quote, unknown
 from cachegame.base.intervals import Estimate, estimate, share_interval
 from cachegame.base.values import is_numeral
-from cachegame.studies.derived import completed
+from cachegame.studies.derived import comparable
 from cachegame.studies.rows import (
     EVENTS,
     GAME_MEASURES,
     MEASURES,
     OF_ALL_RUNS,
+    RATIOS_FROM_ONE,
     SHARES,
     YES_OR_NO,
     Row,
@@ -47,7 +48,8 @@ def _within_range(measure: str, samples: list[float]) -> Estimate:
     if found.low is None or found.high is None:
         return found
     high = min(found.high, 1.0) if measure in SHARES and max(samples) <= 1 else found.high
-    return found._replace(low=max(found.low, min(0.0, *samples)), high=high)
+    floor = 1.0 if measure in RATIOS_FROM_ONE else 0.0
+    return found._replace(low=max(found.low, min(floor, *samples)), high=high)
 
 
 def summarise(
@@ -55,11 +57,11 @@ def summarise(
 ) -> list[Row]:
     """One row for each setting, group of runs and measure. See `group_of` for the groups.
 
-    The group `all` has `settled`, the share of the runs that reached a sink. It also has the
-    measures of the game, over the distinct games: those that settled would be a biased sample.
-    For that reason it has the measures of congestion too, over all the runs.
+    The group `all` has `settled`, the share of the runs that reached a sink, among those that did
+    not fail. It also has the measures of the game, over the distinct games, and those of
+    congestion, over all the runs: the runs that settled would be a biased sample.
     """
-    rows, summary = completed(rows, varied), []
+    rows, summary = comparable(rows, varied), []
     any_unserved, is_analysed = any(map(has_unserved, rows)), any("game_id" in row for row in rows)
     for runs in grouped(rows, varied).values():
         counts, games = Counter(map(group_of, runs)), _one_of_each_game(runs)
@@ -68,11 +70,11 @@ def summarise(
         head |= {group: counts[group] for group in ("settled", "no_sink", "failed", "measured")}
         head |= {"games": len(games)} if is_analysed else {}
         found: list[tuple[Any, ...]] = []
-        if not counts["measured"]:
-            interval = share_interval(counts["settled"], len(runs))
-            found = [
-                ("all", "settled", len(runs), counts["settled"] / len(runs), None, *interval, 0.0)
-            ]
+        if not counts["measured"] and (tried := counts["settled"] + counts["no_sink"]):
+            share, interval = counts["settled"] / tried, share_interval(counts["settled"], tried)
+            found = [("all", "settled", tried, share, None, *interval, 0.0)]
+        elif counts["failed"] == len(runs):  # a setting must not vanish from the summary
+            found = [("all", "settled", 0, None, None, None, None, 0.0)]
         for group in ("all", "settled", "no_sink", "measured"):
             of_group = [run for run in runs if group in ("all", group_of(run))]
             for measure in (m for m in measures if (m in OF_ALL_RUNS) == (group == "all")):
@@ -105,6 +107,7 @@ def pick(summary: Iterable[Row], measure: str, **setting: Any) -> list[Row]:
         for line in summary
         if line["measure"] == measure
         and line["group"] != "no_sink"
+        and line["n"]
         and all(line[option] == value for option, value in setting.items())
     ]
 
@@ -209,7 +212,7 @@ def differences(
     """
     if not rows or (not varied and baseline is None):
         return []
-    rows = completed(rows, varied)
+    rows = comparable(rows, varied)
     option, base = baseline_of(rows, varied, baseline)
     others = [name for name in varied if name != option]
     of_baseline = [row for row in rows if label(row[option]) == base]

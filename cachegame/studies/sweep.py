@@ -8,19 +8,22 @@ depend on where its cell ran, so each run gets a fresh copy of the user's functi
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
 from cachegame.agents.network import transport
 from cachegame.base import compiled
-from cachegame.base.errors import InputError, RunError, note, quiet
+from cachegame.base.errors import InputError, RunError, collecting_notes, note, quiet
 from cachegame.base.process import sending, signals
 from cachegame.base.progress import Progress
 from cachegame.coordinator.engines.actors.cluster import Cluster
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
+from cachegame.coordinator.resolved_options import motives_in
 from cachegame.coordinator.status import Status
+from cachegame.coordinator.uses import taken_by
 from cachegame.studies import game_answers
+from cachegame.studies.derived import newly_decided
 from cachegame.studies.ledger import SweepLedger, open_ledger
 from cachegame.studies.one_cell import Outcome, game_of, game_spelling, run_cell
 from cachegame.studies.rows import Row
@@ -32,19 +35,39 @@ _MOST_FIRST_RUNS = 10
 _OF_SIZE = {"network", "variant", "items", "demand", "extra_nodes"}
 
 
-def _try_out(study: Study) -> int:
-    """Refuse a study none of whose settings makes a game, and let the readers' notes be seen.
+class _Notes:
+    """Shows each note about a game once, and names the network if there are several."""
+
+    def __init__(self, study: Study) -> None:
+        self._names_network, self._shown = "network" in study.vary, set[str]()
+
+    def show(self, cell: Cell, notes: Iterable[str]) -> None:
+        """Later replications would only say the same of other seeds."""
+        name = cell.setting["network"] if self._names_network else ""
+        for text in notes if cell.replication == 0 else ():
+            if (text := text if name in text else f"{name}: {text}") not in self._shown:
+                self._shown.add(text)
+                note(text)
+
+
+def _try_out(study: Study, notes: _Notes) -> int:
+    """Refuse a study none of whose settings makes a game, or that asks for an analysis in vain.
 
     Returns the first game's nodes times its items.
     """
-    errors: list[InputError] = []
-    for cell in islice(study.cells(), len(study.settings())):
+    cells, errors = list(islice(study.cells(), len(study.settings()))), list[InputError]()
+    for cell in cells if study.analysis else ():
+        for name in motives_in(cell.options).keys() - taken_by("analyze"):
+            raise InputError(f"{name}: cannot go with an analysis; see docs/compatibility.md")
+    for cell in cells:
         try:
-            with quiet() if errors else nullcontext():
+            with collecting_notes() as said:
                 game = game_of(cell)
-            return len(game.nodes) * len(game.items)
         except InputError as error:
             errors.append(error)
+        else:
+            notes.show(cell, said)
+            return len(game.nodes) * len(game.items)
     raise errors[0]
 
 
@@ -123,7 +146,10 @@ def run_study(
     is_kept: bool = True,
 ) -> list[Row]:
     """Run the cells that the folder lacks, or that failed before. Return all rows, in order."""
-    is_tiny = _try_out(study) * len(study) <= TINY_SIZE and not _OF_SIZE & study.vary.keys()
+    game_notes = _Notes(study)
+    is_tiny = (
+        _try_out(study, game_notes) * len(study) <= TINY_SIZE and not _OF_SIZE & study.vary.keys()
+    )
     is_tiny = is_tiny and compiled.needs_compiling(transport.advance)
     for name, choice in study.supplied():
         if choice.kind == "function" and choice.digest.has_generator:
@@ -145,6 +171,7 @@ def run_study(
         settings = len(study.settings())
         times = [time.monotonic()]  # of the start, and of each run's end
         notes: Counter[str] = Counter()
+        by_number = {cell.number: cell for cell in cells}
 
         def record(outcome: Outcome) -> None:
             with signals.deferred():
@@ -152,7 +179,8 @@ def run_study(
             if signals.received():
                 raise signals.interruption()
             times.append(time.monotonic())
-            notes.update(outcome.notes)
+            notes.update(set(outcome.notes))
+            game_notes.show(by_number[outcome.row["cell"]], outcome.game_notes)
             count = len(done) + len(times) - 1
             left = _time_left(times, len(study) - count, settings)
             progress(f"{count:,} of {len(study):,} runs{left}")
@@ -171,6 +199,9 @@ def run_study(
             for cell in alone:
                 record(_run_here(cell, is_tiny))
         for text, count in notes.items():
-            if count == len(study):  # such as an option that has no effect on any run
+            # Such as that an option has no effect on any run, or on a policy that it names.
+            if count == len(study) or " no effect on " in text:
                 note(text)
+        for row in newly_decided(list(ledger.rows.values())):
+            ledger.add(row, None)
         return [ledger.rows[number] for number in sorted(ledger.rows)]

@@ -202,6 +202,8 @@ class Play:
         nodes, start = given.nodes, float(self.clock)
         times = np.full(len(nodes), float(self.clock + given.rounds))
         self._move_clock(self.clock + given.rounds)
+        if callable(self.options.order):
+            self.patience.count_turns(len(nodes), float(given.rounds), len(self.game.network))
         if not given.together:
             times[:-1] = start + float(given.rounds) * np.arange(1, len(nodes)) / len(nodes)
         if self.options.inertia < 1:
@@ -259,17 +261,20 @@ class Play:
         has_news = self.options.is_async or not sink_detection.nothing_outstanding(
             self.fleet.reports
         )
-        return (is_still and has_news) or self._sink_is_certain
+        # A user's order may starve the nodes that want to move, so we wait only while some do.
+        is_fair = not (callable(self.options.order) or self.options.sequence)
+        return (is_still and has_news) or (self._sink_is_certain and (is_fair or not is_still))
 
     @cached_property
     def _sink_is_certain(self) -> bool:
         options, motives = self.options, self.plan.settings.motives
-        if not isinstance(options.order, str) or options.sequence or motives.function:
+        if motives.function:
             return False
         if holds("acyclic dependence", self.game, motives):
             return not upstream_first(self.game)[1]
         # Welfare is then a potential: it rises with every move that is made alone, on a true view.
-        return motives.raises_welfare() and self.waits and options.order != "synchronous"
+        are_single = isinstance(options.order, str) and options.order != "synchronous"
+        return motives.raises_welfare() and self.waits and are_single
 
     def _gave_up(self, status: Status, reason: str, limit: str | None = None) -> Ending:
         now = float(self.clock)

@@ -185,7 +185,7 @@ class RepricedPhase:
         play = self.kind(self.state, self.game, plan, history, not to_the_end)
         play.must_reach = must_reach
         if not is_plain:
-            play.patience.window *= _SHARE_OF_PATIENCE
+            play.patience.rounds *= _SHARE_OF_PATIENCE
         ending = play.run(evicted, lambda now, moves: self.show(now, earlier_moves + moves))
         self.history.extend(history)
         self.time = max(ending.rounds, history.log.latest)

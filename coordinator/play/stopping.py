@@ -60,9 +60,22 @@ class Patience:
             speed = least_speed if options.is_async else 1
             turn = max(1 / speed, min(1, MOST_TURNS_A_ROUND / speed))
             slowness *= (turn + mean_latency(options.latency) + options.delay) / (1 - options.loss)
-        self.window = max(options.patience * slowness, 1)
+        self.rounds = max(options.patience * slowness, 1)
+        self._turns_given = self._turns_due = 0.0
         self.round, self.moves, self.last_move = int(history.began), 0, history.began
         self.restart(history.began)
+
+    @property
+    def window(self) -> float:
+        """A user's order may give few turns a round. Then so many rounds count as one that each
+        node could have had a turn in them.
+        """
+        return self.rounds * max(1.0, self._turns_due / (self._turns_given or 1))
+
+    def count_turns(self, given: int, rounds: float, node_count: int) -> None:
+        """Of a user's order. A round without any turn counts as one with a single turn."""
+        self._turns_given += max(given, rounds)
+        self._turns_due += rounds * node_count
 
     def restart(self, time: float) -> None:
         self.fewest_moves, self.most_growth, self.last_progress = math.inf, -math.inf, time

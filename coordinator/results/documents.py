@@ -92,6 +92,7 @@ class Phase(TypedDict):
     reason: str
     first_welfare: float
     first_cost: float
+    after_crash: NotRequired[dict[str, float]]  # the `welfare` and `cost`, if it begins with one
     welfare: float
     cost: dict[str, float]
     moves: int
@@ -100,3 +101,7 @@ class Phase(TypedDict):
     settling_time: float | None
     fingerprint: str
     profile: NamedProfile
+
+
+def cost_as_it_begins(phase: Phase) -> float:
+    return phase["after_crash"]["cost"] if "after_crash" in phase else phase["first_cost"]

@@ -48,6 +48,7 @@ class PlayedPhase(NamedTuple):
 class JudgedPhase(NamedTuple):
     played: PlayedPhase
     first: WelfareAndCost | None  # None in a run without changes
+    after_crash: WelfareAndCost | None  # if it begins with one
     last: Assessment
     certificate: Certificate
     is_equilibrium: bool | None  # None if that could not be decided
@@ -59,7 +60,7 @@ class JudgedPhase(NamedTuple):
     def document(self, first: WelfareAndCost) -> Phase:
         (stage, kept, history, ending, _), last = self.played, self.last.statistics
         took = max(history.last_move - stage.start, 0.0)
-        return {
+        document: Phase = {
             "start": stage.start,
             "changes": stage.happened,
             "links_down": stage.links_down,
@@ -77,6 +78,9 @@ class JudgedPhase(NamedTuple):
             "fingerprint": self.fingerprint(),
             "profile": self.last.holdings.named(stage.game),
         }
+        if self.after_crash:
+            document["after_crash"] = self.after_crash._asdict()
+        return document
 
 
 class Played(Details):

@@ -35,7 +35,10 @@ def table(name: str, details: Details, oscillating: set[str]) -> Columns:
             return _moves(details)
         case "phases":
             rows = [{**phase, "cost": phase["cost"]["after"]} for phase in details.phases or ()]
-            return _columns([key for key in Phase.__annotations__ if key != "profile"], rows)
+            return _columns(
+                [key for key in Phase.__annotations__ if key not in ("profile", "after_crash")],
+                rows,
+            )
         case "welfare":
             times, welfare = welfare_curve(details)
             return {"time": times.tolist(), "welfare": welfare.tolist()}

@@ -107,6 +107,7 @@ def test_each_feature_works_is_noted_or_is_refused(use, caplog, monkeypatch):
             found[feature] = "refused" if is_clear else error
             continue
         notes = [text for text in caplog.messages if "no effect" in text]
+        notes = [text for text in notes if use != "compare" or "no effect on lru" not in text]
         is_noted = any(f"--{next(iter(options)).replace('_', '-')}" in text for text in notes)
         if feature == uses.CONGESTION and use in ("analyze", "dynamics", "remedies"):
             is_noted = analysed("ignores_congestion", **GAME, **options)
@@ -114,8 +115,8 @@ def test_each_feature_works_is_noted_or_is_refused(use, caplog, monkeypatch):
         if is_noted:
             assert answer == plain, feature
     expected = {feature: verdict(feature, use) for feature in SAMPLES}
-    if use == "replay":  # a sweep always names an engine, and has the address for its own tasks
-        expected |= {"engine": "yes", "address": "yes"}
+    if use == "replay":  # every run names an engine and a response, and the address is the sweep's
+        expected |= dict.fromkeys(("engine", "address", "response", uses.OWN_RESPONSE), "yes")
     assert found == expected
 
 

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pandas
 import pytest
-from trials import close_to
+from trials import close_to, words_in
 
 import cachegame
 from cachegame.cli.terminal import as_text
@@ -33,13 +33,13 @@ def phases_of(rows, source="abilene", **options):
     ]
 
 
-def words_in(figure):
-    return " ".join(text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text")))
+def table_of(rows):
+    return as_text(describe_sweep(rows)).split("\n\n")[1].splitlines()
 
 
 def test_the_unserved_share_stands_beside_what_leaves_it_out(cuts):
     share = np.mean([phases[1]["unserved"] for phases in phases_of(cuts, cut=CUTS[0])])
-    heading, lasting, baseline, *_ = as_text(describe_sweep(cuts)).splitlines()
+    heading, lasting, baseline, *_ = table_of(cuts)
     assert "Unserved" in heading and f"{100 * share:.3g}%" in lasting and " - " not in baseline
     for table in ("summary", "differences"):
         lines = pandas.DataFrame(cuts.table(table)).set_index(["cut", "measure"])["unserved"]
@@ -124,7 +124,7 @@ def test_a_cycle_does_not_die_out():
     result = cachegame.run("no-equilibrium", engine="sim", order="round-robin")
     (axes,) = rows.figure("welfare_over_time").axes
     assert max(axes.lines[0].get_xdata()) == result.rounds < axes.get_xlim()[1]
-    corners = axes.collections[0].get_paths()[0].vertices
+    corners = axes.collections[-1].get_paths()[0].vertices
     at_the_end = corners[corners[:, 0] == axes.get_xlim()[1], 1]
     swing = result.oscillation["welfare"]
     assert min(at_the_end) == swing["least"] < swing["greatest"] == max(at_the_end)
@@ -150,10 +150,7 @@ def test_speed_ups_are_against_the_fewest_actors_on_the_same_seed():
 
     rows = made_up({"actors": [8, 2]}, timed)
     assert rows.table()["speed_up"] == [close_to(2), 1] * 2
-    assert all(
-        title in as_text(describe_sweep(rows)).splitlines()[0]
-        for title in ("Seconds", "Speed-up", "Critical")
-    )
+    assert all(title in table_of(rows)[0] for title in ("Seconds", "Speed-up", "Critical"))
     (axes,) = rows.figure("speed_up", actors=8).axes
     assert [line.get_ydata()[0] for line in axes.lines[-2:]] == [4, 4]
 

@@ -176,3 +176,8 @@ def real_time_trial(seed):
     assert Oracle(exported(result.game)).is_sink(result.profile)
     kill_trial(seed, real_time=0.1)
     return "kept up" if result.real_time["kept_up"] else "did not keep up"
+
+
+def words_in(figure):
+    texts = figure.findobj(lambda part: hasattr(part, "get_text"))
+    return " ".join(" ".join(text.get_text() for text in texts).split())

@@ -15,7 +15,7 @@ from cachegame.topologies.formats.numerals import (
 )
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
-from cachegame.topologies.options.game_options import NO_BANDWIDTH, GameOptions
+from cachegame.topologies.options.game_options import NO_BANDWIDTH, GameOptions, weights_file
 
 
 def with_bandwidths(game: Game, options: GameOptions, *, is_from_game: bool) -> Game:
@@ -42,6 +42,14 @@ def with_bandwidths(game: Game, options: GameOptions, *, is_from_game: bool) -> 
         raise InputError(
             "reach: cannot go with congestion, since prices would then choose the copy that a "
             "request takes, and paths must stay as they are; use --reach 0 or --bandwidth none"
+        )
+    is_weighted = options.node_weights == "traffic" or weights_file(options.node_weights)
+    if given and is_weighted and not load:
+        peak = utilisation(game.network, traffic_of(game).load).max(initial=0)
+        note(
+            "node weights are normalised, so the rates are not in the unit of the traffic or of "
+            f"the bandwidths: with empty caches the fullest link is at {100 * peak:.2g} %; "
+            "--offered-load sets that"
         )
     return at_offered_load(game, load) if load else game
 

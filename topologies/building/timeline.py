@@ -22,7 +22,7 @@ from cachegame.topologies.building.bandwidths import at_offered_load
 from cachegame.topologies.building.later_items import with_items_of
 from cachegame.topologies.building.sources import load, overridden
 from cachegame.topologies.game import Game
-from cachegame.topologies.options.changes import SETTLED, described, faults_in
+from cachegame.topologies.options.changes import EACH, SETTLED, described, faults_in
 from cachegame.topologies.options.game_options import is_demand_file
 
 _OF_ROOM = ("capacity", "total_capacity", "sizes")
@@ -82,6 +82,8 @@ class Timeline:
         """
         network, taken = self.first.network, 0
         for cut in cuts:
+            if cut.get("nodes") == [EACH] and EACH not in network.index:
+                raise InputError(f"cut: {EACH} makes a setting for each link, so it needs a sweep")
             if "nodes" in cut:
                 yield [cut["nodes"]]
                 continue

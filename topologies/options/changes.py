@@ -11,6 +11,7 @@ from cachegame.base.errors import InputError, listing, quote
 from cachegame.topologies.options.game_options import GameOptions
 
 SETTLED = "settled"
+EACH = "each"  # in the place of a link: in a sweep, each link in turn
 IN_MEMORY = "a game in memory"  # what a result's options say in place of one
 _KEYS_OF_A_CHANGE = [
     "at",
@@ -53,6 +54,7 @@ def _change(value: Any) -> Options:
 
 def _cut(value: Any) -> Options:
     if isinstance(value, str):
+        value = f"{EACH}@{SETTLED}" if value.strip() == EACH else value
         if not (found := re.fullmatch(r"(.+)@([^@+]+)(?:\+([^@]+))?", value)):
             raise InputError(
                 f"must be A,B@TIME+DURATION, as in A,B@5+3 or random:2@5, not {quote(value)}"

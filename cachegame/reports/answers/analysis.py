@@ -4,6 +4,7 @@ from cachegame.analysis.document import Analysis, Witness
 from cachegame.base.display import (
     Block,
     Description,
+    Pasteable,
     Picture,
     Remark,
     TextTable,
@@ -19,12 +20,17 @@ from cachegame.reports.answers.equilibria import (
 )
 from cachegame.reports.answers.play_analysis import describe_dynamics, describe_remedies
 from cachegame.reports.figures import captions, open_nodes
+from cachegame.reports.repeating import analysis_command
 from cachegame.reports.wording import BOUND_METHODS, amounts_in, number, size_of
 from cachegame.topologies.dependence import describe_circle
 
 _WITHOUT_CONGESTION = (
     "This analysis is of the game without congestion, at the links' plain costs.",
     "Its sinks, bounds and optimum do not hold with congestion; `run` plays that game.",
+)
+_FIRST_ON_A_PAGE = (
+    *("", "Congestion", "Equilibria", "Where play can end", "What to expect", "Remedies"),
+    *("Will it settle?", "Welfare"),
 )
 _AT_FIRST = "nodes take turns one at a time on true views"  # the first release's condition
 _COMMANDS = {
@@ -68,6 +74,9 @@ def describe_analysis(
             picture = Picture("Settled and open nodes", open_nodes.open_nodes_figure(found))
             sections["Will it settle?"].append(picture)
         sections["What next"].append(Remark("The profiles and proofs are in analysis.json."))
+        sections["To repeat it"] = [Pasteable(analysis_command(found))]
+        order = (*_FIRST_ON_A_PAGE, *sections)
+        sections = {title: sections[title] for title in order if title in sections}
     return Description(f"Analysis of {source}", sections)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from cachegame.base.display import (
     Block,
     Description,
+    Remark,
     TextTable,
     Verdict,
     and_more,
@@ -13,6 +14,7 @@ from cachegame.base.display import (
 from cachegame.base.errors import plural
 from cachegame.coordinator.run_options import MOTIVES
 from cachegame.reports.wording import (
+    PRICE_TAKING,
     amount,
     number,
     overload_warning,
@@ -39,6 +41,7 @@ def describe_check(found: Mapping[str, Any]) -> Description:
     if congestion := found.get("congestion"):
         cost, peak = number(congestion["cost"]), percentage(congestion["peak_utilisation"])
         head.append(f"Judged at its own prices: congested cost {cost}, peak utilisation {peak}.")
+        head.append(Remark(PRICE_TAKING))
         if overloaded := int(congestion["overloaded_links"]):
             head.append(Verdict(overload_warning(overloaded), False))
     rows = [

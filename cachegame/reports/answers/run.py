@@ -6,6 +6,7 @@ from cachegame.base.display import (
     Block,
     Description,
     MainNumbers,
+    Pasteable,
     Picture,
     Remark,
     TextTable,
@@ -21,8 +22,10 @@ from cachegame.coordinator.results.tables import TABLES
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.timing import waiting_remark
-from cachegame.reports.figures import captions, run_plots
+from cachegame.reports.figures import run_plots
+from cachegame.reports.repeating import run_command
 from cachegame.reports.wording import (
+    PRICE_TAKING,
     describe_moves,
     figures,
     headline,
@@ -50,8 +53,13 @@ def describe_run(result: Result, *, in_full: bool = False) -> Description:
         FIGURES: [MainNumbers(figures(result)), *_cautions(result)],
         "Still moving": _oscillation(result, result.oscillation) if result.oscillation else [],
     }
+    if result.congestion and result.status == Status.SINK:
+        sections[""].append(Remark(PRICE_TAKING))
     if in_full:
-        sections |= {"At the end": _at_the_end(result), "To repeat it": [_provenance(result)]}
+        sections[""] += _advice(result)
+        sections |= {"At the end": _at_the_end(result), "To repeat it": _provenance(result)}
+    else:
+        sections["Still moving"] += _advice(result)
     return Description(title, sections)
 
 
@@ -111,9 +119,14 @@ def _oscillation(result: Result, found: Oscillation) -> list[Block]:
         lines += [f"The cycle has {plural(len(moves), 'move')}:", *describe_moves(moves)]
     if found["circle"]:
         lines.append(f"Each depends on the next: {describe_circle(found['circle'])}")
-    if found["advice"] and result.status != Status.INTERRUPTED:
-        lines += ["You could:", *(f"  - {advice}" for advice in found["advice"])]
     return lines
+
+
+def _advice(result: Result) -> list[Block]:
+    if not result.oscillation or result.status == Status.INTERRUPTED:
+        return []
+    advice = result.oscillation["advice"]
+    return ["You could:", *(f"  - {text}" for text in advice)] if advice else []
 
 
 def _at_the_end(result: Result) -> list[Block]:
@@ -130,9 +143,11 @@ def _at_the_end(result: Result) -> list[Block]:
     ]
 
 
-def _provenance(result: Result) -> TextTable:
-    game, run = map(captions.spelled_options, (result.game_options, result.options))
-    return TextTable([("Version", result.version), ("Game", game), ("Run", run)], "<<", False)
+def _provenance(result: Result) -> list[Block]:
+    made = f"Made by cachegame {result.version}."
+    if result.source is None:
+        made += " Its game was made in memory; `cachegame.read(folder).game` gives it."
+    return [Pasteable(run_command(vars(result))), Remark(made)]
 
 
 def _in_a_notebook(result: Result) -> Description:

@@ -5,6 +5,7 @@ from collections import Counter
 from cachegame.base.display import (
     Block,
     Description,
+    Pasteable,
     Picture,
     Remark,
     TextTable,
@@ -14,9 +15,10 @@ from cachegame.base.display import (
 )
 from cachegame.base.errors import listing, plural
 from cachegame.coordinator.status import Status
-from cachegame.reports import sweep_text
+from cachegame.reports import sweep_lead, sweep_text
 from cachegame.reports.figures.captions import choice_name, measure_title, spelled_options
 from cachegame.reports.finished_sweep import TABLES, Sweep, plotted, title_of
+from cachegame.reports.repeating import sweep_command
 from cachegame.reports.reproduction import Reproduction
 from cachegame.reports.wording import with_interval
 from cachegame.studies.rows import is_counted
@@ -27,28 +29,45 @@ _CLAIM = "A claim is a difference between two settings on the same seeds, with a
 
 
 def describe_sweep(sweep: Sweep, *, in_full: bool = False) -> Description:
-    varied, sections = sweep.varied, dict[str, list[Block]]()
-    names = "<" * len(varied)
+    varied, names, drawn = sweep.varied, "<" * len(sweep.varied), plotted(sweep)
+    leading = sweep_lead.leading_figures(sweep, varied, drawn)
+    found = sweep_lead.findings(sweep, varied, leading)
+    sections: dict[str, list[Block]] = {"": [Verdict(text, True) for text in found]}
     if in_full:
-        sections[""] = _progress(sweep)
-        sections["Plots"] = [Picture(measure_title(k), sweep.figure(k)) for k in plotted(sweep)]
+        sections[""] = [*_progress(sweep), *sections[""]]
+        sections["The answer"] = _pictures(sweep, leading)
+        sections |= _differences(sweep)
+    elif leading:
+        sections[""].append(f"Look first at: {', '.join(f'{kind}.png' for kind in leading)}")
     heading, *lines = sweep_text.overview(sweep, varied, summarise(sweep, varied))
     shown = lines if in_full else lines[:_MOST_SETTINGS]
     sections["Settings"] = [TextTable([heading, *shown], names), *and_more(len(lines) - len(shown))]
     if growth := sweep_text.growth_overview(sweep, varied):
         sections["Growth"] = [Remark(sweep_text.GROWTH), TextTable(growth, names)]
     sections["How to read it"] = list(map(Remark, sweep_text.remarks(sweep, varied, sweep.study)))
-    if in_full and (paired := differences(sweep, varied)):
-        shares = " Unserved is a share, not a difference." if "unserved" in paired[0] else ""
-        table = TextTable(sweep_text.paired_overview(sweep, varied, paired), names)
-        baseline = choice_name(sweep, *baseline_of(sweep, varied, None))
-        sections[f"Differences from {baseline}"] = [Remark(sweep_text.PAIRED + shares), table]
     errors = Counter(row["error"] for row in sweep if row["status"] == Status.FAILED)
     if in_full and errors:
         rows = [(error, f"{count:,}") for error, count in errors.most_common(50)]
-        sections["Failures"] = [TextTable([("Error", "Runs"), *rows])]
+        sections["Failures"] = [TextTable([("Error", "Runs"), *rows]), *and_more(len(errors) - 50)]
+    if in_full:
+        sections["More plots"] = _pictures(sweep, [kind for kind in drawn if kind not in leading])
+        sections["To repeat it"] = [Pasteable(sweep_command(sweep.study))]
     count = "" if in_full else f": {plural(len(sweep), 'run')}"
     return Description(title_of(sweep) + count, sections)
+
+
+def _pictures(sweep: Sweep, kinds: list[str]) -> list[Block]:
+    return [Picture(measure_title(kind), sweep.figure(kind)) for kind in kinds]
+
+
+def _differences(sweep: Sweep) -> dict[str, list[Block]]:
+    varied = sweep.varied
+    if not (paired := differences(sweep, varied)):
+        return {}
+    shares = " Unserved is a share, not a difference." if "unserved" in paired[0] else ""
+    table = TextTable(sweep_text.paired_overview(sweep, varied, paired), "<" * len(varied))
+    baseline = choice_name(sweep, *baseline_of(sweep, varied, None))
+    return {f"Differences from {baseline}": [Remark(sweep_text.PAIRED + shares), table]}
 
 
 def _progress(sweep: Sweep) -> list[Block]:
@@ -58,7 +77,7 @@ def _progress(sweep: Sweep) -> list[Block]:
     fixed = spelled_options({**study["options"], "seed": study["seed"]})
     return [
         Remark(f"{plural(study['replications'], 'replication')}; {fixed}"),
-        Verdict(done, sum(map(is_counted, sweep)) == sweep.planned),
+        Remark(done) if sum(map(is_counted, sweep)) == sweep.planned else Verdict(done, False),
     ]
 
 

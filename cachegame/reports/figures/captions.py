@@ -1,17 +1,24 @@
 """Options, their values and measures in words, with their units."""
 
+import re
 from collections.abc import Mapping, Sequence
+from pathlib import PurePosixPath
 from typing import Any
 
 from cachegame.reports.figures.style import caption
 from cachegame.studies.rows import Row, grouped, spelled
+from cachegame.topologies.building.sources import is_file_source
 
+_OF_FILES = ("network", "demand", "node_weights")
 WELFARE = "Welfare (cost saved per unit time)"
 COST = "Cost (per unit time)"
 TIME = "Time (rounds)"
 MEASURE_TITLES = {
     "efficiency": "Efficiency (welfare / upper bound)",
     "welfare": WELFARE,
+    "differences": "Paired differences",
+    "outcomes": "How the runs ended, and why",
+    "settling": "Share of runs settled, against time",
     "mean_welfare": "Mean welfare (cost saved per unit time)",
     "gain": "Gain (cost saved per unit time)",
     "upper_bound": "Upper bound (cost saved per unit time)",
@@ -121,9 +128,19 @@ def _cut(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
+def network_name(source: str) -> str:
+    """Without its folders and its file's suffixes. A generator keeps its whole name."""
+    name = PurePosixPath(source).name
+    is_file = not source.startswith("topohub:") and is_file_source(source)
+    return re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", name) or name if is_file else name
+
+
 def choice_names(rows: Sequence[Row], option: str, most: int = 28) -> dict[str, str]:
     """By label, a short name for each choice. Cutting never makes two of them alike."""
     whole = {key[0]: spelled(found[0][option]) for key, found in grouped(rows, [option]).items()}
+    short = {key: network_name(text) for key, text in whole.items()}
+    if option in _OF_FILES and len(set(short.values())) == len(short):
+        whole = short
     from_start = {key: caption(_cut(text, most), 4 * most) for key, text in whole.items()}
     from_end = {key: caption(text, most) for key, text in whole.items()}
     is_path = any("/" in text for text in whole.values())

@@ -1,5 +1,6 @@
 """The figures of a comparison: the gain of each policy, and its gain over time."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -37,16 +38,17 @@ def _gains(found: Comparison) -> Any:
         demand_of(found), "fixed placement"
     )
     kinds = ["request by request" if row["status"] == "replayed" else fixed for row in rows]
-    kinds = [
-        "selfish" if row["status"] == "adaptive" else k for row, k in zip(rows, kinds, strict=True)
-    ]
-    kinds[0] = fixed if rows[0].get("frozen") else "selfish"
+    # The rows in which selfish nodes play at the rates in force share a colour, and name it.
+    is_selfish = [row["status"] == "adaptive" for row in rows]
+    is_selfish[0] = not rows[0].get("frozen")
+    selfish = ", ".join(row["policy"] for row in itertools.compress(rows, is_selfish))
+    kinds = [selfish if is_so else kind for kind, is_so in zip(kinds, is_selfish, strict=True)]
     # Gains are at the plain costs, so under congestion they would rank the policies wrongly.
     measure, title = "gain", f"Gain ({gain_unit(found)})"
     if is_congested(found):
         measure, title = "congested_cost", "Congested cost (per unit time; less is better)"
     blue, orange, *_ = style.COLOURS
-    colours = {"selfish": orange, fixed: "#9aa5b1", "request by request": blue}
+    colours = {selfish: orange, fixed: "#9aa5b1", "request by request": blue}
     with style.new_figure(6.4, 1.3 + 0.26 * len(rows)) as figure:
         axes, entries = figure.add_subplot(), {}
         for position, (row, kind) in enumerate(zip(rows, kinds, strict=True)):

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from cachegame.base.intervals import share_interval
 from cachegame.coordinator.status import Status
 from cachegame.reports.figures import captions, style
 from cachegame.studies.curves import BEFORE_THE_EVENTS, MeanCurve
 from cachegame.studies.rows import Row, group_of, grouped, left_out, setting_key
 
 MOST_PANELS = MOST_SERIES = 12
+_BANDS = "Pale bands are 95 % intervals."
 Draw = Callable[[Any, list[Row], dict[str, Any]], None]
 
 
@@ -74,6 +76,10 @@ def _finish(figure: Any, title: str, end: float, usual_end: float, since: str = 
             axes.set_ylabel(title.replace(" (", "\n(") if len(figure.axes) > 1 else title)
 
 
+def _band(axes: Any, times: Any, low: Any, high: Any, look: dict[str, Any]) -> None:
+    axes.fill_between(times, low, high, step="post", color=look["color"], alpha=0.13, linewidth=0)
+
+
 def seeking_a_sink(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if group_of(row) in ("settled", "no_sink") and "last_move" in row]
 
@@ -102,6 +108,10 @@ def settling_figure(
         times = np.sort([end_of(run) for run in runs if run["status"] == Status.SINK])
         shares = np.arange(len(times) + 1) / len(runs)
         axes.step([0, *times, end], [*shares, shares[-1]], where="post", **look)
+        if len(runs) > 1:
+            ends = np.array([share_interval(count, len(runs)) for count in range(len(shares))])
+            low, high = np.vstack([ends, ends[-1]]).T
+            _band(axes, [0, *times, end], low, high, look)
         for status, marker in ((Status.UNSETTLED, "|"), (Status.CYCLE, "x")):
             if stops := [end_of(run) for run in runs if run["status"] == status]:
                 heights = shares[np.searchsorted(times, stops, side="right")]
@@ -112,6 +122,7 @@ def settling_figure(
     statuses = [row["status"] for row in rows]
     settled = statuses.count(Status.SINK)
     said = [f"A run settles at its last move; {settled:,} of {len(rows):,} did."]
+    said += [_BANDS] if len(rows) > len(grouped(rows, varied)) else []
     if count := statuses.count(Status.UNSETTLED):
         said.append(f"Ticks: {count:,} stopped unsettled (censored); later shares may be higher.")
     if count := statuses.count(Status.CYCLE):
@@ -130,7 +141,9 @@ def welfare_figure(
     by: str | None,
     remarks: list[str] | None,
     curve_of: Callable[[Row], MeanCurve | None],
+    measure: str = "welfare",
 ) -> Any:
+    """`measure` is `welfare`, or `cost` if the curves are of that."""
     curves: Mapping[tuple[str, ...], MeanCurve] = {
         key: curve for key, runs in grouped(rows, varied).items() if (curve := curve_of(runs[0]))
     }
@@ -145,6 +158,10 @@ def welfare_figure(
         last = curve.known_until if curve.known_until < math.inf else max(end, curve.times[-1])
         times, welfare = np.append(curve.times[is_known], last), curve.welfare[is_known]
         axes.step(times, np.append(welfare, welfare[-1]), where="post", **look)
+        if curve.runs > 1:
+            half = curve.half_width[is_known]
+            low, high = (np.append(edge, edge[-1]) for edge in (welfare - half, welfare + half))
+            _band(axes, times, low.clip(0), high, look)
         if curve.known_until < end and seeking_a_sink(runs):
             later = np.flatnonzero(curve.times >= curve.known_until)
             times = np.append(curve.times[later], max(end, curve.times[-1]))
@@ -163,6 +180,7 @@ def welfare_figure(
 
     counted = sum(curve.runs for curve in curves.values())
     said = [f"Means over {counted:,} of {len(rows):,} runs, settled or not."]
+    said += [_BANDS] if counted > len(curves) else []
     if is_aligned := any(curve.is_aligned for curve in curves.values()):
         said.append(
             "Runs are aligned on their first change or fault; before a later one, each waits for "
@@ -170,13 +188,14 @@ def welfare_figure(
         )
     if any(group_of(row) == "no_sink" for row in rows):
         said.append(
-            "Open circle: the first stop without a sink. The band after it counts each stopped "
-            "run at the least and the greatest welfare between which it kept moving."
+            "Open circle: the first stop without a sink. The outlined band after it counts each "
+            f"stopped run at the least and the greatest {measure} between which it kept moving."
         )
     with style.new_figure() as figure:
         cut = _panels(figure, rows, varied, by, draw)
         usual_end = min((time for time in ends if time), default=0.0)
-        _finish(figure, captions.WELFARE, end, usual_end, "the change" if is_aligned else "")
+        title = captions.WELFARE if measure == "welfare" else captions.COST
+        _finish(figure, title, end, usual_end, "the change" if is_aligned else "")
         if any(axes.texts for axes in figure.axes):  # make room for them, under the curves
             low, high = figure.axes[0].get_ylim()
             lines = max(len(axes.texts) for axes in figure.axes)

@@ -18,7 +18,10 @@ from cachegame.base.display import (
 )
 from cachegame.reports.figures import style
 
+_SCRIPTS = ("drawing.js", "evaluation.js", "chart.js", "network.js", "replay.js")
 _HALF_PAGE_INCHES = 7
+# Pixels an inch. On a narrower screen a picture scrolls, since its small print would be unreadable.
+_LEAST_SCALE, _GREATEST_SCALE = 86, 120
 
 
 class Markup(NamedTuple):
@@ -29,10 +32,11 @@ class Markup(NamedTuple):
 
 def _picture(picture: Picture) -> str:
     data = base64.b64encode(style.as_bytes(picture.figure, "png")).decode()
-    inches, size = picture.figure.get_figwidth(), ""
-    if inches > _HALF_PAGE_INCHES:
-        size = f' class="wide" style="max-width:{inches * 120:.0f}px"'
-    return f'<img{size} alt="{escape(picture.description)}" src="data:image/png;base64,{data}">'
+    inches = picture.figure.get_figwidth()
+    size = f"min-width:{inches * _LEAST_SCALE:.0f}px;max-width:{inches * _GREATEST_SCALE:.0f}px"
+    text = escape(picture.description)
+    image = f'<img style="{size}" alt="{text}" src="data:image/png;base64,{data}">'
+    return f'<div class="picture{" wide" if inches > _HALF_PAGE_INCHES else ""}">{image}</div>'
 
 
 def _markup(block: Block | Markup) -> str:
@@ -66,7 +70,7 @@ def page(
     replay: dict[str, Any] | None = None,
 ) -> str:
     """A whole page. Its policy lets it run our one script, and fetch nothing."""
-    script, body = _asset("replay.js"), itertools.starmap(_section, sections.items())
+    script, body = "\n".join(map(_asset, _SCRIPTS)), itertools.starmap(_section, sections.items())
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"

@@ -4,13 +4,14 @@ A small run's page holds its routes and every move as JSON, which `replay.js` pl
 A larger one gets a sample of its moves and no network, so that the page stays small.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cachegame.base.compiled import Array
-from cachegame.base.display import Block
+from cachegame.base.display import Block, Remark
 from cachegame.base.errors import listing, note
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.results.result import Result
@@ -21,47 +22,46 @@ from cachegame.reports.pages.page import Markup, page
 from cachegame.reports.wording import marks
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NamedProfile
+from cachegame.topologies.options.changes import SETTLED, Fault, faults_in
 
 DRAWN_LINKS, DRAWN_ROUTES, DRAWN_MOVES = 1500, 100_000, 100_000
 SAMPLED_MOVES = 1000
 
 _PLAYER = """<div class="player"><button id="play" type="button">Play</button>
-<input id="slider" type="range" min="0" step="1" aria-label="Move"></div>
-<p id="now" aria-live="polite"></p>"""
+<button id="back" type="button" aria-label="One step back">&#9664;</button>
+<button id="forward" type="button" aria-label="One step on">&#9654;</button>
+<input id="slider" type="range" min="0" step="1" list="ticks" autocomplete="off" aria-label="Move">
+<datalist id="ticks"></datalist></div><div id="events"></div><p id="now" aria-live="polite"></p>"""
 _NETWORK = """<div class="stage"><div><svg id="network" role="img" aria-label="The network"></svg>
-<p class="remark">Squares are servers. Darker nodes gain more, and thicker links carry more.
-A dashed orange ring marks a node that never settled; green, the node that just moved. A dashed red
-link is down.</p></div>
-<div><label>Show where this item is: <select id="item"></select></label>
+<p id="picked" aria-live="polite"></p><p id="legend" class="remark"></p></div>
+<div><label>Show where this item is:
+<select id="item" autocomplete="off"><option value="-1">(none)</option></select></label>
 <div class="scroll"><table id="nodes"></table></div></div></div>"""
 _BY_ROUTES = """Servers are innermost, and each node hangs from its next hop to the nearest one. The
 other links are faint. Choose an item to see the links that it takes."""
 _UTILISATION = """<p class="remark">A link's colour is its utilisation, in the fuller direction:</p>
-<svg id="utilisation" width="460" height="36" role="img"
-aria-label="Colours of utilisation"></svg>"""
+<ul id="utilisation"></ul>"""
 _CHART = '<svg id="chart" class="chart" role="img" aria-label="Welfare over time"></svg>'
 _CLOSE_UP = """<p class="remark">The shaded stretch, enlarged. Its axis does not start at zero.</p>
 <svg id="close-up" class="chart" role="img" aria-label="Welfare in the last stretch"></svg>"""
 
 
 def run_page(result: Result, progress: Progress = silent) -> str:
-    is_small = result.nodes <= node_positions.MOST_NODES and result.moves <= DRAWN_MOVES
-    games = []
-    if is_small and _has(result, "game"):
-        games = [result.phase_game(k) for k in range(len(result.phases or [None]))]
-        sizes = [(_rows(game), len(game.network.tail) / 2) for game in games]
-        routes, links = np.array(sizes).T
-        if (
-            routes.mean() > DRAWN_ROUTES
-            or routes.sum() > 5 * DRAWN_ROUTES
-            or links.max() > DRAWN_LINKS
-        ):
-            games = []
-    replay = _replay(result, games, progress) if _has(result, "trace") else None
+    games, no_map = _games_to_draw(result)
+    stride = 1 if games else result.moves // SAMPLED_MOVES + 1
+    replay = _replay(result, games, stride, progress) if _has(result, "trace") else None
     progress("drawing")
     sections: dict[str, Sequence[Block | Markup]] = {}
     title, described = describe_run(result, in_full=True)
     sections[""] = [*described.pop(""), *described.pop(FIGURES)]
+    left_out = [f"the map of who holds what, since {no_map}"] if no_map else []
+    if not replay:
+        left_out = ["the map and the replay, since the trace is not stored beside the result"]
+    elif stride > 1:
+        left_out.append(f"most moves from the replay, which shows one in every {stride:,}")
+    if left_out:
+        sections[""] = [*sections[""], Remark(f"This page leaves out {'; and '.join(left_out)}.")]
+    sections["Still moving"] = described.pop("Still moving")
     sections["Phases"] = described.pop("Phases")
     if replay and games:
         remark = f'<p class="remark">{_BY_ROUTES}</p>' if any(replay["network"]["isFaint"]) else ""
@@ -71,6 +71,23 @@ def run_page(result: Result, progress: Progress = silent) -> str:
         charts = _CHART + _CLOSE_UP if len(replay["curves"]) > 1 else _CHART
         sections["Welfare over time"] = [Markup(charts if games else _PLAYER + charts)]
     return page(title, sections | described, replay)
+
+
+def _games_to_draw(result: Result) -> tuple[list[Game], str | None]:
+    """That of each phase; or none, and why."""
+    if result.nodes > node_positions.MOST_NODES:
+        return [], f"the network has more than {node_positions.MOST_NODES:,} nodes"
+    if result.moves > DRAWN_MOVES:
+        return [], f"the run has more than {DRAWN_MOVES:,} moves"
+    if not _has(result, "game"):
+        return [], "the game is not stored beside the result"
+    games = [result.phase_game(k) for k in range(len(result.phases or [None]))]
+    routes = list(map(_rows, games))
+    if max(len(game.network.tail) / 2 for game in games) > DRAWN_LINKS:
+        return [], f"the network has more than {DRAWN_LINKS:,} links"
+    if sum(routes) > DRAWN_ROUTES * min(len(games), 5):
+        return [], "the game has too many routes for a page"
+    return games, None
 
 
 def _rows(game: Game) -> int:
@@ -85,17 +102,24 @@ def _has(result: Result, kind: str) -> bool:
     return True
 
 
-def _replay(result: Result, games: list[Game], progress: Progress) -> dict[str, Any]:
+def _replay(result: Result, games: list[Game], stride: int, progress: Progress) -> dict[str, Any]:
     """What the page's script needs. Without a drawn network it gets a sample of the moves."""
-    beginning, stride = result._details.beginning, 1 if games else result.moves // SAMPLED_MOVES + 1
+    beginning = result._details.beginning
     frames: list[Any] = [{"time": 0, "welfare": beginning["welfare"], "count": 0}]
     frames += result._details.sampled_trace(stride, progress)
     for position, phase in list(enumerate(result.phases or ()))[1:]:
         change = {"change": listing(phase["changes"]), "phase": position, "in": [], "out": []}
         frames.append({"time": phase["start"], "welfare": phase["first_welfare"], **change})
     frames.sort(key=lambda f: (f.get("phase", 0), not f.get("evicted"), "change" not in f))
+    faults = [f for f in faults_in(result.options, result.phases or ()) if f.at != SETTLED]
+    for fault in faults:
+        _show_fault(frames, fault, result.rounds)
     return {
         "frames": frames,
+        "outages": [
+            {"kind": f.kind, "nodes": f.nodes, "from": f.at, "to": f.at + f.duration}
+            for f in faults
+        ],
         "moves": result.moves,
         "bound": result.upper_bound,
         "boundFrom": result.phases[-1]["start"] if result.phases else 0,
@@ -103,6 +127,17 @@ def _replay(result: Result, games: list[Game], progress: Progress) -> dict[str, 
         "curves": [np.column_stack(curve).tolist() for curve in run_plots.welfare_curves(result)],
         "network": _network(games, beginning["start"], result.oscillating) if games else None,
     }
+
+
+def _show_fault(frames: list[Any], fault: Fault, end: float) -> None:
+    """Add a frame with its nodes down, and one with them back, where no move gives one."""
+    back = fault.at + fault.duration
+    for time, until, what in ((fault.at, back, "begins"), (back, math.inf, "ends")):
+        if time <= end and not any(time <= frame["time"] < until for frame in frames[1:]):
+            place = 1 + sum(frame["time"] < time for frame in frames[1:])
+            kept = {key: frames[place - 1].get(key) for key in ("welfare", "phase")}
+            news = {"time": time, "fault": f"the {fault.label} {what}", "in": [], "out": []}
+            frames.insert(place, kept | news)
 
 
 def _network(games: list[Game], start: NamedProfile, oscillating: list[str]) -> dict[str, Any]:
