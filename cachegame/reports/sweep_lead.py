@@ -17,6 +17,7 @@ _MORE_IS_BETTER = (
     "price_of_anarchy",
 )
 _NO_MEASURES = ("differences", "settling", "welfare_over_time", "cost_over_time")
+_OF_SETTLING_AGAIN = ("settling_time", "outage_settling_time")
 _FAILURES = ("cut", "crash", "partition")
 # These options change how soon a run settles, more than where.
 _OF_TIMING = {
@@ -53,10 +54,14 @@ def leading_figures(
 def findings(rows: Sequence[Row], varied: Sequence[str], figures: Sequence[str]) -> list[str]:
     """A sentence on each measure among the leading figures."""
     measures = ["settled" if k == "outcomes" else k for k in figures if k not in _NO_MEASURES]
+    if "congested_cost" in measures:  # whether it pays to see congestion
+        measures.insert(0, "cost_over_ignored")
     return [text for measure in measures if (text := _finding(rows, varied, measure))]
 
 
 def _finding(rows: Sequence[Row], varied: Sequence[str], measure: str) -> str | None:
+    if measure in _OF_SETTLING_AGAIN:  # a setting without any change would win with 0
+        rows = [row for row in rows if "settling_time" in row]
     listed = summary.summarise(rows, varied, [] if measure == "settled" else [measure])
     if not (lines := summary.pick(listed, measure)):
         return None
@@ -117,6 +122,11 @@ class _Contest:
         first, second, last, option = ranking[0], ranking[1], ranking[-1], words(self.option)
         if _are_level(first, last):
             return f"{_mean(first)} with every {option}"
+        if len(ranking) > 2 and all(type(line[self.option]) in (int, float) for line in ranking):
+            return self._trend(ranking)
+        if tied := [self._name(line) for line in ranking[1:] if _are_level(first, line)]:
+            said = f"{self.best} alike with {option} {listing([self._name(first), *tied], 4)}"
+            return f"{said} ({_mean(first)}); last is {self._name(last)} ({_mean(last)})"
         said = f"{self.best} with {option} {self._name(first)} ({_mean(first)}), "
         said += f"then {self._name(second)} ({_mean(second)})"
         if last is not second:
@@ -124,6 +134,16 @@ class _Contest:
         if gap := self._difference(first, second):
             said += f"; run by run, the second differs from the first by {_mean(gap)}"
         return said if self._is_clear(ranking) else f"{said}. That is no clear lead"
+
+    def _trend(self, ranking: list[Row]) -> str:
+        """For an option that is a number: at its two ends, and at an extreme between them."""
+        first, *between, last = sorted(ranking, key=lambda line: line[self.option])
+        said = f"from {_mean(first)} at {words(self.option)} {self._name(first)}"
+        said += f" to {_mean(last)} at {self._name(last)}"
+        for extreme in (ranking[0], ranking[-1]):
+            if extreme in between and not any(_are_level(extreme, end) for end in (first, last)):
+                said += f", by way of {_mean(extreme)} at {self._name(extreme)}"
+        return said
 
     def _name(self, line: Row) -> str:
         return self.names[label(line[self.option])]

@@ -260,3 +260,14 @@ def test_the_command_on_a_page_repeats_the_work(typed, stored, command_of, cli, 
     for key in {"options", "game_options", "fingerprint", "policies", "vary", "seed"} & set(first):
         assert again[key] == first[key]
     assert again.keys() == first.keys()
+
+
+def test_the_opening_tells_ties_trends_and_settings_without_a_change_as_they_are():
+    tied = said_of(made_up("order", {"a": [2], "b": [1], "c": [2]}))
+    assert tied.startswith("Welfare: highest alike with order a, c (2); last is b (1).")
+    peaked = said_of(made_up("capacity", {1: [3], 2: [9], 4: [5]}))
+    assert peaked.startswith("Welfare: from 3 at capacity 1 to 5 at 4, by way of 9 at 2.")
+    vary = {"variant": {"calm": {}, "shaken": {"change": "shuffle=1@settled"}}}
+    rows = cachegame.sweep("abilene", vary=vary, replications=1, **QUICK)
+    (of_time,) = (line for line in said_of(rows).splitlines() if line.startswith("Time to settle"))
+    assert "calm" not in of_time

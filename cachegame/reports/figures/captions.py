@@ -42,7 +42,7 @@ MEASURE_TITLES = {
     "final_cost": "Cost at the end (per unit time)",
     "congested_cost": "Congested cost (per unit time)",
     "cost_if_ignored": "Congested cost if ignored (per unit time)",
-    "cost_over_ignored": "Congested cost (over that of ignoring congestion)",
+    "cost_over_ignored": "Cost of seeing congestion, over ignoring it (ratio)",
     "peak_utilisation": "Peak utilisation (load / bandwidth)",
     "messages_after_change": "Messages after the last change",
     "outage_settling_time": "Time to settle in the outage (rounds)",

@@ -71,10 +71,11 @@ def scale_of(rows: Sequence[Row], option: str | None) -> Scale:
             return _of_numbers(f"Nodes ({families.pop()})", dict(sizes))
     places = {key: float(k) for k, key in enumerate(by_choice)}
     title, names = option_title(option), choice_names(rows, option)
-    timed = [name for name in names.values() if name != "none"]
+    longer = choice_names(rows, option, 40)
+    timed = [name for name in longer.values() if name != "none"]
     if timed and all(name.endswith("@settled") and name.count("@") == 1 for name in timed):
         title += ", once settled"
-        names = {key: name.removesuffix("@settled") for key, name in names.items()}
+        names = {key: name.removesuffix("@settled") for key, name in longer.items()}
     return Scale(title, places, names, "names", runs_down=len(places) > MOST_TICKS)
 
 
