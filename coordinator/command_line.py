@@ -84,7 +84,7 @@ def _flag(name: str, value: Any) -> list[str]:
 
 
 def _event(event: Mapping[str, Any]) -> str:
-    at, what = _text(event["at"]), next(name for name in event if name != "at")
+    at, what = _text(event["at"]), min(event.keys() - {"at", "duration"})
     if what not in ("nodes", "random"):
         return f"{what}={_text(event[what])}@{at}"
     target = as_words(event[what]) if what == "nodes" else f"random:{event[what]}"

@@ -20,7 +20,7 @@ from cachegame.reports.figures import captions, outcome_plot, style, time_plots
 from cachegame.reports.figures.sweep_plots import Plot, default_across
 from cachegame.studies import growth, summary
 from cachegame.studies.curves import MeanCurve
-from cachegame.studies.derived import comparable, completed
+from cachegame.studies.derived import comparable, completed, decided_by_play
 from cachegame.studies.ledger import read_curves, read_rows, read_study
 from cachegame.studies.rows import (
     GAME_MEASURES,
@@ -353,7 +353,7 @@ def read_sweep(folder: Path, rows: list[Row] | None = None) -> Sweep:
         for key in ("replication", *study["vary"]):
             if key not in row:
                 raise InputError(f"{folder / 'rows.jsonl'}: cell {row['cell']} has no {key!r}")
-    return Sweep(rows, study, read_curves(folder, rows, study), folder)
+    return Sweep(decided_by_play(rows), study, read_curves(folder, rows, study), folder)
 
 
 def write_tables(sweep: Sweep, folder: Path) -> None:

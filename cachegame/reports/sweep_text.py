@@ -10,7 +10,6 @@ from cachegame.reports.figures.captions import choice_names, percent
 from cachegame.reports.sweep_cautions import cautions
 from cachegame.reports.wording import with_interval
 from cachegame.studies import growth
-from cachegame.studies.derived import completed
 from cachegame.studies.rows import (
     GAME_MEASURES,
     YES_OR_NO,
@@ -192,7 +191,7 @@ def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]
         found.append(f"{plural(no_sink, 'run')} had no sink; the summary gives their means apart.")
     if failed := [row for row in rows if row["status"] == Status.FAILED]:
         found.append(f"{plural(len(failed), 'run')} failed, the first with: {failed[0]['error']}")
-    if games := {row["game_id"]: row for row in completed(rows, varied) if "game_id" in row}:
+    if games := {row["game_id"]: row for row in rows if "game_id" in row}:
         found.append(f"The analysis covers {plural(len(games), 'distinct game')}, settled or not.")
     if any(
         row.get("not_decided") or row.get("equilibrium_exists") is False for row in games.values()

@@ -22,8 +22,7 @@ _WITHOUT_A_CHANGE = dict.fromkeys(
 
 def completed(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
     """The rows with the derived columns added. A value that a row has is left as it is."""
-    decided = {row["cell"]: row for row in newly_decided(rows)}
-    rows = [decided.get(row["cell"], row) for row in rows] if decided else list(rows)
+    rows = list(rows)
     if any("unserved" in row for row in rows):
         rows = [_with(row, _WITHOUT_A_CHANGE) if _is_undisturbed(row) else row for row in rows]
     if any("cost_in_outage" in row for row in rows):
@@ -37,18 +36,17 @@ def comparable(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
     return [r | timeless if r["status"] == Status.FINISHED else r for r in completed(rows, varied)]
 
 
-def newly_decided(rows: Sequence[Row]) -> list[Row]:
-    """The rows whose analysis could not say that an equilibrium exists, though some run of the same
-    game reached one; each with that answer.
-    """
+def decided_by_play(rows: Sequence[Row]) -> list[Row]:
+    """Where an analysis could not say that an equilibrium exists, a run that reached one can."""
     undecided = [row for row in rows if row.get("equilibrium_exists", False) is None]
     shown = {row["game_id"] for row in undecided if _is_at_an_equilibrium(row)}
-    decided = []
-    for row in (row for row in undecided if row["game_id"] in shown):
+
+    def decided(row: Row) -> Row:
         still_open = [key for key in row["not_decided"].split() if key != "equilibrium_exists"]
         answer = {"equilibrium_exists": True, "equilibria_at_least": 1}
-        decided.append(row | answer | {"not_decided": " ".join(still_open) or None})
-    return decided
+        return row | answer | {"not_decided": " ".join(still_open) or None}
+
+    return [decided(row) if row.get("game_id") in shown else row for row in rows]
 
 
 def _is_at_an_equilibrium(row: Row) -> bool:

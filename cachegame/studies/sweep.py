@@ -23,7 +23,6 @@ from cachegame.coordinator.resolved_options import motives_in
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.uses import taken_by
 from cachegame.studies import game_answers
-from cachegame.studies.derived import newly_decided
 from cachegame.studies.ledger import SweepLedger, open_ledger
 from cachegame.studies.one_cell import Outcome, game_of, game_spelling, run_cell
 from cachegame.studies.rows import Row
@@ -35,7 +34,7 @@ _MOST_FIRST_RUNS = 10
 _OF_SIZE = {"network", "variant", "items", "demand", "extra_nodes"}
 
 
-class _Notes:
+class _NetworkNotes:
     """Shows each note about a game once, and names the network if there are several."""
 
     def __init__(self, study: Study) -> None:
@@ -50,7 +49,7 @@ class _Notes:
                 note(text)
 
 
-def _try_out(study: Study, notes: _Notes) -> int:
+def _try_out(study: Study, notes: _NetworkNotes) -> int:
     """Refuse a study none of whose settings makes a game, or that asks for an analysis in vain.
 
     Returns the first game's nodes times its items.
@@ -146,7 +145,7 @@ def run_study(
     is_kept: bool = True,
 ) -> list[Row]:
     """Run the cells that the folder lacks, or that failed before. Return all rows, in order."""
-    game_notes = _Notes(study)
+    game_notes = _NetworkNotes(study)
     is_tiny = (
         _try_out(study, game_notes) * len(study) <= TINY_SIZE and not _OF_SIZE & study.vary.keys()
     )
@@ -202,6 +201,4 @@ def run_study(
             # Such as that an option has no effect on any run, or on a policy that it names.
             if count == len(study) or " no effect on " in text:
                 note(text)
-        for row in newly_decided(list(ledger.rows.values())):
-            ledger.add(row, None)
         return [ledger.rows[number] for number in sorted(ledger.rows)]

@@ -15,6 +15,7 @@ from cachegame.cli.terminal import as_text
 from cachegame.reports import repeating
 from cachegame.reports.answers.study import describe_sweep
 from cachegame.reports.finished_sweep import Sweep
+from cachegame.studies.derived import decided_by_play
 
 QUICK = {"serial": True, "no_bound": True}
 ALONE = {"engine": "sim", "no_bound": True}
@@ -91,12 +92,21 @@ def test_a_run_that_reaches_an_equilibrium_decides_that_one_exists():
         rows = made_up("order", {"random": [1], "synchronous": [1]})
         rows[0] |= unknown | {"game_id": "g", **run}
         rows[1] |= unknown | {"game_id": "g", "status": "cycle", "beta": 2}
-        table = rows.table()
-        return table["equilibrium_exists"], table["not_decided"]
+        rows = decided_by_play(rows)
+        return [row["equilibrium_exists"] for row in rows], [row["not_decided"] for row in rows]
 
     assert answer(beta=1) == ([True, True], ["optimum", "optimum"])
     for of_another_kind in ({"beta": 1.2}, {"beta": 1, "congested_cost": 5}):
         assert answer(**of_another_kind)[0] == [None, None]
+
+
+@pytest.mark.usefixtures("fewer_plots")
+def test_a_sweep_whose_analysis_had_no_time_still_knows_of_its_runs_equilibria(tmp_path):
+    game = {"items": 20, "servers": 8, "order": "random", "exact": True, "time_limit": 1e-9}
+    rows = cachegame.sweep("ring:30", replications=1, out=tmp_path, **game, **QUICK)
+    assert json.loads((tmp_path / "rows.jsonl").read_text())["equilibrium_exists"] is None
+    assert (rows[0]["status"], rows[0]["equilibrium_exists"]) == ("sink", True)
+    assert cachegame.read(tmp_path) == rows
 
 
 def test_the_notes_on_every_network_are_shown_once(write, caplog):
