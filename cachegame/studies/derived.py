@@ -42,11 +42,13 @@ def decided_by_play(rows: Sequence[Row]) -> list[Row]:
     shown = {row["game_id"] for row in undecided if _is_at_an_equilibrium(row)}
 
     def decided(row: Row) -> Row:
+        if row.get("game_id") not in shown or row["equilibrium_exists"] is not None:
+            return row
         still_open = [key for key in row["not_decided"].split() if key != "equilibrium_exists"]
         answer = {"equilibrium_exists": True, "equilibria_at_least": 1}
         return row | answer | {"not_decided": " ".join(still_open) or None}
 
-    return [decided(row) if row.get("game_id") in shown else row for row in rows]
+    return list(map(decided, rows))
 
 
 def _is_at_an_equilibrium(row: Row) -> bool:
