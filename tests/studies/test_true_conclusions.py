@@ -126,6 +126,14 @@ def test_an_order_that_gives_one_turn_a_call_is_waited_for():
 
     game = {"items": 20, "demand": "zipf:0.8", **ALONE}
     assert cachegame.run("tree:127", order=one_by_one, **game).status == "sink"
+    uncertain = cachegame.run("geant", order=one_by_one, patience=10, **game)
+    assert uncertain.status == "sink" and uncertain.rounds > 50
+
+    def one_move_a_round(view):
+        return [node for node in view.nodes if node not in view.gains] + list(view.gains)[:1]
+
+    from_full = {"start": "random", "patience": 2, **game}
+    assert cachegame.run("tree:31", order=one_move_a_round, **from_full).status == "sink"
     assert cachegame.run("tree:7", order=lambda view: view.nodes[:1], **game).status == "unsettled"
 
 

@@ -75,6 +75,4 @@ byId("play").addEventListener("click", togglePlay);
 byId("back").addEventListener("click", () => goTo(Number(slider.value) - 1));
 byId("forward").addEventListener("click", () => goTo(Number(slider.value) + 1));
 addEventListener("resize", draw);
-// After Back, a browser may put the controls as they were, without any event of theirs.
-addEventListener("pageshow", () => setTimeout(show));
 draw();

@@ -27,6 +27,7 @@ from cachegame.topologies.options.changes import SETTLED, Fault, faults_in
 DRAWN_LINKS, DRAWN_ROUTES, DRAWN_MOVES = 1500, 100_000, 100_000
 SAMPLED_MOVES = 1000
 
+# Without autocomplete="off", Back would restore the controls but not the picture that they set.
 _PLAYER = """<div class="player"><button id="play" type="button">Play</button>
 <button id="back" type="button" aria-label="One step back">&#9664;</button>
 <button id="forward" type="button" aria-label="One step on">&#9654;</button>
