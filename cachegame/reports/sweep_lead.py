@@ -9,7 +9,7 @@ from cachegame.base.errors import listing
 from cachegame.reports.figures.captions import choice_names, measure_title, words
 from cachegame.reports.wording import with_interval
 from cachegame.studies import summary
-from cachegame.studies.rows import Row, group_of, grouped, label, setting_key
+from cachegame.studies.rows import LEFT_OUT, Row, group_of, grouped, label, setting_key
 
 MOST_FIGURES = 3
 _MORE_IS_BETTER = (
@@ -66,7 +66,11 @@ def _finding(rows: Sequence[Row], varied: Sequence[str], measure: str) -> str | 
     if not (lines := summary.pick(listed, measure)):
         return None
     title = measure_title(measure).partition(" (")[0]
-    said = _Contest(rows, varied, measure, lines).in_words() if len(lines) > 1 else _mean(lines[0])
+    contest = _Contest(rows, varied, measure, lines) if len(lines) > 1 else None
+    if contest and contest.differs_in_unserved():
+        shares = _finding(rows, varied, LEFT_OUT[measure][0]) or ""
+        return f"{shares} {title} leaves out unserved requests, so it cannot be compared.".strip()
+    said = contest.in_words() if contest else _mean(lines[0])
     if said is None:
         return None
     lacks_a_setting = len(lines) < len(grouped(rows, varied))
@@ -100,6 +104,10 @@ class _Contest:
         others = [option for option in varied if option != self.option]
         self.rankings = [found for found in grouped(ranked, others).values() if len(found) > 1]
         self._differences_from = functools.cache(self._differences)
+
+    def differs_in_unserved(self) -> bool:
+        """Then the choice that serves the fewest requests would seem the cheapest."""
+        return any(len({line.get("unserved") for line in ranking}) > 1 for ranking in self.rankings)
 
     def in_words(self) -> str | None:
         option = words(self.option)

@@ -289,3 +289,11 @@ def test_the_opening_tells_ties_trends_and_settings_without_a_change_as_they_are
     rows = cachegame.sweep("abilene", vary=vary, replications=1, **QUICK)
     (of_time,) = (line for line in said_of(rows).splitlines() if line.startswith("Time to settle"))
     assert "calm" not in of_time
+
+
+def test_costs_that_leave_out_different_shares_of_the_requests_are_not_ranked():
+    vary = {"cut": ["none", "each@5+3"]}
+    rows = cachegame.sweep("line:4", vary=vary, servers=["0"], replications=1, **QUICK)
+    first = said_of(rows).splitlines()[0]
+    assert first.startswith("Unserved in the outage: highest with cut 0,1@5+3")
+    assert first.endswith("so it cannot be compared.")
