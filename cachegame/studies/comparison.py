@@ -67,10 +67,8 @@ def policy_row(game: Game, run: RunOptions, options: CompareOptions) -> Row:
     policy = policy_of(entry)
     use = "compare" if policy.kind in _PLAYED else "replay"
     require_compatible(game, run, use)
-    if use == "replay" and (ignored := ignored_by(use, vars(run))):
-        note_no_effect(
-            map(flag_for, ignored), "only the selfish nodes play the game", on=policy.name
-        )
+    if use == "replay":
+        _note_options_that_miss([policy.name], run)
     comparison = Scorer(game, run, options, silent)
     (row,) = comparison.rows([policy], with_bound=not run.no_bound)
     kept = ("policy", "status", *METRICS, "efficiency", "caveat", "hits_by_node")
@@ -112,11 +110,7 @@ def compare_policies(
     _note_idle_options(game, options, policies)
     _note_long_memory(plan, policies)
     rows = comparison.rows(policies, with_bound=True)
-    replayed = [row["policy"] for row in rows if row["status"] == "replayed"]
-    if replayed and (ignored := ignored_by("replay", vars(run))):
-        note_no_effect(
-            map(flag_for, ignored), "only the selfish nodes play the game", on=listing(replayed, 20)
-        )
+    _note_options_that_miss([row["policy"] for row in rows if row["status"] == "replayed"], run)
     for caveat, remedy in REMEDIES.items():
         if names := [row["policy"] for row in rows if row["caveat"] == caveat]:
             note(f"{listing(names)}: {remedy}")
@@ -152,6 +146,12 @@ def _note_long_memory(plan: ReplayPlan, policies: list[Policy]) -> None:
             f"{listing(learners)}: the default memory of {plan.memory:,.0f} requests grows with "
             f"the replay, and the demand changes within {pace:,}; a shorter --memory may gain more"
         )
+
+
+def _note_options_that_miss(policies: list[str], run: RunOptions) -> None:
+    if policies and (ignored := ignored_by("replay", vars(run))):
+        why = "only the selfish nodes play the game"
+        note_no_effect(map(flag_for, ignored), why, on=listing(policies, 20))
 
 
 def _note_idle_options(game: Game, options: CompareOptions, policies: list[Policy]) -> None:

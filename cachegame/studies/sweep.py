@@ -56,8 +56,10 @@ def _try_out(study: Study, notes: _NetworkNotes) -> int:
     """
     cells, errors = list(islice(study.cells(), len(study.settings()))), list[InputError]()
     for cell in cells if study.analysis else ():
-        for name in motives_in(cell.options).keys() - taken_by("analyze"):
-            raise InputError(f"{name}: cannot go with an analysis; see docs/compatibility.md")
+        if refused := motives_in(cell.options).keys() - taken_by("analyze"):
+            raise InputError(
+                f"{min(refused)}: cannot go with an analysis; see docs/compatibility.md"
+            )
     for cell in cells:
         try:
             with collecting_notes() as said:
