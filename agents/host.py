@@ -62,7 +62,7 @@ class Host:
         self.number, part, settings, self.faults_passed = installation
         self.settings, self.agent = settings, new_agent(part, settings.motives, settings.conduct)
         function = settings.motives.function
-        self.asker = function and Asker(function, part.labels, settings.seed, minds)
+        self.asker = function and Asker(function, part, settings.seed, minds)
         self.fault_times = [*faults.fault_times(settings.outages), np.inf]
         self.net = Transport(
             settings.conditions(),
@@ -75,6 +75,7 @@ class Host:
         agent = self.agent
         self.header, self.conditions = plain(agent.header), plain(self.net.conditions)
         firsts = agent.routes["first_listener"]
+        firsts = firsts + agent.first_outflow if settings.conduct.tells_flows else firsts
         fan_out = firsts[agent.nodes["end_route"]] - firsts[agent.nodes["first_route"]]
         self.conditions["margin"] = int(fan_out.max()) + len(agent.candidates) + 8
         self.exporting_share = agent.nodes["may_export"].mean()
@@ -119,7 +120,7 @@ class Host:
                     self.conditions["clock"] = network_clock
                     self._pass_fault(time)
             case commands.Retell():
-                if self.settings.tells_flows or self.agent.routes["held"].any():
+                if self.settings.conduct.tells_flows or self.agent.routes["held"].any():
                     self._run(transport.refresh, self.net.partition, True, 0.0)
                     self._send_outbox()
             case commands.Begin():

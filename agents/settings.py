@@ -33,11 +33,6 @@ class Settings:
     keys: tuple[int, int]  # of the timers' draws and of the links', from the seed
 
     @property
-    def tells_flows(self) -> bool:
-        """Must nodes tell their next hops what they pass on? See `flows`."""
-        return self.motives.altruism is not None
-
-    @property
     def waiting_latency(self) -> float:
         """The least that a message takes while turns wait for it.
 
@@ -49,7 +44,7 @@ class Settings:
     @property
     def is_orderless(self) -> bool:
         """Does a single move cause the same messages in whatever order they are handled?"""
-        return not (self.delay or self.loss or self.duplicate or self.tells_flows)
+        return not (self.delay or self.loss or self.duplicate or self.conduct.tells_flows)
 
     def conditions(self) -> Array:
         """The same as one record, which compiled code can read."""

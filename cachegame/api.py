@@ -133,6 +133,7 @@ def analyze(
     exact: bool = False,
     dynamics: bool = False,
     remedies: bool = False,
+    coalitions: bool = False,
     time_limit: float = 20,
     out: Location | None = None,
     progress: Progress | None = None,
@@ -141,8 +142,9 @@ def analyze(
     """Properties, guarantees and the optimum of a game.
 
     `exact` adds the equilibria, with the worst and the best, `dynamics` where play can end and how
-    likely that is, and `remedies` what makes this game settle. The theory is Ma, Yeh and Huang's,
-    "Selfish Caching Games on Directed Graphs", as corrected in docs/model.md.
+    likely that is, `remedies` what makes this game settle, and `coalitions` whether its providers
+    would cooperate. The theory is Ma, Yeh and Huang's, "Selfish Caching Games on Directed Graphs",
+    as corrected in docs/model.md.
 
     `time_limit` is in seconds, for the SAT solver, for each solve of an integer programme, and for
     all the remedies together. `out` is a folder for the document and the picture of a small state
@@ -154,7 +156,8 @@ def analyze(
     """
     with located("time_limit"):
         seconds = values.positive(time_limit)
-    questions = Questions(exact, dynamics, remedies, seconds, None if out is None else str(out))
+    folder = None if out is None else str(out)
+    questions = Questions(seconds, exact, dynamics, remedies, coalitions, folder)
     game, given = _game_and_run(game, options)
     with keeping_inputs(game, given):
         if out is not None:

@@ -1,6 +1,6 @@
 """Holding a command's game and options against the tables in `uses`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from cachegame.agents.node.motives import Motives
 from cachegame.base.declaring import flag_for, option_names
@@ -30,9 +30,14 @@ def holds(method: str, game: Game, motives: Motives) -> bool:
     return _of_the_game(game, motives) <= set(METHODS[method])
 
 
-def require_compatible(game: Game, options: RunOptions, *uses: str) -> None:
-    """Refuse what one of the uses cannot take, and features that clash."""
-    features = _features(game, options)
+def require_compatible(
+    game: Game, options: RunOptions, *uses: str, motives: Motives | None = None
+) -> None:
+    """Refuse what one of the uses cannot take, and features that clash.
+
+    `motives` are given for a game that a change has led to.
+    """
+    features = _features(game, options, motives or motives_of(game, options))
     for use in (USES[name] for name in uses):
         for feature in sorted(features - {*use.takes, *use.ignores}):
             raise InputError(f"{feature}: cannot go with {use.words}; see docs/compatibility.md")
@@ -43,10 +48,11 @@ def require_compatible(game: Game, options: RunOptions, *uses: str) -> None:
 
 
 def note_what_is_idle(
-    games: Collection[Game], options: RunOptions, *uses: str, given: Collection[str] = ()
+    games: Sequence[Game], options: RunOptions, *uses: str, given: Collection[str] = ()
 ) -> None:
     """Name the options without effect: in any of a run's games, or in these uses if `given`."""
-    features, taken = set().union(*(_features(game, options) for game in games)), taken_by(*uses)
+    motives, taken = motives_of(games[0], options), taken_by(*uses)
+    features = set().union(*(_features(game, options, motives) for game in games))
     if ignored := [name for name in option_names(RunOptions) if name in {*given} - taken]:
         note_no_effect(map(flag_for, ignored), f"{USES[uses[0]].words} has no use for that")
     present = features | _circumstances(options)
@@ -61,10 +67,10 @@ def _of_the_game(game: Game, motives: Motives) -> set[str]:
     return {name for name, is_so in variants.items() if is_so} | motives.stated.keys()
 
 
-def _features(game: Game, options: RunOptions) -> set[str]:
+def _features(game: Game, options: RunOptions, motives: Motives) -> set[str]:
     usual = vars(RunOptions(response=default_response(game)))
     found = {name for name, value in vars(options).items() if value not in (usual[name], [], None)}
-    found = found - set(MOTIVES) | _of_the_game(game, motives_of(game, options))
+    found = found - set(MOTIVES) | _of_the_game(game, motives)
     if callable(options.response):
         found.add(OWN_RESPONSE)
     if isinstance(options.latency, str) and mean_latency(options.latency):

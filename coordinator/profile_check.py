@@ -6,14 +6,17 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
+from cachegame.base.declaring import Options
 from cachegame.base.errors import InputError, located, note
 from cachegame.base.values import path
 from cachegame.coordinator.compatibility import require_compatible
 from cachegame.coordinator.resolved_options import motives_of, run_options
 from cachegame.coordinator.results.result import Result, read_result
+from cachegame.coordinator.results.tables import owner_of_each
 from cachegame.coordinator.run_options import MOTIVES, RESPONSE_NAMES, RunOptions
 from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.congested import assess_congested
+from cachegame.coordinator.welfare.statistics import storage_costs
 from cachegame.topologies.building.later_items import as_run
 from cachegame.topologies.congestion import overloaded_count, utilisation
 from cachegame.topologies.game import Game, Heading
@@ -43,6 +46,8 @@ class Check(Heading):
     total_payment: float | None
     payments_are_exact: bool
     welfare: float
+    storage_cost: NotRequired[float]
+    net_welfare: NotRequired[float]
     beta: float | None
     deviations: list[Deviation]
     congestion: NotRequired[dict[str, float]]
@@ -53,15 +58,16 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
 
     A result is checked under the response and the motives that it was run with.
     """
-    stored: Any = {}
+    stored: Options = {}
+    named: Mapping[Any, Any]
+    is_file = not isinstance(profile, Mapping | Result)
     if isinstance(profile, Result):
         game = as_run(game, {"options": profile.options, "fingerprint": profile.fingerprint})
         named, game = profile._profile_for(game), _at_the_end(game, profile)
-        holdings, stored = checked_holdings(game, named), profile.options
+        stored = _as_it_ended(vars(profile) | {"phases": profile.phases})
     elif isinstance(profile, Mapping) and not is_document(profile):
-        holdings = checked_holdings(game, profile)
+        named = profile
     else:
-        is_file = not isinstance(profile, Mapping)
         document = read_profile_file(Path(path(profile))) if is_file else profile_document(profile)
         game = as_run(game, document)
         has_fingerprint = is_game_of(document, game) is not None
@@ -69,20 +75,20 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
             if not is_file:
                 raise InputError("a run with changes needs its games; give its result or folder")
             game = _at_the_end(game, read_result(path(profile)))
-        with located(profile) if is_file else nullcontext():
-            holdings = checked_holdings(game, document["profile"])
-        stored = document.get("options")
+        named, stored = document["profile"], _as_it_ended(document)
         built_with = document.get("game_options", game.origin.options)
         is_same_source = document.get("source") == game.origin.source
         if not has_fingerprint and is_same_source and built_with != game.origin.options:
             note(f"that result's game had options {built_with}, not {game.origin.options}")
-    chosen = {name: stored.get(name) for name in JUDGED_UNDER} if isinstance(stored, dict) else {}
+    chosen = {name: stored.get(name) for name in JUDGED_UNDER}
     if chosen.get("response") not in RESPONSE_NAMES:  # a function is only named
         chosen.pop("response", None)
     options = run_options(game, chosen | {k: v for k, v in given.items() if v is not None})
     options = RunOptions(**{name: getattr(options, name) for name in JUDGED_UNDER})
     require_compatible(game, options, "check")
     motives = motives_of(game, options)
+    with located(profile) if is_file else nullcontext():
+        holdings = checked_holdings(game, named, keeps_unused=motives.storage_price is not None)
     assessment = (assess_congested if game.is_congested else assess)(game, holdings, motives)
     certificate = assessment.certificate(motives)
     gains, (more, beta, payments, is_exact) = assessment.statistics.gains, certificate
@@ -101,6 +107,9 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
             for n in deviators
         ],
     }
+    if options.storage_price is not None:
+        found["storage_cost"] = float(storage_costs(game, holdings, motives).sum())
+        found["net_welfare"] = found["welfare"] - found["storage_cost"]
     if game.is_congested:
         load = assessment.statistics.link_load
         found["congestion"] = {
@@ -109,6 +118,20 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
             "overloaded_links": overloaded_count(game.network, load),
         }
     return found
+
+
+def _as_it_ended(result: Mapping[str, Any]) -> Options:
+    """Its options with the last phase's price, and the owners that it had, whatever named them."""
+    options, phases, providers = map(result.get, ("options", "phases", "providers"))
+    options = dict(options) if isinstance(options, dict) else {}
+    try:
+        if phases and "storage_price" in phases[-1]:
+            options["storage_price"] = phases[-1]["storage_price"]
+        return options | ({"providers": owner_of_each(providers)} if providers else {})
+    except (TypeError, LookupError, AttributeError):
+        raise InputError(
+            "that result's phases or providers are not as cachegame wrote them"
+        ) from None
 
 
 def _at_the_end(game: Game, result: Result) -> Game:

@@ -1,5 +1,6 @@
 """What a run's options come to for one game: its scenario's own, defaults, and values by node."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +12,13 @@ from cachegame.base.declaring import BY_NAME, Options, checked
 from cachegame.base.errors import located, note
 from cachegame.coordinator.run_options import MOTIVES, RunOptions, checked_run_table
 from cachegame.topologies.building.catalogue import values_by_node
+from cachegame.topologies.building.ownership import providers_of
 from cachegame.topologies.building.sources import overridden
+from cachegame.topologies.building.timeline import Stage
 from cachegame.topologies.game import Game
 
 RULE_ROUNDS = 100
+_RESOLVERS = {"providers": providers_of}  # for the motives that are no amounts
 
 
 def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOptions:
@@ -44,15 +48,21 @@ def speeds_of(game: Game, options: RunOptions) -> Array:
 
 
 def motives_of(game: Game, options: RunOptions) -> Motives:
-    """A motive is in force if it is not 0 for some node."""
+    """An amount is in force if it is not 0 for some node."""
     resolved: Options = {}
     for name, given in motives_in(vars(options)).items():
         with located(name):
-            value = by_node(game, given, 0.0) if name in BY_NAME else given
-        if np.any(value):
-            resolved[name] = value
+            if name in _RESOLVERS:
+                resolved[name] = _RESOLVERS[name](game, given)
+            elif np.any(amount := by_node(game, given, 0.0) if name in BY_NAME else given):
+                resolved[name] = amount
     given = {name: getattr(options, name) for name in resolved}
     return Motives(response=options.response, rule=options.rule, stated=given, **resolved)
+
+
+def motives_at(stage: Stage, first: Game, options: RunOptions) -> Motives:
+    """Nodes are named, and divided into regions, in a run's first game. Only the price changes."""
+    return motives_of(first, dataclasses.replace(options, storage_price=stage.storage_price))
 
 
 def motives_in(options: Mapping[str, Any]) -> Options:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cachegame.agents.host import TooNarrow
+from cachegame.agents.node.motives import Motives
 from cachegame.base.errors import located, quiet
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress, silent
@@ -103,7 +104,7 @@ class _Run:
             judge = Judge(options, interrupts, workers_for, self.progress)
             has_phases = len(self.timeline.foreseen) > 1
             judged = [judge.judge(phase, is_one_of_several=has_phases) for phase in phases]
-            result = result_of(judged, options, self.start, surroundings, ignoring)
+            result = result_of(judged, options, self.start, surroundings, ignoring, workers_for)
             game = phases[-1].stage.game
             if not game.is_congested:
                 game = judged[-1].last.game  # the same, with any items that a change has stranded
@@ -111,7 +112,7 @@ class _Run:
                 result = self._with_oscillation(result, judged[-1], game, workers_for(game))
             self.laps.end("certify")
             if not (interrupts.is_interrupted or options.no_bound or game.is_congested):
-                result = self._with_bound(result, game, workers_for(game))
+                result = self._with_bound(result, game, phases[-1].motives, workers_for(game))
                 self.laps.end("bound")
             if interrupts.is_interrupted:
                 status, reason = Status.INTERRUPTED.value, interrupts.reason
@@ -200,11 +201,12 @@ class _Run:
             return None
         return result.cost["after"] if result.status == Status.SINK else None
 
-    def _with_bound(self, result: Result, game: Game, workers: Workers) -> Result:
+    def _with_bound(self, result: Result, game: Game, motives: Motives, workers: Workers) -> Result:
         self.progress("computing the upper bound")
+        achieved = result.welfare - (result.storage_cost or 0.0)
         try:
             with signals.raising():
-                bound = upper_bound(game, result.welfare, workers, self.progress)
+                bound = upper_bound(game, motives, achieved, workers, self.progress)
         except KeyboardInterrupt as interrupt:
             self.interrupts.signal_number = getattr(interrupt, "signal_number", signal.SIGINT)
             return result
@@ -212,7 +214,7 @@ class _Run:
             result,
             upper_bound=bound.value,
             bound_method=bound.method,
-            efficiency=efficiency(result.welfare, bound.value),
+            efficiency=efficiency(achieved, bound.value),
         )
 
 

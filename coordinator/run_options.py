@@ -9,7 +9,7 @@ from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option, option_names, unknown_option
 from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path
-from cachegame.topologies.options import changes, given_data
+from cachegame.topologies.options import changes, given_data, node_options
 from cachegame.topologies.options.game_options import GameOptions
 
 # How an order gives its turns: at set times in each round, or by looking at the nodes' gains.
@@ -123,6 +123,20 @@ class RunOptions:
         _for_each_node(values.probability()),
         "T",
         "Count this share of the others' gains (0 to 1), or by node: default=0,A=1.",
+        is_motive=True,
+    )
+    providers: Any = option(
+        None,
+        node_options.providers,
+        "SPEC",
+        "Who owns each node: a count of regions, a node attribute, a table, or default=X,A=Y.",
+        is_motive=True,
+    )
+    storage_price: Any = option(
+        None,
+        node_options.storage_price,
+        "P",
+        "What a node pays for each unit of size that it holds, or by node: default=1,A=0.",
         is_motive=True,
     )
     threshold: float = option(

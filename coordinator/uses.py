@@ -19,6 +19,7 @@ VARIANTS = (REACH, CONGESTION, UNEQUAL, OWN_RESPONSE, BY_COST)
 FEATURES = (*VARIANTS, *option_names(RunOptions))
 
 _WANTS = ("altruism", "threshold")
+_ANALYSED = (*_WANTS, "providers", "storage_price")
 _RESPONSES = ("response", OWN_RESPONSE)
 _PLAY = (
     *("start", "order", "sequence", "speed", "timer", "no_wait", "inertia"),
@@ -40,11 +41,16 @@ _NOT_PLAYED = (CONGESTION, *_CHANGES, *_MACHINES, "no_bound")
 USES = {
     "run": Use("a run", FEATURES),
     "check": Use("a check", (*_ANY_GAME, CONGESTION, *MOTIVES, *_RESPONSES)),
-    "analyze": Use("this analysis", (*_ANY_GAME, *_WANTS), (*_RESPONSES, *_PLAY, *_NOT_PLAYED)),
+    "analyze": Use("this analysis", (*_ANY_GAME, *_ANALYSED), (*_RESPONSES, *_PLAY, *_NOT_PLAYED)),
     "dynamics": Use(
         "the state graph, which needs a built-in response",
-        (*_ANY_GAME, *_WANTS, "response", "start"),
+        (*_ANY_GAME, *_WANTS, "storage_price", "response", "start"),
         (*_PLAY, *_NOT_PLAYED),
+    ),
+    "coalitions": Use(
+        "the values of coalitions",
+        (UNEQUAL, "seed", "providers", "storage_price"),
+        (*_RESPONSES, *_PLAY, *_NOT_PLAYED),
     ),
     "remedies": Use("the remedies", (*_ANY_GAME, *_WANTS, *_RESPONSES, *_PLAY), _NOT_PLAYED),
     "compare": Use(
@@ -59,16 +65,12 @@ USES = {
 }
 # For each method, the variants of the game and the motives under which it holds.
 METHODS = {
-    "elimination": (REACH,),  # and all that follows from it: the SAT solver, the programme
-    "acyclic dependence": (
-        REACH,
-        UNEQUAL,
-        CONGESTION,
-        "threshold",
-    ),  # at given prices, it makes a sink certain
-    "exhaustive search": (REACH, UNEQUAL, *_WANTS),
+    "elimination": (REACH, "storage_price"),  # and so the SAT solver, and the programme
+    # With congestion, it makes a sink certain at given prices.
+    "acyclic dependence": (REACH, UNEQUAL, CONGESTION, "storage_price", "threshold"),
+    "exhaustive search": (REACH, UNEQUAL, *_ANALYSED),
     "the paper's results": (UNEQUAL,),
-    "narrowing": (UNEQUAL, CONGESTION, "threshold"),
+    "narrowing": (UNEQUAL, CONGESTION, "storage_price", "threshold"),
 }
 
 
@@ -92,6 +94,7 @@ FIXED_COSTS = "fixed costs"  # no phase has congestion
 # The first of each pair cannot go with the second.
 CLASHES = {
     ("altruism", REACH): "a node does not hear who fetches from it off their paths",
+    ("providers", REACH): "a node does not hear who fetches from it off their paths",
     ("rule", OWN_RESPONSE): "a node obeys one or the other, not both",
     ("rule", CONGESTION): "prices are set whenever play settles, and under a rule it never does",
     ("rule", "an order by gains"): "under a rule no node has a move in mind",

@@ -7,7 +7,6 @@ from cachegame.agents.node.user_functions import two_answers
 from cachegame.base.errors import RunError, listing
 from cachegame.base.progress import Progress
 from cachegame.coordinator.interrupts import Interrupts
-from cachegame.coordinator.resolved_options import motives_of
 from cachegame.coordinator.results.played import JudgedPhase, PlayedPhase
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Halt, Status
@@ -33,7 +32,7 @@ class Judge:
     def judge(self, phase: PlayedPhase, *, is_one_of_several: bool) -> JudgedPhase:
         """A sink that the certificate contradicts is an error, and never a result."""
         game, profile, ending = phase.stage.game, phase.history.profile(), phase.ending
-        motives = motives_of(game, self.options)
+        motives = phase.motives
         if callable(motives.response) and (phase.stage.happened or game.reach):
             game = with_stranded_items(game, phase.first)  # the response was shown those too
         if game.is_congested:

@@ -12,6 +12,7 @@ import analysis_trials
 import change_trials
 import click
 import congestion_trials
+import provider_trials
 import reach_trials
 import settling_trials
 import trials
@@ -32,6 +33,9 @@ KINDS = {
     "congestion": (congestion_trials.congestion_trial, 1000),
     "reach": (reach_trials.reach_trial, 2000),
     "reach-analysis": (reach_trials.analysis_trial, 500),
+    "providers": (provider_trials.play_trial, 2000),
+    "price-analysis": (provider_trials.price_trial, 500),
+    "coalitions": (provider_trials.coalition_trial, 500),
     "kills": (trials.kill_trial, 20),
     "real-time": (trials.real_time_trial, 20),
 }

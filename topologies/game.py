@@ -41,6 +41,10 @@ class Origin:
         """The seed of the play. It built the game too, unless there is a `game_seed`."""
         return int(self.options.get("seed", 0))
 
+    @property
+    def game_seed(self) -> int:
+        return int(self.options.get("game_seed", self.seed))
+
 
 class Heading(TypedDict):
     """The keys that open every document about a game."""
@@ -235,6 +239,12 @@ class Game:
     @cached_property
     def equal_sizes(self) -> bool:
         return bool((self.units.size == 1).all())
+
+    @property
+    def unit_size(self) -> float:
+        """The size that one of the `units` stands for."""
+        largest = self.sizes.argmax()
+        return float(self.sizes[largest] / self.units.size[largest])
 
     @cached_property
     def can_cache(self) -> Array:

@@ -1,6 +1,6 @@
 """Nodes and directed links, as arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -35,6 +35,7 @@ class Network:
     traffic: Array | None = None  # what each node sends, where the source says
     passive: tuple[int, ...] = ()  # nodes that neither request nor cache, whatever the options
     bandwidth: Array | None = None  # by link; None unless the game has congestion
+    attributes: Mapping[str, Mapping[str, Any]] | None = None  # by name, as the source has them
 
     def __len__(self) -> int:
         return self.names if isinstance(self.names, int) else len(self.names)

@@ -18,10 +18,15 @@ from cachegame.topologies.routes import leads
 
 RESULT_FORMAT = "cachegame.result/1"
 ANALYSIS_FORMAT = "cachegame.analysis/1"
+# The best placement of an analysis, with the keys of a result that say which game it is of.
+PLACEMENT_FORMAT, PLACEMENT_FILE = "cachegame.placement/1", "optimum.json"
 
 
-def checked_holdings(game: Game, profile: Any) -> Holdings:
-    """Check a mapping of node ids to item ids. A node that is left out holds nothing."""
+def checked_holdings(game: Game, profile: Any, *, keeps_unused: bool = False) -> Holdings:
+    """Check a mapping of node ids to item ids. A node that is left out holds nothing.
+
+    Copies that no request passes are dropped, unless it `keeps_unused` ones, as for their price.
+    """
     if not isinstance(profile, Mapping):
         raise InputError(f"profile: must map nodes to lists of items, not {quote(profile)}")
     size, pairs = game.units.size.tolist(), []
@@ -40,7 +45,7 @@ def checked_holdings(game: Game, profile: Any) -> Holdings:
                 )
             pairs += [node * len(size) + item for item in items]
     holdings = Holdings(np.unique(np.array(pairs, np.int64)), len(size))
-    if game.reach:  # a copy can serve requests that do not pass it
+    if keeps_unused or game.reach:  # with a reach, a copy can serve requests that do not pass it
         return holdings
     is_passed = game.requests.passes(*holdings.pairs())
     if unused := len(pairs) - int(np.count_nonzero(is_passed)):
@@ -77,15 +82,27 @@ def profile_file(path: Path) -> Path:
     return analysis if analysis.is_file() and not result.exists() else result
 
 
-def _equilibrium_in(analysis: dict[str, Any]) -> dict[str, Any]:
-    found = analysis.get("best_equilibrium") or analysis.get("equilibrium_found")
-    if not isinstance(found, dict):
-        if analysis.get("equilibrium_exists") is False:
-            raise InputError("has no profile, for that game has no equilibrium")
-        raise InputError("has no equilibrium to take; `analyze --exact` looks for one")
+def placement_in(
+    analysis: Mapping[str, Any], profile: Any, motives: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A profile of an analysis, with what a result would say of its game and its options."""
     origin = {key: analysis.get(key) for key in ("source", "game_options", "fingerprint")}
-    # An analysis has its motives as keys of its own, where a result has them among its options.
-    return {**origin, **found, "options": {**analysis, "response": "exact"}}
+    return {**origin, "options": {**motives, "response": "exact"}, "profile": profile}
+
+
+def _profile_in(analysis: dict[str, Any]) -> Any:
+    """Its equilibrium; or, if none was asked for, its best placement."""
+    if isinstance(
+        found := analysis.get("best_equilibrium") or analysis.get("equilibrium_found"), dict
+    ):
+        return found.get("profile")
+    if "equilibrium_exists" not in analysis and "optimum_profile" in analysis:
+        note("took the best placement that the analysis found")
+        return analysis["optimum_profile"]
+    other = f"; its best placement is {PLACEMENT_FILE}" if "optimum_profile" in analysis else ""
+    if analysis.get("equilibrium_exists") is False:
+        raise InputError(f"has no profile, for that game has no equilibrium{other}")
+    raise InputError(f"has no equilibrium to take; `analyze --exact` looks for one{other}")
 
 
 def is_document(given: Mapping[Any, Any]) -> bool:
@@ -94,14 +111,14 @@ def is_document(given: Mapping[Any, Any]) -> bool:
 
 
 def profile_document(document: Any) -> dict[str, Any]:
-    """From a result, the equilibrium of an analysis, or `{"profile": {...}}`."""
+    """From a result, an analysis, its placement, or `{"profile": {...}}`."""
     if isinstance(document, Mapping):
         document = values.keyed(document)
         if document.get("format") == ANALYSIS_FORMAT:
-            document = _equilibrium_in(document)
+            document = placement_in(document, _profile_in(document), motives=document)
     if not isinstance(document, dict) or "profile" not in document:
         raise InputError('must be a result, or {"profile": {"NODE": ["ITEM", ...]}}')
-    if "format" in document:
+    if document.get("format", PLACEMENT_FORMAT) != PLACEMENT_FORMAT:
         files.require_format(document, RESULT_FORMAT)
     return document
 

@@ -74,12 +74,18 @@ def _goes_downstream(message: Record) -> bool:
 
 
 @inner
+def _link_of(agent: Agent, message: Record) -> int:
+    at, is_of_a_flow = message.origin, message.kind & FLOW
+    if _goes_downstream(message):
+        return agent.inflows[at].link if is_of_a_flow else agent.listeners[at].link
+    return agent.uplinks[agent.outflows[at].route if is_of_a_flow else at]
+
+
+@inner
 def _latency(agent: Agent, conditions: Record, message: Record) -> float:
     latency = conditions.latency
     if conditions.latency_per_cost > 0:
-        at = message.origin
-        link = agent.listeners[at].link if _goes_downstream(message) else agent.uplinks[at]
-        latency = conditions.latency_per_cost * agent.links[link].cost
+        latency = conditions.latency_per_cost * agent.links[_link_of(agent, message)].cost
     return max(latency, conditions.least_latency)
 
 
@@ -87,12 +93,15 @@ def _latency(agent: Agent, conditions: Record, message: Record) -> float:
 def _key(agent: Agent, conditions: Record, message: Record) -> np.uint64:
     """The key of the random draws for one sending of a message.
 
-    It depends on the sender, on which of the sender's routes or listeners the message is from, on
-    its version and on the time, and so not on how the nodes are divided among hosts.
+    It depends on the sender, on which of the sender's records the message is from, on its
+    version and on the time, and so not on how the nodes are divided among hosts.
     """
     state = agent.nodes[message.sender - agent.header[0].first_address]
     first, before = state.first_route, 0
-    if _goes_downstream(message):
+    if message.kind & FLOW:
+        first = agent.first_outflow[first]
+        first = agent.outflows[first].first_inflow if _goes_downstream(message) else first
+    elif _goes_downstream(message):
         first, before = agent.routes[first].first_listener, len(agent.routes)
     position = message.origin - first
     if len(agent.skipped):  # as if no item had been left out

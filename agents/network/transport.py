@@ -275,7 +275,7 @@ def _retell(
         is_due = is_news or is_cut(old_partition, address, other)
         if is_due and not is_cut(net.partition, address, other):
             protocol.tell(agent, node, route, listener)
-    if len(agent.outflows) and agent.outflows[number].listener >= 0:
+    if len(agent.outflows) and agent.uplinks[number] >= 0:
         other = agent.links[agent.uplinks[number]].address
         is_due = is_new or is_cut(old_partition, address, other)
         if is_due and not is_cut(net.partition, address, other):

@@ -1,8 +1,10 @@
-"""What an altruist must know: the rate of others' requests that reach it.
+"""What a node must know if it counts others' gains: the rate of their requests that reach it.
 
-On each route a node tells its next hop the total rate that it passes on: 0 if it holds the item,
-else its own rate plus what its listeners pass to it. It says nothing until it has heard from every
-listener, so the first word of all costs one message a route. A server needs no telling.
+A *flow* is the requests of some nodes along one route: those of everyone, which altruists count, or
+those of one provider that has a cache farther up. For each flow a node tells its next hop the rate
+that it passes on: 0 if it holds the item, else its own part plus what its listeners pass to it. It
+says nothing until it has heard from all of those, so the first word of all costs one message a
+flow. A server needs no telling.
 """
 
 import numpy as np
@@ -12,19 +14,33 @@ from cachegame.base.compiled import Record, inner
 
 
 @inner
-def _arriving(agent: Agent, number: int) -> float:
-    first = agent.routes[number].first_listener
-    return agent.inflows[first].subtotal if first < agent.routes[number + 1].first_listener else 0.0
+def of_route(agent: Agent, route: int) -> range:
+    """The numbers of its outflows."""
+    if len(agent.outflows) == 0:
+        return range(0)
+    return range(np.int64(agent.first_outflow[route]), np.int64(agent.first_outflow[route + 1]))
 
 
 @inner
-def tell(agent: Agent, node: int, number: int) -> None:
+def _arriving(agent: Agent, flow: int) -> float:
+    first = agent.outflows[flow].first_inflow
+    return agent.inflows[first].subtotal if first < agent.outflows[flow + 1].first_inflow else 0.0
+
+
+@inner
+def tell_all(agent: Agent, node: int, route: int) -> None:
+    for flow in of_route(agent, route):
+        _tell(agent, node, flow)
+
+
+@inner
+def _tell(agent: Agent, node: int, flow: int) -> None:
     """Tell the next hop, if there is news."""
-    if len(agent.outflows) == 0:
+    header, outflow = agent.header[0], agent.outflows[flow]
+    if outflow.target < 0 or outflow.unheard > 0:
         return
-    header, outflow = agent.header[0], agent.outflows[number]
-    passing = 0.0 if agent.routes[number].held else outflow.own_rate + _arriving(agent, number)
-    if outflow.listener < 0 or outflow.unheard > 0 or passing == outflow.told:
+    passing = 0.0 if agent.routes[outflow.route].held else outflow.own_rate + _arriving(agent, flow)
+    if passing == outflow.told:
         return
     outflow.told = passing
     outflow.version += 1
@@ -32,15 +48,16 @@ def tell(agent: Agent, node: int, number: int) -> None:
     message = agent.outbox[header.outbox_length]
     header.outbox_length += 1
     message.kind, message.version, message.is_copy = FLOW, outflow.version, False
-    message.value, message.target, message.origin = passing, outflow.listener, number
+    message.value, message.target, message.origin = passing, outflow.target, flow
     message.sender = header.first_address + node
-    message.receiver = agent.links[agent.uplinks[number]].address
+    message.receiver = agent.links[agent.uplinks[outflow.route]].address
 
 
 @inner
-def tell_again(agent: Agent, node: int, number: int) -> None:
-    agent.outflows[number].told = np.nan
-    tell(agent, node, number)
+def tell_again(agent: Agent, node: int, route: int) -> None:
+    for flow in of_route(agent, route):
+        agent.outflows[flow].told = np.nan
+        _tell(agent, node, flow)
 
 
 @inner
@@ -49,33 +66,45 @@ def hear(agent: Agent, node: int, update: Record) -> float:
     inflow = agent.inflows[update.target]
     if update.version <= inflow.applied:
         return 0.0
-    route, outflow = agent.routes[inflow.route], agent.outflows[inflow.route]
+    outflow = agent.outflows[inflow.outflow]
     if inflow.applied == 0:
         outflow.unheard -= 1
     agent.header[0].applied += update.version - inflow.applied
     inflow.applied, inflow.rate = update.version, update.value
-    # The listeners form a binary tree of subtotals. So the total is quick to renew, and it depends
+    # The inflows form a binary tree of subtotals. So the total is quick to renew, and it depends
     # only on the present rates, where a running sum would keep the rounding errors of past ones.
-    own = agent.inflows[route.first_listener : agent.routes[inflow.route + 1].first_listener]
-    position = update.target - route.first_listener
+    own = agent.inflows[outflow.first_inflow : agent.outflows[inflow.outflow + 1].first_inflow]
+    position = update.target - outflow.first_inflow
     while position >= 0:
         own[position].subtotal = own[position].rate
         for child in range(2 * position + 1, min(2 * position + 3, len(own))):
             own[position].subtotal += own[child].subtotal
         position = (position - 1) >> 1
-    before = route.rate
-    route.rate = outflow.own_rate + agent.nodes[node].altruism * own[0].subtotal
-    tell(agent, node, inflow.route)
+    _tell(agent, node, inflow.outflow)
+    if outflow.weight == 0:
+        return 0.0
+    route = agent.routes[outflow.route]
+    before, route.rate = route.rate, outflow.own_rate + _counted(agent, outflow.route)
     return route.rate - before
 
 
 @inner
-def forget(agent: Agent, number: int) -> None:
-    if len(agent.outflows) == 0:
-        return
-    route, outflow = agent.routes[number], agent.outflows[number]
-    own = agent.inflows[route.first_listener : agent.routes[number + 1].first_listener]
-    for inflow in own:
-        agent.header[0].applied -= inflow.applied
-        inflow.rate, inflow.subtotal, inflow.applied = 0.0, 0.0, 0
-    route.rate, outflow.unheard = outflow.own_rate, len(own)
+def _counted(agent: Agent, route: int) -> float:
+    """The others' rates that reach a route, each by its weight."""
+    total = 0.0
+    for flow in of_route(agent, route):
+        total += agent.outflows[flow].weight * _arriving(agent, flow)
+    return total
+
+
+@inner
+def forget(agent: Agent, route: int) -> None:
+    for flow in of_route(agent, route):
+        outflow = agent.outflows[flow]
+        own = agent.inflows[outflow.first_inflow : agent.outflows[flow + 1].first_inflow]
+        for inflow in own:
+            agent.header[0].applied -= inflow.applied
+            inflow.rate, inflow.subtotal, inflow.applied = 0.0, 0.0, 0
+        outflow.unheard = len(own)
+        if outflow.weight > 0:
+            agent.routes[route].rate = outflow.own_rate

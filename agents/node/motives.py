@@ -12,6 +12,7 @@ import numpy as np
 
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
+from cachegame.topologies.providers import Providers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,8 @@ class Motives:
     rule: Callable[[Any], Any] | None = None
     # What it values, and when it will move. Each of these makes the game another one.
     altruism: Array | None = None  # by node; None if all are selfish
+    providers: Providers | None = None
+    storage_price: Array | None = None  # by node; None if storage is free for all
     threshold: float = 0.0
     # Those of the last group that are in force, as a run takes them. Empty in the paper's game.
     stated: Options = field(default_factory=dict)
@@ -37,11 +40,34 @@ class Motives:
     def of(self, nodes: Array) -> "Motives":
         """What a host may know: the motives of its own nodes, in their order."""
         tables = {k: v[nodes] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, stated={}, **tables)  # type: ignore[arg-type]
+        return replace(self, stated={}, providers=None, **tables)  # type: ignore[arg-type]
+
+    @property
+    def heeding(self) -> Array | None:
+        """By node: does it count any other's gain? None if no node does."""
+        flags = [] if self.altruism is None else [self.altruism > 0]
+        flags += [] if self.providers is None else [self.providers.has_fellows]
+        return np.any(flags, axis=0) if np.any(flags) else None
+
+    def weight(self, node: int, requester: int) -> float:
+        """The share of a requester's gain that a node counts."""
+        owner = self.providers and self.providers.of_node
+        if node == requester or (owner is not None and owner[node] == owner[requester]):
+            return 1.0
+        return 0.0 if self.altruism is None else float(self.altruism[node])
 
     def raises_welfare(self, nodes: Array | slice = slice(None)) -> bool:
         """Does every move of these nodes, if it is made alone and on a true view?"""
+        if self.providers and len(self.providers.names) == 1:
+            return True
         return self.altruism is not None and bool((self.altruism[nodes] == 1).all())
+
+    def storage_costs(self, nodes: Any, sizes: Any) -> Array:
+        """What each of these nodes pays for holding so much."""
+        price = (
+            np.zeros(np.shape(nodes)) if self.storage_price is None else self.storage_price[nodes]
+        )
+        return price * sizes
 
     def margin(self, held_value: Any) -> Any:
         """How much a move must gain, beyond rounding errors, for a node that holds this value."""

@@ -2,9 +2,9 @@
 
 1. A node *offers*, on each route, the distance through it to the nearest copy: the cost of the link
    alone if it holds the item, else that plus its own distance.
-2. When an offer changes, the node tells each neighbour whose route continues through it. With
-   altruism it likewise tells the next hop what rate it passes on; see `flows`. Every telling has a
-   higher version than the last one to that neighbour on that route.
+2. When an offer changes, the node tells each neighbour whose route continues through it. If nodes
+   count others' gains, it likewise tells the next hop what rates it passes on; see `flows`. Every
+   telling has a higher version than the last one to that neighbour on that route.
 3. A node applies an update only if its version is higher than the last that it applied, so repeats
    and reordering are harmless. On a lossy network it acknowledges every update.
 4. On its turn a node adopts its response, if that is enough better than what it holds.
@@ -69,7 +69,7 @@ def receive(agent: Agent, message: Record) -> bool:
     if header.acknowledges:
         _acknowledge(agent, message)
     if message.kind == FLOW:
-        number = agent.inflows[message.target].route
+        number = agent.outflows[agent.inflows[message.target].outflow].route
         shift = flows.hear(agent, node, message)
     else:
         number = message.target
@@ -148,7 +148,7 @@ def take_turn(agent: Agent, node: int, time: float) -> None:
                 cause = SAME_MOVE
             if route.distance > 0:
                 _tell_all(agent, node, state.first_route + offset)
-            flows.tell(agent, node, state.first_route + offset)
+            flows.tell_all(agent, node, state.first_route + offset)
     is_best = header.response <= EXACT and not header.stepwise
     state.pending = NO_MOVE if is_best else UNDECIDED
 
@@ -176,7 +176,7 @@ def meet_change(agent: Agent, node: int, is_evicted: Array) -> None:
         if route.held and is_evicted[number]:
             route.held, agent.nodes[node].pending = False, UNDECIDED
             _tell_all(agent, node, number)
-            flows.tell(agent, node, number)
+            flows.tell_all(agent, node, number)
         for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
             if agent.listeners[listener].version == MUTED:
                 agent.listeners[listener].version = 0

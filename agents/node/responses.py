@@ -1,9 +1,11 @@
 """What a node would rather hold, by its own view.
 
 An item's value (the paper's q) is the node's rate times the distance to the nearest upstream copy.
-With a reach that is the least over its own routes. An altruist adds a share of the others' rates
-to its own. A node moves only for a strict improvement, above the threshold if there is one. On ties
-it keeps what it holds, then takes the earlier item. It never adds an item of value zero.
+With a reach that is the least over its own routes. A node that counts others' gains adds their
+rates to its own. An item's *net* value is that less the price of storing it, and a node chooses by
+net values. It moves only for a strict improvement, above the threshold if there is one; but no
+threshold keeps a copy that is worth less than its price. On ties it keeps what it holds, then takes
+the earlier item. It never adds an item of net value zero.
 """
 
 import numpy as np
@@ -12,11 +14,13 @@ from cachegame.agents.node.knapsack import pack_exactly
 from cachegame.agents.node.state import (
     ADD,
     ALONE,
+    APPROXIMATE,
     EXACT,
     NO_MOVE,
     RESPOND,
     SUMMED,
     SWAP,
+    TOLERANCE,
     TOP,
     Agent,
 )
@@ -40,9 +44,21 @@ def value_of(routes: Array, number: int) -> float:
 
 
 @inner
-def margin(agent: Agent, held_value: float) -> float:
-    """A node moves only if that gains it more than this."""
-    return agent.header[0].least_gain * held_value
+def net_value(agent: Agent, state: Record, number: int) -> float:
+    """Of a lead route's item."""
+    return value_of(agent.routes, number) - state.price * agent.sizes[agent.routes[number]["item"]]
+
+
+@inner
+def margin(agent: Agent, state: Record, held_value: float, loss: float) -> float:
+    """A node moves only if that gains it more than this.
+
+    `loss` is by how much some of its copies fall short of their price. A net value is the
+    difference of larger numbers, so the price bears on its rounding.
+    """
+    header = agent.header[0]
+    rounding = TOLERANCE * state.price * header.largest_size
+    return (TOLERANCE if loss > rounding else header.least_gain) * max(held_value, 0.0) + rounding
 
 
 @light
@@ -67,46 +83,57 @@ def consider(agent: Agent, node: int) -> None:
 def weigh(agent: Agent, node: int) -> None:
     """Decide whether the wanted routes are worth a move."""
     state = agent.nodes[node]
-    held_value, wanted_value, room, has_worthless = 0.0, 0.0, state.capacity, False
-    for number in range(state.first_route, state.end_route):
+    own = range(state.first_route, state.end_route)
+    held_value, wanted_value, loss, room, has_worthless = 0.0, 0.0, 0.0, state.capacity, False
+    for number in own:
         route = agent.routes[number]
         if route.is_lead and route.wanted:
-            wanted_value += value_of(agent.routes, number)
+            wanted_value += net_value(agent, state, number)
             room -= agent.sizes[route["item"]]
         if route.is_lead and route.held:
-            held_value += value_of(agent.routes, number)
-            has_worthless |= value_of(agent.routes, number) == 0
+            value = net_value(agent, state, number)
+            held_value, loss = held_value + value, loss + max(-value, 0.0)
+            has_worthless |= value == 0
     state.gain = wanted_value - held_value
-    state.pending = RESPOND if state.gain > margin(agent, held_value) else NO_MOVE
-    if has_worthless:  # an item of value 0 stays while there is room: dropping it gains nothing
-        for number in range(state.first_route, state.end_route):
+    if loss > max(state.gain, 0.0) and agent.header[0].response <= APPROXIMATE:
+        state.gain = loss  # it is better only to drop those copies
+        for number in own:
+            route = agent.routes[number]
+            route.wanted = route.held and net_value(agent, state, number) >= 0
+    elif has_worthless:  # an item of value 0 stays while there is room: dropping it gains nothing
+        for number in own:
             route = agent.routes[number]
             is_spare = (
                 route.is_lead
                 and route.held
                 and not route.wanted
-                and value_of(agent.routes, number) == 0
+                and net_value(agent, state, number) == 0
             )
             if is_spare and agent.sizes[route["item"]] <= room:
                 route.wanted = True
                 room -= agent.sizes[route["item"]]
+    state.pending = RESPOND if state.gain > margin(agent, state, held_value, loss) else NO_MOVE
 
 
 @inner
 def _choose_top(agent: Agent, state: Record) -> float:
     """For equal sizes: start from what is held, and let each item push out the weakest so far.
 
-    Return the value below which a further item would not be taken.
+    Return the value below which a further item would not be taken. Free room is worth the price.
     """
-    routes, best = agent.routes, agent.candidates
-    own, count, held_value, gain = routes[state.first_route : state.end_route], 0, 0.0, 0.0
+    routes, best, price = agent.routes, agent.candidates, state.price
+    own, count, held_value, loss = routes[state.first_route : state.end_route], 0, 0.0, 0.0
     for number, route in enumerate(own, state.first_route):
         route.wanted = route.held
         if route.held and route.is_lead:
-            held_value += value_of(routes, number)
-            _heap_insert(best, count, count + 1, value_of(routes, number), number, True)
-            count += 1
-    floor = 0.0 if count < state.capacity else best[0].value if count else np.inf
+            value = value_of(routes, number)
+            held_value += value - price
+            if value < price:
+                route.wanted, loss = False, loss + (price - value)
+            else:
+                _heap_insert(best, count, count + 1, value, number, True)
+                count += 1
+    gain, floor = loss, price if count < state.capacity else best[0].value if count else np.inf
     for number, route in enumerate(own, state.first_route):
         value = value_of(routes, number) if route.joining else route.rate * route.distance
         if value > floor and not route.held:
@@ -118,9 +145,9 @@ def _choose_top(agent: Agent, state: Record) -> float:
             else:
                 routes[best[0].route].wanted = False
                 _heap_insert(best, 0, count, value, number, False)
-            floor = 0.0 if count < state.capacity else best[0].value
+            floor = price if count < state.capacity else best[0].value
     state.gain = gain
-    state.pending = RESPOND if gain > margin(agent, held_value) else NO_MOVE
+    state.pending = RESPOND if gain > margin(agent, state, held_value, loss) else NO_MOVE
     return floor
 
 
@@ -158,9 +185,11 @@ def _gather(agent: Agent, state: Record) -> int:
         route = agent.routes[number]
         route.wanted = False
         value, size = value_of(agent.routes, number), agent.sizes[route["item"]]
-        if value > 0 and size <= state.capacity:
+        if value > state.price * size and size <= state.capacity:
             candidate = agent.candidates[count]
-            candidate.density, candidate.value, candidate.units = value / size, value, size
+            # The price lowers all densities alike. Taking it off them would only break their ties.
+            candidate.density, candidate.value = value / size, value - state.price * size
+            candidate.units = size
             candidate.route, candidate.held = number, route.held
             agent.ranking[count] = count
             count += 1
@@ -221,7 +250,7 @@ def _choose_set(agent: Agent, state: Record, count: int) -> float:
         return 0.0
     single = candidates[misfit]
     if response == EXACT:
-        pack_exactly(agent, count, state.capacity, single.density, packed)
+        pack_exactly(agent, count, state.capacity, single.value / single.units, packed)
     elif single.value > packed or (
         single.value == packed and _is_preferred(single, candidates[favourite])
     ):
@@ -238,22 +267,22 @@ def _choose_one_step(agent: Agent, state: Record) -> bool:
     for number in range(first, end):
         routes[number].wanted = routes[number].held
         if routes[number].is_lead and routes[number].held:
-            held_value += value_of(routes, number)
+            held_value += net_value(agent, state, number)
             room -= agent.sizes[routes[number]["item"]]
-    gain, leaving, entering = margin(agent, held_value), -1, -1
+    gain, leaving, entering = margin(agent, state, held_value, 0.0), -1, -1
     for number in range(end - 1, first - 1, -1):
         if routes[number].is_lead and routes[number].held:
             best = _best_unheld(agent, state, room + agent.sizes[routes[number]["item"]])
-            if best >= 0 and value_of(routes, best) - value_of(routes, number) > gain:
-                gain = value_of(routes, best) - value_of(routes, number)
+            if best >= 0 and net_value(agent, state, best) - net_value(agent, state, number) > gain:
+                gain = net_value(agent, state, best) - net_value(agent, state, number)
                 leaving, entering = number, best
     if leaving >= 0:
         routes[leaving].wanted = False
     else:
         entering = _best_unheld(agent, state, room)
-        if entering < 0 or value_of(routes, entering) <= gain:
+        if entering < 0 or net_value(agent, state, entering) <= gain:
             return False
-        gain = value_of(routes, entering)
+        gain = net_value(agent, state, entering)
     routes[entering].wanted = True
     state.pending, state.gain = SWAP if leaving >= 0 else ADD, gain
     return True
@@ -266,8 +295,8 @@ def _best_unheld(agent: Agent, state: Record, room: int) -> int:
         route = agent.routes[number]
         if (
             not route.held
-            and value_of(agent.routes, number) > highest
+            and net_value(agent, state, number) > highest
             and agent.sizes[route["item"]] <= room
         ):
-            best, highest = number, value_of(agent.routes, number)
+            best, highest = number, net_value(agent, state, number)
     return best

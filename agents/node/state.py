@@ -32,7 +32,7 @@ NODE = record(
     capacity="i8",
     gain="f8",  # of its pending move
     speed="f8",  # turns a round
-    altruism="f8",
+    price="f8",  # of storage, for a unit of `Agent.sizes`
     number="i4",
     first_route="i4",
     end_route="i4",
@@ -43,7 +43,7 @@ NODE = record(
 LINK = record(cost="f8", address="i4")  # to a neighbour, priced for an item that travels to it
 ROUTE = record(
     distance="f8",  # to the nearest copy upstream, as last told
-    rate="f8",  # of the node's own request, plus its altruism times the others' that reach it
+    rate="f8",  # of the node's own request, plus what it counts of the others' that reach it
     item="i4",
     first_listener="i4",  # its listeners end where those of the next route begin
     applied="i4",  # the version of `distance`
@@ -56,23 +56,26 @@ ROUTE = record(
 LISTENER = record(link="i4", route="i4", version="i4", acknowledged="i4")
 # A listener has this version while its path is new. It is told nothing until the phase begins.
 MUTED = -1
-# With altruism only: what each route tells its next hop, and what each listener has told us.
+# Where nodes count others' gains: a flow along one route, and what a listener adds to it.
 OUTFLOW = record(
-    own_rate="f8",
+    own_rate="f8",  # what the node itself adds
+    weight="f8",  # the share of what arrives that the node counts
     told="f8",
-    listener="i4",  # this route's number as a listener at the next hop; -1 if that is a server
+    route="i4",
+    first_inflow="i4",  # its inflows end where those of the next outflow begin
+    target="i4",  # its number as an inflow at the next hop; -1 if that need not hear of it
     version="i4",
     acknowledged="i4",
-    unheard="i4",  # listeners that have yet to say what they pass on
+    unheard="i4",  # inflows of which there has been no word yet
 )
-INFLOW = record(rate="f8", subtotal="f8", route="i4", applied="i4")
+INFLOW = record(rate="f8", subtotal="f8", outflow="i4", applied="i4", link="i4")
 MESSAGE = record(
     time="f8",  # when it arrives; set by the network
     value="f8",  # a distance or a rate
     sender="i4",
     receiver="i4",
-    target="i4",  # at the receiver: a route if the message goes downstream, else a listener
-    origin="i4",  # at the sender: the listener or the route that it comes from
+    target="i4",  # at the receiver: the route, listener, outflow or inflow that it is for
+    origin="i4",  # at the sender: the one that it comes from
     version="i4",
     kind="u1",
     is_copy="?",  # the emulated network duplicated it
@@ -86,6 +89,7 @@ HEADER = record(
     first_address="i8",
     response="i8",
     least_gain="f8",  # as a share of the value held
+    largest_size="i8",
     stepwise="?",
     acknowledges="?",
     has_reach="?",
@@ -114,12 +118,17 @@ class Part:
 
     nodes: Array
     routes: Array  # and one more, which only ends the last one's listeners
-    sizes: Array
+    sizes: Array  # in whole units
+    unit_size: float
     first_address: int = 0
     links: Array = _none(LINK)
     listeners: Array = _none(LISTENER)
     uplinks: Array = _none(np.int32)  # by route, the link to its next hop or -1, if any option asks
-    outflows: Array = _none(OUTFLOW)  # by route, with altruism
+    # Where nodes count others' gains. As with the routes, a last outflow only ends the list.
+    first_outflow: Array = _none(np.int32)  # by route
+    outflows: Array = _none(OUTFLOW)
+    inflows: Array = _none(INFLOW)
+    matters: Array = _none(np.bool_)  # by route: could the node value it? Only if a rule must know
     # Where items that no node could want are left out: by route, then by listener, how many of its
     # node's were left out before it; and by node, the most that one is worth for a unit of size.
     skipped: Array = _none(np.int32)
@@ -135,8 +144,9 @@ class Agent(NamedTuple):
     routes: Array
     listeners: Array
     uplinks: Array
+    first_outflow: Array
     outflows: Array
-    inflows: Array  # by listener
+    inflows: Array
     to_server: Array  # by route, its distance while every cache is empty; empty if none can crash
     skipped: Array
     left_out: Array
@@ -155,6 +165,7 @@ class Conduct(NamedTuple):
     acknowledges: bool = False
     may_crash: bool = False
     has_reach: bool = False
+    tells_flows: bool = False
 
 
 def response_code(motives: Motives, *, equal_sizes: bool) -> int:
@@ -174,16 +185,12 @@ def new_agent(part: Part, motives: Motives, conduct: Conduct) -> Agent:
     response = response_code(motives, equal_sizes=bool((part.sizes == 1).all()))
     header["first_address"], header["response"] = part.first_address, response
     header["least_gain"] = motives.threshold + TOLERANCE
-    nodes["altruism"] = 0 if motives.altruism is None else motives.altruism
+    header["largest_size"] = part.sizes.max()
+    nodes["price"] = 0 if motives.storage_price is None else motives.storage_price * part.unit_size
     header["stepwise"], header["acknowledges"] = conduct.stepwise, conduct.acknowledges
     header["has_reach"], header["has_new_paths"] = conduct.has_reach, part.has_new_paths
-    routes, outflows = _writable(part.routes, ROUTE), _writable(part.outflows, OUTFLOW)
-    inflows = np.zeros(len(part.listeners) if len(outflows) else 0, INFLOW)
-    if len(outflows):
-        outflows["own_rate"], outflows["told"] = routes["rate"][:-1], np.nan
-        outflows["unheard"] = np.diff(routes["first_listener"])
-        inflows["route"] = np.repeat(np.arange(len(outflows)), outflows["unheard"])
-    if len(outflows) or conduct.has_reach:
+    routes = _writable(part.routes, ROUTE)
+    if conduct.tells_flows or conduct.has_reach:
         is_only_route = routes["is_lead"][:-1] & routes["is_lead"][1:]
         routes["joining"][:-1][~is_only_route] = NEAREST if conduct.has_reach else SUMMED
     widest = int((part.nodes["end_route"] - part.nodes["first_route"]).max())
@@ -197,8 +204,9 @@ def new_agent(part: Part, motives: Motives, conduct: Conduct) -> Agent:
         routes,
         _writable(part.listeners, LISTENER),
         _writable(part.uplinks, np.int32),
-        outflows,
-        inflows,
+        _writable(part.first_outflow, np.int32),
+        _writable(part.outflows, OUTFLOW),
+        _writable(part.inflows, INFLOW),
         routes["distance"].copy() if conduct.may_crash else np.empty(0),
         _writable(part.skipped, np.int32),
         _writable(part.left_out, np.float64),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.agents.node.responses import weigh
-from cachegame.agents.node.state import NO_COPY, NO_MOVE, RESPOND, USERS_RULE, Agent
+from cachegame.agents.node.state import NO_COPY, NO_MOVE, RESPOND, USERS_RULE, Agent, Part
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, quote
 from cachegame.topologies.by_name import ByName
@@ -19,7 +19,7 @@ class NodeView:
 
     node: str
     capacity: float
-    values: Mapping[str, float]  # what holding each item is worth to it, given the others
+    values: Mapping[str, float]  # what holding each item is worth to it, less any price
     rates: Mapping[str, float]  # of its own requests
     sizes: Mapping[str, float]
     held: frozenset[str]
@@ -53,7 +53,7 @@ class Choice(NamedTuple):
     item: Array
     rate: Array
     value: Array
-    matters: Array  # it requests the item, or it is an altruist and others' requests pass it
+    matters: Array  # it requests the item, or it counts others' gains and their requests pass it
     held: Array
     size: Array  # in units, like `room`
     room: int
@@ -93,7 +93,7 @@ def ask(
     for item in chosen.difference(items):
         raise InputError(f"{place}, it chose {quote(item)}, which the node does not request")
     wanted = [item in chosen for item in items]
-    if not turn:  # the model's rule holds for every response: an item of value zero is never added
+    if not turn:  # the model's rule holds for every response: only an item of some value is added
         wanted = (wanted & ((choice.value > 0) | choice.held)).tolist()
     if choice.size[wanted].sum() > choice.room:
         raise InputError(f"{place}, it chose more than the capacity of {view.capacity:g}")
@@ -111,10 +111,10 @@ class Asker:
     """Asks the user's function for the moves of a host's nodes, and keeps what a rule remembers."""
 
     def __init__(
-        self, function: Callable[[Any], Iterable[str]], labels: Labels, seed: int, minds: Minds
+        self, function: Callable[[Any], Iterable[str]], part: Part, seed: int, minds: Minds
     ) -> None:
-        self.function, self.labels, self.seed, self.minds = function, labels, seed, minds
-        self.questions = 0
+        self.function, self.labels, self.seed, self.minds = function, part.labels, seed, minds
+        self.matters, self.own_rates, self.questions = part.matters, part.routes["rate"].copy(), 0
 
     def ask(self, agent: Agent, node: int, time: float) -> None:
         """Set the node's pending move."""
@@ -132,13 +132,12 @@ class Asker:
         else:
             groups = np.cumsum(routes["is_lead"]) - 1
             value = np.bincount(groups, routes["rate"] * routes["distance"])
-        rate = (agent.outflows[own]["own_rate"] if len(agent.outflows) else routes["rate"])[leads]
         item = routes["item"][leads]
         choice = Choice(
             item,
-            rate,
-            value,
-            (rate > 0) | (agent.uplinks[own][leads] >= 0 if state["altruism"] else False),
+            self.own_rates[own][leads],
+            value - state["price"] * agent.sizes[item],
+            self.matters[own][leads],
             routes["held"][leads],
             agent.sizes[item],
             state["capacity"],

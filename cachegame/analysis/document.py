@@ -3,7 +3,7 @@
 from typing import Any, NotRequired, TypedDict
 
 from cachegame.base.declaring import Options
-from cachegame.coordinator.results.documents import Swap
+from cachegame.coordinator.results.documents import Provider, Swap
 from cachegame.topologies.game import Heading
 from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import ANALYSIS_FORMAT as ANALYSIS_FORMAT
@@ -85,7 +85,6 @@ class Elimination(TypedDict):
 
 
 class ExactAnswers(TypedDict, total=False):
-    fingerprint: str
     equilibrium_exists: bool | None
     conflict: list[str] | None
     equilibria: int | None
@@ -147,8 +146,31 @@ class Dynamics(TypedDict):
     graph: Graph | None
 
 
+class Coalition(TypedDict):
+    members: list[str]
+    value: float | None
+    how: str | None  # `joint equilibrium` or `optimum`
+    obstacle: str | None
+
+
+class Coalitions(TypedDict):
+    """All but the first two are null unless every value was found."""
+
+    values: list[Coalition]
+    joint_equilibrium: Equilibrium | None  # of the providers apart
+    shapley: dict[str, float] | None
+    blocking: list[list[str]] | None
+    blocking_without_payments: list[list[str]] | None
+    core: dict[str, float] | None
+    core_is_empty: bool | None
+    payments: dict[str, float] | None  # to each provider at the optimum, so that it gets `core`
+
+
 class Analysis(Heading, Guarantees, ExactAnswers, total=False):
+    fingerprint: str
     altruism: float | dict[str, float]
+    providers: Any
+    storage_price: Any
     threshold: float
     reach: int | str
     ignores_congestion: NotRequired[bool]  # the game has bandwidths, and they were left out
@@ -164,7 +186,12 @@ class Analysis(Heading, Guarantees, ExactAnswers, total=False):
     optimum_at_least: float
     optimum_at_most: float
     optimum_gap: float
+    optimum_profile: NamedProfile
+    optimum_gains: dict[str, float]
+    optimum_storage_cost: float | None
+    optimum_providers: dict[str, Provider] | None
     placement_method: str
+    coalitions: Coalitions
     dynamics: Dynamics | None
     not_decided: list[str]
     proofs: dict[str, str | None]

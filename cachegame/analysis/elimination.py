@@ -4,7 +4,8 @@ Each node *must* hold some items and *may* hold some: at first none, and all. An
 falls as others take copies. So it is at least what it would be if all others held all that they
 may, and at most what it would be if they held only what they must. A node with room for k more
 items drops one that k others are sure to beat, and fixes one that at most k - 1 others could match.
-That narrows the values downstream, and so on until no limit narrows further.
+Empty room counts as an item that is worth the price of storage. All that narrows the values
+downstream, and so on until no limit narrows further.
 
 What must hold: a node that is content, while the others are within the limits, is within them too.
 So "beat" means by more than the agents' tolerance, and an item that can be worth 0 is never fixed.
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.node.motives import Motives
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array, inner, kernel, light
 from cachegame.coordinator.compatibility import holds
 from cachegame.coordinator.welfare.certificate import TOLERANCE
@@ -35,7 +36,7 @@ class Limits(NamedTuple):
 
 
 def limits_of(game: Game, motives: Motives) -> Limits | None:
-    return eliminate(game) if holds("elimination", game, motives) else None
+    return eliminate(game, motives) if holds("elimination", game, motives) else None
 
 
 class _Work(NamedTuple):
@@ -43,6 +44,7 @@ class _Work(NamedTuple):
     lead: Array
     must: Array
     may: Array
+    price: Array  # by node, of a copy
     # By entry, the least and the greatest cost of a request from there on, its own cache included.
     onward: Array
     # Working arrays for the node that is being visited:
@@ -51,7 +53,9 @@ class _Work(NamedTuple):
     heaps: Array  # two min-heaps, of its items' highest low values and highest high values
 
 
-def eliminate(game: Game, given: tuple[Array, Array] | None = None) -> Limits:
+def eliminate(
+    game: Game, motives: Motives = SELFISH, given: tuple[Array, Array] | None = None
+) -> Limits:
     """The narrowest limits. `given` is a (must, may) to start from, and is narrowed in place."""
     routes = game.as_paths.routes
     must, may = given or (nothing_held(routes), game.can_cache[routes.node] & (routes.parent >= 0))
@@ -60,7 +64,8 @@ def eliminate(game: Game, given: tuple[Array, Array] | None = None) -> Limits:
     mean_cost = np.bincount(routes.node, onward[:, 1], len(sizes)) / np.maximum(sizes, 1)
     widest = int(sizes.max()) + 1
     scratch = np.zeros((widest, 2)), np.zeros(widest, np.int64), np.zeros((2, widest))
-    work = _Work(routes, lead_of(routes), must, may, onward, *scratch)
+    price = motives.storage_costs(np.arange(len(sizes)), game.unit_size)
+    work = _Work(routes, lead_of(routes), must, may, price, onward, *scratch)
     _narrow_all(work, game.units.capacity, np.argsort(mean_cost, kind="stable"))
     open_nodes = np.flatnonzero(np.bincount(routes.node[may & ~must]))
     return Limits(must, may, open_nodes)
@@ -113,13 +118,13 @@ def _narrow_all(work: _Work, capacity: Array, nodes: Array) -> None:
 @inner
 def _visit(work: _Work, node: int, capacity: int) -> bool:
     """Narrow one node's limits. Have the costs that it offers downstream narrowed too?"""
-    routes, lead, must, may, onward, fetching, _, _ = work
+    routes, lead, must, may, price, onward, fetching, _, _ = work
     first, end, has_news = routes.start[node], routes.start[node + 1], False
     for entry in range(first, end):
         above, hop = routes.parent[entry], routes.link_cost[routes.link[entry]]
         fetching[entry - first, 0] = hop + onward[above, 0] if above >= 0 else 0.0
         fetching[entry - first, 1] = hop + onward[above, 1] if above >= 0 else 0.0
-    while _narrow(work, first, end, capacity):
+    while _narrow(work, first, end, capacity, price[node]):
         pass
     for entry in range(first, end):
         must[entry], may[entry] = must[lead[entry]], may[lead[entry]]
@@ -131,10 +136,10 @@ def _visit(work: _Work, node: int, capacity: int) -> bool:
 
 
 @inner
-def _narrow(work: _Work, first: int, end: int, room: int) -> bool:
+def _narrow(work: _Work, first: int, end: int, room: int, price: float) -> bool:
     """Drop and fix what one node's values allow, at its lead entries. Was there anything?"""
-    routes, lead, must, may, _, fetching, entries, heaps = work
-    count, most_held = 0, 0.0
+    routes, lead, must, may, _, _, fetching, entries, heaps = work
+    count, most_held = 0, price
     for entry in range(first, end):
         if may[entry] and lead[entry] == entry:
             if must[entry]:
@@ -144,7 +149,7 @@ def _narrow(work: _Work, first: int, end: int, room: int) -> bool:
                 entries[count] = entry
                 count += 1
     kept = min(room, count)
-    heaps[:, : kept + 1] = 0.0  # room for `kept` low values, and for `kept` + 1 high values
+    heaps[:, : kept + 1] = price  # room for `kept` low values, and for `kept` + 1 high values
     for entry in entries[:count]:
         low = routes.rate[entry] * fetching[entry - first, 0]
         high = routes.rate[entry] * fetching[entry - first, 1]
@@ -155,7 +160,7 @@ def _narrow(work: _Work, first: int, end: int, room: int) -> bool:
     for value in heaps[1, 1 : kept + 1]:
         most_held += value
     margin, strongest_left_out = SURE_TO_MOVE * most_held, heaps[1, 0]
-    weakest_kept = np.inf if room == 0 else heaps[0, 0] if room < count else 0.0
+    weakest_kept = np.inf if room == 0 else heaps[0, 0] if room < count else price
     has_narrowed = False
     for entry in entries[:count]:
         if routes.rate[entry] * fetching[entry - first, 1] + margin < weakest_kept:

@@ -73,12 +73,11 @@ def guarantees(
     game: Game, properties: dict[str, bool], motives: Motives, is_certain: bool
 ) -> Guarantees:
     alpha, curvature = alpha_and_curvature(game.as_paths)
-    beta, is_selfish = 1 + motives.threshold, motives.altruism is None
-    overlaps = (
-        properties["path_overlap"] and not game.reach
-    )  # the proofs need one next hop for an item
-    bounds = _bounds(alpha if overlaps and is_selfish else math.inf, curvature, beta)
-    if motives.altruism is not None:
+    beta, is_selfish = 1 + motives.threshold, motives.heeding is None
+    # The proofs need one next hop for an item, and a welfare that no copy lowers.
+    overlaps, is_free = properties["path_overlap"] and not game.reach, motives.storage_price is None
+    bounds = _bounds(alpha if overlaps and is_selfish and is_free else math.inf, curvature, beta)
+    if motives.altruism is not None and is_free:
         # An item's value is from this share of its marginal welfare to all of it.
         least = float(motives.altruism[game.can_cache].min(initial=1))
         bounds["by_altruism"] = least / (least + beta)

@@ -1,16 +1,20 @@
 """Everything that `cachegame analyze` reports, as one document.
 
-The properties, elimination, guarantees and optimum are always worked out; remedies, equilibria and
-dynamics only if asked for. What a limit or Ctrl-C leaves undecided is null, and `obstacles` says
-why. The equilibria come before the optimum, whose search starts from the best of them.
+The properties, elimination, guarantees and optimum are always worked out; remedies, equilibria,
+dynamics and coalitions only if asked for. What a limit or Ctrl-C leaves undecided is null, and
+`obstacles` says why. The equilibria come before the optimum, whose search starts from the best of
+them.
 """
 
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
+from cachegame.analysis.coalitions.values import checked_providers
+from cachegame.analysis.coalitions.values import coalitions as value_coalitions
 from cachegame.analysis.document import ANALYSIS_FORMAT, Analysis, Elimination, TreeRouting
 from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
@@ -23,32 +27,41 @@ from cachegame.analysis.guarantees import guarantees, why_certain
 from cachegame.analysis.properties import properties
 from cachegame.analysis.remedies import remedies as try_remedies
 from cachegame.analysis.sketch import sketch_of
+from cachegame.base.budget import Budget
+from cachegame.base.compiled import Array
 from cachegame.base.declaring import Options
 from cachegame.base.errors import note
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress
 from cachegame.coordinator.command_line import command_for
 from cachegame.coordinator.compatibility import note_what_is_idle, require_compatible
-from cachegame.coordinator.resolved_options import motives_of, run_options
+from cachegame.coordinator.resolved_options import motives_in, motives_of, run_options
+from cachegame.coordinator.results.providers import describe_providers
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.uses import taken_by
 from cachegame.coordinator.welfare.bound import upper_bound
+from cachegame.coordinator.welfare.statistics import copy_costs, statistics, storage_costs
 from cachegame.topologies.building.assembly import rerouted_along_tree
 from cachegame.topologies.building.sources import displaced_by, without_congestion
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import Holdings
+from cachegame.topologies.profiles import PLACEMENT_FILE
 from cachegame.topologies.routes import flows, leads, server_distances
+
+_USES = ("dynamics", "remedies", "coalitions")  # the questions that take options of their own
 
 
 class Questions(NamedTuple):
     """What is asked beyond the properties and the optimum, and the time limit."""
 
-    exact: bool
-    dynamics: bool
-    remedies: bool
     seconds: float
+    exact: bool = False
+    dynamics: bool = False
+    remedies: bool = False
+    coalitions: bool = False
     folder: str | None = None  # where the answers will be kept
 
 
@@ -59,18 +72,23 @@ def analyze_game(
 
     Ctrl-C, while the equilibria and the optimum are sought, raises with what is known as `result`.
     """
-    exact, dynamics, remedies, seconds, _ = asked
+    seconds, exact, dynamics, remedies = asked[:4]
     ignores_congestion, game = game.is_congested, without_congestion(game)
     options, stated = _options(game, given, asked)
     game.require_room_for_reach(2 * BYTES_PER_ROUTE)
-    motives, found = motives_of(game, options), properties(game)
+    motives, found, budget = motives_of(game, options), properties(game), Budget(seconds)
+    if asked.coalitions:
+        checked_providers(motives)
     holds = {name: finding["holds"] for name, finding in found.items()}
     loop = found["no_mixed_request_loop"]["witness"]
     limits = limits_of(game, motives)
     certainty = why_certain(game, holds["acyclic_dependence"], motives, limits)
     document: Analysis = {
         **game.heading(ANALYSIS_FORMAT),
+        "fingerprint": game.fingerprint,
         "altruism": motives.stated.get("altruism", 0.0),
+        "providers": options.providers,
+        "storage_price": options.storage_price,
         "threshold": motives.threshold,
         "reach": game.reach,
         "ignores_congestion": ignores_congestion,
@@ -83,23 +101,28 @@ def analyze_game(
         rows, untried = try_remedies(game, stated, seconds, progress)
         document |= {"remedies": rows, "remedies_not_finished": untried}
     progress("the upper bound")
-    bound, equilibria, is_interrupted = upper_bound(game), None, False
+    bound, equilibria, is_interrupted = upper_bound(game, motives), None, False
     if exact:
         progress("the equilibria")
         equilibria = find_equilibria(game, motives, limits, seconds)
         is_interrupted = equilibria.is_interrupted
     progress("the optimum")
     start = equilibria.best.held if equilibria else None
+    seconds = budget.seconds_left / 2 if asked.coalitions else seconds
     try:
-        optimum = social_optimum(game.as_paths, bound, 0 if is_interrupted else seconds, start)
+        optimum = social_optimum(
+            game.as_paths, bound, 0 if is_interrupted else seconds, start, motives
+        )
     except KeyboardInterrupt:
         if is_interrupted or not exact:
             raise
-        optimum, is_interrupted = social_optimum(game.as_paths, bound, 0, start), True
+        optimum, is_interrupted = social_optimum(game.as_paths, bound, 0, start, motives), True
     if is_interrupted and optimum.obstacle == "time":
         optimum = optimum._replace(obstacle="interrupted")
     conflict = equilibria.conflict if equilibria else None
-    document["elimination"] = limits and _elimination(game, limits, optimum.at_most, conflict)
+    document["elimination"] = limits and _elimination(
+        game, motives, limits, optimum.at_most, conflict
+    )
     document |= {
         "upper_bound": max(bound.value, optimum.welfare),
         "bound_method": bound.method,
@@ -109,6 +132,7 @@ def analyze_game(
         "optimum_gap": 1 - optimum.welfare / optimum.at_most if optimum.at_most else 0.0,
         "placement_method": optimum.method,
     }
+    document |= _placement(game, options, motives, optimum.held)
     proofs = {"optimum": optimum.proof, "sink_is_certain": certainty}
     obstacles = {"optimum": optimum.obstacle} if optimum.obstacle else {}
     if equilibria:
@@ -122,7 +146,13 @@ def analyze_game(
             document["dynamics"] = describe_dynamics(game, options, motives, optimum, progress)
         except PastLimit as limit:
             document["dynamics"], obstacles["dynamics"] = None, str(limit)
-    if exact or dynamics:
+    if asked.coalitions:
+        budget = Budget(0) if is_interrupted else budget
+        document["coalitions"] = value_coalitions(game, motives, optimum, budget, progress)
+        causes = [one["obstacle"] for one in document["coalitions"]["values"] if one["obstacle"]]
+        obstacles |= {"coalitions": "time" if "time" in causes else causes[0]} if causes else {}
+        is_interrupted |= "interrupted" in causes
+    if exact or dynamics or asked.coalitions:
         document["not_decided"] = list(obstacles)
     document |= {"proofs": proofs, "obstacles": obstacles}
     document["commands"] = _next_commands(game, asked, stated, document)
@@ -131,15 +161,37 @@ def analyze_game(
     return document
 
 
+def _placement(game: Game, options: RunOptions, motives: Motives, held: Array) -> Analysis:
+    holdings, gains = (
+        Holdings.from_flags(game.as_paths, held),
+        statistics(game.as_paths, held).gains,
+    )
+    paid = float(storage_costs(game, holdings, motives).sum())
+    return {  # type: ignore[typeddict-item]
+        "optimum_profile": holdings.named(game),
+        "optimum_gains": dict(zip(game.nodes, gains.tolist(), strict=True)),
+        "optimum_storage_cost": None if options.storage_price is None else paid,
+        "optimum_providers": describe_providers(game, holdings, gains, motives, Game.pieces),
+    }
+
+
 def _elimination(
-    game: Game, limits: Limits, greatest_welfare: float, conflict: list[int] | None
+    game: Game,
+    motives: Motives,
+    limits: Limits,
+    greatest_welfare: float,
+    conflict: list[int] | None,
 ) -> Elimination:
     routes, saving = game.as_paths.routes, server_distances(game.as_paths.routes)
+    price = copy_costs(game.as_paths, motives)
     least, greatest = (
-        float((flows(routes, held) * saving)[held].sum()) for held in (limits.must, limits.may)
+        float((flows(routes, held) * saving)[held].sum() - price[paid_for].sum())
+        for held, paid_for in ((limits.must, limits.may), (limits.may, limits.must))
     )
     fixed = np.bincount(routes.node[limits.must & leads(routes)], minlength=len(game.nodes))
-    has_room = fixed < game.units.capacity
+    has_room = (fixed < game.units.capacity) & (
+        motives.storage_costs(np.arange(len(fixed)), 1) == 0
+    )
     has_room[limits.open_nodes] = False
     return {
         "open_nodes": len(limits.open_nodes),
@@ -155,7 +207,7 @@ def _next_commands(
 ) -> dict[str, str]:
     """The commands to suggest next: only those that can tell more about this game."""
     commands = {}
-    switches = [f"--{name}" for name in ("exact", "dynamics", "remedies") if getattr(asked, name)]
+    switches = [f"--{name}" for name in ("exact", *_USES) if getattr(asked, name)]
     if "time" in document["obstacles"].values() or document.get("remedies_not_finished"):
         longer = stated | {"time_limit": 10 * asked.seconds}
         commands["longer"] = command_for("analyze", game, longer, *switches)
@@ -171,7 +223,11 @@ def _next_commands(
         commands["start"] = command_for(
             "run", game, of_the_game | response | {"start": asked.folder}
         )
-    if not (asked.remedies or always_settles):
+    if asked.folder:
+        placement = os.path.join(asked.folder, PLACEMENT_FILE)
+        commands["placement"] = command_for("run", game, of_the_game | {"start": placement})
+    takes_them = motives_in(stated).keys() <= taken_by("remedies")
+    if takes_them and not (asked.remedies or always_settles):
         commands["remedies"] = command_for("analyze", game, stated, "--remedies")
     if dynamics and dynamics["graph"]:
         commands["picture"] = command_for("analyze", game, stated | {"out": "analysis"}, *switches)
@@ -187,7 +243,7 @@ def _has_settled(document: Analysis) -> bool:
 
 def _options(game: Game, given: Mapping[str, Any], asked: Questions) -> tuple[RunOptions, Options]:
     """The options of a run that bear on these questions, and those that a command must state."""
-    uses = ["analyze", *(name for name in ("dynamics", "remedies") if getattr(asked, name))]
+    uses = ["analyze", *(name for name in _USES if getattr(asked, name))]
     options, named = run_options(game, given), {k for k, v in given.items() if v is not None}
     require_compatible(game, options, *uses)
     note_what_is_idle([game], options, *uses, given=named)

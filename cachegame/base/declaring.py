@@ -14,7 +14,7 @@ from cachegame.base.synonyms import our_word
 
 Options = dict[str, Any]  # some options by name; their declarations say what each may be
 # Laid over an earlier value, these change only the nodes or items that they name.
-BY_NAME = ("capacity", "sizes", "node_weights", "speed", "altruism")
+BY_NAME = ("capacity", "sizes", "node_weights", "speed", "altruism", "storage_price")
 
 
 def option(default: Any, parse: Callable[[Any], Any], metavar: str, help: str, **more: Any) -> Any:

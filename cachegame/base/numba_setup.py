@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+import time
 import types
 import typing
 import weakref
@@ -18,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from cachegame.base import budget
 from cachegame.base.code_cache import CodeCache
 from cachegame.base.progress import announce_compiling
 
@@ -146,6 +148,20 @@ class _Announcer(event.Listener):
         """Numba requires this method."""
 
 
+class _Stopwatch(event.Listener):
+    """Of compiling, and of loading compiled code. The lock for those is taken again inside."""
+
+    depth, started = 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        self.started = self.started if self.depth else time.monotonic()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        budget.compiling.seconds += 0.0 if self.depth else time.monotonic() - self.started
+
+
 def _start_without_importing_blas() -> None:
     """Speed trick: as Numba starts, it imports much of SciPy only to learn that BLAS is there,
     which takes a third of its time to start. We depend on SciPy, so we give it that answer.
@@ -164,6 +180,7 @@ def _start_without_importing_blas() -> None:
 
 _start_without_importing_blas()
 event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _Stopwatch())
 # A solver's process must not be forked off while another thread is in the middle of compiling.
 os.register_at_fork(
     before=global_compiler_lock.acquire,

@@ -33,6 +33,8 @@ _SYNONYMS = {
     "address": "cluster ray_address",
     "threshold": "epsilon hysteresis",
     "altruism": "cooperation",
+    "providers": "provider owners owner isps isp operators regions",
+    "storage_price": "price storage_cost placement_cost caching_cost rent",
     "replications": "runs repeats repetitions reps trials seeds",
     "vary": "grid param parameter sweep",
     "policies": "policy strategy strategies eviction cache_policy replacement algorithm",

@@ -154,12 +154,16 @@ def mapping(value: Any) -> dict[str, Any]:
     """A mapping, or text such as `a=1,b=2`."""
     if isinstance(value, Mapping):
         return {name(left): right for left, right in value.items()}
+    return dict(pairs(value))
+
+
+def pairs(value: Any) -> list[tuple[str, str]]:
     if isinstance(value, str):  # a="b, c" is "a=b, c"
         value = re.sub(r'(^|,)\s*([^",=]+=)"', r'\1"\2', value)
-    pairs = [str(element).rpartition("=") for element in sequence(value)]
-    if not all(left for left, _, _ in pairs):
+    parts = [str(element).rpartition("=") for element in sequence(value)]
+    if not all(left for left, _, _ in parts):
         raise InputError(f"must be pairs such as a=1,b=2, not {quote(value)}; {how_to_quote()}")
-    return {name(left): right for left, _, right in pairs}
+    return [(name(left), right) for left, _, right in parts]
 
 
 def fields(value: Any, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Any]:

@@ -130,8 +130,8 @@ class Command(click.Command):
         """Several values where one belongs are most likely meant for a sweep."""
         parts, name = text.split(","), flag.opts[0]
         # A name such as "Washington, DC" is no list, and has an error of its own.
-        is_name = re.search(r"\w, [A-Z]", text)
-        if len(parts) < 2 or is_name or not all(map(flag.accepts, parts)):
+        is_name, is_by_name = re.search(r"\w, [A-Z]", text), "=" in text
+        if len(parts) < 2 or is_name or is_by_name or not all(map(flag.accepts, parts)):
             return
         is_sweep = any(parameter.name == "vary" for parameter in self.params)
         advice = f"{'' if is_sweep else 'cachegame sweep with '}--vary {name[2:]}={text}"

@@ -1,21 +1,30 @@
-"""An analysis as JSON, with the picture of its state graph."""
+"""An analysis as JSON, with its best placement and the picture of its state graph."""
 
 from pathlib import Path
 
 from cachegame.analysis.document import Analysis
 from cachegame.base.disk import files
+from cachegame.coordinator.run_options import MOTIVES
 from cachegame.reports.figures.state_graph import NAME, save_state_graph
 from cachegame.reports.own_files import FIGURE_FORMAT
+from cachegame.topologies.profiles import PLACEMENT_FILE, PLACEMENT_FORMAT, placement_in
 
 
 def prepare_analysis_folder(folder: Path) -> None:
     """Refuse now, rather than after the work, a folder that could not take the files."""
-    files.require_replaceable([files.make_folder(folder) / "analysis.json"])
+    files.require_replaceable(
+        [files.make_folder(folder) / "analysis.json", folder / PLACEMENT_FILE]
+    )
 
 
 def write_analysis_files(folder: Path, found: Analysis) -> None:
     with files.carrying(found), files.all_or_nothing():
         files.write_text(folder / "analysis.json", files.to_json(found))
+        motives = {name: value for name, value in found.items() if name in MOTIVES}
+        placement = placement_in(found, found["optimum_profile"], motives)
+        files.write_text(
+            folder / PLACEMENT_FILE, files.to_json({"format": PLACEMENT_FORMAT, **placement})
+        )
         if (dynamics := found.get("dynamics")) and dynamics["graph"]:
             save_state_graph(found["source"], dynamics["graph"], dynamics["endings"], folder)
         else:  # an earlier picture would be of another analysis

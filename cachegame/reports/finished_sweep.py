@@ -18,7 +18,7 @@ from cachegame.reports import sweep_cautions, sweep_text
 from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import captions, outcome_plot, style, time_plots
 from cachegame.reports.figures.sweep_plots import Plot, default_across
-from cachegame.studies import growth, summary
+from cachegame.studies import by_provider, growth, summary
 from cachegame.studies.curves import MeanCurve
 from cachegame.studies.derived import comparable, completed, decided_by_play
 from cachegame.studies.ledger import read_curves, read_rows, read_study
@@ -39,6 +39,7 @@ from cachegame.studies.sweep import run_study
 PLOTTED = (
     *("congested_cost", "cost_over_ignored", "peak_utilisation"),
     *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
+    *("provider_gain", "provider_others_share", "net_welfare", "copies"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
     *("cost_over_time", "speed_up", "outcomes", "open_nodes", "price_of_anarchy"),
@@ -54,10 +55,10 @@ _IF_IGNORED = {
     "congested_cost": "cost_if_ignored",
     "peak_utilisation": "peak_utilisation_if_ignored",
 }
-_MAIN_MEASURES = ("congested_cost", "gain", "mean_welfare", "efficiency", "welfare")
+_MAIN_MEASURES = ("congested_cost", "gain", "net_welfare", "mean_welfare", "efficiency", "welfare")
 _OF_A_RECOVERY = ("cost_after_change", "settling_time")
 _OF_AN_OUTAGE = ("cost_in_outage", "outage_settling_time", "settling_time")
-TABLES = ("rows", "summary", "differences", "welfare", "exponents")
+TABLES = ("rows", "summary", "differences", "welfare", "exponents", "providers")
 
 
 class Sweep(list[Row]):
@@ -96,6 +97,8 @@ class Sweep(list[Row]):
                 r.get(measure) is not None for r in (rows if measure in OF_ALL_RUNS else counted)
             )
         ]
+        if any("by_provider" in row for row in counted):
+            kinds += by_provider.MEASURED
         if outcome_plot.judged(self):
             kinds.append("outcomes")
         if time_plots.seeking_a_sink(self):
@@ -109,7 +112,7 @@ class Sweep(list[Row]):
         return kinds
 
     def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
-        """`rows`, `summary`, `differences`, `welfare` or `exponents`, for `pandas.DataFrame`.
+        """`rows`, `summary`, `differences`, `welfare`, `exponents` or `providers`, for pandas.
 
         Each varied option is a column of numbers, or else of text as its flag would have it.
         """
@@ -123,6 +126,8 @@ class Sweep(list[Row]):
         elif name == "exponents":
             rows, varied = self._by_size()
             lines, labelled = growth.exponents(rows, varied, MEASURES), varied[1:]
+        elif name == "providers":
+            lines = by_provider.provider_table(self, self.varied)
         elif name == "summary":
             lines = summary.summarise(self, self.varied)
         else:
@@ -197,6 +202,9 @@ class Sweep(list[Row]):
             ]
             rows = [*(row | {"the_nodes": "see congestion"} for row in rows), *ignoring]
             varied = [*varied, "the_nodes"]
+        if kind in by_provider.MEASURED:
+            rows, varied = by_provider.as_rows(rows, varied)
+            by = by or "provider"
         plot = Plot(rows, varied, by)
         if "policy" in plot.others and by in USES["replay"].ignores:
             unplayed, place = sweep_cautions.unplayed_policies(rows), plot.others.index("policy")
@@ -212,9 +220,7 @@ class Sweep(list[Row]):
             plot.remarks += [sweep_text.GROWTH] if exponents else []
 
         def lines_of(name: str) -> list[Row]:
-            return summary.pick(
-                summary.summarise(rows, varied, [name] if name in MEASURES else []), name
-            )
+            return summary.pick(summary.summarise(rows, varied, [name]), name)
 
         if kind == "speed_up":
             return plot.speed_up(*map(lines_of, (kind, "critical_path_speed_up", "ideal_speed_up")))
@@ -228,7 +234,8 @@ class Sweep(list[Row]):
 
     def _remark_on_means(self, measure: str) -> str:
         rows = comparable(self, self.varied)
-        counted = sum(is_counted(row) and row.get(measure) is not None for row in rows)
+        column = "by_provider" if measure in by_provider.MEASURED else measure
+        counted = sum(is_counted(row) and row.get(column) is not None for row in rows)
         if measure == "settled":
             failed = sum(row["status"] == Status.FAILED for row in self)
             said = f"{plural(len(self) - failed, 'run')}, with Wilson's 95 % intervals."
@@ -362,6 +369,8 @@ def write_tables(sweep: Sweep, folder: Path) -> None:
         write_csv(folder / "summary.csv", summary.summarise(sweep, sweep.varied))
         if lines := summary.differences(sweep, sweep.varied):
             write_csv(folder / "differences.csv", lines)
+        if lines := by_provider.provider_table(sweep, sweep.varied):
+            write_csv(folder / "providers.csv", lines)
 
 
 def carry_out(

@@ -36,6 +36,7 @@ def comparison_command(found: Mapping[str, Any]) -> str:
 
 def analysis_command(found: Mapping[str, Any]) -> str:
     asked = {"exact": "equilibrium_exists", "dynamics": "dynamics", "remedies": "remedies"}
+    asked["coalitions"] = "coalitions"
     options = {name: found[name] for name in MOTIVES if found.get(name)}
     if rows := found.get("remedies"):  # the other options of a run bear on these alone
         options |= next((row["options"] for row in rows if row["remedy"] == "none"), {})

@@ -11,6 +11,7 @@ from cachegame.coordinator.uses import ignored_by
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import percent
 from cachegame.reports.wording import without_effect
+from cachegame.studies import by_provider
 from cachegame.studies.rows import (
     CONGESTION_MEASURES,
     GAME_MEASURES,
@@ -27,7 +28,7 @@ from cachegame.topologies.congestion import FULL
 
 Caution = tuple[str, Collection[str]]
 
-_OF_RUNS = {"settled", *MEASURES} - {*GAME_MEASURES}
+_OF_RUNS = {"settled", *MEASURES, *by_provider.MEASURED} - {*GAME_MEASURES}
 _OF_WELFARE = ("welfare", "mean_welfare", "efficiency", "upper_bound")
 _OF_ACTORS = ("speed_up", "critical_path_seconds", "solve_seconds", "work_seconds")
 _NOT_PLAYED = ("replayed", "fixed")  # the statuses of the policies that rest on no run
@@ -37,7 +38,7 @@ def cautions(
     rows: Sequence[Row],
     varied: Sequence[str],
     study: Mapping[str, Any],
-    shown: Collection[str] = ("settled", *MEASURES),
+    shown: Collection[str] = ("settled", *MEASURES, *by_provider.MEASURED),
 ) -> list[str]:
     """Those for a table or a figure that shows these measures."""
     settings = [stored_options(study, setting) for setting in _settings(rows, varied)]
@@ -68,6 +69,10 @@ def _of_options(
         if any(key in event for event in events) and _is_one_game(study):
             said = f"The game's seed is fixed, so every replication {what}: intervals do not show "
             yield said + "how much that choice matters.", _OF_RUNS
+    has_regions = any(isinstance(options.get("providers"), int) for options in settings)
+    if has_regions and not _is_one_game(study):
+        said = "Each replication draws its own regions, so a provider's name stands for another "
+        yield said + "region in each; --game-seed fixes them.", by_provider.MEASURED
     used = {row["latency_used"] for row in rows if "latency_used" in row}
     if used and not all("latency_used" in row for row in rows if row["status"] != Status.FAILED):
         said = f"Some runs on Ray took a latency of {max(used):g} rounds and the others did not, "
@@ -98,6 +103,11 @@ def _of_measures(
         most = percent(max(left_out(row, "mean_welfare") for row in rows))
         said = f"Up to {most} of the requests reach no server. Cost, welfare and efficiency leave "
         yield said + "them out, so a cut can look like a gain.", LEFT_OUT
+    if any(row.get("storage_cost") for row in rows):
+        said = (
+            "Welfare and cost leave storage out. Net welfare, efficiency and the optimum count it."
+        )
+        yield said, ("welfare", "mean_welfare", "final_cost", "cost_after_change", "efficiency")
     if congested := [row for row in rows if "congested_cost" in row]:
         yield from _of_congestion(congested)
     if study.get("analysis") and congested:

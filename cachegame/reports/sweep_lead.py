@@ -14,9 +14,9 @@ from cachegame.studies.rows import LEFT_OUT, Row, group_of, grouped, label, sett
 MOST_FIGURES = 3
 _MORE_IS_BETTER = (
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "hit_ratio", "speed_up"),
-    "price_of_anarchy",
+    *("price_of_anarchy", "net_welfare", "copies"),
 )
-_NO_MEASURES = ("differences", "settling", "welfare_over_time", "cost_over_time")
+_NO_MEASURES = ("differences", "settling", "welfare_over_time", "cost_over_time", "provider_gain")
 _OF_SETTLING_AGAIN = ("settling_time", "outage_settling_time")
 _FAILURES = ("cut", "crash", "partition")
 # These options change how soon a run settles, more than where.
@@ -30,6 +30,7 @@ def leading_figures(
 ) -> list[str]:
     """Each kind of study has its own. `drawn` are the figures that this one has."""
     worth = next((kind for kind in ("final_cost", "efficiency") if kind in drawn), "welfare")
+    settled = ["settled"] if any(group_of(row) == "no_sink" for row in rows) else []
     if "policy" in varied:
         wanted = ["congested_cost" if "congested_cost" in drawn else "gain", "hit_ratio"]
     elif "speed_up" in drawn:
@@ -44,10 +45,12 @@ def leading_figures(
         wanted = ["mean_welfare", "welfare_over_time"]
     elif "outcomes" in drawn:
         wanted = ["outcomes", "price_of_anarchy" if "price_of_anarchy" in drawn else "open_nodes"]
+    elif "copies" in drawn or "provider_gain" in drawn:
+        total = "net_welfare" if "net_welfare" in drawn else worth
+        wanted = [*settled, total, "copies", *([] if "providers" in varied else ["provider_gain"])]
     else:
-        wanted = ["last_move", worth] if _OF_TIMING & set(varied) else [worth, "last_move"]
-        if any(group_of(row) == "no_sink" for row in rows):
-            wanted.insert(0, "settled")
+        pair = ["last_move", worth] if _OF_TIMING & set(varied) else [worth, "last_move"]
+        wanted = [*settled, *pair]
     return [kind for kind in (*wanted, "differences") if kind in drawn][:MOST_FIGURES]
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from cachegame.base.errors import plural
 from cachegame.coordinator.status import Status
-from cachegame.reports.figures.captions import choice_names, percent
+from cachegame.reports.figures.captions import choice_names, percent, setting_names
 from cachegame.reports.sweep_cautions import cautions
 from cachegame.reports.wording import with_interval
-from cachegame.studies import growth
+from cachegame.studies import by_provider, growth
 from cachegame.studies.rows import (
     GAME_MEASURES,
     YES_OR_NO,
@@ -17,7 +17,7 @@ from cachegame.studies.rows import (
     group_of,
     grouped,
 )
-from cachegame.studies.summary import needs_cost, pick
+from cachegame.studies.summary import needs_cost, pick, summarise
 
 GROWTH = "Exponents: the slope of log(mean) against log(nodes), over the sizes that lack no run."
 PAIRED = "Means over pairs of runs that share a seed, with 95 % intervals."
@@ -30,6 +30,8 @@ _OF_CONGESTION = {
 _OF_RUNS = {
     "efficiency": "Efficiency",
     "welfare": "Welfare",
+    "net_welfare": "Net welfare",
+    "copies": "Copies",
     "mean_welfare": "Mean welfare",
     "final_cost": "Cost",
     "cost_after_change": "Cost after change",
@@ -55,6 +57,11 @@ _OF_GAMES = {
     "equilibrium_exists": "Has equilibrium",
     "price_of_anarchy": "Price of anarchy",
     "price_of_anarchy_by_cost": "By cost",
+}
+_OF_PROVIDERS = {
+    "provider_gain": "Net gain",
+    "provider_own_share": "Served by its own caches",
+    "provider_others_share": "By others'",
 }
 _OF_THE_WHOLE_RUN = ("last_move", "moves", "messages")
 _UNSERVED = ("unserved", "outage_unserved")
@@ -149,6 +156,15 @@ def paired_overview(
     ]
     lines = [line for line in lines if line["measure"] not in _UNSERVED]
     return _table(rows, varied, lines + beside, counts)
+
+
+def provider_overview(rows: Sequence[Row], varied: Sequence[str]) -> list[list[str]]:
+    """A heading, and a line for each setting and provider."""
+    rows, varied = by_provider.as_rows(rows, varied)
+    summary, names = summarise(rows, varied, list(_OF_PROVIDERS)), setting_names(rows, varied)
+    columns = [grouped(pick(summary, measure), varied) for measure in _OF_PROVIDERS]
+    table = [[names[key], *(_cell(column[key][0], 0) for column in columns)] for key in columns[0]]
+    return [[", ".join(varied), *_OF_PROVIDERS.values()], *table] if table else []
 
 
 def growth_overview(rows: Sequence[Row], varied: Sequence[str]) -> list[list[str]]:

@@ -110,8 +110,13 @@ def headline(result: Result) -> str:
 
 def _kind_of_sink(result: Result) -> str:
     beta, options = result.beta, result.options
+    is_exact = options["response"] == "exact" and not options.get("threshold")
+    if result.providers:
+        for_whom = "its provider" + (", counting its altruism" if result.altruism else "")
+        if is_exact:
+            return f"no single cache can do better for {for_whom}"
+        return f"no single cache would move for {for_whom}, by its response and threshold"
     if result.altruism:
-        is_exact = options["response"] == "exact" and not options["threshold"]
         return f"{'an' if is_exact else 'an approximate'} equilibrium of the altruistic game"
     if beta is None:
         return "but no Nash equilibrium, since a node that gains nothing could gain something"
@@ -126,13 +131,18 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     when = "" if result.status == Status.SINK else "when it stopped; "
     saving = f"{when}cost {number(cost['before'])} before, {number(cost['after'])} after"
     rows = [("Welfare", number(result.welfare), saving)]
+    if result.net_welfare is not None:
+        copies = plural(sum(result.copies.values()), "item")
+        remark = f"after {number(result.storage_cost)} for storing {copies}"
+        rows.append(("Net welfare", number(result.net_welfare), remark))
     if result.congestion:
         rows = [*_congestion_figures(result, result.congestion), *rows]
         rows.append(("Efficiency", "-", result.congestion["not_given"]["efficiency"]))
     if result.bound_method is not None:
         method = BOUND_METHODS[result.bound_method]
         rows.append(("Upper bound", number(result.upper_bound), method))
-        rows.append(("Efficiency", f"{result.efficiency:.4f}", "welfare / upper bound"))
+        net = "" if result.net_welfare is None else "net "
+        rows.append(("Efficiency", f"{result.efficiency:.4f}", f"{net}welfare / upper bound"))
     if result.phases and (share := result.phases[-1]["unserved"]):
         rows.append(("Unserved", f"{share:.1%}", "these requests count in no other figure"))
     places = f"{hits['own']:.1%} own cache, {hits['on_path']:.1%} on the path"
@@ -242,6 +252,8 @@ def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
         welfare = f"{number(began, 4)} to {number(phase['welfare'], 4)}"
         cost = f"{number(cost_as_it_begins(phase), 4)} to {number(phase['cost']['after'], 4)}"
         what = listing(phase["changes"], 3) or "(start)"
+        if "storage_cost" in phase:
+            cost += f", and {number(phase['storage_cost'], 4)} for storage"
         if phase["evictions"]:
             what += f"; {phase['evictions']:,} evicted"
         lost = f"{number(100 * phase['unserved'], 3)}%"

@@ -25,6 +25,8 @@ def completed(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
     rows = list(rows)
     if any("unserved" in row for row in rows):
         rows = [_with(row, _WITHOUT_A_CHANGE) if _is_undisturbed(row) else row for row in rows]
+    if any("net_welfare" in row for row in rows):  # beside those, a run without a price pays none
+        rows = [_with(row, {"net_welfare": row.get("welfare")}) for row in rows]
     if any("cost_in_outage" in row for row in rows):
         rows = [_with(row, {k: row.get(like) for k, like in _OUTAGE_LIKE.items()}) for row in rows]
     return _with_speed_ups(rows, varied) if "actors" in varied else rows
@@ -56,7 +58,7 @@ def _is_at_an_equilibrium(row: Row) -> bool:
     is_other_game = "congested_cost" in row or "unserved_before_change" in row
     if is_other_game or "beta" not in row:
         return False
-    is_selfish_equilibrium = row["beta"] == 1 and "total_payment" not in row
+    is_selfish_equilibrium = row["beta"] == 1 and not {"total_payment", "by_provider"} & row.keys()
     is_exact_sink = row["status"] == Status.SINK and row.get("has_exact_response", False)
     return bool(is_selfish_equilibrium or is_exact_sink)
 

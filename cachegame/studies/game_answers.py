@@ -25,14 +25,19 @@ _PROFILES = ("worst_equilibrium", "best_equilibrium")
 COLUMNS = ("open_nodes", *_COPIED, *_PROFILES, "not_decided")
 
 
-def game_id(fingerprint: str, options: Mapping[str, Any]) -> str:
-    """An id shared by the cells with the same game and motives, which need only one analysis."""
-    text = json.dumps([fingerprint, motives_in(options)], sort_keys=True)
+def game_id(fingerprint: str, options: Mapping[str, Any], game_seed: int = 0) -> str:
+    """An id shared by the cells with the same game and motives, which need only one analysis.
+
+    A motive that is a count is of nodes or regions that the game's seed chooses.
+    """
+    motives = motives_in(options)
+    seeds = [game_seed for value in motives.values() if isinstance(value, int)]
+    text = json.dumps([fingerprint, motives, *seeds], sort_keys=True)
     return "g" + hashlib.sha256(text.encode()).hexdigest()[:15]  # so that it is never a number
 
 
 def answers_for(game: Game, options: Mapping[str, Any], analysis: Options) -> Row:
-    questions = Questions(analysis["exact"], False, False, analysis["time_limit"])
+    questions = Questions(analysis["time_limit"], exact=analysis["exact"])
     with quiet():
         found: Any = analyze_game(game, questions, motives_in(options), silent)
     row = {"open_nodes": found["elimination"] and found["elimination"]["open_nodes"]}

@@ -19,7 +19,7 @@ from cachegame.base.version import VERSION
 from cachegame.coordinator.resolved_options import motives_in, run_options
 from cachegame.coordinator.results.documents import Congestion, Phase, cost_as_it_begins
 from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.results.tables import welfare_curve
+from cachegame.coordinator.results.tables import provider_rows, welfare_curve
 from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.coordinator.status import Status
@@ -174,6 +174,11 @@ def _measures(result: Result, is_among_changes: bool) -> Row:
         found |= _of_congestion(result.congestion, result.cost["after"])
     if result.altruism:
         found["total_payment"] = result.altruism["total_payment"]
+    if result.net_welfare is not None:
+        found |= {"net_welfare": result.net_welfare, "storage_cost": result.storage_cost}
+        found["copies"] = sum(result.copies.values())
+    if result.providers:
+        found["by_provider"] = provider_rows(result.providers)
     if clock := result.real_time:
         found |= {key: clock[key] for key in _OF_THE_CLOCK}
         found |= {f"latency_{k}_seconds": v for k, v in clock["latency_seconds"].items()}

@@ -115,7 +115,7 @@ class Placer:
     @cached_property
     def bound(self) -> Bound:
         self.progress("computing the upper bound")
-        return upper_bound(self.placed, self.achieved)
+        return upper_bound(self.placed, achieved=self.achieved)
 
     def placement(self, policy: Policy) -> ComputedPlacement:
         game, placed, paths = self.game, self.placed, self.placed.as_paths

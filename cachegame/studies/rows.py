@@ -31,6 +31,7 @@ OF_ALL_RUNS = (*GAME_MEASURES, *CONGESTION_MEASURES)  # their means leave out no
 MEASURES = (
     *RUN_MEASURES,
     *("final_cost", "mean_welfare", "is_equilibrium", "total_payment"),
+    *("net_welfare", "storage_cost", "copies"),
     *("settling_time", "moves_after_change", "messages_after_change", "unserved"),
     *("cost_before_change", "cost_at_change", "cost_after_change"),
     *("outage_settling_time", "outage_moves", "outage_unserved"),
@@ -43,14 +44,17 @@ MEASURES = (
     *OF_ALL_RUNS,
 )
 YES_OR_NO = ("is_equilibrium", "sink_is_certain", "equilibrium_exists")
-# At most 1; no measure is below 0.
+SIGNED = ("net_welfare", "provider_gain")  # the others are not below 0, unless some value is
+# At most 1.
 SHARES = (
     *("unserved", "outage_unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio"),
     *("price_of_anarchy", "price_of_stability", *YES_OR_NO),
+    *("provider_own_share", "provider_others_share"),
 )
 RATIOS_FROM_ONE = ("price_of_anarchy_by_cost", "beta")
 _OF_THE_END = (
     "welfare",
+    "net_welfare",
     "upper_bound",
     "efficiency",
     "hit_ratio",

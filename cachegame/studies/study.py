@@ -161,6 +161,7 @@ class Study:
         paths = [
             *filter(is_file_source, texts("network", "game")),
             *filter(is_demand_file, texts("demand", "demand")),
+            *texts("providers"),
         ]
         paths += [
             os.path.join(p, profile_file(Path(p)).name) if os.path.isdir(p) else p

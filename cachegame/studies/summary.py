@@ -22,6 +22,7 @@ from cachegame.studies.rows import (
     OF_ALL_RUNS,
     RATIOS_FROM_ONE,
     SHARES,
+    SIGNED,
     YES_OR_NO,
     Row,
     group_of,
@@ -48,7 +49,9 @@ def _within_range(measure: str, samples: list[float]) -> Estimate:
     if found.low is None or found.high is None:
         return found
     high = min(found.high, 1.0) if measure in SHARES and max(samples) <= 1 else found.high
-    floor = 1.0 if measure in RATIOS_FROM_ONE else 0.0
+    floor = (
+        -math.inf if measure in SIGNED or min(samples) < 0 else float(measure in RATIOS_FROM_ONE)
+    )
     return found._replace(low=max(found.low, min(floor, *samples)), high=high)
 
 

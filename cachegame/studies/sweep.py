@@ -80,13 +80,14 @@ class _Analyses:
     ) -> None:
         self._asked, self._ids = study.analysis, dict[int, str]()
         self._answers = {row["game_id"]: self._answers_in(row) for row in rows if "game_id" in row}
-        fingerprints: dict[str, str] = {}
+        known: dict[str, tuple[str, int]] = {}  # each game's fingerprint and seed
         for cell in cells if study.analysis else ():
             with suppress(InputError), quiet():  # the cell will then fail, and say why
-                if (spelling := game_spelling(cell)) not in fingerprints:
-                    progress(f"finding the distinct games: {len(fingerprints):,}")
-                    fingerprints[spelling] = game_of(cell).fingerprint
-                self._ids[cell.number] = game_answers.game_id(fingerprints[spelling], cell.options)
+                if (spelling := game_spelling(cell)) not in known:
+                    progress(f"finding the distinct games: {len(known):,}")
+                    known[spelling] = (game := game_of(cell)).fingerprint, game.origin.game_seed
+                fingerprint, seed = known[spelling]
+                self._ids[cell.number] = game_answers.game_id(fingerprint, cell.options, seed)
 
     @staticmethod
     def _answers_in(row: Row) -> Row:

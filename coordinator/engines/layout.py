@@ -35,6 +35,12 @@ class Layout(NamedTuple):
     def nodes_of(self, host: int) -> Array:
         return self.node_at[self.bounds[host] : self.bounds[host + 1]]
 
+    def before_on_host(self, counts: Array) -> Array:
+        """For each node, the sum of `counts` over the nodes before it on its host."""
+        before = np.append(0, np.cumsum(counts[self.node_at]))
+        starts = np.repeat(before[self.bounds[:-1]], np.diff(self.bounds))
+        return (before[:-1] - starts)[self.address]
+
     def crossing(self, network: Network) -> Array:
         """The links whose ends are on different hosts."""
         if len(self.hosts) == 1:

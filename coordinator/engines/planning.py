@@ -7,6 +7,7 @@ import numpy as np
 
 from cachegame.agents.network.faults import Outage
 from cachegame.agents.node import state
+from cachegame.agents.node.motives import Motives
 from cachegame.agents.node.user_functions import Labels
 from cachegame.agents.settings import Settings
 from cachegame.base.errors import InputError, located
@@ -14,6 +15,7 @@ from cachegame.coordinator.compatibility import holds
 from cachegame.coordinator.engines.layout import Layout
 from cachegame.coordinator.engines.memory_use import Needs, needs_of, require_room_for_reach
 from cachegame.coordinator.engines.packing import pack
+from cachegame.coordinator.engines.parts.flow_index import FlowIndex, flow_index
 from cachegame.coordinator.engines.parts.further_routes import first_distances, with_further_routes
 from cachegame.coordinator.engines.parts.narrowing import wanted_items
 from cachegame.coordinator.engines.parts.plan import Plan
@@ -22,7 +24,7 @@ from cachegame.coordinator.engines.parts.skeleton_index import (
     have_same_paths,
     index_of,
 )
-from cachegame.coordinator.resolved_options import motives_of, speeds_of
+from cachegame.coordinator.resolved_options import motives_at, speeds_of
 from cachegame.coordinator.run_options import LEAST_LATENCY, RunOptions, goes_by_gains
 from cachegame.coordinator.timing import RAY_LATENCY, mean_latency, turns_wait
 from cachegame.topologies.building.timeline import Timeline
@@ -84,13 +86,24 @@ class Planner:
         A price makes no path new. Those that a change made new are so in the phase's first play.
         """
         index = self._index(priced, held)
+        is_alike = index.first is plan.skeleton.first
         return plan._replace(
+            flows=plan.flows if is_alike else self._flows(priced, held, index),
             holdings=held,
             faults_passed=faults_passed,
             skeleton=index._replace(is_new=plan.skeleton.is_new) if is_first else index,
             network=priced.network.unnamed(),
             routes_by_node=index.by_node(index.first),
         )
+
+    @property
+    def _motives(self) -> Motives:
+        return motives_at(self.timeline.stage, self.timeline.first, self.options)
+
+    def _flows(self, game: Game, held: Holdings, index: SkeletonIndex) -> FlowIndex | None:
+        if (motives := self._motives).heeding is None:
+            return None
+        return flow_index(game, _skeleton_with(game, held), index, motives)
 
     def _indexed_skeleton(self, game: Game, held: Holdings) -> tuple[Routes, SkeletonIndex]:
         """If only costs or rates differ from those of the game before, its index is kept."""
@@ -116,7 +129,8 @@ class Planner:
             index = index.with_new_paths(skeleton, earlier)
         if game.reach:
             return index._replace(to_server=first_distances(game, skeleton))
-        if (model := game.requests.model) is None or _needs_every_item(game, self.options):
+        model = game.requests.model
+        if model is None or _needs_every_item(game, self.options, self._motives):
             return index
         is_wanted = wanted_items(game, index, model, held.pairs()[1], self.breadth)
         return index if is_wanted is None else index._replace(is_kept=frozen(is_wanted, bool))
@@ -126,7 +140,7 @@ class Planner:
     ) -> Plan:
         game, options = self.timeline.stage.game, self.options
         settings = self._settings(game, layout)
-        labels = None
+        labels, has_answers = None, options.loss > 0 or settings.conduct.tells_flows
         if settings.motives.function:
             labels = Labels(game.nodes, game.capacities, game.items, game.sizes)
         return Plan(
@@ -135,26 +149,30 @@ class Planner:
             holdings=held,
             faults_passed=faults_passed,
             skeleton=index,
+            flows=self._flows(game, held, index),
             model=game.requests.model,
             network=game.network.unnamed(),
             units=game.units,
+            unit_size=game.unit_size,
             routes_by_node=index.by_node(index.first),
-            may_export=layout.exporters(game, has_answers=options.loss > 0 or settings.tells_flows),
+            may_export=layout.exporters(game, has_answers=has_answers),
             speeds=speeds_of(game, options),
             labels=labels,
         )
 
     def _settings(self, game: Game, layout: Layout) -> Settings:
         options, latencies = self.options, self._latencies(game.network, layout)
+        motives = self._motives
         conduct = state.Conduct(
             stepwise=options.order == "add-swap",
             acknowledges=options.loss > 0,
             may_crash=bool(options.crash),
             has_reach=bool(game.reach),
+            tells_flows=motives.heeding is not None,
         )
         return Settings(
             bounds=layout.bounds,
-            motives=motives_of(game, options),
+            motives=motives,
             conduct=conduct,
             latency=latencies.fixed,
             latency_per_cost=latencies.per_cost,
@@ -222,14 +240,13 @@ def _skeleton_with(game: Game, held: Holdings) -> Routes:
     return with_further_routes(game, skeleton)
 
 
-def _needs_every_item(game: Game, options: RunOptions) -> bool:
+def _needs_every_item(game: Game, options: RunOptions, motives: Motives) -> bool:
     """Could the run differ if hosts had no routes for the items that no node could want?
 
-    It could where any item causes messages (with altruism, and when a link comes back), where a
+    It could where any item causes messages (with flows, and when a link comes back), where a
     response or an exact knapsack looks at all items, or where an order compares gains to the last
     bit.
     """
-    motives = motives_of(game, options)
     response = state.response_code(motives, equal_sizes=game.equal_sizes)
     return (
         response not in (state.TOP, state.APPROXIMATE)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
-from cachegame.coordinator.welfare.certificate import values_at
+from cachegame.coordinator.welfare.values import net_values
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 
@@ -16,7 +16,7 @@ def evictions(game: Game, holdings: Holdings, motives: Motives) -> Holdings:
     if not (is_over := excess[nodes] > 0).any():
         return holdings.none()
     keys, nodes, items = holdings.keys[is_over], nodes[is_over], items[is_over]
-    value = values_at(game, holdings, motives, nodes, items)
+    value = net_values(game, holdings, motives, nodes, items)
     order = np.lexsort((-items, value, nodes))
     # The room that a node has freed before it comes to each item. The running total over all nodes
     # may overflow, but the differences are right all the same.

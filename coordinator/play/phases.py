@@ -15,6 +15,7 @@ from cachegame.coordinator.play.loop import Play, RunState
 from cachegame.coordinator.play.orders.choice import choose_order
 from cachegame.coordinator.play.real_time import RealTimePlay
 from cachegame.coordinator.play.repricing import RepricedPhase
+from cachegame.coordinator.resolved_options import motives_at
 from cachegame.coordinator.results.congestion import Ignoring
 from cachegame.coordinator.results.history import History
 from cachegame.coordinator.results.played import PlayedPhase
@@ -38,9 +39,9 @@ def checked_timeline(game: Game, options: RunOptions) -> Timeline:
     choose_order(game, options)
     for stage in timeline.foreseen[1:]:
         with located(f"after {', '.join(stage.happened)}"):
-            require_compatible(stage.game, options, "run")
+            require_compatible(stage.game, options, "run", motives=motives_at(stage, game, options))
             choose_order(stage.game, options)
-    note_what_is_idle({stage.game for stage in timeline.foreseen}, options, "run")
+    note_what_is_idle([stage.game for stage in timeline.foreseen], options, "run")
     return timeline
 
 
@@ -66,11 +67,12 @@ def play_phases(
             repriced = RepricedPhase(kind, state, planner, plan, show)
             phase, faults_passed = repriced.run(), repriced.faults_passed
         else:
-            history = History(held, stage.start)
-            evicted = evictions(stage.game, held, plan.settings.motives) if phases else held.none()
+            history, motives = History(held, stage.start), plan.settings.motives
+            evicted = evictions(stage.game, held, motives) if phases else held.none()
             history.evict(evicted.keys)
             play = kind(state, stage.game, plan, history, timeline.awaits_settling)
-            phase = PlayedPhase(stage, held.flipped(evicted.keys), history, play.run(evicted, show))
+            first, ending = held.flipped(evicted.keys), play.run(evicted, show)
+            phase = PlayedPhase(stage, motives, first, history, ending)
             faults_passed = play.faults_passed
         phases.append(phase)
         ending = phase.ending

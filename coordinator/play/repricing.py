@@ -103,7 +103,7 @@ class RepricedPhase:
             break
         has_swung = ending.limit == "max_repricings"
         repricings = Repricings(self.repricings, self.first_play, self.swing if has_swung else None)
-        return PlayedPhase(self.stage, self.first, self.history, ending, repricings)
+        return PlayedPhase(self.stage, self.motives, self.first, self.history, ending, repricings)
 
     @property
     def _may_end_early(self) -> bool:

@@ -9,11 +9,12 @@ from cachegame.base.declaring import Options
 from cachegame.coordinator.results.congestion import Ignoring, describe_congestion
 from cachegame.coordinator.results.documents import Altruism, RealTime, Scaling
 from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
+from cachegame.coordinator.results.providers import describe_providers
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.welfare_over_time import mean_welfare
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.welfare.certificate import Certificate
-from cachegame.topologies.game import Game
+from cachegame.topologies.game import Game, WorkersFor
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.options.changes import IN_MEMORY, games_in_memory
 from cachegame.topologies.profiles import RESULT_FORMAT
@@ -36,6 +37,7 @@ def result_of(
     start: Holdings,
     surroundings: Surroundings,
     ignoring: Ignoring | None,
+    workers_for: WorkersFor,
 ) -> Result:
     """Without the bound, and without an account of any oscillation."""
     phases, final = [one.played for one in judged], judged[-1]
@@ -45,6 +47,9 @@ def result_of(
     congestion = None
     if final.played.stage.game.is_congested:
         congestion = describe_congestion(phases, numbers.link_load, ignoring)
+    motives, last = final.played.motives, final.last
+    has_price = final.played.stage.storage_price is not None
+    storage_cost = float(final.storage_costs.sum()) if has_price else None
     return Result(
         **game.heading(RESULT_FORMAT),
         seed=options.seed,
@@ -52,6 +57,8 @@ def result_of(
         status=ending.status.value,
         reason=ending.reason,
         welfare=numbers.welfare,
+        storage_cost=storage_cost,
+        net_welfare=None if storage_cost is None else numbers.welfare - storage_cost,
         cost={"before": numbers.cost_before, "after": numbers.cost_after},
         hit_ratio=numbers.hit_ratio,
         moves=sum(history.moves for history in histories),
@@ -60,6 +67,7 @@ def result_of(
         is_equilibrium=final.is_equilibrium,
         mean_welfare=_mean_welfare(phases) if options.rule else None,
         altruism=_price_of_altruism(game, flow_messages, final.certificate),
+        providers=describe_providers(last.game, last.holdings, numbers.gains, motives, workers_for),
         congestion=congestion,
         real_time=surroundings.real_time,
         scaling=surroundings.scaling,

@@ -45,6 +45,15 @@ class Altruism(TypedDict):
     payments: dict[str, float]
 
 
+class Provider(TypedDict):
+    nodes: list[str]
+    gain: float
+    storage_cost: float
+    served_by: dict[
+        str, float
+    ]  # by provider, the share of this one's requests that its caches serve
+
+
 class CongestionSwing(TypedDict):
     measurements: int
     cost: dict[str, float]
@@ -95,6 +104,8 @@ class Phase(TypedDict):
     after_crash: NotRequired[dict[str, float]]  # the `welfare` and `cost`, if it begins with one
     welfare: float
     cost: dict[str, float]
+    storage_price: NotRequired[float | list[float] | dict[str, float]]  # only with a price
+    storage_cost: NotRequired[float]
     moves: int
     evictions: int
     messages: int

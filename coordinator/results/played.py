@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array
 from cachegame.base.disk import json_arrays
 from cachegame.base.disk.json_arrays import Texts, enclosed, numerals, rows
@@ -21,7 +22,7 @@ from cachegame.coordinator.status import Ending, Status
 from cachegame.coordinator.welfare.assessment import Assessment
 from cachegame.coordinator.welfare.certificate import Certificate
 from cachegame.coordinator.welfare.congested import true_welfare
-from cachegame.coordinator.welfare.statistics import WelfareAndCost
+from cachegame.coordinator.welfare.statistics import WelfareAndCost, storage_costs
 from cachegame.topologies.building.timeline import Stage
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.congestion import utilisation
@@ -39,6 +40,7 @@ class PlayedPhase(NamedTuple):
     """A phase as it was played."""
 
     stage: Stage
+    motives: Motives
     first: Holdings  # the old caches, less what no longer fitted
     history: History
     ending: Ending
@@ -57,8 +59,13 @@ class JudgedPhase(NamedTuple):
         game, terms = self.played.stage.game, self.last.request_terms
         return game.fingerprint_from(terms) if terms else game.fingerprint
 
+    @property
+    def storage_costs(self) -> Array:
+        """By node, at the end."""
+        return storage_costs(self.played.stage.game, self.last.holdings, self.played.motives)
+
     def document(self, first: WelfareAndCost) -> Phase:
-        (stage, kept, history, ending, _), last = self.played, self.last.statistics
+        (stage, _, kept, history, ending, _), last = self.played, self.last.statistics
         took = max(history.last_move - stage.start, 0.0)
         document: Phase = {
             "start": stage.start,
@@ -78,6 +85,9 @@ class JudgedPhase(NamedTuple):
             "fingerprint": self.fingerprint(),
             "profile": self.last.holdings.named(stage.game),
         }
+        if stage.storage_price is not None:
+            document["storage_price"] = stage.storage_price
+            document["storage_cost"] = float(self.storage_costs.sum())
         if self.after_crash:
             document["after_crash"] = self.after_crash._asdict()
         return document

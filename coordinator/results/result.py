@@ -25,6 +25,7 @@ from cachegame.coordinator.results.documents import (
     Move,
     Oscillation,
     Phase,
+    Provider,
     RealTime,
     Scaling,
 )
@@ -49,6 +50,8 @@ class Result:
     status: str  # the value of a `Status`
     reason: str
     welfare: float
+    storage_cost: float | None
+    net_welfare: float | None
     upper_bound: float | None = None
     bound_method: str | None = None
     efficiency: float | None = None
@@ -70,6 +73,7 @@ class Result:
     is_equilibrium: bool | None
     mean_welfare: float | None
     altruism: Altruism | None
+    providers: dict[str, Provider] | None
     congestion: Congestion | None
     real_time: RealTime | None
     scaling: Scaling | None
@@ -115,8 +119,8 @@ class Result:
         return self._details.trace()
 
     def table(self, name: str) -> Columns:
-        """`nodes`, `items`, `links`, `moves`, `welfare` or `phases`, for `pandas.DataFrame`."""
-        return tables.table(name, self._details, set(self.oscillating))
+        """`nodes`, `items`, `links`, `moves`, `welfare`, `phases` or `providers`, for pandas."""
+        return tables.table(name, self._details, set(self.oscillating), self.providers or {})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data: what `--json` prints."""

@@ -8,7 +8,7 @@ import numpy as np
 from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array
 from cachegame.base.progress import Progress, counting, silent
-from cachegame.coordinator.welfare.certificate import Certificate, item_values, judge
+from cachegame.coordinator.welfare.certificate import Certificate, judge
 from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.shortlist import Shortlist, merged, shortlist
 from cachegame.coordinator.welfare.statistics import (
@@ -18,6 +18,7 @@ from cachegame.coordinator.welfare.statistics import (
     gathered,
     tally,
 )
+from cachegame.coordinator.welfare.values import item_values
 from cachegame.topologies.fingerprint import requests_term
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -60,7 +61,7 @@ def _shortlists_in_piece(
 ) -> list[Shortlist]:
     """Each strip comes with a table by row of what is held."""
     held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
-    for valuing in [SELFISH] if motives.altruism is None else [SELFISH, motives]:
+    for valuing in [SELFISH] if motives.heeding is None else [SELFISH, motives]:
         values = [item_values(strip, own, valuing) for strip, own in strips]
         listed = *pieces.listing(number), pieces.side_by_side(number, values), held
         lists.append(shortlist(*listed, pieces.units))

@@ -1,12 +1,13 @@
-"""The upper bound on welfare, by the best method that is sure to be quick."""
+"""The upper bound on welfare, net of storage, by the best method that is sure to be quick."""
 
 from typing import NamedTuple
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.welfare.dual import dual_bound
-from cachegame.coordinator.welfare.relaxation import program_size, relaxation_bound
+from cachegame.coordinator.welfare.relaxation import cancellation, program_size, relaxation_bound
 from cachegame.coordinator.welfare.request_prices import request_bound
 from cachegame.topologies.game import Game
 from cachegame.topologies.pieces.work import Workers
@@ -22,27 +23,31 @@ class Bound(NamedTuple):
 
 
 def upper_bound(
-    game: Game, achieved: float = 0.0, workers: Workers | None = None, progress: Progress = silent
+    game: Game,
+    motives: Motives = SELFISH,
+    achieved: float = 0.0,
+    workers: Workers | None = None,
+    progress: Progress = silent,
 ) -> Bound:
-    """`achieved` is the welfare of some profile, which no bound can be below.
+    """`achieved` is the net welfare of some profile, which no bound can be below.
 
     Given `workers`, a large game is never held whole, and its `shares` are left out. They are by
     the entries of `game.as_paths`.
     """
-    solved = relaxation_bound(game.as_paths) if program_size(game) <= LP_NONZEROS else None
+    solved = relaxation_bound(game.as_paths, motives) if program_size(game) <= LP_NONZEROS else None
     if solved:
         method, (value, shares) = "lp", solved
     elif game.reach:
-        method, (value, shares) = "dual", request_bound(game, wants_shares=workers is None)
+        method, (value, shares) = "dual", request_bound(game, motives, wants_shares=workers is None)
     else:
         method = "dual" if game.is_in_pieces or leads(game.routes).all() else "split-dual"
-        value, shares = dual_bound(game, workers, progress)
-    if not value >= achieved * (1 - 1e-9):
+        value, shares = dual_bound(game, workers, progress, motives)
+    if not (value >= achieved * (1 - 1e-9) or value >= achieved - cancellation(game, motives)):
         raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")
     # Rounding errors alone must not turn an optimal profile's efficiency into 0.9999999999999999.
     return Bound(achieved if value <= achieved * (1 + 1e-13) else value, method, shares)
 
 
 def efficiency(welfare: float, bound: float) -> float:
-    """1 where there is nothing to gain."""
-    return welfare / bound if bound else 1.0
+    """Where there is nothing to gain it is 1, or 0 if storage is paid for all the same."""
+    return welfare / bound if bound else float(welfare >= 0)

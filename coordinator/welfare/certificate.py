@@ -1,15 +1,14 @@
 """The certificate: would any node deviate? It is worked out from the game and the profile alone.
 
-`item_values` gives what each item is worth to each node, `shortlist.py` keeps the few that a
+`values.py` gives what each item is worth to each node, `shortlist.py` keeps the few that a
 response could take, and `judge` compares each node's best set with what it holds.
 
 This shares no code with the agents' responses on purpose: it sorts where they use a heap, and
-searches by branch and bound where they merge lists. It finds the others' rates from the requests,
-not from any message.
+searches by branch and bound where they merge lists.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from cachegame.agents.node import user_functions
 from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.base.process import memory
-from cachegame.coordinator.welfare.nearest import service
 from cachegame.coordinator.welfare.shortlist import Shortlist
+from cachegame.coordinator.welfare.statistics import storage_costs
+from cachegame.coordinator.welfare.values import net_values
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.pieces.strips import Forest, Strip
+from cachegame.topologies.network import frozen
 from cachegame.topologies.routes import leads
 
 # The model's 1e-9, and a hair for sums that the agents take in another order.
@@ -33,7 +33,7 @@ _BYTES_PER_PACKING = 100
 
 class Certificate(NamedTuple):
     improvement: Array  # by node: what its response would gain it; 0 if it would stay
-    beta: float | None  # no node can raise its own gain by more than this factor; None if unbounded
+    beta: float | None  # no node can raise its own net gain by a larger factor; None if unbounded
     payments: Array | None = None  # by node: the gain that an altruist forgoes
     is_exact: bool = True  # else some best response was only bounded from above
 
@@ -42,124 +42,86 @@ class Certificate(NamedTuple):
         return np.flatnonzero(self.improvement)
 
 
-def item_values(strip: Strip, held: Array, motives: Motives) -> Array:
-    """What holding each item is worth to each node. Tables are by row, and values at the leads."""
-    forest, held = strip.forest, strip.by_entry(held)
-    others = np.empty((0, 0))
-    if motives.altruism is not None:
-        others = _others_rates(forest, strip.rates, held) * motives.altruism[forest.node, None]
-    return strip.by_row(_values(forest, strip.rates, held, others))
-
-
-def values_at(
-    game: Game, holdings: Holdings, motives: Motives, nodes: Array, items: Array
-) -> Array:
-    """The same for some pairs of a node and an item. A pair with no route is worth 0."""
-    found, pieces = np.zeros(len(nodes)), game.pieces()
-    for number in pieces.having(items):
-        strips = zip(
-            pieces.holding(number, holdings.keys), pieces.among_strips(number, items), strict=True
-        )
-        for (strip, held), own in strips:
-            if game.reach:  # such a game is one strip
-                table = service(game, holdings).values[:, None]
-            else:
-                table = item_values(strip, held, motives)
-            rows, columns = strip.cells(nodes[own], items[own])
-            found[own[rows >= 0]] = table[rows[rows >= 0], columns[rows >= 0]]
-    return found
-
-
-@light
-@kernel
-def _values(forest: Forest, rates: Array, held: Array, others: Array) -> Array:
-    """By entry: its rate, with `others` if that is not empty, times the way to the copy above."""
-    values = np.zeros(held.shape)
-    # For the entry at each depth of the present path, the distance to its nearest copy.
-    away = np.zeros((forest.depth.max() + 1 if len(held) else 0, held.shape[1]))
-    for entry, depth in enumerate(forest.depth):
-        rate_row, weight, cost = forest.rate_row[entry], forest.weight[entry], forest.cost[entry]
-        for column in range(held.shape[1] if depth else 0):
-            distance, rate = away[depth - 1, column] + cost, rates[rate_row, column] * weight
-            values[entry, column] = distance * (
-                rate + others[entry, column] if len(others) else rate
-            )
-            away[depth, column] = 0.0 if held[entry, column] else distance
-    return values
-
-
-@light
-@kernel
-def _others_rates(forest: Forest, rates: Array, held: Array) -> Array:
-    """By entry, the rate that reaches it from its children.
-
-    They are added as a binary heap, as docs/protocol.md lays down, since an approximate response
-    can turn on the last bit of a value. `passed` is a stack of what finished entries pass on, with
-    the first child of the next entry on top.
-    """
-    arriving, passed = np.zeros(held.shape), np.empty(held.shape)
-    children, top = np.zeros(forest.depth.max() + 2 if len(held) else 0, np.int64), 0  # by depth
-    for entry in range(len(held) - 1, -1, -1):
-        depth = forest.depth[entry]
-        count, children[depth + 1] = children[depth + 1], 0
-        for column in range(held.shape[1]):
-            for place in range(count - 1, -1, -1):
-                for below in range(2 * place + 1, min(2 * place + 3, count)):
-                    passed[top - 1 - place, column] += passed[top - 1 - below, column]
-            arriving[entry, column] = passed[top - 1, column] if count else 0.0
-            rate = rates[forest.rate_row[entry], column] * forest.weight[entry]
-            passed[top - count, column] = (
-                0.0 if held[entry, column] else rate + arriving[entry, column]
-            )
-        top += 1 - count
-        children[depth] += 1
-    return arriving
-
-
 def judge(
     game: Game, holdings: Holdings, lists: list[Shortlist], gains: Array, motives: Motives
 ) -> Certificate:
-    """`lists` has the shortlist by selfish values, and then that by altruistic ones, if any.
+    """`lists` has the shortlist by selfish values, and then that by the nodes' own, if they differ.
 
     Beta and the payments always go by the first. Who would move goes by the last.
     """
-    selfish, *altruistic = lists
-    is_exact, now = motives.response == "exact", selfish.held_value
+    selfish, *heeding = lists
+    is_exact, nodes = motives.response == "exact", np.arange(len(game.network))
     # Under a rule no sink is claimed, so a knapsack that is too hard may be left at a bound.
     needed = (_OPTIONAL_PACKINGS if motives.rule else math.inf) if is_exact else 0
-    effort = _OPTIONAL_PACKINGS if altruistic else needed
-    approximate, best, is_solved = _responses(game, selfish, effort)
-    forgone = np.where(best - now > TOLERANCE * now, best - now, 0.0)
+    effort = _OPTIONAL_PACKINGS if heeding else needed
+    now, loss = _held(game, holdings, selfish, Motives(storage_price=motives.storage_price))
+    approximate, best, is_solved = responses(game, selfish, motives, effort)
+    forgone = np.where(best - now > rounding(game, motives, nodes, now), best - now, 0.0)
     beta, could = None, np.flatnonzero(forgone)
+    gains = gains - storage_costs(game, holdings, motives)
     if (gains[could] > 0).all():
         beta = 1 + float((forgone[could] / gains[could]).max(initial=0))
-    if altruistic:
-        now = altruistic[0].held_value
-        approximate, best, is_solved_too = _responses(game, altruistic[0], needed)
+    if heeding:
+        now, loss = _held(game, holdings, heeding[0], motives)
+        approximate, best, is_solved_too = responses(game, heeding[0], motives, needed)
         is_solved &= is_solved_too or not is_exact
     if callable(motives.response):
         reached = _ask_everyone(game, holdings, motives.response, motives)
     else:
-        reached = best if is_exact else approximate
-    least = motives.margin(now) * (1 + 1e-12) + TOLERANCE * now
-    improvement = np.where(reached - now > least, reached - now, 0.0)
-    return Certificate(improvement, beta, forgone if altruistic else None, is_solved)
+        reached = best if is_exact else np.maximum(approximate, now + loss)
+    improvement = reached - now
+    improvement[improvement <= least_gain(game, motives, nodes, now, loss)] = 0.0
+    return Certificate(improvement, beta, None if motives.altruism is None else forgone, is_solved)
 
 
-def _responses(game: Game, listed: Shortlist, most_packings: float) -> tuple[Array, Array, bool]:
-    """By node, the value of its approximate response; and of its best, or a bound on that.
+def rounding(game: Game, motives: Motives, nodes: Any, held_value: Array) -> Array:
+    """A gain up to this counts as none, for nodes whose copies have this net value."""
+    if motives.storage_price is None:
+        return TOLERANCE * held_value
+    return TOLERANCE * (held_value.clip(0) + motives.storage_costs(nodes, game.sizes.max()))
+
+
+def least_gain(game: Game, motives: Motives, nodes: Any, held_value: Array, loss: Array) -> Array:
+    """A node moves only for more. No threshold holds if its copies are at a `loss` to it."""
+    margin = motives.margin(held_value) * (1 + 1e-12)
+    if motives.storage_price is not None:
+        margin = np.where(loss > rounding(game, motives, nodes, 0 * loss), 0.0, margin.clip(0))
+    least: Array = margin + rounding(game, motives, nodes, held_value)
+    return least
+
+
+def _held(
+    game: Game, holdings: Holdings, listed: Shortlist, motives: Motives
+) -> tuple[Array, Array]:
+    """By node: the net value of its copies, and by how much some fall short of their price."""
+    count = len(game.network)
+    if motives.storage_price is None:
+        return listed.held_value, np.zeros(count)
+    nodes, items = holdings.pairs()
+    net = net_values(game, holdings, motives, nodes, items)
+    return np.bincount(nodes, net, count) + 0.0, np.bincount(nodes, (-net).clip(0), count) + 0.0
+
+
+def responses(
+    game: Game, listed: Shortlist, motives: Motives, most_packings: float
+) -> tuple[Array, Array, bool]:
+    """By node, the net value of its approximate response; and of its best, or a bound on that.
 
     Then whether no bound was needed.
     """
+    net = listed.value
+    if motives.storage_price is not None:
+        prices = np.repeat(motives.storage_price, np.diff(listed.start))
+        net = frozen(np.maximum(net - prices * game.sizes[listed.item], 0), np.float64)
     if game.equal_sizes:  # the list is the best set
         total, has_any = np.zeros(len(game.network)), np.diff(listed.start) > 0
-        total[has_any] = np.add.reduceat(listed.value, listed.start[:-1][has_any])
+        total[has_any] = np.add.reduceat(net, listed.start[:-1][has_any])
         return total, total, True
     sizes, capacity = game.units.size[listed.item], game.units.capacity
-    approximate, found, best = _appraise(listed.start, listed.value, sizes, capacity)
+    approximate, found, best = _appraise(listed.start, listed.value / sizes, net, sizes, capacity)
     for node in np.flatnonzero((found < best) & (most_packings > 0)):  # the search ran out of steps
         own = slice(listed.start[node], listed.start[node + 1])
-        solved = _knapsack(listed.value[own], sizes[own], capacity[node], most_packings)
+        solved = _knapsack(net[own], sizes[own], capacity[node], most_packings)
         if solved is not None:
             found[node] = best[node] = solved
     return approximate, best, bool((found >= best).all())
@@ -171,9 +133,9 @@ def _ask_everyone(
     """A user's response may choose any item, so this needs the whole game."""
     routes, reached = game.routes, np.zeros(len(game.network))
     held = holdings.flags(routes)
-    value, matters = values_at(game, holdings, motives, routes.node, routes.item), routes.rate > 0
-    if motives.altruism is not None:
-        matters |= (motives.altruism[routes.node] > 0) & (routes.parent >= 0)
+    value, matters = net_values(game, holdings, motives, routes.node, routes.item), routes.rate > 0
+    if (heeding := motives.heeding) is not None:
+        matters |= heeding[routes.node] & (routes.parent >= 0)
     labels = user_functions.Labels(game.nodes, game.capacities, game.items, game.sizes)
     entries = np.flatnonzero(leads(routes) & (matters | held | (not game.reach)))
     for node, own in enumerate(np.split(entries, np.searchsorted(entries, routes.start[1:-1]))):
@@ -202,13 +164,13 @@ def _knapsack(values: Array, sizes: Array, room: int, most_packings: float) -> f
 
 @light
 @kernel
-def _appraise(start: Array, values: Array, sizes: Array, capacity: Array) -> Array:
+def _appraise(start: Array, density: Array, values: Array, sizes: Array, capacity: Array) -> Array:
     """By node, the value of: its approximate response; the best set found; a bound on the best."""
     result = np.zeros((3, len(capacity)))
     for node, room in enumerate(capacity):
-        value, size = values[start[node] : start[node + 1]], sizes[start[node] : start[node + 1]]
-        order = np.argsort(-(value / size), kind="mergesort")  # stable, so held items stay first
-        result[0, node], result[1, node], result[2, node] = _search(value[order], size[order], room)
+        # The sort is stable, so held items stay first.
+        rows = start[node] + np.argsort(-density[start[node] : start[node + 1]], kind="mergesort")
+        result[0, node], result[1, node], result[2, node] = _search(values[rows], sizes[rows], room)
     return result
 
 

@@ -23,6 +23,8 @@ Problems", Management Science 27(1), 1981. The search for low D has four parts.
    saving less q . (used(x) - room), for every q. The search ends if that shows that no prices near
    the present ones can do much better; or else by a budget of work, as `_rounds` says.
 
+A price of storage is part of W. So a copy is bought at that price plus p.
+
 Only the game goes in, never a run's profile or a clock, so every engine gets the same bound. The
 constants were found by trial on games of many kinds; they bear only on speed and closeness.
 """
@@ -33,6 +35,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array, kernel
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.welfare import purchases
@@ -56,7 +59,10 @@ _LEAST_HORIZON = 32  # hops; only longer paths are ever cut short
 
 
 def dual_bound(
-    game: Game, workers: Workers | None = None, progress: Progress = silent
+    game: Game,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+    motives: Motives = SELFISH,
 ) -> Relaxation:
     """The lowest D that is met.
 
@@ -73,7 +79,8 @@ def dual_bound(
         """D, and by how much each cache is overfull."""
         progress(f"computing the upper bound: step {next(step_numbers):,}")
         bound, excess, is_counted = _dot(prices, room), -room, is_counted and wants_shares
-        for surplus, used in workers.map(purchases.buy, numbers, prices, horizon, is_counted):
+        paid = prices if motives.storage_price is None else prices + motives.storage_price
+        for surplus, used in workers.map(purchases.buy, numbers, paid, horizon, is_counted):
             bound += surplus
             excess += used
         return bound, excess
@@ -95,6 +102,8 @@ def dual_bound(
             del excess  # before the next is made
         prices, pace, bound = mean_prices, _LATER_PACE, at(mean_prices)[0]
         best, radius = min(best, bound), np.where(was_full, _NEAR, 1)
+        if motives.storage_price is not None:  # it leaves many caches with room, which is then free
+            best = min(best, at(mean_prices * was_full)[0])
         if saving - _dot(prices, overfill + radius * np.abs(overfill)) >= (1 - enough) * bound:
             break
     return Relaxation(best, _shares(game, workers) if wants_shares else np.zeros(0, np.float32))

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.base.compiled import Array
 from cachegame.base.process.apart import Died, apart
+from cachegame.coordinator.welfare.statistics import copy_costs
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import lead_of, leads
+from cachegame.topologies.routes import flows, lead_of, leads, nothing_held, server_distances
 
 LP_SECONDS = 15
 OBJECTIVE_SCALE = 1e6  # HiGHS has absolute tolerances, so the largest weight is made this
@@ -42,7 +44,14 @@ def program_size(game: Game) -> float:
     return float((requests * hops * (hops + 3.0) / 2).sum())
 
 
-def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
+def cancellation(game: Game, motives: Motives) -> float:
+    """How far rounding can take a net welfare, however small: it is a difference of large sums."""
+    return 0.0 if motives.storage_price is None else 1e-13 * game.requests.cost_without_caches()
+
+
+def welfare_program(
+    game: Game, motives: Motives = SELFISH, *, whole_items: bool = False
+) -> Program:
     """One variable for each (request, hop): at most 1, and at most the copies up to that hop.
 
     The first rows are the nodes' capacities. For whole items, finely graded sizes are rounded
@@ -54,6 +63,10 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     sizes, rooms = game.units if whole_items else (game.sizes, game.capacities)
     size, room = sizes[routes.item], rooms[routes.node]
     is_usable = (routes.parent >= 0) & (room >= size if whole_items else room > 0)
+    price = copy_costs(game, motives)
+    if price.any():  # a copy that could not pay even as the only one is left out
+        saving = flows(routes, nothing_held(routes)) * server_distances(routes)
+        is_usable &= np.bincount(lead, saving, len(lead)) >= price
     choices = np.flatnonzero(is_usable & leads(routes))
     if whole_items:
         grain = rooms // _FINEST_ROOM + 1
@@ -63,7 +76,7 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     variable = np.full(len(lead), -1)
     variable[choices] = np.arange(len(choices))
     rows, columns = [routes.node[choices].astype(np.int64)], [np.arange(len(choices))]
-    entries, weights = [space], [np.zeros(len(choices))]
+    entries, weights = [space], [0.0 - price[choices]]
     row_count, column_count = len(game.network), len(choices)
 
     requests = np.flatnonzero((routes.rate > 0) & (routes.parent >= 0))
@@ -88,7 +101,7 @@ def welfare_program(game: Game, *, whole_items: bool = False) -> Program:
     return Program(np.concatenate(weights), matrix.tocsr(), limits, choices)
 
 
-def relaxation_bound(game: Game) -> Relaxation | None:
+def relaxation_bound(game: Game, motives: Motives = SELFISH) -> Relaxation | None:
     """The maximum of L, or None if HiGHS does not reach it.
 
     HiGHS only suggests prices and a solution. The bound from the one and the value of the other
@@ -96,9 +109,9 @@ def relaxation_bound(game: Game) -> Relaxation | None:
     """
     from scipy.optimize import linprog
 
-    weights, matrix, limits, choices = program = welfare_program(game)
+    weights, matrix, limits, choices = program = welfare_program(game, motives)
     shares = np.zeros(len(game.routes.node))
-    if not len(choices) or not weights.any():
+    if not len(choices) or not weights.max() > 0:
         return Relaxation(0.0, shares)
     unit = 2.0 ** np.round(np.log2(weights.max() / OBJECTIVE_SCALE))
 
@@ -116,7 +129,8 @@ def relaxation_bound(game: Game) -> Relaxation | None:
     prices = np.maximum(-solved.ineqlin.marginals, 0) * unit
     bound = prices @ limits + np.maximum(weights - matrix.T @ prices, 0).sum()
     shares[choices], worth = _made_feasible(game, program, solved.x)
-    return Relaxation(float(bound), shares) if worth >= bound * (1 - _LP_GAP) else None
+    is_met = worth >= bound * (1 - _LP_GAP) - cancellation(game, motives)
+    return Relaxation(float(bound), shares) if is_met else None
 
 
 def _made_feasible(game: Game, program: Program, solution: Array) -> tuple[Array, float]:
@@ -124,4 +138,5 @@ def _made_feasible(game: Game, program: Program, solution: Array) -> tuple[Array
     nodes, count = len(game.network), len(program.choices)
     shares, matrix = np.clip(solution[:count], 0, 1), program.matrix[:, :count]
     shares /= np.maximum(matrix @ shares, 1)[game.routes.node[program.choices]]
-    return shares, float(program.weights[count:] @ np.minimum(-(matrix @ shares)[nodes:], 1))
+    saved = program.weights[count:] @ np.minimum(-(matrix @ shares)[nodes:], 1)
+    return shares, float(saved + program.weights[:count] @ shares)

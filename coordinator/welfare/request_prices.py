@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, inner, kernel
 from cachegame.coordinator.welfare.relaxation import Relaxation
 from cachegame.topologies.game import Game
@@ -48,6 +49,7 @@ class _Bidders(NamedTuple):
 class _Sellers(NamedTuple):
     sizes: Array
     rooms: Array
+    storage_price: Array  # which is taken off the offers
     prices: Array  # by node, of a unit of space
     shares: Array  # this and the rest are tables of nodes by items
     foreseen: Array
@@ -55,21 +57,25 @@ class _Sellers(NamedTuple):
     stiffness: Array
 
 
-def request_bound(game: Game, *, wants_shares: bool) -> Relaxation:
+def request_bound(game: Game, motives: Motives, *, wants_shares: bool) -> Relaxation:
     """The shares are by the entries of `game.as_paths`."""
     routes, (first, node, cost, _) = game.routes, game.candidates
     own = np.flatnonzero(np.diff(first) > 1)
     rows, radius = (first[own], first[own + 1] - 1), cost[first[own + 1] - 1] / 2
     requests = _Bidders(*rows, routes.item[own], routes.rate[own], node, cost, radius, 0 * radius)
     tables = (np.zeros(game.serves.shape) for _ in range(4))
-    caches = _Sellers(game.sizes, game.capacities, np.zeros(len(game.network)), *tables)
+    storage_price = motives.storage_costs(np.arange(len(game.network)), 1.0)
+    caches = _Sellers(
+        game.sizes, game.capacities, storage_price, np.zeros(len(game.network)), *tables
+    )
     steps = np.clip(WORK / (len(node) + game.serves.size), _FEWEST_STEPS, _MOST_STEPS)
     best, reached = np.inf, 0.0
     for step in range(1, int(steps) + 1):
         saved = _offer(requests, caches)
         if step % _ROUND == 0:
             best = min(best, saved + _payments(caches))
-            reached = max(reached, _relaxed_welfare(requests, caches))
+            paid = float((caches.shares * game.sizes * storage_price[:, None]).sum())
+            reached = max(reached, _relaxed_welfare(requests, caches) - paid)
             if reached >= (1 - CLOSE) * best:
                 break
         _shift(caches)
@@ -82,7 +88,10 @@ def request_bound(game: Game, *, wants_shares: bool) -> Relaxation:
 @kernel
 def _offer(requests: _Bidders, caches: _Sellers) -> float:
     """Set the offers, the stiffness and the paces. Return what is saved for nothing."""
-    caches.offers[:], caches.stiffness[:], saved = 0.0, 0.0, 0.0
+    caches.stiffness[:], saved = 0.0, 0.0
+    for node, price in enumerate(caches.storage_price):
+        for item, size in enumerate(caches.sizes):
+            caches.offers[node, item] = -price * size
     for request, item in enumerate(requests.item):
         first, end = requests.first[request], requests.end[request]
         rate, radius, near = requests.rate[request], requests.radius[request], first + 1
@@ -103,7 +112,7 @@ def _payments(caches: _Sellers) -> float:
     total = 0.0
     for node, room in enumerate(caches.rooms):
         for item in np.argsort(-caches.offers[node] / caches.sizes):
-            total += min(room / caches.sizes[item], 1.0) * caches.offers[node, item]
+            total += min(room / caches.sizes[item], 1.0) * max(caches.offers[node, item], 0.0)
             if (room := room - caches.sizes[item]) <= 0:
                 break
     return total

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array, kernel, light
 from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.pieces.strips import Forest, Strip, flows_in
+from cachegame.topologies.routes import leads
 
 _ENTRIES_A_SUBTOTAL = 1024  # so that rounding errors do not grow with the network
 
@@ -57,6 +60,27 @@ def statistics(game: Game, held: Array) -> Statistics:
     return gathered(
         game, [tally([(game.whole_strip, held[:, None])], game.sizes, len(game.network))]
     )
+
+
+def storage_costs(game: Game, holdings: Holdings, motives: Motives) -> Array:
+    """By node."""
+    if motives.storage_price is None:
+        return np.zeros(len(game.network))
+    nodes, items = holdings.pairs()
+    return motives.storage_price * np.bincount(nodes, game.sizes[items], len(game.network))
+
+
+def copy_costs(game: Game, motives: Motives) -> Array:
+    """By route entry, the price of its copy. Those of a node and an item have it at their lead."""
+    routes = game.routes
+    if motives.storage_price is None:
+        return np.zeros(len(routes.node))
+    return motives.storage_price[routes.node] * game.sizes[routes.item] * leads(routes)
+
+
+def net_welfare(game: Game, held: Array, motives: Motives) -> float:
+    """The welfare less the cost of storage, from flags as for `statistics`."""
+    return statistics(game, held).welfare - float(copy_costs(game, motives)[held].sum())
 
 
 def tally(strips: Iterable[tuple[Strip, Array]], sizes: Array, node_count: int) -> Tally:

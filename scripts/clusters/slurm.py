@@ -115,6 +115,8 @@ class Job:
 def checks() -> Checks:
     if not shutil.which("slurmctld"):
         sys.exit("error: install slurm-wlm, or name the other parts")
+    if any(Path(place).is_relative_to("/tmp") for place in (SBATCH_FILE, sys.prefix)):
+        sys.exit("error: each host gets a /tmp of its own, so the checkout must be elsewhere")
     with running_slurm() as root, hosts.noting_outside_contacts() as silence:
         home, daemons = root / "home", hosts.processes()
         yield from _two_jobs_at_once(home)

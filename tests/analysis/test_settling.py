@@ -13,6 +13,7 @@ from random_games import exported
 from trials import close_to
 
 import cachegame
+from cachegame.agents.node.motives import SELFISH
 from cachegame.analysis import elimination
 from cachegame.analysis.extremes import enumeration
 from cachegame.analysis.extremes.sat import listing
@@ -23,7 +24,7 @@ RING_FLAGS = ["ring:40", "--items", 20, "--servers", 8]
 
 def listed(source, **options):
     game = cachegame.load(source, **options)
-    return listing.list_equilibria(game, elimination.eliminate(game), 600)[0]
+    return listing.list_equilibria(game, SELFISH, elimination.eliminate(game), 600)[0]
 
 
 def test_against_brute_force():

@@ -30,6 +30,8 @@ SAMPLES = {
     "response": {"response": "approximate"},
     "rule": {"rule": best},
     "altruism": {"altruism": 0.5},
+    "providers": {"providers": 2},
+    "storage_price": {"storage_price": 0.5},
     "threshold": {"threshold": 0.5},
     "speed": {"speed": 2},
     "timer": {"timer": "periodic"},
@@ -77,6 +79,9 @@ COMMANDS = {
     "check": lambda **options: cachegame.check("ring:3", {}, **options)["welfare"],
     "analyze": lambda **options: analysed("optimum", **options),
     "dynamics": lambda **options: analysed("dynamics", dynamics=True, **options),
+    "coalitions": lambda **options: analysed(
+        "coalitions", coalitions=True, **{"providers": 2, **options}
+    ),
     "remedies": lambda **options: [
         t["cost"] for t in analysed("remedies", remedies=True, **options)
     ],
@@ -109,7 +114,7 @@ def test_each_feature_works_is_noted_or_is_refused(use, caplog, monkeypatch):
         notes = [text for text in caplog.messages if "no effect" in text]
         notes = [text for text in notes if use != "compare" or "no effect on lru" not in text]
         is_noted = any(f"--{next(iter(options)).replace('_', '-')}" in text for text in notes)
-        if feature == uses.CONGESTION and use in ("analyze", "dynamics", "remedies"):
+        if feature == uses.CONGESTION and use in ("analyze", "dynamics", "coalitions", "remedies"):
             is_noted = analysed("ignores_congestion", **GAME, **options)
         found[feature] = "no effect" if is_noted else "yes"
         if is_noted:

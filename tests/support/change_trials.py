@@ -81,19 +81,20 @@ def _check_evictions(oracle, before, after):
         assert oracle.fits(node, kept)
         if gone := held - kept:
             dearest = max(values[item] for item in gone)
-            assert all(values[item] >= dearest * (1 - 1e-9) for item in kept)
-            last = [item for item in gone if values[item] >= dearest * (1 - 1e-9)]
+            assert all(values[item] >= dearest - 1e-9 * abs(dearest) for item in kept)
+            last = [item for item in gone if values[item] >= dearest - 1e-9 * abs(dearest)]
             assert any(not oracle.fits(node, [*kept, item]) for item in last)
 
 
-def check_phases(result, response="exact", altruism=0, threshold=0):
+def check_phases(result, response="exact", altruism=0, threshold=0, providers=None):
     held = {node: set(result._details.beginning["start"].get(node, ())) for node in result.gains}
     moves = list(result.trace())
     assert [move["time"] for move in moves] == sorted(move["time"] for move in moves)
     for number, phase in enumerate(result.phases):
         document = exported(result.phase_game(number))
-        oracle, before = Oracle(document, altruism, threshold), copy.deepcopy(held)
-        if not result.options["change"]:
+        oracle = Oracle(document, altruism, threshold, providers, phase.get("storage_price"))
+        before = copy.deepcopy(held)
+        if not result.options["change"] and result.options["cut"]:
             _check_cut(exported(result.game), phase, document)
         own, first = [move for move in moves if move["phase"] == number], copy.deepcopy(held)
         for move in own:

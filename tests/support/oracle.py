@@ -12,11 +12,12 @@ def exact(number):
 class Oracle:
     """For a game document in which every request has its path.
 
-    `altruism` is one number, or one for each node.
+    `altruism` and `storage_price` are one number, or one for each node. `providers` are by node.
     """
 
-    def __init__(self, document, altruism=0, threshold=0):
+    def __init__(self, document, altruism=0, threshold=0, providers=None, storage_price=None):
         self.altruism, self.threshold = altruism, exact(threshold)
+        self.owner, self.price = providers or {}, storage_price or 0
         self.capacity = {node["id"]: exact(node["capacity"]) for node in document["nodes"]}
         self.size = {item["id"]: exact(item.get("size", 1)) for item in document["items"]}
         self.cost = {(k["to"], k["from"]): exact(k["cost"]) for k in document["links"]}
@@ -65,6 +66,21 @@ class Oracle:
     def welfare(self, profile):
         return sum(self.gain(node, profile) for node in self.capacity)
 
+    def storage_cost(self, node, profile):
+        price = exact(self.price[node] if isinstance(self.price, dict) else self.price)
+        return price * sum(self.size[item] for item in profile.get(node, ()))
+
+    def net_gain(self, node, profile):
+        return self.gain(node, profile) - self.storage_cost(node, profile)
+
+    def net_welfare(self, profile):
+        return sum(self.net_gain(node, profile) for node in self.capacity)
+
+    def weight(self, node, other):
+        if self.owner.get(node, node) == self.owner.get(other, other):
+            return 1
+        return exact(self.altruism[node] if isinstance(self.altruism, dict) else self.altruism)
+
     def fits(self, node, items):
         return sum(self.size[item] for item in items) <= self.capacity[node]
 
@@ -74,10 +90,10 @@ class Oracle:
         return [items for items in sets if self.fits(node, items)]
 
     def objective(self, node, profile):
-        """What the node minimises: its own cost, and a share of everyone else's."""
-        share = exact(self.altruism[node] if isinstance(self.altruism, dict) else self.altruism)
-        others = (self.routing_cost(n, profile) for n in self.capacity if share and n != node)
-        return self.routing_cost(node, profile) + share * sum(others)
+        """What the node minimises: its storage, and each node's cost by its weight."""
+        weights = {other: self.weight(node, other) for other in self.capacity}
+        costs = (weight * self.routing_cost(n, profile) for n, weight in weights.items() if weight)
+        return sum(costs) + self.storage_cost(node, profile)
 
     def values(self, node, profile):
         """q: what each item would save, given the others."""
@@ -86,7 +102,8 @@ class Oracle:
 
     def tolerated(self, node, profile):
         values = self.values(node, profile) if self.threshold else dict.fromkeys(self.size, 0)
-        return self.threshold * sum(values[item] for item in profile.get(node, ()))
+        held = [values[item] for item in profile.get(node, ())]
+        return self.threshold * sum(held) if min(held, default=0) >= 0 else 0
 
     def improvement(self, node, profile):
         values = self.values(node, profile)
@@ -99,7 +116,7 @@ class Oracle:
         useful = [i for i in self.size if values[i] > 0 and self.fits(node, [i])]
         useful.sort(key=lambda item: (-values[item] / self.size[item], item not in held))
         count = max(k for k in range(len(useful) + 1) if self.fits(node, useful[:k]))
-        options = useful[:count], useful[count : count + 1]
+        options = useful[:count], useful[count : count + 1], [i for i in held if values[i] > 0]
         best = max(sum(values[item] for item in option) for option in options)
         return max(0, best - sum(values[item] for item in held))
 
@@ -112,8 +129,8 @@ class Oracle:
         )
 
     def beta(self, profile):
-        pairs = [(self.improvement(n, profile), self.gain(n, profile)) for n in self.capacity]
-        if any(more and not gain for more, gain in pairs):
+        pairs = [(self.improvement(n, profile), self.net_gain(n, profile)) for n in self.capacity]
+        if any(more and gain <= 0 for more, gain in pairs):
             return None
         return max(1 + more / gain if more else 1 for more, gain in pairs)
 
@@ -121,13 +138,13 @@ class Oracle:
         return prod(len(self.strategies(node)) for node in self.capacity)
 
     def census(self):
-        """The optimum, and the welfare of every equilibrium, over all feasible profiles."""
+        """The optimum, and the net welfare of every equilibrium, over all feasible profiles."""
         nodes = list(self.capacity)
         choices = [self.strategies(node) for node in nodes]
         gains = {}
         for sets in product(*choices):
             profile = dict(zip(nodes, sets, strict=True))
-            gains[sets] = [self.gain(node, profile) for node in nodes]
+            gains[sets] = [self.net_gain(node, profile) for node in nodes]
         equilibria = [
             sum(own)
             for sets, own in gains.items()

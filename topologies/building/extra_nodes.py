@@ -47,6 +47,7 @@ def _split(game: Game, links: np.ndarray, capacity: float) -> Game:
         np.concatenate([old.cost[whole], old.cost[halved] / 2, old.cost[halved] / 2]),
         positions,
     )
+    network = dataclasses.replace(network, attributes=old.attributes)
     if old.bandwidth is not None:  # each half carries what the whole link did
         stated = np.concatenate([old.bandwidth[part] for part in (whole, halved, halved)])
         network = network.with_bandwidths(by_link(network, tails, heads, stated))

@@ -5,6 +5,7 @@ for each direction is kept. Only the largest component is used.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,14 +71,17 @@ def to_network(topology: Topology, options: GameOptions) -> Network:
     renumbered, inside = np.cumsum(kept) - 1, kept[tails]
     sent = topology.traffic_sent()
     traffic = np.array([sent.get(key, 0.0) for key in topology.nodes])
+    nodes = zip(_ids(topology), topology.nodes.values(), kept, strict=True)
+    attributes = {node: own for node, own, keep in nodes if keep}
     network = connect(
-        tuple(node for node, keep in zip(_ids(topology), kept, strict=True) if keep),
+        tuple(attributes),
         renumbered[tails[inside]],
         renumbered[heads[inside]],
         costs[inside],
         positions[kept] if is_geographic else None,
         traffic[kept] if topology.traffic else None,
     )
+    network = replace(network, attributes={node: own for node, own in attributes.items() if own})
     if bandwidth is not None:
         ends = renumbered[tails[inside]], renumbered[heads[inside]]
         network = network.with_bandwidths(bandwidths.by_link(network, *ends, bandwidth[inside]))

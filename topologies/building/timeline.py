@@ -26,6 +26,7 @@ from cachegame.topologies.options.changes import EACH, SETTLED, described, fault
 from cachegame.topologies.options.game_options import is_demand_file
 
 _OF_ROOM = ("capacity", "total_capacity", "sizes")
+_NOT_OF_THE_GAME = ("at", "storage_price")
 
 
 class Stage(NamedTuple):
@@ -36,6 +37,7 @@ class Stage(NamedTuple):
     happened: list[str]  # at its start
     links_down: list[list[str]]
     unserved: float  # the share of the rate that can reach no server, and that the game leaves out
+    storage_price: Any  # the run's option, with the changes so far laid over it
 
 
 class Timeline:
@@ -49,7 +51,9 @@ class Timeline:
     def __init__(self, game: Game, options: Mapping[str, Any]) -> None:
         """`options` are a run's, checked."""
         changes, cuts = options.get("change", ()), options.get("cut", ())
-        self._faults = faults_in(options)
+        self._faults, self._price = faults_in(options), options.get("storage_price")
+        if self._price is None and any("storage_price" in change for change in changes):
+            self._price = 0.0
         self.first, self.events, self.change_count = game, [*changes, *cuts], len(changes)
         self._fault_of: dict[int, int] = {}  # from an event's number to a fault's
         for number, fault in enumerate(self._faults):
@@ -70,10 +74,6 @@ class Timeline:
             raise InputError(f"cut: no link {'joins' if len(nodes) > 1 else 'meets'} {ends}")
         self.rewind()
 
-    @property
-    def _seed(self) -> int:
-        return int(self.first.origin.options.get("game_seed", self.first.origin.seed))
-
     def _cut_targets(self, cuts: Sequence[Options]) -> Iterator[list[list[str]]]:
         """For each cut, what it takes down: a node, or links by their two ends.
 
@@ -91,7 +91,7 @@ class Timeline:
             if cut["random"] > len(links):
                 has = plural(len(links), "link")
                 raise InputError(f"cut: random:{cut['random']}, but the network has only {has}")
-            order = np.roll(shuffled(len(links), self._seed, "cuts"), -taken)
+            order = np.roll(shuffled(len(links), self.first.origin.game_seed, "cuts"), -taken)
             taken += cut["random"]
             yield [self.first.node_ids(links[k]) for k in sorted(order[: cut["random"]])]
 
@@ -99,7 +99,7 @@ class Timeline:
         return listing(["-".join(ends) for ends in self._targets[number]], 3)
 
     def rewind(self) -> None:
-        self.stage = Stage(self.first, 0.0, [], [], 0.0)
+        self.stage = Stage(self.first, 0.0, [], [], 0.0, self._price)
         self.faults = list(self._faults)  # each gets its time as it comes
         self._begun: list[int] = []
         self._repairs: dict[int, float] = {}  # when cuts will end
@@ -152,14 +152,20 @@ class Timeline:
                     time + event["duration"], math.nextafter(time, math.inf)
                 )
         self._begun += due
-        changes = tuple(k for k in self._begun if k < self.change_count)
+        price = {"storage_price": self._price}
+        for event in (self.events[k] for k in self._begun if "storage_price" in self.events[k]):
+            price = overridden(price, {"storage_price": event["storage_price"]})
+        changes = tuple(k for k in self._begun if k < self.change_count and self._alters_game(k))
         cuts = [k for k in self._begun if k in self._targets]
         cuts = sorted(k for k in cuts if k in self._repairs or not self.events[k]["duration"])
         if (key := (changes, *cuts)) not in self._games:
             self._games[key] = self._cut(changes, cuts)
         game, links_down, unserved = self._games[key]
-        self.stage = Stage(game, time, happened, links_down, unserved)
+        self.stage = Stage(game, time, happened, links_down, unserved, price["storage_price"])
         return self.stage
+
+    def _alters_game(self, number: int) -> bool:
+        return bool(self.events[number].keys() - _NOT_OF_THE_GAME)
 
     def _cut(self, changes: tuple[int, ...], cuts: list[int]) -> tuple[Game, Any, float]:
         if changes not in self._games:
@@ -202,7 +208,9 @@ class Timeline:
         """Options are laid over those that built the game; then come sizes and shuffles."""
         base, laid_over, rooms, shares = self.first, dict[str, Any](), list[Any](), list[Any]()
         for number, change in enumerate(changes):
-            own = {k: v for k, v in change.items() if k not in ("at", "game", "shuffle")}
+            own = {
+                k: v for k, v in change.items() if k not in (*_NOT_OF_THE_GAME, "game", "shuffle")
+            }
             if "game" in change:  # with the options that come with it
                 base = self._other(change["game"], own)
                 own, laid_over, rooms, shares = {}, {}, [], []
@@ -268,7 +276,8 @@ class Timeline:
     def _trade(self, number: int, share: float) -> Array:
         """For each item, the one whose rates it takes. None of those chosen keeps its own."""
         count = len(self.first.items)
-        chosen = shuffled(count, self._seed, f"shuffle {number}")[: round(share * count)]
+        order = shuffled(count, self.first.origin.game_seed, f"shuffle {number}")
+        chosen = order[: round(share * count)]
         if len(chosen) < 2:
             raise InputError(f"that is fewer than two of the {count:,} items, so none could trade")
         source_of = np.arange(count)

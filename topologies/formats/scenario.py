@@ -17,6 +17,8 @@ from cachegame.topologies.options.changes import changes
 from cachegame.topologies.options.game_options import GameOptions, is_demand_file
 
 SCENARIO_FORMAT = "cachegame.scenario/1"
+# Options of the run that are about the network, and so may stand above [run] too.
+_IN_EITHER_PLACE = ("change", "cut", "providers", "storage_price")
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
             or (label == "node_weights" and "=" not in value and value.lower() != "traffic")
             or (label == "start" and value not in ("empty", "random"))
         )
-        if not is_path:
+        if not (is_path or (label == "providers" and isinstance(value, str))):
             return value
-        return os.path.join(path.parent, os.path.expanduser(value.replace("\\", "/")))
+        beside = os.path.join(path.parent, os.path.expanduser(value.replace("\\", "/")))
+        return beside if is_path or os.path.isfile(beside) else value
 
     def choices(label: str, listed: Any) -> Any:
         if label == "variant" and isinstance(listed, dict):
@@ -63,7 +66,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
 
     with located(path):
         document = _parse(decoding.read_text(path))
-        known = ("format", "run", "sweep", "compare", "change", "cut", *option_names(GameOptions))
+        known = ("format", "run", "sweep", "compare", *_IN_EITHER_PLACE, *option_names(GameOptions))
         named = values.keyed(document)
         files.require_format({"format": SCENARIO_FORMAT, **named}, SCENARIO_FORMAT)
         for label in named.keys() - {"network", *known}:
@@ -72,7 +75,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
         document = values.fields(document, ("network",), known)
         document.pop("format", None)
         run, sweep, compare = (_table(document, label) for label in ("run", "sweep", "compare"))
-        for label in document.keys() & {"change", "cut"}:  # of the run, but about the network
+        for label in document.keys() & _IN_EITHER_PLACE:
             if label in run:
                 raise InputError(f"{label} is given both above [run] and in it")
             run[label] = document.pop(label)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option_names, unknown_option
 from cachegame.base.errors import InputError, listing, quote
+from cachegame.topologies.options import node_options
 from cachegame.topologies.options.game_options import GameOptions
 
 SETTLED = "settled"
@@ -17,6 +18,7 @@ _KEYS_OF_A_CHANGE = [
     "at",
     "game",
     "shuffle",
+    "storage_price",
     *(n for n in option_names(GameOptions) if n != "seed"),
 ]
 
@@ -45,6 +47,7 @@ def _change(value: Any) -> Options:
     given = values.fields(value, ("at",), _KEYS_OF_A_CHANGE)
     given = {name: part for name, part in given.items() if part is not None}
     parsers = {"at": _time, "game": _source, "shuffle": values.probability(zero=False)}
+    parsers["storage_price"] = node_options.storage_price
     own = {name: values.field(given, name, parsers[name]) for name in parsers if name in given}
     change = own | checked(GameOptions, {k: v for k, v in given.items() if k not in own})
     if "at" not in change or len(change) < 2:

@@ -76,7 +76,7 @@ def _cycle(game: Game, graph: StateGraph, moves: list[int], is_shortest: bool) -
 
 def _endings(game: Game, graph: StateGraph, walk: Walk, closed: Array) -> list[SinkEquilibrium]:
     _, first, size = np.unique(walk.component, return_index=True, return_counts=True)
-    least, greatest = np.full(len(size), np.inf), np.zeros(len(size))
+    least, greatest = np.full(len(size), np.inf), np.full(len(size), -np.inf)
     np.minimum.at(least, walk.component, graph.welfare)
     np.maximum.at(greatest, walk.component, graph.welfare)
     left_from = walk.component[graph.source]

@@ -16,6 +16,7 @@ from cachegame.agents.node import state
 from cachegame.agents.node.motives import Motives
 from cachegame.agents.node.responses import consider
 from cachegame.base.compiled import Array, hot_kernel
+from cachegame.coordinator.welfare.statistics import copy_costs
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, lead_of, leads, server_distances
 
@@ -28,6 +29,8 @@ class Players(NamedTuple):
     to_server: Array
     fetching: Array  # with a reach, by link: the whole cost from its far end; else empty
     nodes: Array  # those that have a choice
+    altruism: Array  # by node
+    price: Array  # by entry, of a copy
     # It has a route for each entry, at the distance 1. So a value is told to it as a rate.
     agent: state.Agent
 
@@ -38,11 +41,13 @@ def players_of(game: Game, motives: Motives) -> Players:
     nodes["capacity"] = game.units.capacity
     nodes["first_route"], nodes["end_route"] = routes.start[:-1], routes.start[1:]
     own["item"][:-1], own["is_lead"][:-1], own["distance"] = routes.item, leads(routes), 1
-    part = state.Part(nodes=nodes, routes=own, sizes=game.units.size)
+    part = state.Part(nodes=nodes, routes=own, sizes=game.units.size, unit_size=game.unit_size)
     fetching = game.candidates.cost[1:].copy() if game.reach else np.zeros(0)
     choosing = np.flatnonzero(game.can_cache & (np.diff(routes.start) > 0))
     agent = state.new_agent(part, motives, state.Conduct())
-    return Players(routes, lead_of(routes), server_distances(routes), fetching, choosing, agent)
+    altruism = np.zeros(len(nodes)) if motives.altruism is None else motives.altruism
+    of_nodes = choosing, altruism, copy_costs(game.as_paths, motives)
+    return Players(routes, lead_of(routes), server_distances(routes), fetching, *of_nodes, agent)
 
 
 def are_knapsacks_too_hard(players: Players) -> bool:
@@ -58,7 +63,7 @@ class Moves(NamedTuple):
 
 
 def moves_from(players: Players, profiles: Array) -> tuple[Array, Moves]:
-    """Each profile's welfare, and the moves from them all."""
+    """Each profile's welfare, net of storage, and the moves from them all."""
     most, welfare = len(profiles) * len(players.nodes), np.zeros(len(profiles))
     after = np.empty((most, profiles.shape[1]), np.uint8)
     moves = Moves(np.empty(most, np.int32), np.empty(most, np.int32), after)
@@ -80,6 +85,7 @@ def _list_moves(
         for entry in routes.order:
             own[entry].held = profiles[number, lead[entry] >> 3] >> (lead[entry] & 7) & 1
             above, own[entry].rate, passing[entry] = routes.parent[entry], 0.0, 0.0
+            welfare[number] -= own[entry].held * players.price[entry]
             if above < 0:
                 continue
             beyond = 0.0 if own[above].held else distance[above]
@@ -90,7 +96,7 @@ def _list_moves(
             saved[entry] = players.to_server[entry] if own[entry].held else saved[above]
             welfare[number] += routes.rate[entry] * saved[entry]
         for entry in routes.order[::-1]:
-            heeded = routes.rate[entry] + agent.nodes[routes.node[entry]].altruism * passing[entry]
+            heeded = routes.rate[entry] + players.altruism[routes.node[entry]] * passing[entry]
             own[lead[entry]].rate += heeded * distance[entry]
             if routes.parent[entry] >= 0 and not own[entry].held:
                 passing[routes.parent[entry]] += routes.rate[entry] + passing[entry]

@@ -12,7 +12,7 @@ from cachegame.analysis.extremes.optimum import Optimum, fits
 from cachegame.analysis.extremes.solver import PRECISION, Extreme
 from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.assessment import is_sink
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.statistics import copy_costs, statistics
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 
@@ -39,15 +39,16 @@ def exact_answers(
     of_count = found.obstacle or ("size" if found.found >= GREATEST_COUNT else None)
     by_cost, of_cost = None, of_ratio(found.worst)
     if found.worst.held is not None and not of_cost:
+        storage = copy_costs(game.as_paths, motives)
         cost, least = (
-            statistics(game.as_paths, held).cost_after for held in (found.worst.held, optimum.held)
+            statistics(game.as_paths, held).cost_after + float(storage[held].sum())
+            for held in (found.worst.held, optimum.held)
         )
         if least > _LEAST_COST_TO_DIVIDE_BY * optimum.welfare:
             by_cost = max(cost / least, 1.0)
         elif least:
             of_cost = "precision"
     answers = ExactAnswers(
-        fingerprint=game.fingerprint,
         equilibrium_exists=False if found.conflict else exists,
         conflict=game.node_ids(found.conflict) if found.conflict else None,
         equilibria=None if of_count else found.found,

@@ -14,8 +14,8 @@ import numpy as np
 
 from cachegame.agents.node.motives import Motives
 from cachegame.base.compiled import Array
-from cachegame.coordinator.welfare.certificate import TOLERANCE
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.certificate import least_gain
+from cachegame.coordinator.welfare.statistics import net_welfare
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import nothing_held, path_of
@@ -35,7 +35,7 @@ class TooLarge(Exception):
 class EquilibriumCount(NamedTuple):
     number: int  # at most GREATEST_COUNT
     is_whole: bool  # false if there are more equilibria than `number`
-    extremes: list[tuple[float, Array]]  # the welfare and flags of the worst and the best
+    extremes: list[tuple[float, Array]]  # the net welfare and flags of the worst and the best
 
 
 class _Stake(NamedTuple):
@@ -61,8 +61,10 @@ def count_equilibria(
     except TooLarge:
         return None
     counts = [search.count]
-    try:  # a cache that no request passes may hold anything
-        for room, nodes in Counter(game.units.capacity[game.can_cache & ~chooses].tolist()).items():
+    is_free = motives.storage_costs(np.arange(len(chooses)), 1.0) == 0
+    try:  # a cache that no request passes may hold anything, unless it pays for that
+        unused = game.can_cache & ~chooses & is_free
+        for room, nodes in Counter(game.units.capacity[unused].tolist()).items():
             counts += [len(fitting_sets(game.units.size.tolist(), room))] * nodes
     except TooLarge:
         return EquilibriumCount(product_of(counts), not search.count, search.extremes)
@@ -118,6 +120,7 @@ class _Backtracking:
             room: (masks[:, None] >> np.arange(len(sizes)) & 1).astype(float)
             for room, masks in self.masks.items()
         }
+        self.costs = {node: motives.storage_costs(node, game.sizes) for node in nodes}  # by item
         self.stakes = self._stakes(chooses)
         self.entries = np.flatnonzero(chooses[routes.node] & (routes.parent >= 0))
         self.owners = np.searchsorted(nodes, routes.node[self.entries])
@@ -137,17 +140,16 @@ class _Backtracking:
         self.extremes: list[tuple[float, Array]] = []
 
     def _stakes(self, chooses: Array) -> dict[int, list[_Stake]]:
-        routes, altruism = self.game.routes, self.motives.altruism
-        altruism = np.zeros(len(chooses)) if altruism is None else altruism
+        routes = self.game.routes
         stakes: dict[int, list[_Stake]] = {node: [] for node in self.rooms}
-        is_heeded = chooses[routes.node] | altruism.any()
+        is_heeded = chooses[routes.node] | (self.motives.heeding is not None)
         for entry in np.flatnonzero(is_heeded & (routes.rate > 0) & (routes.parent >= 0)).tolist():
             path, item = path_of(routes, entry), int(routes.item[entry])
             self._spend(len(path))
             costs, nodes = routes.link_cost[routes.link[path[:-1]]], routes.node[path].tolist()
             hops = list(zip(costs.tolist(), nodes[1:], strict=True))
             for k, node in enumerate(nodes[:-1]):
-                weight = float(routes.rate[entry] * (altruism[node] if k else 1))
+                weight = float(routes.rate[entry]) * self.motives.weight(node, nodes[0])
                 if weight and chooses[node]:
                     stakes[node].append(_Stake(item, weight, nodes[:k], hops[k:]))
         return stakes
@@ -184,8 +186,10 @@ class _Backtracking:
 
     def _best_responses(self, node: int) -> list[int]:
         masks, values = self.masks[self.rooms[node]], np.zeros(len(self.game.items))
-        chosen, stakes = self.chosen, [] if node in self.excused else self.stakes[node]
+        chosen, stakes = self.chosen, self.stakes[node]
         self._spend(1 + len(masks) // 100 + len(stakes) // 20)
+        if node in self.excused:
+            return list(masks.tolist())
         for item, weight, before, hops in stakes:
             if before and any(chosen.get(other, 0) >> item & 1 for other in before):
                 continue
@@ -195,8 +199,9 @@ class _Backtracking:
                 if chosen.get(onward, 0) >> item & 1:
                     break
             values[item] += weight * distance
-        worth = self.tables[self.rooms[node]] @ values
-        is_content = worth.max() - worth <= self.motives.margin(worth) + TOLERANCE * worth
+        sets, values = self.tables[self.rooms[node]], values - self.costs[node]
+        worth, loss = sets @ values, sets @ np.maximum(-values, 0)
+        is_content = worth.max() - worth <= least_gain(self.game, self.motives, node, worth, loss)
         return list(masks[is_content].tolist())
 
     def _record(self, ways: int) -> None:
@@ -204,6 +209,6 @@ class _Backtracking:
         self._spend(5 + len(held) // 200)
         masks = np.array(list(self.chosen.values()), np.int64)
         held[self.entries] = masks[self.owners] >> routes.item[self.entries] & 1
-        found = [*self.extremes, (statistics(self.game, held).welfare, held)]
+        found = [*self.extremes, (net_welfare(self.game, held, self.motives), held)]
         self.extremes = [pick(found, key=lambda pair: pair[0]) for pick in (min, max)]
         self.count += ways

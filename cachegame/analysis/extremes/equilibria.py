@@ -19,7 +19,7 @@ from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.statistics import net_welfare
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import checked_holdings
 
@@ -28,7 +28,7 @@ _TOO_MANY_TO_WAIT_FOR = 200
 
 
 class Equilibria(NamedTuple):
-    """Profiles are flags by the entries of `game.as_paths`."""
+    """Profiles are flags by the entries of `game.as_paths`. Welfare is net of storage."""
 
     found: int  # how many equilibria were found
     obstacle: str | None  # why there may be more
@@ -51,7 +51,7 @@ def find_equilibria(
             return _by_search(game, motives) or _with_play(game, motives, known, seconds)
         if len(limits.open_nodes) and (tiny := _by_search(game, motives, is_quick=True)):
             return tiny
-        known = _by_listing(game, limits, seconds)
+        known = _by_listing(game, motives, limits, seconds)
         if known.obstacle is None or known.is_interrupted:
             return known
         if known.obstacle == "time" and known.found < _TOO_MANY_TO_WAIT_FOR:
@@ -59,7 +59,8 @@ def find_equilibria(
         if searched := _by_search(game, motives):
             return searched
         known = known if known.found else _with_play(game, motives, known, seconds)
-        return _with_programme(game, known, seconds) if is_within_limits(game.as_paths) else known
+        is_small = is_within_limits(game.as_paths)
+        return _with_programme(game, motives, known, seconds) if is_small else known
     except KeyboardInterrupt:
         worst, best = (e._replace(obstacle="interrupted") for e in (known.worst, known.best))
         return known._replace(obstacle="interrupted", worst=worst, best=best, is_interrupted=True)
@@ -70,8 +71,8 @@ def _undecided(obstacle: str) -> Equilibria:
     return Equilibria(0, obstacle, nothing, nothing, "search")
 
 
-def _welfare(game: Game, held: Array | None) -> float:
-    return 0.0 if held is None else statistics(game.as_paths, held).welfare
+def _welfare(game: Game, motives: Motives, held: Array | None) -> float:
+    return 0.0 if held is None else net_welfare(game.as_paths, held, motives)
 
 
 def _by_search(game: Game, motives: Motives, *, is_quick: bool = False) -> Equilibria | None:
@@ -85,20 +86,21 @@ def _by_search(game: Game, motives: Motives, *, is_quick: bool = False) -> Equil
     return Equilibria(counted.number, obstacle, worst, best, "search", conflict)
 
 
-def _by_listing(game: Game, limits: Limits, seconds: float) -> Equilibria:
-    listing, is_interrupted = list_equilibria(game, limits, seconds)
+def _by_listing(game: Game, motives: Motives, limits: Limits, seconds: float) -> Equilibria:
+    listing, is_interrupted = list_equilibria(game, motives, limits, seconds)
     worst, best = (
-        Extreme(held, _welfare(game, held), listing.obstacle)
+        Extreme(held, _welfare(game, motives, held), listing.obstacle)
         for held in (listing.worst, listing.best)
     )
     proof = "sat" if len(limits.open_nodes) else "elimination"
-    least, greatest = _welfare(game, listing.below_worst), _welfare(game, listing.above_best)
+    least = _welfare(game, motives, listing.below_worst) - listing.undecided_cost
+    greatest = _welfare(game, motives, listing.above_best) + listing.undecided_cost
     rest = proof, listing.conflict, least, greatest, is_interrupted
     return Equilibria(listing.found, listing.obstacle, worst, best, *rest)
 
 
-def _with_programme(game: Game, known: Equilibria, seconds: float) -> Equilibria:
-    problem = equilibrium_problem(game.as_paths)
+def _with_programme(game: Game, motives: Motives, known: Equilibria, seconds: float) -> Equilibria:
+    problem = equilibrium_problem(game.as_paths, motives)
     rivals = [found.held for found in (known.worst, known.best) if found.held is not None]
     worst = confirmed_extreme(problem, WORST, seconds, rivals)
     if worst.held is None:  # only a method that can name a conflict may say that there is none
@@ -117,6 +119,6 @@ def _with_play(game: Game, motives: Motives, known: Equilibria, seconds: float) 
             result = simulate(game, options, seconds / len(_STARTS))[0]
             if result is not None and result.status == Status.SINK:
                 held = checked_holdings(game, result.profile).flags(game.as_paths.routes)
-                reached.append(Extreme(held, _welfare(game, held), known.obstacle))
+                reached.append(Extreme(held, _welfare(game, motives, held), known.obstacle))
     reached.sort(key=lambda extreme: extreme.welfare)
     return known._replace(found=1, worst=reached[0], best=reached[-1]) if reached else known

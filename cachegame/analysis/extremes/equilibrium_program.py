@@ -10,12 +10,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from cachegame.agents.node.motives import SELFISH
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.extremes.solver import Problem, Row, Terms, as_matrix, ruling_out
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.assessment import assess
 from cachegame.coordinator.welfare.certificate import TOLERANCE
 from cachegame.coordinator.welfare.relaxation import Program
+from cachegame.coordinator.welfare.statistics import copy_costs
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
 from cachegame.topologies.routes import depths, lead_of, leads, path_of
@@ -28,28 +29,31 @@ def is_within_limits(game: Game) -> bool:
     return bool(depths(game.routes).sum() <= MOST_HOPS)
 
 
-def equilibrium_problem(game: Game) -> Problem:
-    built = _Conditions(game)
+def equilibrium_problem(game: Game, motives: Motives) -> Problem:
+    built = _Conditions(game, motives)
     weights = np.zeros(built.count + 1)  # index _NEVER gathers the costs that no copy can save
+    weights[: len(built.choices)] -= copy_costs(game, motives)[built.choices]
     for hit, saving in built.savings:
         weights[hit] += saving
     program = Program(weights[:-1], *as_matrix(built.rows, built.count), built.choices)
-    return Problem(game, program, built.integers, built.objections)
+    return Problem(game, motives, program, built.integers, built.objections)
 
 
-def _ranks(levels: list[Array], room: int) -> list[Array]:
-    """The ranks of the values that a node's items can take, where 0 is the rank of no value.
+def _ranks(levels: list[Array], room: int, price: float) -> tuple[list[Array], int]:
+    """The ranks of the values that a node's items can take, from 0 for no value; and the price's.
 
     Values share a rank if they are too close to make the node move. That can only allow more.
     """
-    most_held = sum(sorted((values[-1] for values in levels), reverse=True)[:room])
-    distinct = np.unique(np.concatenate([[0.0], *levels]))
+    most_held = sum(sorted((values[-1] for values in levels), reverse=True)[:room]) + price
+    distinct = np.unique(np.concatenate([[0.0, price], *levels]))
     rank = np.append(0, np.cumsum(np.diff(distinct) > 1.01 * TOLERANCE * most_held))
-    return [rank[np.searchsorted(distinct, values)] for values in levels]
+    of_price = int(rank[np.searchsorted(distinct, price)])
+    return [rank[np.searchsorted(distinct, values)] for values in levels], of_price
 
 
 class _Conditions:
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, motives: Motives) -> None:
+        self.motives = motives
         self.game, routes, lead = game, game.routes, lead_of(game.routes)
         is_usable = game.can_cache[routes.node] & (routes.parent >= 0)
         self.choices = np.flatnonzero(is_usable & leads(routes))
@@ -72,7 +76,9 @@ class _Conditions:
             self.savings += zip(self.hits[entry], self.prices[entry].tolist(), strict=True)
         for is_full, (node, entries) in enumerate(self.entries_of.items(), len(self.choice)):
             room = min(int(game.units.capacity[node]), len(entries) + 1)
-            self._best_response(entries, room, is_full)
+            self._best_response(
+                entries, room, float(motives.storage_costs(node, game.unit_size)), is_full
+            )
 
     def _variable(self) -> int:
         self.count += 1
@@ -88,9 +94,10 @@ class _Conditions:
         self.rows.append(([(either, 1), (one, -1), (other, -1)], 0))
         return either
 
-    def _best_response(self, entries: list[int], room: int, is_full: int) -> None:
-        ranks = _ranks([np.cumsum(self.prices[entry]) for entry in entries], room)
-        threshold, top = self._variable(), max(int(rank[-1]) for rank in ranks)  # as a share of top
+    def _best_response(self, entries: list[int], room: int, price: float, is_full: int) -> None:
+        ranks, floor = _ranks([np.cumsum(self.prices[entry]) for entry in entries], room, price)
+        top = max(floor, *(int(rank[-1]) for rank in ranks))
+        threshold = self._variable()  # as a share of top
         for entry, rank in zip(entries, ranks, strict=True):
             holds, most, least = self.choice[entry], int(rank[-1]), int(rank[0])
             upstream = self.hits[self.game.routes.parent[entry]]
@@ -103,12 +110,13 @@ class _Conditions:
         holding: Terms = [(self.choice[entry], 1) for entry in entries]
         self.rows.append((holding, room))
         self.rows.append(([(is_full, room), *((holds, -1) for holds, _ in holding)], 0))
-        self.rows.append(([(threshold, 1), (is_full, -1)], 0))
+        self.rows.append(([(threshold, -top)], -floor))
+        self.rows.append(([(threshold, top), (is_full, -top)], floor))
 
     def objections(self, held: Array) -> list[Row]:
         """For each node that would move: not this cache again, with these distances to copies."""
         game, rows = self.game, []
-        certificate = assess(game, Holdings.from_flags(game, held)).certificate(SELFISH)
+        certificate = assess(game, Holdings.from_flags(game, held)).certificate(self.motives)
         for node in certificate.deviators.tolist():
             seen = {}
             for entry in self.entries_of[node]:

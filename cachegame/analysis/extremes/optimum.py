@@ -1,8 +1,9 @@
 """The social optimum: exact where that can be shown, else bracketed from both sides.
 
-The lower end is always the welfare of a placement that fits, and the upper end the relaxation's
-bound. The optimum counts as proven if the two meet, if the branch and bound of `placement_search`
-finishes, or if `solver` confirms an integer programme's answer. They are tried in that order.
+Welfare is net of storage here. The lower end is always the welfare of a placement that fits, and
+the upper end the relaxation's bound. The optimum counts as proven if the two meet, if the branch
+and bound of `placement_search` finishes, or if `solver` confirms an integer programme's answer.
+They are tried in that order.
 """
 
 from functools import partial
@@ -10,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.analysis.extremes.greedy_placement import greedy_placement
 from cachegame.analysis.extremes.placement_search import search_placements
 from cachegame.analysis.extremes.solver import BEST, PRECISION, Problem, Row, confirmed_extreme
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.bound import Bound
-from cachegame.coordinator.welfare.relaxation import program_size, welfare_program
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.relaxation import cancellation, program_size, welfare_program
+from cachegame.coordinator.welfare.statistics import net_welfare
 from cachegame.topologies.game import Game
 from cachegame.topologies.profiles import filled_in_order
 from cachegame.topologies.routes import leads, nothing_held
@@ -57,19 +59,28 @@ def fits(game: Game, held: Array) -> bool:
 
 
 def social_optimum(
-    game: Game, relaxed: Bound, seconds: float, start: Array | None = None
+    game: Game,
+    relaxed: Bound,
+    seconds: float,
+    start: Array | None = None,
+    motives: Motives = SELFISH,
 ) -> Optimum:
     """Round the relaxation and improve on it greedily; then search, and then ask HiGHS.
 
     The result is never worse than the profile `start`.
     """
     starts = [filled_in_order(game, relaxed.shares), *([] if start is None else [start])]
-    placements = [greedy_placement(game, held) for held in starts]
-    welfare, held = max(((statistics(game, h).welfare, h) for h in placements), key=lambda p: p[0])
+    placements = [
+        *(greedy_placement(game, held, motives) for held in starts),
+        nothing_held(game.routes),
+    ]
+    welfare, held = max(
+        ((net_welfare(game, h, motives), h) for h in placements), key=lambda p: p[0]
+    )
     found = Optimum(held, welfare, relaxed.value, "rounding", obstacle="size")
     if not _meets_bound(found) and program_size(game) <= MILP_NONZEROS:
-        found = _exactly(game, found, seconds)
-    if found.welfare > relaxed.value * (1 + PRECISION):
+        found = _exactly(game, motives, found, seconds)
+    if found.welfare > relaxed.value * (1 + PRECISION) + cancellation(game, motives):
         raise RunError(f"internal error: the bound {relaxed.value} is below {found.welfare}")
     if _meets_bound(found):
         found = found._replace(proof="bound")
@@ -80,27 +91,30 @@ def _meets_bound(found: Optimum) -> bool:
     return found.welfare >= found.at_most * (1 - PRECISION)
 
 
-def _exactly(game: Game, found: Optimum, seconds: float) -> Optimum:
-    program = welfare_program(game, whole_items=True)
-    if not program.weights.any():  # nothing that fits anywhere would save anything
+def _exactly(game: Game, motives: Motives, found: Optimum, seconds: float) -> Optimum:
+    program = welfare_program(game, motives, whole_items=True)
+    if not (program.weights > 0).any():  # nothing that fits anywhere would save anything
         return found._replace(proof="search")
     held, is_finished = search_placements(game, program, found.held)
-    found = _improved(game, found, held, "search")
+    found = _improved(game, motives, found, held, "search")
     if is_finished or _meets_bound(found):
         return found._replace(proof="search")
-    problem = Problem(game, program, len(program.choices), partial(_covers, game, program.choices))
-    rivals = [found.held, greedy_placement(game, nothing_held(game.routes))]
+    covers = partial(_covers, game, program.choices)
+    problem = Problem(game, motives, program, len(program.choices), covers)
+    rivals = [found.held, greedy_placement(game, nothing_held(game.routes), motives)]
     solved = confirmed_extreme(problem, BEST, seconds, rivals)
     assert solved.held is not None
-    found = _improved(game, found, solved.held, "milp")
-    found = _improved(game, found, greedy_placement(game, found.held), found.method)
+    found = _improved(game, motives, found, solved.held, "milp")
+    found = _improved(
+        game, motives, found, greedy_placement(game, found.held, motives), found.method
+    )
     is_beaten = found.welfare > solved.welfare * (1 + PRECISION)
     obstacle = solved.obstacle or ("disagreement" if is_beaten else None)
     return found._replace(proof=None if obstacle else "solver", obstacle=obstacle)
 
 
-def _improved(game: Game, found: Optimum, held: Array, method: str) -> Optimum:
-    if (welfare := statistics(game, held).welfare) <= found.welfare:
+def _improved(game: Game, motives: Motives, found: Optimum, held: Array, method: str) -> Optimum:
+    if (welfare := net_welfare(game, held, motives)) <= found.welfare:
         return found
     return found._replace(held=held, welfare=welfare, method=method)
 

@@ -1,7 +1,8 @@
 """The social optimum of a small game, by a branch and bound that needs no solver.
 
-Welfare never falls when a copy is added, so only full caches are tried. And a copy adds less the
-more copies there are, so the nodes still to choose can add no more than each could alone.
+Welfare never falls when a free copy is added, so caches that pay nothing are only tried full. And a
+copy adds less the more copies there are, so the nodes still to choose can add no more than each
+could alone.
 """
 
 import numpy as np
@@ -32,14 +33,14 @@ def search_placements(game: Game, program: Program, start: Array) -> tuple[Array
     return held[lead_of(game.routes)], is_finished
 
 
-def _full_sets(sizes: Array, room: int) -> Array:
-    """A row of flags for each set that fits, and to which no item could be added."""
+def _sets_to_try(sizes: Array, room: int, *, is_free: bool) -> Array:
+    """A row of flags for each set that fits; if storage is free, only for those that are full."""
     if len(sizes) > MOST_ITEMS:
         raise TooLarge
-    if sizes.sum() <= room:
+    if is_free and sizes.sum() <= room:
         return np.ones((1, len(sizes)), bool)
     sets = (fitting_sets(sizes.tolist(), room)[:, None] >> np.arange(len(sizes)) & 1).astype(bool)
-    return sets[(sets | (sizes > (room - sets @ sizes)[:, None])).all(axis=1)]
+    return sets[(sets | (sizes > (room - sets @ sizes)[:, None])).all(axis=1)] if is_free else sets
 
 
 class _BranchAndBound:
@@ -56,19 +57,24 @@ class _BranchAndBound:
         if len(nodes) > MOST_NODES:
             raise TooLarge
         self.entries, self.sets, tables, cells = [], [], [], 0
+        price, costs = -program.weights[:count], []
         for node in nodes:
             own = np.flatnonzero((owner == node) & (worth > 0))
             entries = program.choices[own]
-            sets = _full_sets(game.units.size[routes.item[entries]], game.units.capacity[node])
+            sizes, room = game.units.size[routes.item[entries]], game.units.capacity[node]
+            sets = _sets_to_try(sizes, room, is_free=not price[own].any())
             if (cells := cells + len(sets) * len(hops)) > _MOST_CELLS:
                 raise TooLarge
             self.entries.append(entries)
             self.sets.append(sets)
             tables.append(sets @ spares[own])
+            costs.append(sets @ price[own])
+        self.cost = np.concatenate(costs)  # by set
         self.spared = np.concatenate(tables).astype(float)  # by set and hop
         self.first_set = np.cumsum([0, *map(len, tables)])
         self.steps_left = min(MOST_STEPS, _WORK / cells)
-        self.best = float(spares[start[program.choices]].any(axis=0) @ self.weights)
+        held = start[program.choices]
+        self.best = float(spares[held].any(axis=0) @ self.weights - price[held].sum())
         self.best_sets: list[int] = []
         self.chosen = [0 for _ in nodes]
 
@@ -79,7 +85,7 @@ class _BranchAndBound:
             return True
         self.steps_left -= 1
         first = self.first_set[position]
-        adds = self.spared[first:] @ unsaved
+        adds = self.spared[first:] @ unsaved - self.cost[first:]
         later = np.maximum.reduceat(adds, self.first_set[position:-1] - first)[1:].sum()
         adds, all_left = adds[: len(self.sets[position])], unsaved.sum()
         for chosen in np.argsort(-adds, kind="stable").tolist():

@@ -9,17 +9,18 @@ HiGHS works within tolerances, and its "optimal" and "infeasible" can be wrong. 
 4. No acceptable profile that was found without the solver may beat them.
 """
 
-import time
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
 from cachegame.base.process.apart import Died, apart
 from cachegame.coordinator.welfare.relaxation import OBJECTIVE_SCALE, Program
-from cachegame.coordinator.welfare.statistics import statistics
+from cachegame.coordinator.welfare.statistics import net_welfare
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import lead_of, nothing_held
 
@@ -36,7 +37,8 @@ Row = tuple[Terms, float]  # the sum of the terms is at most this
 
 class Problem(NamedTuple):
     game: Game
-    program: Program  # its objective is the welfare
+    motives: Motives
+    program: Program  # its objective is the net welfare
     integers: int  # this many of the first variables are whole numbers
     objections: Callable[[Array], list[Row]]  # cuts that rule out a profile, if it is unacceptable
 
@@ -60,12 +62,12 @@ _SECOND = _SolverSetup(presolve=False, scale=7.3 * OBJECTIVE_SCALE, is_reversed=
 def confirmed_extreme(
     problem: Problem, sign: int, seconds: float, rivals: Iterable[Array]
 ) -> Extreme:
-    """`sign` is BEST or WORST, `seconds` is for each solve, and `rivals` are acceptable."""
-    cuts: list[Row] = []
-    solves = [_solve_checked(problem, sign, _FIRST, seconds, cuts)]
+    """`sign` is BEST or WORST, `seconds` is for all the solves, and `rivals` are acceptable."""
+    cuts, budget = list[Row](), Budget(seconds)
+    solves = [_solve_checked(problem, sign, _FIRST, budget, cuts)]
     if solves[0].obstacle is None:
-        solves.append(_solve_checked(problem, sign, _SECOND, seconds, cuts))
-    others = [Extreme(held, statistics(problem.game, held).welfare) for held in rivals]
+        solves.append(_solve_checked(problem, sign, _SECOND, budget, cuts))
+    others = [Extreme(held, net_welfare(problem.game, held, problem.motives)) for held in rivals]
     winner = max([*solves, *others], key=lambda found: _score(found, sign))
     obstacle = solves[-1].obstacle
     if any(solve.obstacle is None and _beats(winner, solve, sign) for solve in solves):
@@ -78,20 +80,21 @@ def _score(found: Extreme, sign: int) -> float:
 
 
 def _beats(one: Extreme, other: Extreme, sign: int) -> bool:
-    return _score(one, sign) > _score(other, sign) + PRECISION * other.welfare
+    return _score(one, sign) > _score(other, sign) + PRECISION * abs(other.welfare)
 
 
 def _solve_checked(
-    problem: Problem, sign: int, settings: _SolverSetup, seconds: float, cuts: list[Row]
+    problem: Problem, sign: int, settings: _SolverSetup, budget: Budget, cuts: list[Row]
 ) -> Extreme:
     """Solve until the solver's limit meets a checked profile. New objections go into `cuts`."""
     game, program = problem.game, problem.program
     positive = program.weights[program.weights > 0]
     lightest, heaviest = (positive.min(), positive.max()) if len(positive) else (1.0, 1.0)
-    found, clip, deadline = Extreme(None, 0.0), heaviest, time.monotonic() + seconds
+    all_storage = -program.weights[program.weights < 0].sum()
+    found, clip = Extreme(None, 0.0), heaviest
     examined: list[Row] = []
     while len(examined) <= _MOST_NEAR_TIES:
-        if (left := deadline - time.monotonic()) <= 0:
+        if (left := budget.seconds_left) <= 0:
             return found._replace(obstacle="time")
         weights = sign * np.minimum(program.weights, clip) / clip * settings.scale
         try:
@@ -108,12 +111,12 @@ def _solve_checked(
         if objections := problem.objections(held):
             cuts += objections
             continue
-        candidate = Extreme(held, statistics(game, held).welfare)
+        candidate = Extreme(held, net_welfare(game, held, problem.motives))
         found = max(found, candidate, key=lambda extreme: _score(extreme, sign))
         if solved.status != _OPTIMAL:
             return found._replace(obstacle="time" if solved.status == _OUT_OF_TIME else "precision")
         # A profile that earns a clipped weight is worth more than `found` with or without the clip.
-        fitting = min(heaviest, _WIDEST_RANGE * max(found.welfare, lightest))
+        fitting = min(heaviest, _WIDEST_RANGE * max(found.welfare + all_storage, lightest))
         limit = -solved.mip_dual_bound / settings.scale * clip
         if not fitting / 2 <= clip <= 2 * fitting:
             clip = fitting

@@ -20,6 +20,7 @@ _OF_A_RUN = {*MOTIVES, *taken_by("analyze", "dynamics", "remedies")} - {"seed"}
 @click.option("--exact", is_flag=True, help="Count the equilibria; find the worst and the best.")
 @click.option("--dynamics", is_flag=True, help="Find where play can end, and how likely that is.")
 @click.option("--remedies", is_flag=True, help="Play the game to see what makes it settle.")
+@click.option("--coalitions", is_flag=True, help="Find whether the providers would cooperate.")
 @click.option(
     "--time-limit",
     default="20",
@@ -40,6 +41,7 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
       cachegame analyze ring:40 --items 20 --servers 8 --exact
       cachegame analyze no-equilibrium --dynamics --out out/cycle
       cachegame analyze no-equilibrium --remedies
+      cachegame analyze geant --providers 3 --coalitions
     """
     with terminal.working("building the game") as progress:
         from cachegame import api

@@ -19,6 +19,7 @@ from cachegame.reports.answers.equilibria import (
     elimination_in_words,
 )
 from cachegame.reports.answers.play_analysis import describe_dynamics, describe_remedies
+from cachegame.reports.answers.providers import describe_coalitions, describe_providers
 from cachegame.reports.figures import captions, open_nodes
 from cachegame.reports.repeating import analysis_command
 from cachegame.reports.wording import BOUND_METHODS, amounts_in, number, size_of
@@ -29,14 +30,15 @@ _WITHOUT_CONGESTION = (
     "Its sinks, bounds and optimum do not hold with congestion; `run` plays that game.",
 )
 _FIRST_ON_A_PAGE = (
-    *("", "Congestion", "Equilibria", "Where play can end", "What to expect", "Remedies"),
-    *("Will it settle?", "Welfare"),
+    *("", "Congestion", "Coalitions", "Shares", "Equilibria", "Where play can end"),
+    *("What to expect", "Remedies", "Will it settle?", "Welfare"),
 )
 _AT_FIRST = "nodes take turns one at a time on true views"  # the first release's condition
 _COMMANDS = {
     "longer": "More time may decide more",
     "exact": "To ask whether any equilibrium exists",
     "start": "To play from an equilibrium",
+    "placement": "To play from the best placement",
     "remedies": "To see what makes it settle",
     "picture": "To draw the state graph",
 }
@@ -58,6 +60,8 @@ def describe_analysis(
         "Will it settle?": _existence(found),
         "How bad can a sink be?": _anarchy(found),
         "Welfare": _optimum(found),
+        "Providers at the best placement": describe_providers(found.get("optimum_providers")),
+        **(describe_coalitions(found) if "coalitions" in found else {}),
         "Equilibria": describe_equilibria(found) if "equilibrium_exists" in found else [],
         **(describe_dynamics(found) if "dynamics" in found else {}),
         "Remedies": describe_remedies(found) if "remedies" in found else [],
@@ -99,10 +103,11 @@ def _certainty(found: Analysis, certain: str) -> list[Block]:
     if not found["sink_is_certain"]:
         why = "some nodes depend on each other in a circle"
         why = "below altruism 1, nothing guarantees one" if found.get("altruism") else why
+        why = "among several providers, nothing guarantees one" if found.get("providers") else why
         none = [Verdict("This game has no equilibrium.", False)] if found.get("conflict") else []
         return [Verdict(f"A sink is not certain: {why}.", False), *none]
-    if found.get("altruism"):
-        why = "at altruism 1 each such move raises welfare. Other play may cycle."
+    if found.get("altruism") or found.get("providers"):
+        why = "each such move raises welfare, since all gains count in full. Other play may cycle."
     elif found.get("proofs", {}).get("sink_is_certain") == "elimination":
         why = "some nodes depend on each other in a circle, but their choices do not."
     else:
@@ -115,7 +120,8 @@ def _existence(found: Analysis) -> list[Block]:
     lines = _certainty(found, certain)
     lines += elimination_in_words(found)
     if not _is_papers_game(found):
-        assumed = "no reach" if found.get("reach") else "no altruism and no threshold"
+        given = (name.replace("_", " ") for name in ("reach", *MOTIVES) if found.get(name))
+        assumed = " and ".join(f"no {name}" for name in given)
         lines.append(f"The paper's results assume {assumed}, so they are left out.")
     elif not paper["claims_equilibrium"]:
         lines.append(
@@ -147,6 +153,8 @@ def _anarchy(found: Analysis) -> list[Block]:
     if guaranteed:
         kind = "pure equilibrium" if _is_papers_game(found) else "sink under the exact response"
         first = f"Every {kind} has at least {number(guaranteed, 4)} of the optimal welfare."
+    elif found.get("storage_price") or found.get("providers"):
+        first = "No share of the optimum is guaranteed: no known bound covers a price or providers."
     elif found.get("altruism"):
         first = "No share of the optimum is guaranteed, since only some caches are altruistic."
     elif found.get("reach"):
@@ -181,12 +189,17 @@ def _anarchy(found: Analysis) -> list[Block]:
 
 def _optimum(found: Analysis) -> list[Block]:
     bound = f"Upper bound: {number(found['upper_bound'])} ({BOUND_METHODS[found['bound_method']]})."
+    ending: list[Block] = [bound]
+    if found.get("storage_price") and (paid := found["optimum_storage_cost"]) is not None:
+        ending.append(
+            f"Welfare is net of storage here. The best placement pays {number(paid)} for it."
+        )
     if found["optimum"] is not None:
         proof = found.get("proofs", {}).get("optimum")
         how = f", {PROOFS[proof]}" if proof else ""
-        return [f"Social optimum: {number(found['optimum'])}{how}.", bound]
+        return [f"Social optimum: {number(found['optimum'])}{how}.", *ending]
     low, high = number(found["optimum_at_least"]), number(found["optimum_at_most"])
     gap, obstacle = number(100 * found["optimum_gap"], 3), found.get("obstacles", {}).get("optimum")
     why = f", since {OBSTACLES[obstacle]}" if obstacle else ""
     bracket = f"Social optimum: from {low} to {high} (a gap of {gap}%)."
-    return [bracket, f"It is not decided{why}.", bound]
+    return [bracket, f"It is not decided{why}.", *ending]

@@ -15,7 +15,7 @@ from cachegame.base.errors import plural
 from cachegame.coordinator.run_options import MOTIVES
 from cachegame.reports.wording import (
     PRICE_TAKING,
-    amount,
+    amounts_in,
     number,
     overload_warning,
     percentage,
@@ -30,9 +30,10 @@ def describe_check(found: Mapping[str, Any]) -> Description:
     if found["total_payment"] is not None:
         total = ("" if found["payments_are_exact"] else "at most ") + number(found["total_payment"])
         facts += f" Judged with altruism; the nodes forgo {total} in all."
-    for name in MOTIVES:
-        if name != "altruism" and found[name]:
-            facts += f" Judged with a {name.replace('_', ' ')} of {amount(found[name])}."
+    if others := amounts_in(found, (name for name in MOTIVES if name != "altruism")):
+        facts += f" Judged with {', '.join(others)}."
+    if "net_welfare" in found:
+        facts += f" Net of storage, the welfare is {number(found['net_welfare'])}."
     deviations = found["deviations"]
     verdict = f"A sink: no node would deviate by its {found['response']} response."
     if deviations:

@@ -34,7 +34,7 @@ OBSTACLES = {
     "interrupted": "the analysis was interrupted",
     "size": "the game is past a size limit, which more time would not change",
     "search-only": "the game is too large to search, and the other methods need equal sizes, "
-    "no altruism and no threshold",
+    "and no altruism, providers or threshold",
     "solver-died": "a solver died, most likely for lack of memory",
     "precision": "some welfares are too close for the solver to tell apart",
     "disagreement": "the solver's answer was contradicted",

@@ -22,6 +22,7 @@ from cachegame.coordinator.results.tables import TABLES
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.timing import waiting_remark
+from cachegame.reports.answers.providers import describe_providers
 from cachegame.reports.figures import run_plots
 from cachegame.reports.repeating import run_command
 from cachegame.reports.wording import (
@@ -51,6 +52,7 @@ def describe_run(result: Result, *, in_full: bool = False) -> Description:
         "Caches": [] if in_full else _caches(result),
         "Phases": [TextTable(phase_rows(result.phases), "><<")] if result.phases else [],
         FIGURES: [MainNumbers(figures(result)), *_cautions(result)],
+        "Providers": describe_providers(result.providers),
         "Still moving": _oscillation(result, result.oscillation) if result.oscillation else [],
     }
     if result.congestion and result.status == Status.SINK:

@@ -9,7 +9,7 @@ from cachegame.reports.figures.style import caption
 from cachegame.studies.rows import Row, grouped, spelled
 from cachegame.topologies.building.sources import is_file_source
 
-_OF_FILES = ("network", "demand", "node_weights")
+_OF_FILES = ("network", "demand", "node_weights", "providers")
 WELFARE = "Welfare (cost saved per unit time)"
 COST = "Cost (per unit time)"
 TIME = "Time (rounds)"
@@ -23,6 +23,12 @@ MEASURE_TITLES = {
     "gain": "Gain (cost saved per unit time)",
     "upper_bound": "Upper bound (cost saved per unit time)",
     "total_payment": "Payments (cost per unit time)",
+    "net_welfare": "Net welfare (cost saved per unit time, less storage)",
+    "storage_cost": "Cost of storage (per unit time)",
+    "copies": "Copies (in all caches)",
+    "provider_gain": "Net gain of a provider (per unit time)",
+    "provider_own_share": "Served by its own caches (share of requests)",
+    "provider_others_share": "Served by others' caches (share of requests)",
     "hit_ratio": "Hit ratio (share of requests)",
     "byte_hit_ratio": "Byte hit ratio (share of bytes)",
     "miss_ratio": "Miss ratio (share of requests)",
@@ -93,6 +99,7 @@ _OPTION_TITLES = {
     "duplicate": "Duplicates (share of messages)",
     "inertia": "Inertia (chance of taking a turn)",
     "altruism": "Altruism (weight of others' gain)",
+    "storage_price": "Price of storage (per unit of size and time)",
     "threshold": "Threshold (share of value held)",
     "patience": "Patience (rounds)",
     "timeout": "Timeout (s)",

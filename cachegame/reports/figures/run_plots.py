@@ -20,6 +20,10 @@ MOST_ITEMS = 20
 MOST_MARKS = 12
 # One for each fifth of a link's bandwidth, and a last one for overload.
 UTILISATION_COLOURS = ("#9aa5b1", "#e3c565", "#f0a030", "#e8642c", "#c81e1e", "#5b0a6b")
+REGION_COLOURS = (
+    *("#e69f00", "#009e73", "#cc79a7", "#d55e00", "#7b61ff"),
+    *("#b8b800", "#00b7c7", "#8c564b", "#e0245e", "#777777"),
+)
 
 
 def _thinned(times: Array, welfare: Array) -> tuple[Array, Array]:
@@ -45,6 +49,23 @@ def welfare_curves(result: Result) -> list[tuple[Array, Array]]:
         first = np.searchsorted(times, since, side="right") - 1
         curves.append(_thinned(np.maximum(times[first:], since), welfare[first:]))
     return curves
+
+
+def bound_on_welfare(result: Result) -> float | None:
+    """None under a price, where the bound is on the net welfare, and so may lie below the curve."""
+    return None if result.storage_cost else result.upper_bound
+
+
+def regions(result: Result) -> list[dict[str, Any]]:
+    """The `name`, `colour` and `nodes` of the largest providers, as far as there are colours."""
+    providers = result.providers or {}
+    sizes = {name: len(provider["nodes"]) for name, provider in providers.items()}
+    return [
+        {"name": name, "colour": colour, "nodes": providers[name]["nodes"]}
+        for name, colour in zip(
+            sorted(greatest(sizes, len(REGION_COLOURS))), REGION_COLOURS, strict=False
+        )
+    ]
 
 
 def _mark(panels: list[Any], result: Result) -> list[str]:
@@ -88,7 +109,7 @@ def _welfare(result: Result) -> Any:
         if result.congestion and curves[1][1].min() > 0:  # overload makes the first costs huge
             panels[1].set_yscale("log")
             style.plain_ticks(panels[1].yaxis, logarithmic=True)
-        if result.upper_bound is not None:  # it is of the last game
+        if bound_on_welfare(result) is not None:  # it is of the last game
             look = {"color": "#333333", "linestyle": "--", "linewidth": 1, "label": "upper bound"}
             since = phases[-1]["start"] if phases else 0
             panels[0].plot([since, curves[0][0][-1]], [result.upper_bound] * 2, **look)
@@ -160,6 +181,11 @@ def _network(result: Result) -> Any:
         look = {"cmap": "Blues", "vmin": 0, "vmax": gains.max() or 1, "edgecolors": "#1c2430"}
         look["linewidths"] = 0.6
         is_server, area = np.isin(np.arange(len(network)), list(servers)), 110 if is_small else 22
+        halos = []
+        for region in regions(result):
+            x, y = placed.points[network.numbers(region["nodes"])].T
+            halo = axes.scatter(x, y, 3 * area + 150, region["colour"], alpha=0.4, linewidths=0)
+            halos.append((halo, style.caption(region["name"], 20)))
         for chosen, marker, size in ((~is_server, "o", area), (is_server, "s", 110)):
             x, y = placed.points[chosen].T
             dots = axes.scatter(x, y, size, gains[chosen], marker=marker, zorder=3, **look)
@@ -182,6 +208,18 @@ def _network(result: Result) -> Any:
             title = "Utilisation, in the fuller direction"
             style.legend(figure, list(zip(lines, names, strict=True)), title)
         said = ["Squares are servers, and thicker links carry more."]
+        if halos:
+            handles, names = zip(*halos, strict=True)
+            axes.legend(
+                handles,
+                names,
+                title="Provider",
+                loc="upper left",
+                bbox_to_anchor=(1, 1),
+                markerscale=0.6,
+            )
+        if len(halos) < len(result.providers or ()):
+            said.append(f"Only the {len(halos)} largest providers have a colour.")
         if is_small:
             said.append("Under a node is what it caches.")
         style.footnote(figure, said)

@@ -14,6 +14,11 @@ function drawUtilisationKey(list, colours) {
   });
 }
 
+function drawRegionKey(list) {
+  list.replaceChildren();
+  for (const { name, colour } of data.regions) add(list, "li", {}, clip(name, 30)).style.borderColor = colour;
+}
+
 // Why a node is down at a frame, if it is: a crash, a partition, or the loss of all its links.
 function whyDown(net, node, frame) {
   const outage = data.outages.find(
@@ -27,7 +32,8 @@ function drawNodes(net, svg, points, scale) {
   const usual = Math.max(4, Math.min(12, (55 * Math.sqrt(scale)) / Math.sqrt(net.nodes.length)));
   const servers = new Set(net.phases.flatMap((phase) => phase.servers.flat()));
   const oscillating = new Set(net.oscillating);
-  const [shapes, labels] = [add(svg, "g"), add(svg, "g")];
+  const [halos, shapes, labels] = [add(svg, "g", { class: "halos" }), add(svg, "g"), add(svg, "g")];
+  const regionOf = new Map(data.regions.flatMap((region) => region.nodes.map((node) => [node, region])));
   byId("nodes").replaceChildren();
   const heading = add(byId("nodes"), "tr");
   for (const title of ["Node", "Holds"]) add(heading, "th", {}, title);
@@ -36,6 +42,7 @@ function drawNodes(net, svg, points, scale) {
     const [x, y] = points[k];
     const radius = net.labelled.includes(k) ? Math.max(usual, 7) : usual;
     const row = add(byId("nodes"), "tr", oscillating.has(name) ? { class: "oscillating" } : {});
+    if (regionOf.has(name)) add(halos, "circle", { cx: x, cy: y, r: 1.5 * radius + 6, fill: regionOf.get(name).colour });
     if (oscillating.has(name)) add(shapes, "circle", { class: "ring", cx: x, cy: y, r: radius + 5 });
     const square = { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius, rx: 2 };
     const shape = servers.has(k)
@@ -48,7 +55,7 @@ function drawNodes(net, svg, points, scale) {
     for (const part of [shape, row]) part.addEventListener("click", pick);
     row.tabIndex = 0;
     row.addEventListener("keydown", (event) => event.key === "Enter" && pick());
-    add(row, "td", {}, name);
+    add(row, "td", {}, regionOf.has(name) ? `${name} (${regionOf.get(name).name})` : name);
     return {
       row,
       shape,
@@ -123,6 +130,7 @@ function drawNetwork(whole) {
   });
   const nodes = drawNodes(net, svg, points, width / net.size[0]);
   if (byId("utilisation")) drawUtilisationKey(byId("utilisation"), net.linkColours);
+  if (byId("regions")) drawRegionKey(byId("regions"));
   const heaviest = Math.max(...evaluate(net, net.nodes.map(() => new Set())).loads) || 1;
   const richest = Math.max(...evaluate(net, holdingsAt(net, data.frames.length)).gains) || 1;
   const rank = new Map(net.items.map((item, k) => [item, k]));

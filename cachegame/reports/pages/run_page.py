@@ -42,6 +42,7 @@ _BY_ROUTES = """Servers are innermost, and each node hangs from its next hop to 
 other links are faint. Choose an item to see the links that it takes."""
 _UTILISATION = """<p class="remark">A link's colour is its utilisation, in the fuller direction:</p>
 <ul id="utilisation"></ul>"""
+_REGIONS = """<p class="remark">The halo of a node shows its provider:</p><ul id="regions"></ul>"""
 _CHART = '<svg id="chart" class="chart" role="img" aria-label="Welfare over time"></svg>'
 _CLOSE_UP = """<p class="remark">The shaded stretch, enlarged. Its axis does not start at zero.</p>
 <svg id="close-up" class="chart" role="img" aria-label="Welfare in the last stretch"></svg>"""
@@ -63,9 +64,11 @@ def run_page(result: Result, progress: Progress = silent) -> str:
     if left_out:
         sections[""] = [*sections[""], Remark(f"This page leaves out {'; and '.join(left_out)}.")]
     sections["Still moving"] = described.pop("Still moving")
+    sections["Providers"] = described.pop("Providers")
     sections["Phases"] = described.pop("Phases")
     if replay and games:
         remark = f'<p class="remark">{_BY_ROUTES}</p>' if any(replay["network"]["isFaint"]) else ""
+        remark += _REGIONS if result.providers else ""
         remark += _UTILISATION if any(game.is_congested for game in games) else ""
         sections["Who holds what"] = [Markup(_PLAYER + _NETWORK + remark)]
     if replay:
@@ -122,11 +125,12 @@ def _replay(result: Result, games: list[Game], stride: int, progress: Progress) 
             for f in faults
         ],
         "moves": result.moves,
-        "bound": result.upper_bound,
+        "bound": run_plots.bound_on_welfare(result),
         "boundFrom": result.phases[-1]["start"] if result.phases else 0,
         "marks": marks(result),
         "curves": [np.column_stack(curve).tolist() for curve in run_plots.welfare_curves(result)],
         "network": _network(games, beginning["start"], result.oscillating) if games else None,
+        "regions": run_plots.regions(result) if games else [],
     }
 
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.agents.host import Installation
-from cachegame.agents.node.state import LINK, LISTENER, MUTED, NODE, OUTFLOW, ROUTE, UNDECIDED, Part
+from cachegame.agents.node.state import LINK, LISTENER, MUTED, NODE, ROUTE, UNDECIDED, Part
 from cachegame.agents.node.user_functions import Labels
 from cachegame.agents.settings import Settings
 from cachegame.base.compiled import Array, hot_kernel, light
 from cachegame.coordinator.engines.layout import Layout
+from cachegame.coordinator.engines.parts.flow_index import FlowIndex, flows_of_host
 from cachegame.coordinator.engines.parts.skeleton_index import SkeletonIndex
 from cachegame.topologies.holdings import Holdings, flags_among, keys_of
 from cachegame.topologies.network import Network
@@ -30,9 +31,11 @@ class Plan(NamedTuple):
     holdings: Holdings
     faults_passed: int
     skeleton: SkeletonIndex
+    flows: FlowIndex | None  # where nodes count others' gains
     model: RateModel | None  # None if the skeleton's weights are the rates themselves
     network: Network  # without its names
     units: Units
+    unit_size: float
     routes_by_node: Array  # this and the next two are by node
     may_export: Array
     speeds: Array
@@ -60,13 +63,6 @@ def installation_for(plan: Plan, host: int) -> Installation:
     return Installation(host, _build_part(plan, host), settings, plan.faults_passed)
 
 
-def _before_on_host(layout: Layout, counts: Array) -> Array:
-    """For each node, the sum of `counts` over the nodes before it on its host."""
-    before = np.append(0, np.cumsum(counts[layout.node_at]))
-    starts = np.repeat(before[layout.bounds[:-1]], np.diff(layout.bounds))
-    return (before[:-1] - starts)[layout.address]
-
-
 def _build_part(plan: Plan, host: int) -> Part:
     layout, index, model, network, units = (
         plan.layout,
@@ -76,7 +72,7 @@ def _build_part(plan: Plan, host: int) -> Part:
         plan.units,
     )
     first, own, address = int(layout.bounds[host]), layout.nodes_of(host).copy(), layout.address
-    needs_uplinks = plan.settings.tells_flows or plan.settings.latency_per_cost > 0
+    needs_uplinks = plan.flows is not None or plan.settings.latency_per_cost > 0
     start = np.append(0, np.cumsum(plan.routes_by_node[own]))
     nodes = np.zeros(len(own), NODE)
     nodes["number"], nodes["capacity"] = own, units.capacity[own]
@@ -86,9 +82,9 @@ def _build_part(plan: Plan, host: int) -> Part:
     degree, items = np.diff(network.first_link), np.arange(len(index.tree_of))
     fan_out = index.by_node(index.first_child[index.first])
     places = _Places(
-        _before_on_host(layout, plan.routes_by_node),
-        _before_on_host(layout, fan_out),
-        _before_on_host(layout, degree) - network.first_link[:-1],
+        layout.before_on_host(plan.routes_by_node),
+        layout.before_on_host(fan_out),
+        layout.before_on_host(degree) - network.first_link[:-1],
         network.first_link.copy(),  # or a read-only one would be compiled for separately
         network.tail,
     )
@@ -99,14 +95,13 @@ def _build_part(plan: Plan, host: int) -> Part:
 
     routes, listeners = np.zeros(start[-1] + 1, ROUTE), np.zeros(fan_out[own].sum(), LISTENER)
     uplinks = np.empty(start[-1] if needs_uplinks else 0, np.int32)
-    outflows = np.zeros(start[-1] if plan.settings.tells_flows else 0, OUTFLOW)
     is_narrowed = not index.is_kept.all()
     left_out = np.zeros(len(own) if is_narrowed else 0)
     skipped = np.zeros(len(routes) + len(listeners) if is_narrowed else 0, np.int32)
-    scratch, done = np.empty((degree.max(), 2), np.int64), 0
+    scratch, done = np.empty(degree.max(), np.int64), 0
     for block in node_blocks(own, len(items)):
         rates = model.table(block, items) if model else np.ones((len(block), 1))
-        filled = routes, listeners, uplinks, outflows, skipped, left_out[done:], scratch
+        filled = routes, listeners, uplinks, skipped, left_out[done:], scratch
         _fill(index, places, units, block, np.ascontiguousarray(rates), filled)
         done += len(block)
     routes["first_listener"][-1], routes["is_lead"][-1] = len(listeners), True
@@ -117,20 +112,31 @@ def _build_part(plan: Plan, host: int) -> Part:
     if labels := plan.labels:
         names = [labels.nodes[node] for node in own.tolist()]
         labels = labels._replace(nodes=names, capacities=labels.capacities[own])
-    return Part(
+    part = Part(
         nodes=nodes,
         routes=routes,
         sizes=units.size,
+        unit_size=plan.unit_size,
         first_address=first,
         links=links,
         listeners=listeners,
         uplinks=uplinks,
-        outflows=outflows,
         skipped=skipped,
         left_out=left_out,
         has_new_paths=bool(index.is_new.any()),
         labels=labels,
     )
+    if plan.flows:
+        found = flows_of_host(plan.flows, index, layout, host, network, places.link_shift, routes)
+        part = dataclasses.replace(
+            part, first_outflow=found[0], outflows=found[1], inflows=found[2]
+        )
+    if plan.settings.motives.function:
+        matters, heeding = routes["rate"][:-1] > 0, plan.settings.motives.heeding
+        if heeding is not None:
+            matters |= np.repeat(heeding[own], np.diff(start)) & (uplinks >= 0)
+        part = dataclasses.replace(part, matters=matters)
+    return part
 
 
 @light
@@ -146,9 +152,9 @@ def _fill(
     """Write the routes and listeners of a block of nodes, whose `rates` are a table by item.
 
     Each item repeats the skeleton's entries of its tree. A listener must name its route on its own
-    host, so `theirs` counts along where each neighbour's routes and listeners for the item begin.
+    host, so `theirs` counts along where each neighbour's routes for the item begin.
     """
-    routes, listeners, uplinks, outflows, skipped, left_out, theirs = filled
+    routes, listeners, uplinks, skipped, left_out, theirs = filled
     first, first_child = index.first, index.first_child
     trees = (len(first) - 1) // len(places.first_route)
     for row, node in enumerate(block):
@@ -156,7 +162,7 @@ def _fill(
         low, shift = places.first_link[node], places.link_shift[node]
         neighbours = places.tail[low : places.first_link[node + 1]]
         for k, other in enumerate(neighbours):
-            theirs[k, 0], theirs[k, 1] = places.first_route[other], places.first_listener[other]
+            theirs[k] = places.first_route[other]
         skipped_routes = skipped_listeners = 0
         for item, tree in enumerate(index.tree_of):
             begin, end = first[node * trees + tree], first[node * trees + tree + 1]
@@ -172,24 +178,20 @@ def _fill(
                 at = len(routes) + count
                 skipped[at : at + first_child[end] - first_child[begin]] = skipped_listeners
             for entry in range(begin, end):
-                route, link, slot = routes[number], index.link[entry], index.slot[entry]
+                route, link = routes[number], index.link[entry]
                 route["item"], route.is_lead = item + index.item[entry], index.is_lead[entry]
                 route.rate = rates[row, item] * index.weight[entry]
                 route.distance, route.first_listener = index.to_server[entry], count
                 if len(uplinks):
                     uplinks[number] = link + shift if link >= 0 else -1
-                if len(outflows):
-                    outflows[number].listener = -1 if slot < 0 else theirs[link - low, 1] + slot
                 for child in range(first_child[entry], first_child[entry + 1]):
                     listener, back = listeners[count], index.child_link[child]
                     listener.link = back + shift
-                    listener.route = theirs[back - low, 0] + index.child_place[child]
+                    listener.route = theirs[back - low] + index.child_place[child]
                     if len(index.is_new) and index.is_new[child]:
                         listener.version = MUTED
                     count += 1
                 number += 1
             for k, neighbour in enumerate(neighbours):
                 group = neighbour * trees + tree
-                theirs[k, 0] += first[group + 1] - first[group]
-                if len(outflows):
-                    theirs[k, 1] += first_child[first[group + 1]] - first_child[first[group]]
+                theirs[k] += first[group + 1] - first[group]

@@ -19,12 +19,11 @@ class SkeletonIndex(NamedTuple):
     tree_of: Array  # by item
     is_kept: Array  # by item: do hosts have routes for it?
     first: Array  # the entries of node n and tree k begin at first[n * trees + k]
-    item: Array  # this and the next five are by entry. It is 0 in a tree, which serves many items
+    item: Array  # this and the next four are by entry. It is 0 in a tree, which serves many items
     is_lead: Array
     weight: Array  # the factor on the model's rate
     to_server: Array
     link: Array  # that the item arrives on, or -1
-    slot: Array  # its place among the children of its next hop's tree; -1 if that is a server
     first_child: Array  # an entry's children continue through it
     child_link: Array  # from the child's node to ours
     child_place: Array  # among the entries of the child's node and tree
@@ -83,7 +82,7 @@ def index_of(network: Network, skeleton: Routes, tree_of: Array | None) -> Skele
     counts = np.bincount(group, minlength=len(network) * (tree_of.max() + 1))
     first = frozen(np.append(0, np.cumsum(counts)), np.int32)
     family = _children(skeleton, first[group], frozen(network.reverse.view(), np.int32))
-    slot, first_child, child_link, child_place = (frozen(array, np.int32) for array in family)
+    first_child, child_link, child_place = (frozen(array, np.int32) for array in family)
     return SkeletonIndex(
         frozen(tree_of.view(), np.int32),
         frozen(np.ones(len(tree_of)), bool),
@@ -93,7 +92,6 @@ def index_of(network: Network, skeleton: Routes, tree_of: Array | None) -> Skele
         skeleton.rate,
         frozen(server_distances(skeleton), np.float64),
         skeleton.link,
-        slot,
         first_child,
         child_link,
         child_place,
@@ -104,22 +102,20 @@ def index_of(network: Network, skeleton: Routes, tree_of: Array | None) -> Skele
 @light
 @kernel
 def _children(routes: Routes, group_start: Array, reverse: Array) -> tuple[Array, ...]:
-    """Invert `parent`: the index's `slot`, and its three arrays of children, in entry order."""
+    """Invert `parent`: the index's three arrays of children, in entry order."""
     first_child = np.zeros(len(routes.parent) + 1, np.int32)
     for above in routes.parent:
         first_child[above + 1] += above >= 0
     for entry in range(len(routes.parent)):
         first_child[entry + 1] += first_child[entry]
-    free, slot = first_child.copy(), np.full(len(routes.parent), -1, np.int32)
+    free = first_child.copy()
     link, place = np.empty(first_child[-1], np.int32), np.empty(first_child[-1], np.int32)
     for entry, above in enumerate(routes.parent):
         if above >= 0:
             child = free[above]
             free[above] += 1
             link[child], place[child] = reverse[routes.link[entry]], entry - group_start[entry]
-            if routes.parent[above] >= 0:
-                slot[entry] = child - first_child[group_start[above]]
-    return slot, first_child, link, place
+    return first_child, link, place
 
 
 def _path_keys(routes: Routes) -> Array:

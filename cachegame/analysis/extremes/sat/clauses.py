@@ -3,7 +3,7 @@
 Variable k + 1 says that a subgame's choice k is held. An item's value is one of a few *levels*, by
 which of the open copies upstream is the nearest. Sort all the levels of a node's items. The node
 is content if it has a cutoff among them such that it holds no item below the cutoff, leaves out
-none above it, and is full unless the cutoff is 0.
+none above it, and is full unless the cutoff is the price of storage, which is its least.
 
 Levels too close to be sure of moving the node share a rank, which can only allow more. Nearly
 always they are equal but for rounding, and the clauses are exact. Otherwise the node is *delicate*,
@@ -71,12 +71,16 @@ class Formula:
 
     def add(self, node: int) -> list[Clause]:
         items, room = self._open_items(node), int(self._remainder.room[node])
-        rank, is_exact = _ranks(items, room, float(self._remainder.fixed_worth[1][node]))
+        price = float(self._remainder.price[node])
+        rank, is_exact = _ranks(items, room, price, float(self._remainder.fixed_worth[1][node]))
         if not is_exact:
             self.delicate[node] = items
         # One of any room + 1 items is left out, and a full cache holds one of the others.
         lows, highs = ([*sorted(rank[i.levels[end]] for i in items)[::-1], 0] for end in (0, -1))
-        floor, ceiling = lows[min(room, len(items))], highs[min(room - 1, len(items))]
+        floor, ceiling = (
+            max(lows[min(room, len(items))], 0),
+            max(highs[min(room - 1, len(items))], 0),
+        )
         reaches = {level: self.new_variable() for level in range(floor + 1, ceiling + 1)}
         clauses = [[-higher, lower] for lower, higher in pairwise(reaches.values())]
 
@@ -122,14 +126,15 @@ class Formula:
         """For each delicate node that would move: not this cache again, with these values."""
         found = []
         for node, items in self.delicate.items():
-            seen, values = [item.held for item in items], []
+            seen, values, price = [item.held for item in items], [], self._remainder.price[node]
             for _, copies, levels in items:
                 nearest = next((k for k, copy in enumerate(copies) if chosen[copy - 1]), None)
                 seen += copies if nearest is None else copies[: nearest + 1]
-                values.append(levels[-1 if nearest is None else nearest])
+                values.append(levels[-1 if nearest is None else nearest] - price)
             held = sum(v for v, item in zip(values, items, strict=True) if chosen[item.held - 1])
-            gain = sum(sorted(values, reverse=True)[: self._remainder.room[node]]) - held
-            least, most = (held + worth[node] for worth in self._remainder.fixed_worth)
+            best = sorted(values, reverse=True)[: self._remainder.room[node]]
+            gain = sum(value for value in best if value > 0) - held
+            least, most = (max(held + w[node], 0) + price for w in self._remainder.fixed_worth)
             if gain > TOLERANCE * most:
                 found.append([-v if chosen[v - 1] else v for v in seen])
                 self.clauses[node].append(found[-1])
@@ -138,14 +143,17 @@ class Formula:
         return found
 
 
-def _ranks(items: list[_OpenItem], room: int, fixed_worth: float) -> tuple[dict[float, int], bool]:
-    """The rank of each level, from 0 for no value; and whether all that share one are true ties."""
-    most_held = fixed_worth + sum(sorted((item.levels[-1] for item in items), reverse=True)[:room])
-    levels = sorted({0.0, *(level for item in items for level in item.levels)})
-    rank, lowest_of_rank, is_exact = {0.0: 0}, 0.0, True
+def _ranks(
+    items: list[_OpenItem], room: int, price: float, fixed_worth: float
+) -> tuple[dict[float, int], bool]:
+    """The rank of each level, which is 0 at the price; and whether all that share one are ties."""
+    highest = sorted((item.levels[-1] for item in items), reverse=True)[:room]
+    most_held = fixed_worth + sum(highest) + price
+    levels = sorted({price, *(level for item in items for level in item.levels)})
+    rank, lowest_of_rank, is_exact = {levels[0]: 0}, levels[0], True
     for below, level in pairwise(levels):
         is_higher = level - below > SURE_TO_MOVE * most_held
         rank[level] = rank[below] + is_higher
         lowest_of_rank = level if is_higher else lowest_of_rank
         is_exact &= (level - lowest_of_rank) * room <= _SURE_TO_STAY * lowest_of_rank
-    return rank, is_exact
+    return {level: own - rank[price] for level, own in rank.items()}, is_exact

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.elimination import Limits
 from cachegame.analysis.extremes.enumeration import GREATEST_COUNT, TooLarge, product_of
 from cachegame.analysis.extremes.sat.clauses import Formula, TooClose
@@ -51,8 +52,9 @@ class Listing(NamedTuple):
     obstacle: str | None  # why there may be others: time, interrupted, size, precision, solver-died
     worst: Array | None = None  # of those found
     best: Array | None = None
-    below_worst: Array | None = None  # no equilibrium has less welfare than this profile
+    below_worst: Array | None = None  # no equilibrium has less net welfare than this profile
     above_best: Array | None = None  # or more than this one, which need not fit
+    undecided_cost: float = 0.0  # by more than this price of the copies that are still open
     conflict: list[int] | None = None  # if there is none: nodes that cannot all be content
 
 
@@ -76,9 +78,11 @@ class _Solutions:
             self.best = max(self.best or solution, solution, key=lambda pair: pair[0])
 
 
-def list_equilibria(game: Game, limits: Limits, seconds: float) -> tuple[Listing, bool]:
+def list_equilibria(
+    game: Game, motives: Motives, limits: Limits, seconds: float
+) -> tuple[Listing, bool]:
     """What was found within the time, and whether Ctrl-C cut that short."""
-    remainder, is_interrupted = Remainder(game, limits), False
+    remainder, is_interrupted = Remainder(game, motives, limits), False
     findings = [_Solutions(subgame) for subgame in remainder.subgames()]
     deadline, nodes = time.monotonic() + seconds, np.arange(len(game.nodes))
     must_stop = mmap.mmap(-1, 1)  # one byte, which the solver's process sees too
@@ -292,5 +296,8 @@ def _combined(remainder: Remainder, findings: list[_Solutions], nodes: Array) ->
     count = _ways_to_fill(spare[nodes], remainder.unpassed[nodes])
     count = product_of([count, *(found.count for found in findings)])
     extremes = [held[remainder.lead] if count else None for held in (worst, best)]
-    limits = below[remainder.lead], above[remainder.lead]
+    undecided = sum(
+        remainder.copy_cost[f.subgame.choices].sum() for f in findings if not f.is_complete
+    )
+    limits = below[remainder.lead], above[remainder.lead], float(undecided)
     return Listing(count, next(iter(obstacles), None), extremes[0], extremes[1], *limits)

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.motives import Motives
 from cachegame.analysis.elimination import Limits, eliminate
 from cachegame.base.compiled import Array, kernel, light
+from cachegame.coordinator.welfare.statistics import copy_costs
 from cachegame.topologies.game import Game
 from cachegame.topologies.routes import Routes, distances, flows, lead_of
 
@@ -28,9 +30,11 @@ class Subgame(NamedTuple):
 class Remainder:
     """The game between the limits. The arrays are by the entries of `game.as_paths`."""
 
-    def __init__(self, game: Game, limits: Limits) -> None:
+    def __init__(self, game: Game, motives: Motives, limits: Limits) -> None:
         self.game, self.limits, self.routes = game, limits, game.as_paths.routes
         routes, (must, may, _) = self.routes, limits
+        self.motives, self.copy_cost = motives, copy_costs(game.as_paths, motives)
+        self.price = motives.storage_costs(np.arange(len(game.nodes)), game.unit_size)  # by node
         self.lead, self.is_open = lead_of(routes), may & ~must
         self.near, self.far = distances(routes, may), distances(routes, must)
         self.inflow = flows(routes, may)  # of the requests that have passed no other open entry
@@ -42,10 +46,13 @@ class Remainder:
             return np.bincount(routes.node[flags & is_lead], minlength=len(game.nodes))
 
         self.room = game.units.capacity - count(must)
-        self.unpassed = len(game.items) - count(routes.parent >= 0)  # items that serve no request
-        # The least and the most that a node's fixed items are worth together.
+        # Items that would serve no request, and that a content node may hold since they are free.
+        self.unpassed = (len(game.items) - count(routes.parent >= 0)) * (self.price == 0)
+        # The least and the most that a node's fixed items are worth together, net of their price.
         self.fixed_worth = [
-            np.bincount(routes.node[must], (routes.rate * cost)[must], len(game.nodes))
+            np.bincount(
+                routes.node[must], (routes.rate * cost - self.copy_cost)[must], len(game.nodes)
+            )
             for cost in (self.near, self.far)
         ]
 
@@ -83,12 +90,14 @@ class Remainder:
         is_source = np.isin(self.routes.node[subgame.choices], subgame.source_nodes)
         must, may = self.limits.must.copy(), self.limits.must.copy()
         must[subgame.choices], may[subgame.choices] = chosen & is_source, chosen | ~is_source
-        return Remainder(self.game, eliminate(self.game, (must[self.lead], may[self.lead])))
+        limits = eliminate(self.game, self.motives, (must[self.lead], may[self.lead]))
+        return Remainder(self.game, self.motives, limits)
 
     def added_welfare(self, subgame: Subgame, chosen: Array) -> float:
-        """What these of the subgame's choices add to the welfare of all that must be held."""
+        """What these of the subgame's choices add to the net welfare of all that must be held."""
         own = subgame.entries
-        return _saved(subgame.upstream, chosen[subgame.choice_of], self.far[own], self.inflow[own])
+        saved = _saved(subgame.upstream, chosen[subgame.choice_of], self.far[own], self.inflow[own])
+        return saved - float(self.copy_cost[subgame.choices[chosen]].sum())
 
 
 def _reached(graph: Any, starts: Array) -> Array:
