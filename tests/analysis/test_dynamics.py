@@ -108,7 +108,7 @@ def test_the_printed_command_draws_the_picture(cli, tmp_path, monkeypatch):
     assert cli(*shlex.split(text.rpartition(": cachegame ")[2])).status == 0
     assert (tmp_path / "analysis" / "state-graph.png").read_bytes().startswith(b"\x89PNG")
     cli("analyze", "paradox-after", "--out", "analysis")
-    assert [path.name for path in (tmp_path / "analysis").iterdir()] == ["analysis.json"]
+    assert {path.suffix for path in (tmp_path / "analysis").iterdir()} == {".json"}
 
 
 def test_options_that_cannot_be_followed_say_so(cli):

@@ -209,7 +209,7 @@ def test_a_host_is_told_the_motives_of_its_own_nodes_and_no_others():
         for server in engine.servers.values():
             nodes, motives = server.host.agent.nodes, server.host.settings.motives
             assert not motives.stated and len(motives.altruism) == len(nodes) < 6
-            told.update(zip(game.node_ids(nodes["number"]), nodes["altruism"], strict=True))
+            told.update(zip(game.node_ids(nodes["number"]), server.host.settings.motives.altruism, strict=True))
 
     run_on_hosts(game, 3, spy=spy, altruism=altruism, latency=1)
     assert told == altruism

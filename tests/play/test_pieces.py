@@ -68,7 +68,7 @@ def test_a_part_from_the_recipe_is_the_part_of_the_whole_game(monkeypatch, optio
     assert (starting_holdings(load(options), "random", 1).keys == start.keys).all()
     for host in range(3):
         one, other = (vars(installation_for(plan, host).part) for plan in plans)
-        assert all(np.array_equal(one[name], other[name]) for name in one)
+        assert [name for name in one if _content(one[name]) != _content(other[name])] == []
 
 
 @pytest.mark.parametrize("options", GAMES)
@@ -158,3 +158,8 @@ def test_a_small_game_needs_no_compiler_and_long_work_turns_to_it(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.split() == ["False", "True"], done.stderr
+
+
+def _content(value):
+    """As bytes, since records may hold NaN."""
+    return value.tobytes() if isinstance(value, np.ndarray) else value
