@@ -15,7 +15,8 @@ class Begin(NamedTuple):
 
     evicted_addresses: Array
     evicted_items: Array
-    time: float | None  # None if each turn waits for a quiet network, and so needs no clock
+    time: float
+    turns_wait: bool  # for a quiet network, so that messages need no clock
     has_timers: bool  # else the coordinator gives the turns
     wall_origin: float | None  # in real time, when round 0 was or would have been
 

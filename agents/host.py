@@ -23,17 +23,21 @@ from cachegame.agents import commands
 from cachegame.agents.buffers import with_room
 from cachegame.agents.commands import Answer, Command, Report
 from cachegame.agents.network import event_queue, faults, stopwatch, transport
-from cachegame.agents.network.links import Transport
+from cachegame.agents.network.links import DOWN, Transport
+from cachegame.agents.node import observing
+from cachegame.agents.node.minds import Memory, forget, new_minds
+from cachegame.agents.node.rule_names import SCORES
 from cachegame.agents.node.state import (
     MESSAGE,
+    NO_MOVE,
+    RESPOND,
     TURN,
     UNDECIDED,
     USERS_RESPONSE,
-    USERS_RULE,
     Part,
     new_agent,
 )
-from cachegame.agents.node.user_functions import Asker, Minds
+from cachegame.agents.node.user_functions import Asker, Viewer
 from cachegame.agents.settings import Settings
 from cachegame.base import compiled
 from cachegame.base.compiled import Array, plain
@@ -57,12 +61,18 @@ def _events_between_pauses() -> int:
 
 
 class Host:
-    def __init__(self, installation: Installation, minds: Minds) -> None:
-        """`minds` is what a user's rule remembers, which outlives the host."""
+    def __init__(self, installation: Installation, memory: Memory) -> None:
         self.number, part, settings, self.faults_passed = installation
         self.settings, self.agent = settings, new_agent(part, settings.motives, settings.conduct)
-        function = settings.motives.function
-        self.asker = function and Asker(function, part, settings.seed, minds)
+        motives, self.memory, self.minds = settings.motives, memory, None
+        is_viewed = motives.function or motives.rule == SCORES
+        self.viewer = Viewer(part, memory) if is_viewed else None
+        self.asker = motives.function and Asker(
+            motives.function, part.labels, settings.seed, memory
+        )
+        if motives.learns:
+            manner = motives, memory, settings.max_rounds, settings.keys[2]
+            self.minds = new_minds(self.agent, part.matters, *manner)
         self.fault_times = [*faults.fault_times(settings.outages), np.inf]
         self.net = Transport(
             settings.conditions(),
@@ -84,8 +94,8 @@ class Host:
 
     def load_kernels(self) -> None:
         """Call each kernel with nothing to do, so that no run is timed while code compiles."""
-        self._run(transport.advance)
-        self._run(transport.take_turns, np.empty(0, np.int64), np.empty(0), False)
+        self._run(transport.advance, self.minds)
+        self._run(transport.take_turns, self.minds, np.empty(0, np.int64), np.empty(0), False)
         self._run(transport.refresh, self.net.partition, False, 0.0)
         transport.survey(self.agent, self.net, np.empty(0, np.int64))
         transport.enqueue(self.net, np.empty(0, MESSAGE))
@@ -198,7 +208,9 @@ class Host:
         if len(command.evicted_items) or agent.header["has_new_paths"][0]:
             self._run(transport.meet_change, self._evicted_routes(command))
         conditions["clock"] = 0.0  # as at each turn that waits
-        if command.time is not None:
+        if self.minds and not self.memory.has_begun:  # it may replace an actor that has died
+            self.minds.nodes["last_turn"], self.memory.has_begun = command.time, True
+        if not command.turns_wait:
             self.wall_origin = command.wall_origin
             takes_time = settings.longest_latency or settings.round_seconds
             conditions["is_instant"] = settings.is_orderless and not takes_time
@@ -222,7 +234,9 @@ class Host:
     def _take_turns(self, addresses: Array, times: Array, together: bool) -> int:
         self.conditions["horizon"] = np.inf
         self.conditions["is_instant"] = self.settings.is_orderless and not together
-        self._run(transport.take_turns, addresses.astype(np.int64), times.copy(), together)
+        self._run(
+            transport.take_turns, self.minds, addresses.astype(np.int64), times.copy(), together
+        )
         turns_taken = int(self.conditions["cursor"])
         self.conditions["is_instant"] = False
         if together:
@@ -232,7 +246,7 @@ class Host:
     def _look(self, with_pending_moves: bool = False) -> tuple[bool | None, Any]:
         """Whether the host is stable; and, if asked for, its pending moves."""
         nodes, response = self.agent.nodes, self.header["response"]
-        if response == USERS_RULE:  # it may do anything at any turn
+        if self.minds:  # a learner may do anything at any turn
             return None, None
         if response == USERS_RESPONSE:
             for node in np.flatnonzero(nodes["pending"] == UNDECIDED).tolist():
@@ -266,17 +280,22 @@ class Host:
     def _pass_fault(self, time: float) -> None:
         self.faults_passed += 1
         old_partition, self.net = self.net.partition, self.net._replace(partition=self._partition())
+        if self.minds:
+            is_down = self._is_down(old_partition) | self._is_down(self.net.partition)
+            forget(self.agent, self.memory, is_down, time)
         self._run(transport.refresh, old_partition, False, float(time))
         self._send_outbox()
-        if self.asker:
-            self.asker.forget(self.agent, self.net.partition)
+
+    def _is_down(self, partition: Array) -> Array:
+        first, count = self.header["first_address"], len(self.agent.nodes)
+        return partition[first : first + count] == DOWN if len(partition) else np.zeros(count, bool)
 
     def _send_outbox(self) -> None:
         self._play_before(-np.inf)
 
     def _play_before(self, end: float) -> None:
         self.conditions["horizon"] = end
-        self._run(transport.advance)
+        self._run(transport.advance, self.minds)
 
     def _enqueue(self, events: Array) -> None:
         while not transport.enqueue(self.net, events):
@@ -296,5 +315,14 @@ class Host:
                 self._ask(outcome)
 
     def _ask(self, node: int) -> None:
-        assert self.asker is not None
-        self.asker.ask(self.agent, node, float(self.conditions["turn_time"]))
+        assert self.asker and self.viewer
+        time = float(self.conditions["turn_time"])
+        if self.minds:
+            observing.catch_up(self.agent, self.minds, node, time)
+        self.asker.ask(self.agent, node, time, *self.viewer.choice(self.agent, node))
+        state = self.agent.nodes[node]
+        if (
+            self.settings.motives.observe and state["pending"] == NO_MOVE
+        ):  # it has news all the same
+            own = self.agent.routes[state["first_route"] : state["end_route"]]
+            own["wanted"], state["pending"] = own["held"], RESPOND

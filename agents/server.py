@@ -20,13 +20,13 @@ from cachegame.agents import frames
 from cachegame.agents.commands import Answer
 from cachegame.agents.frames import Batch, Call, Reply
 from cachegame.agents.host import Host, Installation
-from cachegame.agents.node.user_functions import Minds
+from cachegame.agents.node.minds import Memory
 
 
 class Server:
     def __init__(self, send: Callable[[int, bytes], None]) -> None:
         """`send` takes the number of a host, or `COORDINATOR`, and a frame."""
-        self._send, self._minds = send, Minds()
+        self._send, self._memory = send, Memory()
         self._batch_numbers = itertools.count()
         self.uninstall()
 
@@ -47,7 +47,7 @@ class Server:
 
     def install(self, epoch: int, installation: Installation) -> None:
         self.uninstall()
-        self.host = Host(installation, self._minds)
+        self.host = Host(installation, self._memory)
         self.host.load_kernels()
         self.step = self._epoch = self._oldest_batch = epoch
 

@@ -30,7 +30,7 @@ class Settings:
     round_seconds: float | None  # None in virtual time
     end: float  # of the phase, at the latest
     seed: int
-    keys: tuple[int, int]  # of the timers' draws and of the links', from the seed
+    keys: tuple[int, int, int]  # from the seed: of the draws of the timers, the links and the rules
 
     @property
     def waiting_latency(self) -> float:
@@ -57,5 +57,5 @@ class Settings:
         record["is_in_order"] = self.is_orderless and not self.latency_per_cost
         record["least_latency"] = self.waiting_latency
         record["lookahead"] = max(self.lookahead, self.waiting_latency)
-        record["timer_key"], record["link_key"] = self.keys
+        record["timer_key"], record["link_key"], _ = self.keys
         return record

@@ -1,5 +1,6 @@
 """The public functions. Their options are the command line's, with `_` for `-`."""
 
+import importlib.util
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -222,6 +223,21 @@ def sweep(
     study = make_study(source, options, vary or {}, replications)
     folder = None if out is None else Path(out)
     return carry_out(study, folder, serial=serial, address=address, progress=progress or silent)
+
+
+def environment(game: Any, **options: Any) -> Any:
+    """A PettingZoo `ParallelEnv`, for training agents of your own; see docs/learning.md.
+
+    A step is a round of the emulation. It needs the extra `pettingzoo`.
+    """
+    if not importlib.util.find_spec("pettingzoo"):
+        raise ImportError(
+            "cachegame.environment needs the extra `pettingzoo`; in a clone, "
+            'run pip install ".[pettingzoo]"'
+        )
+    from cachegame.training import Environment
+
+    return Environment(*_game_and_run(game, options))
 
 
 def read(folder: Location) -> Any:

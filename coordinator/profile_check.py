@@ -121,9 +121,10 @@ def check_profile(game: Game, profile: Any, given: Mapping[str, Any]) -> Check:
 
 
 def _as_it_ended(result: Mapping[str, Any]) -> Options:
-    """Its options with the last phase's price, and the owners that it had, whatever named them."""
+    """Its options with the last phase's price, and the very nodes that any count stood for."""
     options, phases, providers = map(result.get, ("options", "phases", "providers"))
     options = dict(options) if isinstance(options, dict) else {}
+    options |= {"secretive": result["secretive"]} if result.get("secretive") else {}
     try:
         if phases and "storage_price" in phases[-1]:
             options["storage_price"] = phases[-1]["storage_price"]

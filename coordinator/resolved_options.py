@@ -1,24 +1,24 @@
 """What a run's options come to for one game: its scenario's own, defaults, and values by node."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
+from cachegame.agents.node.rule_names import BEST_RESPONSE
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import BY_NAME, Options, checked
 from cachegame.base.errors import located, note
 from cachegame.coordinator.run_options import MOTIVES, RunOptions, checked_run_table
-from cachegame.topologies.building.catalogue import values_by_node
+from cachegame.topologies.building.catalogue import pick_nodes, values_by_node
 from cachegame.topologies.building.ownership import providers_of
 from cachegame.topologies.building.sources import overridden
 from cachegame.topologies.building.timeline import Stage
 from cachegame.topologies.game import Game
 
 RULE_ROUNDS = 100
-_RESOLVERS = {"providers": providers_of}  # for the motives that are no amounts
 
 
 def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOptions:
@@ -27,10 +27,12 @@ def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOpt
         inherited = checked_run_table(game.origin.run_options)
     chosen = overridden(inherited, checked(RunOptions, given))
     defaults |= {"seed": game.origin.seed, "response": default_response(game)}
-    if "rule" in chosen:
+    if chosen.get("rule") or chosen.get("observe"):
         if "max_rounds" not in chosen:
-            note(f"a rule plays for max_rounds, which is {RULE_ROUNDS} unless you give it")
-        defaults |= {"max_rounds": RULE_ROUNDS, "response": "exact"}
+            note(f"learners play for max_rounds, which is {RULE_ROUNDS} unless you give it")
+        defaults["max_rounds"] = RULE_ROUNDS
+    if chosen.get("rule") not in (None, BEST_RESPONSE):
+        defaults["response"] = "exact"
     return RunOptions(**(defaults | chosen))
 
 
@@ -47,6 +49,19 @@ def speeds_of(game: Game, options: RunOptions) -> Array:
         return by_node(game, options.speed, 1.0)
 
 
+def _flagged(game: Game, wanted: int | list[str]) -> Array:
+    flags = np.zeros(len(game.network), bool)
+    flags[pick_nodes(game.network, wanted, game.origin.game_seed, "secretive")] = True
+    return flags
+
+
+# For the motives that are no amounts.
+_RESOLVERS: dict[str, Callable[[Game, Any], Any]] = {
+    "providers": providers_of,
+    "secretive": _flagged,
+}
+
+
 def motives_of(game: Game, options: RunOptions) -> Motives:
     """An amount is in force if it is not 0 for some node."""
     resolved: Options = {}
@@ -57,7 +72,8 @@ def motives_of(game: Game, options: RunOptions) -> Motives:
             elif np.any(amount := by_node(game, given, 0.0) if name in BY_NAME else given):
                 resolved[name] = amount
     given = {name: getattr(options, name) for name in resolved}
-    return Motives(response=options.response, rule=options.rule, stated=given, **resolved)
+    choosing = {name: getattr(options, name) for name in ("response", "rule", "observe", "recall")}
+    return Motives(stated=given, **choosing, **resolved)
 
 
 def motives_at(stage: Stage, first: Game, options: RunOptions) -> Motives:

@@ -30,6 +30,7 @@ from cachegame.coordinator.play.recovery import Recovery
 from cachegame.coordinator.results.advice import Hopeless, advice_for, congestion_advice
 from cachegame.coordinator.results.assembly import Surroundings, result_of
 from cachegame.coordinator.results.congestion import Ignoring
+from cachegame.coordinator.results.learning import measure_learning
 from cachegame.coordinator.results.oscillation import explain
 from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
 from cachegame.coordinator.results.result import Result
@@ -108,7 +109,12 @@ class _Run:
             game = phases[-1].stage.game
             if not game.is_congested:
                 game = judged[-1].last.game  # the same, with any items that a change has stranded
-            if result.status != Status.SINK and not options.rule:
+            if options.learns:
+                mean, learning = measure_learning(
+                    phases, surroundings.forgotten, workers_for, self.progress
+                )
+                result = dataclasses.replace(result, mean_welfare=mean, learning=learning)
+            elif result.status != Status.SINK:
                 result = self._with_oscillation(result, judged[-1], game, workers_for(game))
             self.laps.end("certify")
             if not (interrupts.is_interrupted or options.no_bound or game.is_congested):
@@ -126,7 +132,8 @@ class _Run:
     ) -> tuple[list[PlayedPhase], Ignoring | None, Surroundings]:
         """The plans, which are large, do not outlive this."""
         plan, options = planner.first_plan(host_count), self.options
-        fleet, recovery = Fleet(engine, self.interrupts.check), Recovery(self.game, plan.layout)
+        fleet = Fleet(engine, self.interrupts.check)
+        recovery = Recovery(self.game, plan.layout, learns=options.learns)
         state = RunState.at_start(fleet, options, self.interrupts, recovery)
         state.on_start = self._on_start
         phases, ignoring, timing = play_phases(state, planner, plan, self.progress), None, None
@@ -144,7 +151,9 @@ class _Run:
         return (
             phases,
             ignoring,
-            Surroundings(actors, engine.machines, restarts, scaling, seconds, timing),
+            Surroundings(
+                actors, engine.machines, restarts, scaling, seconds, timing, recovery.forgotten
+            ),
         )
 
     def _save(self, result: Result, out: Path, workers_for: WorkersFor) -> None:
@@ -169,7 +178,7 @@ class _Run:
 
     def _has_work_for_actors(self, phases: list[PlayedPhase]) -> bool:
         """They work on games in pieces, unless they were stopped or may be stuck."""
-        has_function = self.options.rule or callable(self.options.response)
+        has_function = callable(self.options.rule) or callable(self.options.response)
         may_be_stuck = has_function and phases[-1].ending.limit == "timeout"
         is_large = any(phase.stage.game.is_in_pieces for phase in phases)
         return is_large and not (may_be_stuck or self.interrupts.is_interrupted)

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from cachegame.agents.node.rule_names import RULE_NAMES, checked_rule
 from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option, option_names, unknown_option
 from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path
 from cachegame.topologies.options import changes, given_data, node_options
-from cachegame.topologies.options.game_options import GameOptions
+from cachegame.topologies.options.game_options import GameOptions, count_or_names
 
 # How an order gives its turns: at set times in each round, or by looking at the nodes' gains.
 SET_TIMES, BY_GAINS = "at set times", "by gains"
@@ -27,6 +28,7 @@ ORDER_NAMES = ("async", *ORDERS)
 RESPONSE_NAMES = ("exact", "approximate")
 LEAST_LATENCY = 1e-6  # less would be lost in the rounding of a long run's clock
 SLOWEST, FASTEST = 1e-6, 1e6
+MOST_OBSERVED = 10**9
 MOST_ROUNDS = 10**7  # beyond this the clock and the 32-bit versions of messages run short
 
 
@@ -89,10 +91,16 @@ def _round_seconds(value: Any) -> float:
     return seconds
 
 
-def _rule(value: Any) -> Any:
-    if not callable(value):
-        raise InputError(f"must be a Python function of one node's view, not {quote(value)}")
-    return value
+def _observed(value: Any) -> float | None:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    if (count := values.positive(value)) > MOST_OBSERVED:
+        raise InputError(f"must be at most {MOST_OBSERVED:,}, not {quote(value)}")
+    return count
+
+
+def _recall(value: Any) -> float | None:
+    return None if str(value).strip().lower() == "none" else values.positive(value)
 
 
 @dataclass(frozen=True)
@@ -116,7 +124,23 @@ class RunOptions:
         "exact (default for equal sizes) or approximate.",
     )
     rule: Any = option(
-        None, _rule, "", "A function that is obeyed at every turn.", is_python_only=True
+        None,
+        checked_rule,
+        "NAME",
+        f"Follow this at every turn: {', '.join(RULE_NAMES)}. logit:5% sets a temperature.",
+    )
+    observe: float | None = option(
+        None, _observed, "N", "A node goes by counts of N of its requests a round, not its rates."
+    )
+    recall: float | None = option(
+        None, _recall, "ROUNDS", "Counts and means fade over so many rounds (default: never)."
+    )
+    secretive: Any = option(
+        None,
+        count_or_names(0),
+        "NODES",
+        "Nodes that hide what they hold and request: a count, or names.",
+        is_motive=True,
     )
     altruism: Any = option(
         0.0,
@@ -223,6 +247,11 @@ class RunOptions:
     @property
     def is_async(self) -> bool:
         return self.order == "async" and self.sequence is None
+
+    @property
+    def learns(self) -> bool:
+        """Then play seeks no sink, and lasts for `max_rounds`."""
+        return bool(self.rule or self.observe)
 
 
 # The options that make a game another one. Each is a field of `Motives` too.

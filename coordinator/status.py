@@ -10,7 +10,7 @@ class Status(StrEnum):
     SINK = "sink"  # certified
     CYCLE = "cycle"  # proven to repeat for ever
     UNSETTLED = "unsettled"  # given up, at a limit or for want of progress
-    FINISHED = "finished"  # a rule, which seeks no sink, has played its rounds
+    FINISHED = "finished"  # learners, which seek no sink, have played their rounds
     CUT_SHORT = "cut_short"  # only of a phase, which the next change ended
     INTERRUPTED = "interrupted"
     FAILED = "failed"  # only in a sweep, where an error takes the place of a result

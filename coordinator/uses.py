@@ -8,6 +8,7 @@ feature works in a run and a check, and nowhere else until it is listed here.
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
+from cachegame.agents.node.rule_names import BEST_RESPONSE, kind_of
 from cachegame.base.declaring import option_names
 from cachegame.coordinator.run_options import MOTIVES, RunOptions, goes_by_gains
 from cachegame.coordinator.timing import is_slow
@@ -21,6 +22,7 @@ FEATURES = (*VARIANTS, *option_names(RunOptions))
 _WANTS = ("altruism", "threshold")
 _ANALYSED = (*_WANTS, "providers", "storage_price")
 _RESPONSES = ("response", OWN_RESPONSE)
+_RULES = ("rule", "observe", "recall")
 _PLAY = (
     *("start", "order", "sequence", "speed", "timer", "no_wait", "inertia"),
     *("latency", BY_COST, "delay", "loss", "duplicate", "crash", "partition"),
@@ -55,19 +57,24 @@ USES = {
     "remedies": Use("the remedies", (*_ANY_GAME, *_WANTS, *_RESPONSES, *_PLAY), _NOT_PLAYED),
     "compare": Use(
         "a comparison of policies",
-        (*_ANY_GAME, CONGESTION, *_WANTS, *_RESPONSES, "rule", *_PLAY, *_MACHINES, "no_bound"),
+        (*_ANY_GAME, CONGESTION, *_WANTS, *_RESPONSES, *_RULES, *_PLAY, *_MACHINES, "no_bound"),
     ),
     "replay": Use(
         "a policy that plays no game",
         (*_ANY_GAME, CONGESTION, "no_bound"),
-        (*_WANTS, *_RESPONSES, "rule", *_PLAY, *_MACHINES),
+        (*_WANTS, *_RESPONSES, *_RULES, *_PLAY, *_MACHINES),
+    ),
+    "environment": Use(
+        "an environment, which plays one game in this process",
+        {*_ANY_GAME, *MOTIVES, "response", "observe", "recall", *_PLAY} - {"threshold", "patience"},
+        ("threshold", "patience", *_MACHINES, "no_bound"),
     ),
 }
 # For each method, the variants of the game and the motives under which it holds.
 METHODS = {
     "elimination": (REACH, "storage_price"),  # and so the SAT solver, and the programme
     # With congestion, it makes a sink certain at given prices.
-    "acyclic dependence": (REACH, UNEQUAL, CONGESTION, "storage_price", "threshold"),
+    "acyclic dependence": (REACH, UNEQUAL, CONGESTION, "secretive", "storage_price", "threshold"),
     "exhaustive search": (REACH, UNEQUAL, *_ANALYSED),
     "the paper's results": (UNEQUAL,),
     "narrowing": (UNEQUAL, CONGESTION, "storage_price", "threshold"),
@@ -79,6 +86,7 @@ def _has_event_at_settled(options: RunOptions) -> bool:
     return any(event["at"] == SETTLED for event in events)
 
 
+DRAWS = "a rule with a temperature"
 # What a feature can clash with, besides another feature.
 CIRCUMSTANCES: dict[str, Callable[[RunOptions], object]] = {
     "the sim engine": lambda options: options.engine == "sim",
@@ -89,16 +97,25 @@ CIRCUMSTANCES: dict[str, Callable[[RunOptions], object]] = {
     "add-swap": lambda options: options.order == "add-swap",
     "instant messages": lambda options: not (options.is_async or is_slow(vars(options))),
     "an event at settled": _has_event_at_settled,
+    "learners": lambda options: options.learns,
+    "a rule that is obeyed": lambda options: options.rule not in (None, BEST_RESPONSE),
+    DRAWS: lambda options: kind_of(options.rule).temperature,
+    "nothing to recall": lambda options: not (options.observe or kind_of(options.rule).keeps_means),
 }
 FIXED_COSTS = "fixed costs"  # no phase has congestion
+_LEARNING = ("rule", "observe")
+_NOT_FOR_LEARNERS = {
+    CONGESTION: "prices are set whenever play settles, and among learners it never does",
+    "an order by gains": "no learner has a move in mind before its turn",
+    "an event at settled": "learners seek no sink; give a round",
+}
 # The first of each pair cannot go with the second.
 CLASHES = {
     ("altruism", REACH): "a node does not hear who fetches from it off their paths",
     ("providers", REACH): "a node does not hear who fetches from it off their paths",
     ("rule", OWN_RESPONSE): "a node obeys one or the other, not both",
-    ("rule", CONGESTION): "prices are set whenever play settles, and under a rule it never does",
-    ("rule", "an order by gains"): "under a rule no node has a move in mind",
-    ("rule", "an event at settled"): "a rule seeks no sink; give a round",
+    **{(name, other): why for name in _LEARNING for other, why in _NOT_FOR_LEARNERS.items()},
+    (UNEQUAL, DRAWS): "the sets that fit could only be drawn by listing them all",
     (OWN_RESPONSE, "add-swap"): "that order has moves of its own",
     ("sequence", "another order"): "it is an order in itself; leave out `order`",
     (BY_COST, CONGESTION): "that keeps changing the costs; give a plain --latency",
@@ -113,7 +130,9 @@ IDLE = {
     (("speed", "timer"), "an order of turns"): "only under async do nodes keep timers",
     (("actors", "address", "ports"), "the sim engine"): "the sim engine has no actors",
     (("max_repricings",), FIXED_COSTS): "the game has no congestion",
-    (("threshold", "patience"), "rule"): "a rule is obeyed for all its rounds",
+    (("patience",), "learners"): "they play for all their rounds",
+    (("threshold",), "a rule that is obeyed"): "it is followed whatever a node gains",
+    (("recall",), "nothing to recall"): "only --observe and some rules keep what a node has seen",
 }
 
 

@@ -10,7 +10,7 @@ from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.results.played import JudgedPhase, PlayedPhase
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.status import Halt, Status
-from cachegame.coordinator.welfare.assessment import assess
+from cachegame.coordinator.welfare.assessment import assess, is_sink
 from cachegame.coordinator.welfare.congested import assess_congested
 from cachegame.coordinator.welfare.statistics import WelfareAndCost
 from cachegame.topologies.building.rerouting import with_stranded_items
@@ -54,7 +54,9 @@ class Judge:
         try:
             certificate = last.certificate(motives)
             is_equilibrium: bool | None = not len(certificate.deviators)
-            if motives.rule and not (is_equilibrium or certificate.is_exact):
+            if motives.secretive is not None:  # a sink on what the nodes know may be none in truth
+                is_equilibrium = is_sink(last.game, profile, motives.without_secrets())
+            if motives.learns and not (is_equilibrium or certificate.is_exact):
                 is_equilibrium = None
         except Halt as halt:  # the user's response is asked no more; beta does not depend on it
             certificate, is_equilibrium = last.certificate(motives.responding("approximate")), None

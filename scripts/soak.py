@@ -12,6 +12,7 @@ import analysis_trials
 import change_trials
 import click
 import congestion_trials
+import learning_trials
 import provider_trials
 import reach_trials
 import settling_trials
@@ -36,6 +37,8 @@ KINDS = {
     "providers": (provider_trials.play_trial, 2000),
     "price-analysis": (provider_trials.price_trial, 500),
     "coalitions": (provider_trials.coalition_trial, 500),
+    "learners": (learning_trials.learner_trial, 1000),
+    "secrets": (learning_trials.secret_trial, 2000),
     "kills": (trials.kill_trial, 20),
     "real-time": (trials.real_time_trial, 20),
 }

@@ -7,7 +7,7 @@ from cachegame.base.errors import logger
 from cachegame.cli.main import execute
 from cachegame.coordinator.engines.launcher import ray_session
 
-pytest.register_assert_rewrite("trials", "change_trials", "provider_trials")
+pytest.register_assert_rewrite("trials", "change_trials", "provider_trials", "learning_trials")
 
 
 @pytest.hookimpl(tryfirst=True)

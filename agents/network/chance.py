@@ -6,16 +6,10 @@ No draw depends on how many were made before it, so none depends on which host h
 import numpy as np
 
 from cachegame.base.compiled import Record, inner
-from cachegame.base.hashing import mixed
+from cachegame.base.hashing import mixed, uniform
 
 # The chance that a Poisson count with mean 1 is at most 0, 1, 2 ...; the last is 1 in a float.
 _AT_MOST = np.append(np.cumsum(np.exp(-1) / np.cumprod([1.0, *range(1, 18)])), 1.0)
-
-
-@inner
-def uniform(key: np.uint64, counter: int) -> float:
-    """A number from [0, 1)."""
-    return float(np.int64(mixed(key, counter) >> np.uint64(11))) * 2.0**-53
 
 
 @inner

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.agents.network import chance, event_queue, stopwatch
+from cachegame.agents.network import event_queue, stopwatch
 from cachegame.agents.node.state import ACKNOWLEDGE, DISTANCE, FLOW, RESEND, Agent
 from cachegame.base.compiled import Array, Record, inner, record
-from cachegame.base.hashing import mixed
+from cachegame.base.hashing import mixed, uniform
 
 DOWN = -1  # the side of a crashed node
 
@@ -133,9 +133,9 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
             net.current[1].kind += RESEND
             swap_ends(net.current[1])
             event_queue.push(net.queue, net.current[1], conditions.clock + conditions.resend_after)
-        if chance.uniform(key, 0) < conditions.loss:
+        if uniform(key, 0) < conditions.loss:
             return False
-    copies = 2 if conditions.duplicate > 0 and chance.uniform(key, 1) < conditions.duplicate else 1
+    copies = 2 if conditions.duplicate > 0 and uniform(key, 1) < conditions.duplicate else 1
     latency = _latency(agent, conditions, message)
     if is_ours and latency + conditions.delay == 0 and copies == 1:
         message.time, message.transit = conditions.clock, 0
@@ -143,7 +143,7 @@ def send(agent: Agent, net: Transport, message: Record) -> bool:
     for copy in range(copies):
         message.time, message.is_copy = conditions.clock + latency, copy == 1
         if conditions.delay > 0:
-            message.time -= conditions.delay * math.log(1 - chance.uniform(key, 2 + copy))
+            message.time -= conditions.delay * math.log(1 - uniform(key, 2 + copy))
         if len(net.durations):
             message.transit = stopwatch.bucket_of(message.time - conditions.clock)
         if is_ours and conditions.is_in_order:

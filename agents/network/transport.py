@@ -11,6 +11,7 @@ import numpy as np
 from cachegame.agents.network import chance, event_queue, links, stopwatch
 from cachegame.agents.network.links import Transport, is_cut
 from cachegame.agents.node import flows, protocol
+from cachegame.agents.node.minds import Minds
 from cachegame.agents.node.responses import consider
 from cachegame.agents.node.state import NO_MOVE, RESEND, TURN, UNDECIDED, USERS_RESPONSE, Agent
 from cachegame.base.compiled import Array, Record, hot_kernel, inner, kernel, light, prefetch
@@ -76,7 +77,7 @@ def _has_simultaneous_turn(net: Transport) -> bool:
 
 @light
 @hot_kernel
-def advance(agent: Agent, net: Transport) -> int:
+def advance(agent: Agent, net: Transport, minds: Minds | None) -> int:
     """Send all that is in the outbox, and play every event before the horizon."""
     header, conditions, event = agent.header[0], net.conditions[0], net.current[0]
     while True:
@@ -106,7 +107,7 @@ def advance(agent: Agent, net: Transport) -> int:
                 return event.target
             event_queue.drop_first(net.queue)
             prefetch(agent.routes, net.queue.soon[0].target)
-            arrives = _play(agent, net, event)
+            arrives = _play(agent, net, minds, event)
         else:
             break
         if len(net.durations) and (arrives or event.kind == TURN):
@@ -132,13 +133,13 @@ def _look_ahead(agent: Agent, net: Transport) -> None:
 
 
 @inner
-def _play(agent: Agent, net: Transport, event: Record) -> bool:
+def _play(agent: Agent, net: Transport, minds: Minds | None, event: Record) -> bool:
     """Act on an alarm, or return whether a message gets through."""
     net.conditions[0].is_turn_open = event.kind == TURN
     if event.kind == TURN:
         agent.nodes[event.target].has_alarm = False
         if not _is_down(agent, net, event.target):
-            protocol.take_turn(agent, event.target, net.conditions[0].clock)
+            protocol.take_turn(agent, minds, event.target, net.conditions[0].clock)
         _set_alarm(agent, net, event.target)
         return False
     if event.kind >= RESEND:
@@ -163,7 +164,14 @@ def _measure(net: Transport, event: Record) -> None:
 
 @light
 @hot_kernel
-def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, together: bool) -> int:
+def take_turns(
+    agent: Agent,
+    net: Transport,
+    minds: Minds | None,
+    addresses: Array,
+    times: Array,
+    together: bool,
+) -> int:
     """Give turns in order, letting the network fall quiet after each move.
 
     If that needs other hosts, stop early, with `cursor` at the next turn. Nodes that act
@@ -173,7 +181,7 @@ def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, tog
     header, conditions = agent.header[0], net.conditions[0]
     while True:
         if not together and header.outbox_length + _in_transit(net) > 0:
-            outcome = advance(agent, net)
+            outcome = advance(agent, net, minds)
             if outcome != DONE or _in_transit(net) > 0:
                 return outcome
         if conditions.cursor == len(addresses):
@@ -185,7 +193,7 @@ def take_turns(agent: Agent, net: Transport, addresses: Array, times: Array, tog
                 return NEEDS_ROOM
             if _needs_asking(agent, net, node):
                 return node
-            protocol.take_turn(agent, node, conditions.turn_time)
+            protocol.take_turn(agent, minds, node, conditions.turn_time)
         conditions.cursor += 1
 
 
@@ -268,7 +276,7 @@ def _retell(
     address, route = agent.header[0].first_address + node, agent.routes[number]
     for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
         # Every node knows from the start how far the server is. Only a copy is news.
-        is_news = is_new and route.held
+        is_news = is_new and protocol.shows_copy(agent, node, route)
         if not is_news and len(old_partition) == 0:
             continue
         other = agent.links[agent.listeners[listener].link].address

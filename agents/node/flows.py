@@ -39,7 +39,9 @@ def _tell(agent: Agent, node: int, flow: int) -> None:
     header, outflow = agent.header[0], agent.outflows[flow]
     if outflow.target < 0 or outflow.unheard > 0:
         return
-    passing = 0.0 if agent.routes[outflow.route].held else outflow.own_rate + _arriving(agent, flow)
+    passing = _arriving(agent, flow)
+    if not agent.nodes[node].is_secretive:
+        passing = 0.0 if agent.routes[outflow.route].held else outflow.own_rate + passing
     if passing == outflow.told:
         return
     outflow.told = passing
@@ -95,6 +97,14 @@ def _counted(agent: Agent, route: int) -> float:
     for flow in of_route(agent, route):
         total += agent.outflows[flow].weight * _arriving(agent, flow)
     return total
+
+
+@inner
+def set_own_rate(agent: Agent, route: int, rate: float) -> None:
+    """The next hop hears of it at the next `tell_all`."""
+    for flow in of_route(agent, route):
+        agent.outflows[flow].own_rate = rate if agent.outflows[flow].is_own else 0.0
+    agent.routes[route].rate = rate + _counted(agent, route)
 
 
 @inner

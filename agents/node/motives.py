@@ -19,8 +19,11 @@ from cachegame.topologies.providers import Providers
 class Motives:
     # How a node chooses among the sets that it could hold:
     response: str | Callable[[Any], Any] = "exact"
-    rule: Callable[[Any], Any] | None = None
-    # What it values, and when it will move. Each of these makes the game another one.
+    rule: str | Callable[[Any], Any] | None = None
+    observe: float | None = None
+    recall: float | None = None
+    # What it says and values, and when it will move. Each of these makes the game another one.
+    secretive: Array | None = None  # by node; None if all tell the truth
     altruism: Array | None = None  # by node; None if all are selfish
     providers: Providers | None = None
     storage_price: Array | None = None  # by node; None if storage is free for all
@@ -31,11 +34,24 @@ class Motives:
     @property
     def function(self) -> Callable[[Any], Any] | None:
         """The user's own rule or response."""
-        return self.rule or (self.response if callable(self.response) else None)
+        return next((choice for choice in (self.rule, self.response) if callable(choice)), None)
+
+    @property
+    def learns(self) -> bool:
+        """Then a node may move at any turn, so play never stops."""
+        return bool(self.rule or self.observe)
 
     def responding(self, response: str) -> "Motives":
         """The same, with a built-in response in place of whatever the nodes choose by."""
-        return replace(self, response=response, rule=None)
+        return replace(self, response=response, rule=None, observe=None)
+
+    def without_secrets(self) -> "Motives":
+        return replace(self, secretive=None)
+
+    @property
+    def has_selfish_values(self) -> bool:
+        """Does every node go by its own true gain, but for any price?"""
+        return self.secretive is None and self.heeding is None
 
     def of(self, nodes: Array) -> "Motives":
         """What a host may know: the motives of its own nodes, in their order."""
@@ -58,6 +74,8 @@ class Motives:
 
     def raises_welfare(self, nodes: Array | slice = slice(None)) -> bool:
         """Does every move of these nodes, if it is made alone and on a true view?"""
+        if self.secretive is not None:
+            return False
         if self.providers and len(self.providers.names) == 1:
             return True
         return self.altruism is not None and bool((self.altruism[nodes] == 1).all())

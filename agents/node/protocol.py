@@ -7,14 +7,17 @@
    telling has a higher version than the last one to that neighbour on that route.
 3. A node applies an update only if its version is higher than the last that it applied, so repeats
    and reordering are harmless. On a lossy network it acknowledges every update.
-4. On its turn a node adopts its response, if that is enough better than what it holds.
+4. On its turn a node adopts its response, if that is enough better than what it holds. A learner
+   counts the requests that it has seen, if it observes, and adopts whatever its rule chooses.
 5. A crash empties a node's cache and its view. When a link comes back, both ends tell it all again.
 6. When the game changes, a node drops what no longer fits, and tells those whose paths are new.
+7. A *secretive* node says only what it would if it held nothing and requested nothing.
 
-There is no clock, network or randomness here; `transport` supplies those.
+There is no clock or network here; `transport` supplies those.
 """
 
-from cachegame.agents.node import flows
+from cachegame.agents.node import flows, observing, rules
+from cachegame.agents.node.minds import Minds
 from cachegame.agents.node.responses import consider
 from cachegame.agents.node.state import (
     ACKNOWLEDGE,
@@ -25,11 +28,17 @@ from cachegame.agents.node.state import (
     MOVE,
     MUTED,
     NO_MOVE,
+    RESPOND,
     SAME_MOVE,
     UNDECIDED,
     Agent,
 )
 from cachegame.base.compiled import Array, Record, inner, prefetch
+
+
+@inner
+def shows_copy(agent: Agent, node: int, route: Record) -> bool:
+    return route.held and not agent.nodes[node].is_secretive
 
 
 @inner
@@ -43,7 +52,7 @@ def tell(agent: Agent, node: int, route: Record, listener: int) -> None:
     message = agent.outbox[header.outbox_length]
     header.outbox_length += 1
     message.kind, message.version, message.is_copy = DISTANCE, target.version, False
-    message.value = link.cost if route.held else route.distance + link.cost
+    message.value = link.cost if shows_copy(agent, node, route) else route.distance + link.cost
     message.sender, message.receiver = header.first_address + node, link.address
     message.target, message.origin = target.route, listener
     prefetch(agent.routes, target.route)
@@ -95,7 +104,7 @@ def _hear_distance(agent: Agent, node: int, update: Record) -> float:
     shift = update.value - route.distance
     route.applied, route.distance = update.version, update.value
     prefetch(agent.listeners, route.first_listener)
-    if shift != 0 and not route.held:
+    if shift != 0 and not shows_copy(agent, node, route):
         _tell_all(agent, node, update.target)
     return shift if route.rate > 0 else 0.0
 
@@ -132,25 +141,58 @@ def is_unanswered(agent: Agent, update: Record) -> bool:
 
 
 @inner
-def take_turn(agent: Agent, node: int, time: float) -> None:
+def take_turn(agent: Agent, minds: Minds | None, node: int, time: float) -> None:
+    """Without `minds` this is compiled without any of the learners' code."""
     state, header = agent.nodes[node], agent.header[0]
+    if minds is not None:
+        _learn(agent, minds, node, time)
+        return
     if state.pending == UNDECIDED:
         consider(agent, node)
-    if state.pending == NO_MOVE:
-        return
-    cause, wanted = MOVE, False
-    for offset, route in enumerate(agent.routes[state.first_route : state.end_route]):
+    if state.pending != NO_MOVE:
+        _adopt(agent, node, time)
+        is_best = header.response <= EXACT and not header.stepwise
+        state.pending = NO_MOVE if is_best else UNDECIDED
+
+
+@inner
+def _learn(agent: Agent, minds: Minds, node: int, time: float) -> None:
+    state, mind = agent.nodes[node], minds.nodes[node]
+    observing.catch_up(agent, minds, node, time)
+    mind.turns, mind.draws = mind.turns + 1, mind.draws + 1
+    if state.pending == UNDECIDED and state.capacity > 0:  # else a user's function has decided
+        state.pending = RESPOND
+        rules.follow(agent, minds, node, observing.turn_key(agent, minds, node, 1))
+    if state.pending == RESPOND:
+        _adopt(agent, node, time)
+    if minds.manner[0].observed > 0:
+        for number in range(state.first_route, state.end_route):
+            flows.tell_all(agent, node, number)
+    state.pending = UNDECIDED
+
+
+@inner
+def _adopt(agent: Agent, node: int, time: float) -> None:
+    """Hold what is wanted."""
+    state, cause, wanted = agent.nodes[node], MOVE, False
+    for number, route in enumerate(
+        agent.routes[state.first_route : state.end_route], state.first_route
+    ):
         wanted = route.wanted if route.is_lead else wanted
         if wanted != route.held:
             route.held = wanted
             if route.is_lead:
                 _record(agent, state, route, time, cause)
                 cause = SAME_MOVE
-            if route.distance > 0:
-                _tell_all(agent, node, state.first_route + offset)
-            flows.tell_all(agent, node, state.first_route + offset)
-    is_best = header.response <= EXACT and not header.stepwise
-    state.pending = NO_MOVE if is_best else UNDECIDED
+            _tell_of_flip(agent, node, number, route.distance > 0)
+
+
+@inner
+def _tell_of_flip(agent: Agent, node: int, number: int, tells_listeners: bool) -> None:
+    if not agent.nodes[node].is_secretive:
+        if tells_listeners:
+            _tell_all(agent, node, number)
+        flows.tell_all(agent, node, number)
 
 
 @inner
@@ -175,12 +217,12 @@ def meet_change(agent: Agent, node: int, is_evicted: Array) -> None:
         route = agent.routes[number]
         if route.held and is_evicted[number]:
             route.held, agent.nodes[node].pending = False, UNDECIDED
-            _tell_all(agent, node, number)
-            flows.tell_all(agent, node, number)
+            _tell_of_flip(agent, node, number, True)
         for listener in range(route.first_listener, agent.routes[number + 1].first_listener):
             if agent.listeners[listener].version == MUTED:
                 agent.listeners[listener].version = 0
-                if route.held or route.applied > 0:  # else it has the distance to the server
+                # Otherwise it has the distance to the server, as the listener has.
+                if shows_copy(agent, node, route) or route.applied > 0:
                     tell(agent, node, route, listener)
 
 

@@ -69,7 +69,7 @@ def consider(agent: Agent, node: int) -> None:
     if header.stepwise and _choose_one_step(agent, state):
         return
     if header.response == TOP:
-        floor = _choose_top(agent, state)
+        floor = choose_top(agent, state)
     else:
         floor = _choose_set(agent, state, _gather(agent, state))
         weigh(agent, node)
@@ -116,7 +116,7 @@ def weigh(agent: Agent, node: int) -> None:
 
 
 @inner
-def _choose_top(agent: Agent, state: Record) -> float:
+def choose_top(agent: Agent, state: Record) -> float:
     """For equal sizes: start from what is held, and let each item push out the weakest so far.
 
     Return the value below which a further item would not be taken. Free room is worth the price.
@@ -178,22 +178,36 @@ def _heap_insert(heap: Array, gap: int, count: int, value: float, route: int, he
 
 
 @inner
+def choose_by(agent: Agent, state: Record, values: Array, price: float) -> None:
+    """Want the response to other values than the present ones. They are by the node's routes."""
+    count = 0
+    for number in range(state.first_route, state.end_route):
+        count = _offer(agent, state, count, number, values[number - state.first_route], price)
+    _choose_set(agent, state, count)
+
+
+@inner
 def _gather(agent: Agent, state: Record) -> int:
     """List the items worth having, in item order, and clear the node's wants."""
     count = 0
     for number in range(state.first_route, state.end_route):
-        route = agent.routes[number]
-        route.wanted = False
-        value, size = value_of(agent.routes, number), agent.sizes[route["item"]]
-        if value > state.price * size and size <= state.capacity:
-            candidate = agent.candidates[count]
-            # The price lowers all densities alike. Taking it off them would only break their ties.
-            candidate.density, candidate.value = value / size, value - state.price * size
-            candidate.units = size
-            candidate.route, candidate.held = number, route.held
-            agent.ranking[count] = count
-            count += 1
+        count = _offer(agent, state, count, number, value_of(agent.routes, number), state.price)
     return count
+
+
+@inner
+def _offer(agent: Agent, state: Record, count: int, number: int, value: float, price: float) -> int:
+    """Add a route's item to the candidates if it is worth having, and return their new count."""
+    route = agent.routes[number]
+    route.wanted, size = False, agent.sizes[route["item"]]
+    if value <= price * size or size > state.capacity:
+        return count
+    candidate = agent.candidates[count]
+    # The price lowers all densities alike. Taking it off them would only break their ties.
+    candidate.density, candidate.value, candidate.units = value / size, value - price * size, size
+    candidate.route, candidate.held = number, route.held
+    agent.ranking[count] = count
+    return count + 1
 
 
 @inner

@@ -38,6 +38,7 @@ NODE = record(
     end_route="i4",
     pending="u1",
     has_alarm="?",
+    is_secretive="?",
     may_export="?",  # news of its moves could reach another host, by way of this host's nodes
 )
 LINK = record(cost="f8", address="i4")  # to a neighbour, priced for an item that travels to it
@@ -67,6 +68,7 @@ OUTFLOW = record(
     version="i4",
     acknowledged="i4",
     unheard="i4",  # inflows of which there has been no word yet
+    is_own="?",  # the node's own requests belong to this flow
 )
 INFLOW = record(rate="f8", subtotal="f8", outflow="i4", applied="i4", link="i4")
 MESSAGE = record(
@@ -187,6 +189,7 @@ def new_agent(part: Part, motives: Motives, conduct: Conduct) -> Agent:
     header["least_gain"] = motives.threshold + TOLERANCE
     header["largest_size"] = part.sizes.max()
     nodes["price"] = 0 if motives.storage_price is None else motives.storage_price * part.unit_size
+    nodes["is_secretive"] = False if motives.secretive is None else motives.secretive
     header["stepwise"], header["acknowledges"] = conduct.stepwise, conduct.acknowledges
     header["has_reach"], header["has_new_paths"] = conduct.has_reach, part.has_new_paths
     routes = _writable(part.routes, ROUTE)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachegame.agents.node.minds import Memory, estimates
 from cachegame.agents.node.responses import weigh
 from cachegame.agents.node.state import NO_COPY, NO_MOVE, RESPOND, USERS_RULE, Agent, Part
 from cachegame.base.compiled import Array
@@ -20,7 +21,7 @@ class NodeView:
     node: str
     capacity: float
     values: Mapping[str, float]  # what holding each item is worth to it, less any price
-    rates: Mapping[str, float]  # of its own requests
+    rates: Mapping[str, float]  # of its own requests; if it observes those, its estimates
     sizes: Mapping[str, float]
     held: frozenset[str]
 
@@ -34,7 +35,6 @@ class TurnView(NodeView):
     random: "np.random.Generator"  # the node's own, seeded by the run
 
 
-Minds = dict[int, tuple[dict[Any, Any], Any]]  # by node, a rule's memory and its generator
 Response = Callable[[NodeView], Iterable[str]]
 # So many of a response's first questions are put twice, so that chance in it is noticed early.
 _ASKED_TWICE = 100
@@ -107,62 +107,67 @@ def two_answers(where: str) -> InputError:
     )
 
 
-class Asker:
-    """Asks the user's function for the moves of a host's nodes, and keeps what a rule remembers."""
+class Viewer:
+    """Shows what a host's nodes could hold, each by its own view."""
 
-    def __init__(
-        self, function: Callable[[Any], Iterable[str]], part: Part, seed: int, minds: Minds
-    ) -> None:
-        self.function, self.labels, self.seed, self.minds = function, part.labels, seed, minds
-        self.matters, self.own_rates, self.questions = part.matters, part.routes["rate"].copy(), 0
+    def __init__(self, part: Part, memory: Memory) -> None:
+        self.matters, self.true_rates, self.memory = (
+            part.matters,
+            part.routes["rate"].copy(),
+            memory,
+        )
 
-    def ask(self, agent: Agent, node: int, time: float) -> None:
-        """Set the node's pending move."""
-        state = agent.nodes[node]
-        own = slice(state["first_route"], state["end_route"])
-        routes = agent.routes[own]
+    def choice(self, agent: Agent, node: int) -> tuple[Array, Choice]:
+        """Also the numbers of its lead routes."""
+        state, minds = agent.nodes[node], self.memory.minds
+        routes = agent.routes[state["first_route"] : state["end_route"]]
         leads = np.flatnonzero(routes["is_lead"])
         if agent.header["has_reach"][0]:
             # Routes that the node only relays have no rate, and do not count.
             distance = np.where(routes["rate"] > 0, routes["distance"], NO_COPY)
             value = routes["rate"][leads] * np.minimum.reduceat(distance, leads)
-            if agent.header["response"][0] != USERS_RULE:
-                is_shown = (routes["rate"][leads] > 0) | routes["held"][leads]
-                leads, value, routes["wanted"] = leads[is_shown], value[is_shown], False
         else:
             groups = np.cumsum(routes["is_lead"]) - 1
             value = np.bincount(groups, routes["rate"] * routes["distance"])
-        item = routes["item"][leads]
-        choice = Choice(
-            item,
-            self.own_rates[own][leads],
-            value - state["price"] * agent.sizes[item],
-            self.matters[own][leads],
-            routes["held"][leads],
-            agent.sizes[item],
-            state["capacity"],
-        )
-        if agent.header["response"][0] != USERS_RULE:
-            routes["wanted"][leads] = wanted = ask(self.function, self.labels, node, choice)
-            self.questions += 1
-            if self.questions <= _ASKED_TWICE and wanted != ask(
-                self.function, self.labels, node, choice
-            ):
-                raise two_answers(quote(self.labels.nodes[node]))
-            weigh(agent, node)
+        item, held = routes["item"][leads], routes["held"][leads]
+        leads, size = leads + state["first_route"], agent.sizes[item]
+        rate = self.true_rates[leads]
+        if minds and len(minds.counts):
+            rate = estimates(minds, minds.nodes["exposure"][node], leads)
+        value = value - state["price"] * size
+        return leads, Choice(item, rate, value, self.matters[leads], held, size, state["capacity"])
+
+
+class Asker:
+    """Asks the user's function for the moves of a host's nodes."""
+
+    def __init__(
+        self, function: Callable[[Any], Iterable[str]], labels: Labels, seed: int, memory: Memory
+    ) -> None:
+        self.function, self.labels, self.seed = function, labels, seed
+        self.kept, self.questions = memory.of_users_rule, 0
+
+    def ask(self, agent: Agent, node: int, time: float, leads: Array, choice: Choice) -> None:
+        """Set the node's pending move."""
+        state, wanted = agent.nodes[node], agent.routes["wanted"]
+        if agent.header["response"][0] == USERS_RULE:
+            if node not in self.kept:
+                from cachegame.base.randomness import stream
+
+                self.kept[node] = {}, stream(self.seed, f"rule at node {state['number']}")
+            wanted[leads] = ask(self.function, self.labels, node, choice, time, *self.kept[node])
+            state["pending"] = RESPOND if choice.is_open else NO_MOVE
             return
-        if node not in self.minds:
-            from cachegame.base.randomness import stream
-
-            self.minds[node] = {}, stream(self.seed, f"rule at node {state['number']}")
-        routes["wanted"][leads] = ask(
-            self.function, self.labels, node, choice, time, *self.minds[node]
-        )
-        state["pending"] = RESPOND if choice.is_open else NO_MOVE
-
-    def forget(self, agent: Agent, partition: Array) -> None:
-        """A node that has crashed loses its memory with its cache."""
-        first = agent.header["first_address"][0]
-        for node in np.flatnonzero(partition[first : first + len(agent.nodes)] < 0).tolist():
-            if node in self.minds:
-                self.minds[node] = {}, self.minds[node][1]
+        if agent.header["has_reach"][0]:  # a response is not shown the items that it only relays
+            is_shown, wanted[leads] = choice.matters | choice.held, False
+            leads, choice = (
+                leads[is_shown],
+                Choice._make([*(column[is_shown] for column in choice[:-1]), choice.room]),
+            )
+        wanted[leads] = answer = ask(self.function, self.labels, node, choice)
+        self.questions += 1
+        if self.questions <= _ASKED_TWICE and answer != ask(
+            self.function, self.labels, node, choice
+        ):
+            raise two_answers(quote(self.labels.nodes[node]))
+        weigh(agent, node)

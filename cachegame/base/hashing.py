@@ -12,3 +12,9 @@ def mixed(key: np.uint64, word: int | np.int64 | np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
+
+
+@inner
+def uniform(key: np.uint64, counter: int) -> float:
+    """A number from [0, 1)."""
+    return float(np.int64(mixed(key, counter) >> np.uint64(11))) * 2.0**-53

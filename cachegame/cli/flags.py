@@ -33,6 +33,7 @@ _PURPOSES = {
     "Reading files": "input_format demand_format columns decimal",
     "Who moves when": "order sequence no_wait speed timer inertia start",
     "What a node wants": " ".join(("response", *MOTIVES)),
+    "Nodes that learn": "rule observe recall",
     "Slow messages and faults": "latency delay loss duplicate crash partition",
     "A network that changes": "change cut",
     "When to give up": "max_rounds patience timeout",
@@ -180,7 +181,7 @@ def flags(
         for declared in reversed(dataclasses.fields(kind)):
             details = declared.metadata
             is_wanted = declared.name not in without and (only is None or declared.name in only)
-            if is_wanted and not details.get("is_python_only"):
+            if is_wanted:
                 command = click.option(
                     flag_for(declared.name),
                     cls=_Flag,

@@ -18,7 +18,8 @@ from cachegame.reports import sweep_cautions, sweep_text
 from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import captions, outcome_plot, style, time_plots
 from cachegame.reports.figures.sweep_plots import Plot, default_across
-from cachegame.studies import by_provider, growth, summary
+from cachegame.studies import growth, summary
+from cachegame.studies.breakdowns import BREAKDOWN_OF, BREAKDOWNS
 from cachegame.studies.curves import MeanCurve
 from cachegame.studies.derived import comparable, completed, decided_by_play
 from cachegame.studies.ledger import read_curves, read_rows, read_study
@@ -39,6 +40,14 @@ from cachegame.studies.sweep import run_study
 PLOTTED = (
     *("congested_cost", "cost_over_ignored", "peak_utilisation"),
     *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
+    *(
+        "late_net_welfare",
+        "late_welfare",
+        "regret",
+        "regret_over_time",
+        "price_of_privacy",
+        "who_pays",
+    ),
     *("provider_gain", "provider_others_share", "net_welfare", "copies"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
@@ -55,10 +64,19 @@ _IF_IGNORED = {
     "congested_cost": "cost_if_ignored",
     "peak_utilisation": "peak_utilisation_if_ignored",
 }
-_MAIN_MEASURES = ("congested_cost", "gain", "net_welfare", "mean_welfare", "efficiency", "welfare")
+_MAIN_MEASURES = (
+    "congested_cost",
+    "gain",
+    "late_net_welfare",
+    "late_welfare",
+    "net_welfare",
+    "mean_welfare",
+    "efficiency",
+    "welfare",
+)
 _OF_A_RECOVERY = ("cost_after_change", "settling_time")
 _OF_AN_OUTAGE = ("cost_in_outage", "outage_settling_time", "settling_time")
-TABLES = ("rows", "summary", "differences", "welfare", "exponents", "providers")
+TABLES = ("rows", "summary", "differences", "welfare", "exponents", *BREAKDOWNS)
 
 
 class Sweep(list[Row]):
@@ -93,12 +111,8 @@ class Sweep(list[Row]):
         kinds = [
             measure
             for measure in MEASURES
-            if any(
-                r.get(measure) is not None for r in (rows if measure in OF_ALL_RUNS else counted)
-            )
+            if any(_has(row, measure) for row in (rows if measure in OF_ALL_RUNS else counted))
         ]
-        if any("by_provider" in row for row in counted):
-            kinds += by_provider.MEASURED
         if outcome_plot.judged(self):
             kinds.append("outcomes")
         if time_plots.seeking_a_sink(self):
@@ -112,8 +126,9 @@ class Sweep(list[Row]):
         return kinds
 
     def table(self, name: str = "rows", *, baseline: Any = None) -> dict[str, list[Any]]:
-        """`rows`, `summary`, `differences`, `welfare`, `exponents` or `providers`, for pandas.
+        """`rows`, `summary`, `differences`, `welfare` or `exponents`, for `pandas.DataFrame`.
 
+        `providers`, `regret` and `privacy` have several lines for each run that has those.
         Each varied option is a column of numbers, or else of text as its flag would have it.
         """
         if name not in TABLES:
@@ -126,8 +141,8 @@ class Sweep(list[Row]):
         elif name == "exponents":
             rows, varied = self._by_size()
             lines, labelled = growth.exponents(rows, varied, MEASURES), varied[1:]
-        elif name == "providers":
-            lines = by_provider.provider_table(self, self.varied)
+        elif name in BREAKDOWNS:
+            lines = BREAKDOWNS[name].table(self, self.varied)
         elif name == "summary":
             lines = summary.summarise(self, self.varied)
         else:
@@ -202,9 +217,9 @@ class Sweep(list[Row]):
             ]
             rows = [*(row | {"the_nodes": "see congestion"} for row in rows), *ignoring]
             varied = [*varied, "the_nodes"]
-        if kind in by_provider.MEASURED:
-            rows, varied = by_provider.as_rows(rows, varied)
-            by = by or "provider"
+        if breakdown := BREAKDOWN_OF.get(kind):
+            rows, varied = breakdown.as_rows(rows, varied)
+            by = breakdown.part if breakdown.part == "time" or not by else by
         plot = Plot(rows, varied, by)
         if "policy" in plot.others and by in USES["replay"].ignores:
             unplayed, place = sweep_cautions.unplayed_policies(rows), plot.others.index("policy")
@@ -234,8 +249,7 @@ class Sweep(list[Row]):
 
     def _remark_on_means(self, measure: str) -> str:
         rows = comparable(self, self.varied)
-        column = "by_provider" if measure in by_provider.MEASURED else measure
-        counted = sum(is_counted(row) and row.get(column) is not None for row in rows)
+        counted = sum(is_counted(row) and _has(row, measure) for row in rows)
         if measure == "settled":
             failed = sum(row["status"] == Status.FAILED for row in self)
             said = f"{plural(len(self) - failed, 'run')}, with Wilson's 95 % intervals."
@@ -250,7 +264,7 @@ class Sweep(list[Row]):
                 said += f" {len(answers) - known:,} more have none (hollow or missing)."
             return said
         if measure in OF_ALL_RUNS:
-            counted = sum(row.get(measure) is not None for row in self)
+            counted = sum(_has(row, measure) for row in rows)
             return f"{sweep_text.kind_of_figures(self)}; {plural(counted, 'run')}, settled or not."
         if counted == len(self):
             return f"{sweep_text.kind_of_figures(self)}; {plural(len(self), 'run')} in all."
@@ -332,6 +346,10 @@ class Sweep(list[Row]):
         printer.text(f"<Sweep: {plural(len(self), 'run')}>")
 
 
+def _has(row: Row, measure: str) -> bool:
+    return row.get(BREAKDOWN_OF[measure].key if measure in BREAKDOWN_OF else measure) is not None
+
+
 def _setting_count(study: Mapping[str, Any]) -> int:
     return math.prod(map(len, study["vary"].values()))
 
@@ -369,8 +387,9 @@ def write_tables(sweep: Sweep, folder: Path) -> None:
         write_csv(folder / "summary.csv", summary.summarise(sweep, sweep.varied))
         if lines := summary.differences(sweep, sweep.varied):
             write_csv(folder / "differences.csv", lines)
-        if lines := by_provider.provider_table(sweep, sweep.varied):
-            write_csv(folder / "providers.csv", lines)
+        for name, breakdown in BREAKDOWNS.items():
+            if lines := breakdown.table(sweep, sweep.varied):
+                write_csv(folder / f"{name}.csv", lines)
 
 
 def carry_out(

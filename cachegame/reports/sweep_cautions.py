@@ -10,13 +10,15 @@ from cachegame.coordinator.timing import waiting_remark
 from cachegame.coordinator.uses import ignored_by
 from cachegame.replay.uncertainty import REMEDIES
 from cachegame.reports.figures.captions import percent
-from cachegame.reports.wording import without_effect
-from cachegame.studies import by_provider
+from cachegame.reports.wording import REGRET, without_effect
+from cachegame.studies.breakdowns import PROVIDERS
 from cachegame.studies.rows import (
     CONGESTION_MEASURES,
     GAME_MEASURES,
+    LEARNING_MEASURES,
     LEFT_OUT,
     MEASURES,
+    PRIVACY_MEASURES,
     Row,
     grouped,
     has_unserved,
@@ -28,7 +30,7 @@ from cachegame.topologies.congestion import FULL
 
 Caution = tuple[str, Collection[str]]
 
-_OF_RUNS = {"settled", *MEASURES, *by_provider.MEASURED} - {*GAME_MEASURES}
+_OF_RUNS = {"settled", *MEASURES} - {*GAME_MEASURES}
 _OF_WELFARE = ("welfare", "mean_welfare", "efficiency", "upper_bound")
 _OF_ACTORS = ("speed_up", "critical_path_seconds", "solve_seconds", "work_seconds")
 _NOT_PLAYED = ("replayed", "fixed")  # the statuses of the policies that rest on no run
@@ -38,7 +40,7 @@ def cautions(
     rows: Sequence[Row],
     varied: Sequence[str],
     study: Mapping[str, Any],
-    shown: Collection[str] = ("settled", *MEASURES, *by_provider.MEASURED),
+    shown: Collection[str] = ("settled", *MEASURES),
 ) -> list[str]:
     """Those for a table or a figure that shows these measures."""
     settings = [stored_options(study, setting) for setting in _settings(rows, varied)]
@@ -72,7 +74,7 @@ def _of_options(
     has_regions = any(isinstance(options.get("providers"), int) for options in settings)
     if has_regions and not _is_one_game(study):
         said = "Each replication draws its own regions, so a provider's name stands for another "
-        yield said + "region in each; --game-seed fixes them.", by_provider.MEASURED
+        yield said + "region in each; --game-seed fixes them.", PROVIDERS.measures
     used = {row["latency_used"] for row in rows if "latency_used" in row}
     if used and not all("latency_used" in row for row in rows if row["status"] != Status.FAILED):
         said = f"Some runs on Ray took a latency of {max(used):g} rounds and the others did not, "
@@ -107,7 +109,17 @@ def _of_measures(
         said = (
             "Welfare and cost leave storage out. Net welfare, efficiency and the optimum count it."
         )
-        yield said, ("welfare", "mean_welfare", "final_cost", "cost_after_change", "efficiency")
+        yield (
+            said,
+            (
+                "welfare",
+                "mean_welfare",
+                "late_welfare",
+                "final_cost",
+                "cost_after_change",
+                "efficiency",
+            ),
+        )
     if congested := [row for row in rows if "congested_cost" in row]:
         yield from _of_congestion(congested)
     if study.get("analysis") and congested:
@@ -130,6 +142,19 @@ def _of_measures(
             "Mean welfare is over the rule's rounds, in which a run that settled stays at its sink."
         )
         yield said, ("mean_welfare",)
+    if any("regret" in row for row in rows):
+        yield REGRET, ("regret", "mean_regret", "regret_over_time")
+    if any("regret" in row and row["status"] != Status.FINISHED for row in rows):
+        yield (
+            "Best response is measured over the learners' rounds, settled or not.",
+            LEARNING_MEASURES,
+        )
+    if private := [row for row in rows if "price_of_privacy" in row]:
+        said = "Each run is set against the same without secrets, by the cost at its end."
+        ends = [(row["status"], row["status_without_secrets"]) for row in private]
+        if moving := sum(pair != (Status.SINK, Status.SINK) for pair in ends):
+            said += f" In {moving:,} of {plural(len(ends), 'pair')}, one or both were still moving."
+        yield said, PRIVACY_MEASURES
     if late := sum(row.get("kept_up") is False for row in rows):
         yield f"In {plural(late, 'run')} the machine could not keep up with real time.", _OF_RUNS
     for caveat, count in Counter(row["caveat"] for row in rows if row.get("caveat")).items():

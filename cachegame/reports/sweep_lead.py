@@ -9,14 +9,15 @@ from cachegame.base.errors import listing
 from cachegame.reports.figures.captions import choice_names, measure_title, words
 from cachegame.reports.wording import with_interval
 from cachegame.studies import summary
+from cachegame.studies.breakdowns import BREAKDOWN_OF
 from cachegame.studies.rows import LEFT_OUT, Row, group_of, grouped, label, setting_key
 
 MOST_FIGURES = 3
 _MORE_IS_BETTER = (
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "hit_ratio", "speed_up"),
-    *("price_of_anarchy", "net_welfare", "copies"),
+    *("price_of_anarchy", "net_welfare", "copies", "late_welfare", "late_net_welfare"),
 )
-_NO_MEASURES = ("differences", "settling", "welfare_over_time", "cost_over_time", "provider_gain")
+_NO_MEASURES = ("differences", "settling", "welfare_over_time", "cost_over_time", *BREAKDOWN_OF)
 _OF_SETTLING_AGAIN = ("settling_time", "outage_settling_time")
 _FAILURES = ("cut", "crash", "partition")
 # These options change how soon a run settles, more than where.
@@ -37,6 +38,11 @@ def leading_figures(
         wanted = ["speed_up", "solve_seconds"]
     elif "congested_cost" in drawn:
         wanted = ["congested_cost", "peak_utilisation"]
+    elif "secretive" in varied and "price_of_privacy" in drawn:
+        wanted = ["price_of_privacy", "who_pays", *settled]
+    elif "regret" in drawn:
+        late = "late_net_welfare" if "late_net_welfare" in drawn else "late_welfare"
+        wanted = [late, "regret", "regret_over_time"]
     elif "cost_in_outage" in drawn:
         wanted = ["cost_in_outage", "outage_settling_time", "cost_over_time"]
     elif "cost_after_change" in drawn:

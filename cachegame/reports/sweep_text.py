@@ -9,7 +9,8 @@ from cachegame.coordinator.status import Status
 from cachegame.reports.figures.captions import choice_names, percent, setting_names
 from cachegame.reports.sweep_cautions import cautions
 from cachegame.reports.wording import with_interval
-from cachegame.studies import by_provider, growth
+from cachegame.studies import growth
+from cachegame.studies.breakdowns import PROVIDERS
 from cachegame.studies.rows import (
     GAME_MEASURES,
     YES_OR_NO,
@@ -28,6 +29,10 @@ _OF_CONGESTION = {
     "peak_utilisation": "Peak utilisation",
 }
 _OF_RUNS = {
+    "late_welfare": "Late welfare",
+    "late_net_welfare": "Late and net",
+    "regret": "Greatest regret",
+    "price_of_privacy": "Price of privacy",
     "efficiency": "Efficiency",
     "welfare": "Welfare",
     "net_welfare": "Net welfare",
@@ -82,6 +87,9 @@ def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
     hidden += _OF_THE_WHOLE_RUN if any("settling_time" in row for row in rows) else ()
     hidden += ("welfare", "moves", "messages") if any("game_id" in row for row in rows) else ()
     hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
+    hidden += (
+        ("welfare", "net_welfare", "last_move") if any("regret" in row for row in rows) else ()
+    )
     if not needs_cost(rows) or any("cost_after_change" in row for row in rows):
         hidden.append("final_cost")
     hidden += (
@@ -160,7 +168,7 @@ def paired_overview(
 
 def provider_overview(rows: Sequence[Row], varied: Sequence[str]) -> list[list[str]]:
     """A heading, and a line for each setting and provider."""
-    rows, varied = by_provider.as_rows(rows, varied)
+    rows, varied = PROVIDERS.as_rows(rows, varied)
     summary, names = summarise(rows, varied, list(_OF_PROVIDERS)), setting_names(rows, varied)
     columns = [grouped(pick(summary, measure), varied) for measure in _OF_PROVIDERS]
     table = [[names[key], *(_cell(column[key][0], 0) for column in columns)] for key in columns[0]]
@@ -189,6 +197,12 @@ def kind_of_figures(rows: Sequence[Row]) -> str:
 
 def what_is_counted(rows: Sequence[Row]) -> str:
     groups = set(map(group_of, rows))
+    if "no_sink" in groups and any({"regret", "price_of_privacy"} & row.keys() for row in rows):
+        of_all = (
+            "Late welfare and regret are" if "measured" in groups else "The price of privacy is"
+        )
+        others = "the rest leave out those that found no sink"
+        return f"{kind_of_figures(rows)}. {of_all} of all runs; {others}."
     if "measured" not in groups:
         but = (
             ", except for the measures of congestion"

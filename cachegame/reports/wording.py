@@ -25,6 +25,11 @@ PRICE_TAKING = (
     "Each node takes the prices as given. One that counted how its own move shifts them might "
     "still lower its real cost; that is not checked."
 )
+REGRET = (
+    "A node's regret is the share of its best fixed set's worth that it missed. If it is small for "
+    "all, play is near a coarse correlated equilibrium: no node would have gained much by keeping "
+    "one set throughout. It does not mean that play has settled, or that welfare is high."
+)
 _HARDLY_USED = 0.01  # the utilisation below which congestion changes no price by much
 BOUND_METHODS = {
     "lp": "exact relaxation",
@@ -98,7 +103,9 @@ def headline(result: Result) -> str:
         return f"Certified sink after {effort}: {kind}."
     if result.status == Status.FINISHED:
         verdict = {True: "an", False: "not an", None: "perhaps an"}[result.is_equilibrium]
-        return f"Played your rule for {effort}; the last profile is {verdict} equilibrium."
+        rule = result.options["rule"] or "best responses"
+        rule = "your rule" if rule.startswith("function ") else rule
+        return f"Played {rule} for {effort}; the last profile is {verdict} equilibrium."
     if result.status == Status.CYCLE and result.oscillation:
         period = result.oscillation["period"]
         return f"No sink: a proven cycle of period {period:,}, found after {effort}."
@@ -111,6 +118,13 @@ def headline(result: Result) -> str:
 def _kind_of_sink(result: Result) -> str:
     beta, options = result.beta, result.options
     is_exact = options["response"] == "exact" and not options.get("threshold")
+    if result.secretive:
+        truth = "but some would if they knew the truth"
+        if result.is_equilibrium and (result.providers or result.altruism or beta != 1):
+            truth = "nor would any if it knew the truth"
+        elif result.is_equilibrium:
+            truth = f"and it is {_NASH} too"
+        return f"no node would move on what it can know, {truth}"
     if result.providers:
         for_whom = "its provider" + (", counting its altruism" if result.altruism else "")
         if is_exact:
@@ -151,6 +165,13 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     rows.append(("Messages", f"{result.messages:,}", f"{result.bytes:,} bytes"))
     if result.mean_welfare is not None:
         rows.append(("Mean welfare", number(result.mean_welfare), "over the whole run"))
+    if learning := result.learning:
+        rows.append(("Late welfare", number(learning["late_welfare"]), "over its second half"))
+        if learning["late_net_welfare"] is not None:
+            rows.append(("Late and net", number(learning["late_net_welfare"]), "less storage"))
+        regret, nodes = learning["regret"], plural(learning["nodes_with_regret"], "node")
+        remark = f"the greatest of {nodes}; their mean is {regret['mean']:z.2%}"
+        rows.append(("Regret", f"{regret['greatest']:z.2%}", remark))
     if price := result.altruism:
         rows.append(("Of altruism", f"{price['messages']:,}", "messages about others' rates"))
         most = "" if price["payments_are_exact"] else "at most "
@@ -162,7 +183,7 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
         work = sum(spent["working_seconds"])
         remark = f"{work:.2g} s of work; with a core for each actor it would take {path:.2g} s"
         rows.append(("Solving", f"{result.seconds['solve']:.2g} s", remark))
-    if result.status != Status.SINK:
+    if result.status != Status.SINK or result.secretive:
         beta = number(result.beta), "no node could raise its gain by a larger factor"
         if result.beta is None:
             beta = "unbounded", "a node that gains nothing could gain something"
@@ -298,6 +319,7 @@ def setting(result: Result) -> str:
         parts.append(f"{options['real_time']:g} s a round")
     parts += amounts_in(options, ("latency", "delay", "loss", "duplicate", *MOTIVES))
     parts.append(options.get("rule") or f"{options['response']} response")
+    parts += amounts_in(options, ("observe", "recall"))
     faults = [f"{text} at {number(start, 4)}" for start, _, text in outages(result)]
     described = f"{size}; {', '.join(parts)}"
     return f"{described}; {listing(faults, 3)}" if faults else described

@@ -15,6 +15,7 @@ _OUTAGE_LIKE = {
     "cost_at_outage": "cost_at_change",
     "cost_in_outage": "cost_after_change",
 }
+_NET_LIKE = {"net_welfare": "welfare", "late_net_welfare": "late_welfare"}
 _WITHOUT_A_CHANGE = dict.fromkeys(
     ("settling_time", "moves_after_change", "messages_after_change", "unserved"), 0
 )
@@ -26,7 +27,7 @@ def completed(rows: Sequence[Row], varied: Sequence[str]) -> list[Row]:
     if any("unserved" in row for row in rows):
         rows = [_with(row, _WITHOUT_A_CHANGE) if _is_undisturbed(row) else row for row in rows]
     if any("net_welfare" in row for row in rows):  # beside those, a run without a price pays none
-        rows = [_with(row, {"net_welfare": row.get("welfare")}) for row in rows]
+        rows = [_with(row, {k: row[v] for k, v in _NET_LIKE.items() if v in row}) for row in rows]
     if any("cost_in_outage" in row for row in rows):
         rows = [_with(row, {k: row.get(like) for k, like in _OUTAGE_LIKE.items()}) for row in rows]
     return _with_speed_ups(rows, varied) if "actors" in varied else rows

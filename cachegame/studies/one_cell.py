@@ -14,18 +14,16 @@ import numpy as np
 from cachegame.base import compiled
 from cachegame.base.declaring import Options
 from cachegame.base.errors import InputError, RunError, collecting_notes
-from cachegame.base.process import signals
 from cachegame.base.version import VERSION
 from cachegame.coordinator.resolved_options import motives_in, run_options
 from cachegame.coordinator.results.documents import Congestion, Phase, cost_as_it_begins
 from cachegame.coordinator.results.result import Result
 from cachegame.coordinator.results.tables import provider_rows, welfare_curve
-from cachegame.coordinator.run import run_game
 from cachegame.coordinator.run_options import split_options
 from cachegame.coordinator.status import Status
 from cachegame.coordinator.welfare.statistics import cached_share
 from cachegame.replay.compare_options import split_compare_options
-from cachegame.studies import comparison, curves, game_answers
+from cachegame.studies import comparison, counterparts, curves, game_answers
 from cachegame.studies.rows import ROW_FORMAT, RUN_MEASURES, Row
 from cachegame.studies.study import Cell
 from cachegame.topologies.building.sources import load
@@ -209,10 +207,14 @@ def _played(cell: Cell, game: Game, started: float) -> Outcome:
         found = comparison.policy_row(game, options, comparison.compare_options(game, of_policy))
         found |= {"nodes": len(game.nodes), "total_seconds": time.perf_counter() - started}
         return Outcome(_row(cell, found["status"], found))
-    result = run_game(game, options)
-    if result.status == Status.INTERRUPTED:
-        raise signals.interruption()
+    result = counterparts.played(game, options)
     found = _measures(result, cell.is_among_changes)
+    if result.learning:
+        found |= counterparts.learning_columns(result.learning)
+    elif cell.rule_rounds:
+        found |= counterparts.as_a_learner(game, options, cell.rule_rounds)
+    if options.secretive is not None:
+        found |= counterparts.privacy_columns(result, options)
     if result.options["latency"] != options.latency:  # Ray's default
         found["latency_used"] = result.options["latency"]
     if motives_in(cell.options):  # then only the response says whether a sink is an equilibrium

@@ -174,6 +174,10 @@ def _variant(result: Result, policy: Policy) -> str | None:
     for name in ("rule", "response") if policy.kind in ("selfish", ADAPTIVE) else ():
         if str(options[name]).startswith("function "):
             words.append(f"{name} {options[name].removeprefix('function ').rpartition('.')[2]}")
+        elif name == "rule" and options[name]:
+            words.append(f"rule {options[name]}")
+    if options["observe"] and policy.kind in ("selfish", ADAPTIVE):
+        words.append(f"observe {options['observe']:g}")
     return ", ".join(words) or None
 
 

@@ -26,12 +26,23 @@ GAME_MEASURES = (
 CONGESTION_MEASURES = (
     *("congested_cost", "cost_if_ignored", "cost_over_ignored", "peak_utilisation", "repricings"),
 )
-OF_ALL_RUNS = (*GAME_MEASURES, *CONGESTION_MEASURES)  # their means leave out no run for its ending
+# Likewise, since best response is set beside learners where it does not settle.
+LEARNING_MEASURES = (
+    "late_welfare",
+    "late_net_welfare",
+    "regret",
+    "mean_regret",
+    "regret_over_time",
+)
+PRIVACY_MEASURES = ("price_of_privacy", "who_pays")
+# Their means leave out no run for its ending.
+OF_ALL_RUNS = (*GAME_MEASURES, *CONGESTION_MEASURES, *LEARNING_MEASURES, *PRIVACY_MEASURES)
 # Only some kinds of run have the others, so they are read with `row.get`.
 MEASURES = (
     *RUN_MEASURES,
     *("final_cost", "mean_welfare", "is_equilibrium", "total_payment"),
     *("net_welfare", "storage_cost", "copies"),
+    *("provider_gain", "provider_own_share", "provider_others_share"),
     *("settling_time", "moves_after_change", "messages_after_change", "unserved"),
     *("cost_before_change", "cost_at_change", "cost_after_change"),
     *("outage_settling_time", "outage_moves", "outage_unserved"),
@@ -44,7 +55,10 @@ MEASURES = (
     *OF_ALL_RUNS,
 )
 YES_OR_NO = ("is_equilibrium", "sink_is_certain", "equilibrium_exists")
-SIGNED = ("net_welfare", "provider_gain")  # the others are not below 0, unless some value is
+SIGNED = (  # the others are not below 0, unless some value is
+    *("net_welfare", "late_net_welfare", "provider_gain"),
+    *("regret", "mean_regret", "regret_over_time", "who_pays"),
+)
 # At most 1.
 SHARES = (
     *("unserved", "outage_unserved", "efficiency", "hit_ratio", "byte_hit_ratio", "miss_ratio"),
@@ -68,7 +82,7 @@ LEFT_OUT = {
     **dict.fromkeys(("cost_at_outage", "cost_in_outage"), ("outage_unserved",)),
     "cost_before_change": ("unserved_before_change",),
     "cost_before_outage": ("unserved_before_outage",),
-    "mean_welfare": ("unserved", "outage_unserved"),
+    **dict.fromkeys(("mean_welfare", "late_welfare"), ("unserved", "outage_unserved")),
 }
 
 _GROUPS = {Status.SINK: "settled", Status.FAILED: "failed"}

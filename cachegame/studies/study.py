@@ -54,7 +54,7 @@ class Cell(NamedTuple):
     network: Any
     options: Options
     is_among_changes: bool = False  # some run of its study has a change or a fault
-    rule_rounds: int | None = None  # if some run of its study follows a rule: for how long
+    rule_rounds: int | None = None  # if some run of its study has learners: for how long
     analysis: Options | None = None  # set in the one cell that is to analyse its game
 
 
@@ -126,7 +126,7 @@ class Study:
         grid = itertools.product(range(self.replications), self.settings())
         given = [fixed, *map(self._values, self.settings())]
         has_changes = any(options.get(name) for options in given for name in EVENTS)
-        ruled = [fixed | options for options in given if "rule" in fixed | options]
+        ruled = [fixed | own for own in given if {"rule", "observe"} & (fixed | own).keys()]
         longest = max((options.get("max_rounds", RULE_ROUNDS) for options in ruled), default=None)
         for number, (replication, setting) in enumerate(grid):
             seed = replication_seed(self.seed, replication)

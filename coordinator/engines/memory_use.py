@@ -15,7 +15,7 @@ LIGHT_ACTOR_BYTES, COMPILED_ACTOR_BYTES = 70e6, 190e6
 # In real time Python itself keeps up with about this many routes for each second of a round, and
 # with no round below a least length. A few actors that need more take the memory for compiled code.
 _LIGHT_ROUTES_A_SECOND, _SHORTEST_LIGHT_ROUND_SECONDS, _MOST_HURRIED = 200, 0.05, 16
-_ROUTE, _CRASH, _FLOW = 52, 8, 180  # for each route entry, and more under these options
+_ROUTE, _CRASH, _FLOW, _MIND = 52, 8, 190, 32  # for each route entry, and more under these options
 _NODE = 250
 # For each item that a cache has room for: its flips and its place in the result; then the
 # messages about it that are in flight, and the alarms and answers that go with those.
@@ -55,7 +55,7 @@ class Needs(NamedTuple):
 
 def _bytes_a_route(options: RunOptions) -> int:
     flows = bool(options.altruism) + bool(options.providers)  # about one a route for each
-    return _ROUTE + (_CRASH if options.crash else 0) + flows * _FLOW
+    return _ROUTE + (_CRASH if options.crash else 0) + flows * _FLOW + options.learns * _MIND
 
 
 def require_room_for_reach(game: Game, options: RunOptions, games: int) -> None:

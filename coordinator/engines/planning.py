@@ -188,7 +188,7 @@ class Planner:
             round_seconds=options.real_time,
             end=self.timeline.deadline,
             seed=options.seed,
-            keys=tuple(np.random.SeedSequence(options.seed).generate_state(2, np.uint64).tolist()),
+            keys=tuple(np.random.SeedSequence(options.seed).generate_state(3, np.uint64).tolist()),
         )
 
     def _outages(self, game: Game, layout: Layout) -> tuple[Outage, ...]:
@@ -243,13 +243,14 @@ def _skeleton_with(game: Game, held: Holdings) -> Routes:
 def _needs_every_item(game: Game, options: RunOptions, motives: Motives) -> bool:
     """Could the run differ if hosts had no routes for the items that no node could want?
 
-    It could where any item causes messages (with flows, and when a link comes back), where a
-    response or an exact knapsack looks at all items, or where an order compares gains to the last
+    It could where any item causes messages (with flows, and when a link comes back), where a rule,
+    a response or an exact knapsack looks at all items, or where an order compares gains to the last
     bit.
     """
     response = state.response_code(motives, equal_sizes=game.equal_sizes)
     return (
         response not in (state.TOP, state.APPROXIMATE)
+        or motives.learns
         or not holds("narrowing", game, motives)
         or bool(options.crash or options.partition)
         or callable(options.order)

@@ -91,7 +91,7 @@ class Play:
                 return self._gave_up(halt.status, halt.reason, limit)
             except Lost as lost:
                 progress = self.state.phase_number, self.history.moves
-                self.state.recovery.allow_restart(lost, progress)
+                self.state.recovery.allow_restart(lost, progress, float(self.clock))
                 if self.has_begun:  # otherwise the same installation is tried again
                     plan = self.plan.resumed(self.history.profile(), self.faults_passed)
                     evicted, time = evicted.none(), max(self._played_until(), time)
@@ -118,8 +118,8 @@ class Play:
         )
         self.order = order(context) if order else None
         nodes, items = evicted.pairs()
-        clock, origin = None if self.waits else time, self._wall_origin(time)
-        fleet.command(Begin(plan.layout.address[nodes], items, clock, order is None, origin))
+        timing = time, self.waits, order is None, self._wall_origin(time)
+        fleet.command(Begin(plan.layout.address[nodes], items, *timing))
         self.has_begun = True
         if not self.waits:
             self.windows.start_clock(time)
@@ -138,20 +138,30 @@ class Play:
             self._meet_faults()
             if ending := self._ending():
                 return ending
-            if self.order:
-                self._give_turns(next(self.order))
-            else:
-                self._pass_time()
+            self._play_on()
             show(float(self.clock), self.history.moves)
+
+    def _play_on(self) -> None:
+        if self.order:
+            self._give_turns(next(self.order))
+        else:
+            self._pass_time()
+
+    def play_until(self, time: float) -> None:
+        """For a caller that decides between rounds, in place of `run`. No host may die."""
+        if not self.has_begun:
+            self._install(self.plan, self.plan.holdings.none(), self.start)
+            self._meet_faults()
+        while self.clock < time:
+            self._play_on()
+            self._meet_faults()
 
     def _round(self) -> int:
         return int(self.clock)
 
     def _pending_moves(self) -> PendingMoves:
-        if self.options.rule:
-            raise InputError(
-                "order: under a rule no node has a move in mind, so there are no gains"
-            )
+        if self.options.learns:
+            raise InputError("order: no learner has a move in mind, so there are no gains")
         interrupts = self.state.interrupts
         moves: PendingMoves = interrupts.calling(turns.pending_moves, self.fleet, is_users=False)
         return moves
@@ -171,7 +181,7 @@ class Play:
     def _meet_faults(self) -> None:
         is_ahead = self._awaits_a_fault() and self.fault_times[0] > self.clock
         # If nothing can happen before the next fault, skip to its round.
-        if is_ahead and not self.options.rule and self.windows.is_idle():
+        if is_ahead and not self.options.learns and self.windows.is_idle():
             whole_round = (math.ceil if self.waits else math.floor)(self.fault_times[0])
             self._move_clock(max(self.clock, Fraction(whole_round)))
         self._catch_up()
@@ -223,8 +233,8 @@ class Play:
             self.cycles.forget()
 
     def _ending(self) -> Ending | None:
-        now, most, is_rule = float(self.clock), self.options.max_rounds, self.options.rule
-        may_end = not (is_rule or self._awaits_a_fault())
+        now, most, learns = float(self.clock), self.options.max_rounds, self.options.learns
+        may_end = not (learns or self._awaits_a_fault())
         if may_end and sink_detection.finds_sink(self.fleet) and self._has_met_every_fault():
             return Ending(Status.SINK, "no node wants to move and no message is outstanding", now)
         if now >= self.end:
@@ -235,7 +245,7 @@ class Play:
             return ending
         if now < most:
             return None
-        if is_rule:
+        if learns:
             return Ending(Status.FINISHED, f"played its {most:,} rounds", now)
         reason = f"reached the limit of {most:,} rounds (--max-rounds)"
         return self._gave_up(Status.UNSETTLED, reason, "max_rounds")

@@ -7,11 +7,10 @@ import numpy as np
 from cachegame.agents.node.state import MESSAGE
 from cachegame.base.declaring import Options
 from cachegame.coordinator.results.congestion import Ignoring, describe_congestion
-from cachegame.coordinator.results.documents import Altruism, RealTime, Scaling
-from cachegame.coordinator.results.played import JudgedPhase, Played, PlayedPhase
+from cachegame.coordinator.results.documents import Altruism, Forgetting, RealTime, Scaling
+from cachegame.coordinator.results.played import JudgedPhase, Played
 from cachegame.coordinator.results.providers import describe_providers
 from cachegame.coordinator.results.result import Result
-from cachegame.coordinator.results.welfare_over_time import mean_welfare
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.coordinator.welfare.certificate import Certificate
 from cachegame.topologies.game import Game, WorkersFor
@@ -29,6 +28,7 @@ class Surroundings(NamedTuple):
     scaling: Scaling | None
     seconds: dict[str, float]
     real_time: RealTime | None
+    forgotten: list[Forgetting]
 
 
 def result_of(
@@ -39,7 +39,7 @@ def result_of(
     ignoring: Ignoring | None,
     workers_for: WorkersFor,
 ) -> Result:
-    """Without the bound, and without an account of any oscillation."""
+    """Without the bound, the measures of learners, or an account of any oscillation."""
     phases, final = [one.played for one in judged], judged[-1]
     game, ending, numbers = phases[0].stage.game, final.played.ending, final.last.statistics
     histories = [phase.history for phase in phases]
@@ -47,7 +47,7 @@ def result_of(
     congestion = None
     if final.played.stage.game.is_congested:
         congestion = describe_congestion(phases, numbers.link_load, ignoring)
-    motives, last = final.played.motives, final.last
+    motives, last, secretive = final.played.motives, final.last, final.played.motives.secretive
     has_price = final.played.stage.storage_price is not None
     storage_cost = float(final.storage_costs.sum()) if has_price else None
     return Result(
@@ -65,7 +65,9 @@ def result_of(
         last_move=max(history.last_move for history in histories),
         beta=final.certificate.beta,
         is_equilibrium=final.is_equilibrium,
-        mean_welfare=_mean_welfare(phases) if options.rule else None,
+        mean_welfare=None,
+        learning=None,
+        secretive=None if secretive is None else game.node_ids(np.flatnonzero(secretive).tolist()),
         altruism=_price_of_altruism(game, flow_messages, final.certificate),
         providers=describe_providers(last.game, last.holdings, numbers.gains, motives, workers_for),
         congestion=congestion,
@@ -112,10 +114,3 @@ def _options_as_data(options: RunOptions, game: Game, start: Holdings) -> Option
         for change in data["change"]
     ]
     return data
-
-
-def _mean_welfare(phases: list[PlayedPhase]) -> float:
-    """Over the whole run, in which a rule leaves no gap between phases."""
-    means = [mean_welfare(e.stage.game, e.history, e.ending.rounds) for e in phases]
-    lengths = [phase.ending.rounds - phase.stage.start for phase in phases]
-    return float(np.average(means, weights=lengths)) if any(lengths[1:]) else means[0]

@@ -54,6 +54,31 @@ class Provider(TypedDict):
     ]  # by provider, the share of this one's requests that its caches serve
 
 
+class Forgetting(TypedDict):
+    """With the death of their actor, these nodes lost all that they had learned."""
+
+    time: float
+    nodes: list[str]
+
+
+class Regret(TypedDict):
+    greatest: float
+    mean: float
+
+
+class RegretUntil(Regret):
+    time: float
+
+
+class Learning(TypedDict):
+    late_welfare: float
+    late_net_welfare: float | None
+    regret: Regret
+    regret_over_time: list[RegretUntil]
+    nodes_with_regret: int  # the others could gain nothing by any fixed set
+    forgotten: list[Forgetting]
+
+
 class CongestionSwing(TypedDict):
     measurements: int
     cost: dict[str, float]

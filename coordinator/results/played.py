@@ -119,6 +119,11 @@ class Played(Details):
     def gains(self) -> dict[str, float]:
         return ByName(zip(self.game.nodes, self._statistics.gains.tolist(), strict=True))
 
+    @property
+    def net_gains(self) -> Array:
+        """By node."""
+        return self._statistics.gains - self._judged[-1].storage_costs
+
     @cached_property
     def copies(self) -> dict[str, int]:
         counts = np.bincount(self.holdings.pairs()[1], minlength=len(self.game.items))

@@ -21,6 +21,7 @@ from cachegame.coordinator.results.details import LARGE_KEYS, Details
 from cachegame.coordinator.results.documents import (
     Altruism,
     Congestion,
+    Learning,
     LinkLoad,
     Move,
     Oscillation,
@@ -72,6 +73,8 @@ class Result:
     oscillation: Oscillation | None
     is_equilibrium: bool | None
     mean_welfare: float | None
+    learning: Learning | None
+    secretive: list[str] | None
     altruism: Altruism | None
     providers: dict[str, Provider] | None
     congestion: Congestion | None

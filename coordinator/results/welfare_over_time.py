@@ -25,12 +25,16 @@ BLOCK_ROWS, _CELLS_A_ROW, _MOST_BLOCK_ROWS = 2**16, 4, 2**23
 _AHEAD = 8  # flips, for prefetching
 
 
+def blocks_after(game: Game, history: History, since: float) -> Iterator[Array]:
+    rows = int(np.clip(game.routes_by_node.sum() // _CELLS_A_ROW, BLOCK_ROWS, _MOST_BLOCK_ROWS))
+    return in_blocks(history.log.after(since), rows)
+
+
 def welfare_after(
     game: Game, history: History, since: float, welfare: float, workers: Workers | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """Blocks of the flips after a time, with the welfare after each; `welfare` is that before."""
-    rows = int(np.clip(game.routes_by_node.sum() // _CELLS_A_ROW, BLOCK_ROWS, _MOST_BLOCK_ROWS))
-    blocks, holdings = in_blocks(history.log.after(since), rows), history.profile(since)
+    blocks, holdings = blocks_after(game, history, since), history.profile(since)
     if game.reach:
         with_increments = increments_within_reach(game, holdings, blocks)
     elif game.is_congested:
@@ -184,11 +188,3 @@ class Spread:
         least, greatest = min(self.least, self.welfare), max(self.greatest, self.welfare)
         mean = self.area / (self.time - self.since) if self.time > self.since else least
         return {"mean": min(max(mean, least), greatest), "least": least, "greatest": greatest}
-
-
-def mean_welfare(game: Game, history: History, end: float) -> float:
-    """Over the whole of a phase."""
-    spread = Spread(game, history, -1.0)
-    for flips, after in welfare_after(game, history, -1.0, spread.welfare):
-        spread.add(flips["time"], after)
-    return spread.until(end)["mean"]

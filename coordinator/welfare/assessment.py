@@ -18,7 +18,7 @@ from cachegame.coordinator.welfare.statistics import (
     gathered,
     tally,
 )
-from cachegame.coordinator.welfare.values import item_values
+from cachegame.coordinator.welfare.values import item_values, values_within_reach
 from cachegame.topologies.fingerprint import requests_term
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
@@ -30,7 +30,9 @@ class Assessment(NamedTuple):
     game: Game  # with congestion, the ordinary one at the profile's prices
     holdings: Holdings
     statistics: Statistics
-    shortlists: list[Shortlist]  # by selfish values; and then by the nodes' own, if those differ
+    shortlists: list[
+        Shortlist
+    ]  # by true selfish values; and then by the nodes' own, if those differ
     # The requests' terms of the game's fingerprint. A large game's are taken in the same pass.
     request_terms: list[int]
     # The gains in `game`, which beta is measured against. With congestion the statistics have other
@@ -61,7 +63,7 @@ def _shortlists_in_piece(
 ) -> list[Shortlist]:
     """Each strip comes with a table by row of what is held."""
     held, lists = pieces.side_by_side(number, [held for _, held in strips]), []
-    for valuing in [SELFISH] if motives.heeding is None else [SELFISH, motives]:
+    for valuing in [SELFISH] if motives.has_selfish_values else [SELFISH, motives]:
         values = [item_values(strip, own, valuing) for strip, own in strips]
         listed = *pieces.listing(number), pieces.side_by_side(number, values), held
         lists.append(shortlist(*listed, pieces.units))
@@ -90,8 +92,10 @@ def assess(
     """In a game without congestion."""
     if game.reach:
         (values, total), routes = service(game, holdings), game.routes
-        listed = shortlist(routes.start, routes.item, values, holdings.flags(routes), game.units)
-        return Assessment(game, holdings, total, [listed], [], total.gains)
+        known = [] if motives.has_selfish_values else [values_within_reach(game, holdings, motives)]
+        rows, held = (routes.start, routes.item), holdings.flags(routes)
+        listed = [shortlist(*rows, own, held, game.units) for own in (values, *known)]
+        return Assessment(game, holdings, total, listed, [], total.gains)
     workers, lists, terms = workers or game.pieces(), list[Shortlist](), list[int]()
     numbers = workers.pieces.numbers
 
@@ -110,7 +114,7 @@ def assess(
 def is_sink(game: Game, holdings: Holdings, motives: Motives) -> bool:
     """The certificate's verdict alone, without the work for statistics."""
     if game.reach:
-        return not len(assess(game, holdings).certificate(motives).deviators)
+        return not len(assess(game, holdings, motives).certificate(motives).deviators)
     pieces, lists = game.pieces(), list[Shortlist]()
     for number in pieces.numbers:
         strips = list(pieces.holding(number, holdings.keys))

@@ -27,7 +27,7 @@ from cachegame.topologies.routes import leads
 # The model's 1e-9, and a hair for sums that the agents take in another order.
 TOLERANCE = 1.001e-9
 _SEARCH_STEPS = 20_000
-_OPTIONAL_PACKINGS = 2**18  # of a knapsack that no verdict depends on
+OPTIONAL_PACKINGS = 2**18  # of a knapsack that no verdict depends on
 _BYTES_PER_PACKING = 100
 
 
@@ -45,15 +45,15 @@ class Certificate(NamedTuple):
 def judge(
     game: Game, holdings: Holdings, lists: list[Shortlist], gains: Array, motives: Motives
 ) -> Certificate:
-    """`lists` has the shortlist by selfish values, and then that by the nodes' own, if they differ.
+    """`lists` has the shortlist by true selfish values, and then any by other values of the nodes.
 
     Beta and the payments always go by the first. Who would move goes by the last.
     """
     selfish, *heeding = lists
     is_exact, nodes = motives.response == "exact", np.arange(len(game.network))
-    # Under a rule no sink is claimed, so a knapsack that is too hard may be left at a bound.
-    needed = (_OPTIONAL_PACKINGS if motives.rule else math.inf) if is_exact else 0
-    effort = _OPTIONAL_PACKINGS if heeding else needed
+    # Among learners no sink is claimed, so a knapsack that is too hard may be left at a bound.
+    needed = (OPTIONAL_PACKINGS if motives.learns else math.inf) if is_exact else 0
+    effort = OPTIONAL_PACKINGS if heeding else needed
     now, loss = _held(game, holdings, selfish, Motives(storage_price=motives.storage_price))
     approximate, best, is_solved = responses(game, selfish, motives, effort)
     forgone = np.where(best - now > rounding(game, motives, nodes, now), best - now, 0.0)

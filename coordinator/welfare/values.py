@@ -19,10 +19,24 @@ _NONE = np.empty((0, 0))
 
 
 def item_values(strip: Strip, held: Array, motives: Motives) -> Array:
-    """Before the price of storage. Tables are by row, and values at the leads."""
-    held = strip.by_entry(held)
-    others = counted_rates(strip.forest, strip.rates, held, motives)
-    return strip.by_row(_values(strip.forest, strip.rates, held, others))
+    """As far as each node can know, and before any price. Tables are by row, at the leads."""
+    forest, held = strip.forest, strip.by_entry(held)
+    as_told = forest
+    if motives.secretive is not None:  # to the others, such a node is empty and idle
+        is_open = ~motives.secretive[forest.node]
+        held = held & is_open[:, None]
+        as_told = forest._replace(weight=frozen(forest.weight * is_open, np.float64))
+    others = counted_rates(as_told, strip.rates, held, motives)
+    return strip.by_row(_values(forest, strip.rates, held, others))
+
+
+def values_within_reach(game: Game, holdings: Holdings, motives: Motives) -> Array:
+    """The same for a game with a reach, by its route entries."""
+    if motives.secretive is not None:
+        holdings = Holdings(
+            holdings.keys[~motives.secretive[holdings.pairs()[0]]], holdings.item_count
+        )
+    return service(game, holdings).values
 
 
 def net_values(
@@ -36,7 +50,7 @@ def net_values(
         )
         for (strip, held), own in strips:
             if game.reach:  # such a game is one strip
-                table = service(game, holdings).values[:, None]
+                table = values_within_reach(game, holdings, motives)[:, None]
             else:
                 table = item_values(strip, held, motives)
             rows, columns = strip.cells(nodes[own], items[own])

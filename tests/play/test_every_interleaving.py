@@ -16,6 +16,7 @@ from random_games import exported
 import cachegame
 from cachegame.agents.commands import Answer, Begin, Look, PlayWindow, Retell, TakeTurns
 from cachegame.agents.host import Host
+from cachegame.agents.node.minds import Memory
 from cachegame.agents.node.state import MESSAGE
 from cachegame.coordinator.engines import planning
 from cachegame.coordinator.engines.engine import Engine
@@ -46,7 +47,7 @@ class Hosts:
     def after(self, state, event):
         """The new state, the messages sent, and the report."""
         number, *events = *state, event
-        host = Host(installation_for(self.plan, number), {})
+        host = Host(installation_for(self.plan, number), Memory())
         for happen, *arguments in events:
             report, batches = happen(host, *arguments).reports[0], host.take_batches()
         agent, items = host.agent, len(host.agent.sizes)
@@ -69,7 +70,7 @@ def one_by_one(host, records):
 
 def start(host):
     host.obey(Retell())
-    return host.obey(Begin(np.empty(0), np.empty(0), 0.0, False, None))
+    return host.obey(Begin(np.empty(0), np.empty(0), 0.0, False, False, None))
 
 
 def deliver(host, message):

@@ -159,7 +159,7 @@ def test_a_response_with_chance_points_to_rule_under_every_seed(seed):
         ({"response": lambda view: []}, "not both"),
         ({"order": "max-gain"}, "cannot go with an order by gains"),
         ({"order": lambda view: list(view.gains)}, "no gains"),
-        ({"rule": "log-linear"}, "must be a Python function"),
+        ({"rule": "log-linear"}, "unknown rule 'log-linear'"),
         ({"rule": lambda view: view.values}, "rule: at node .* more than the capacity"),
     ],
 )
@@ -209,7 +209,13 @@ def test_a_host_is_told_the_motives_of_its_own_nodes_and_no_others():
         for server in engine.servers.values():
             nodes, motives = server.host.agent.nodes, server.host.settings.motives
             assert not motives.stated and len(motives.altruism) == len(nodes) < 6
-            told.update(zip(game.node_ids(nodes["number"]), server.host.settings.motives.altruism, strict=True))
+            told.update(
+                zip(
+                    game.node_ids(nodes["number"]),
+                    server.host.settings.motives.altruism,
+                    strict=True,
+                )
+            )
 
     run_on_hosts(game, 3, spy=spy, altruism=altruism, latency=1)
     assert told == altruism

@@ -1,5 +1,6 @@
 """Brute force in exact arithmetic, from the paper's formulas. It uses nothing of the product."""
 
+import copy
 from fractions import Fraction
 from itertools import combinations, pairwise, product
 from math import prod
@@ -81,6 +82,12 @@ class Oracle:
             return 1
         return exact(self.altruism[node] if isinstance(self.altruism, dict) else self.altruism)
 
+    def as_known_to(self, node, secretive, profile):
+        """The game and the profile as they seem to a node: the secretive are idle and empty."""
+        hidden, seeming = set(secretive) - {node}, copy.copy(self)
+        seeming.requests = {n: [] if n in hidden else own for n, own in self.requests.items()}
+        return seeming, {n: items for n, items in profile.items() if n not in hidden}
+
     def fits(self, node, items):
         return sum(self.size[item] for item in items) <= self.capacity[node]
 
@@ -121,12 +128,12 @@ class Oracle:
         return max(0, best - sum(values[item] for item in held))
 
     def is_sink(self, profile, response="exact"):
+        return all(self.is_content(node, profile, response) for node in self.capacity)
+
+    def is_content(self, node, profile, response="exact"):
         improvement = self.improvement if response == "exact" else self.approximate_improvement
-        return all(
-            self.fits(node, profile.get(node, ()))
-            and improvement(node, profile) <= self.tolerated(node, profile)
-            for node in self.capacity
-        )
+        is_best = improvement(node, profile) <= self.tolerated(node, profile)
+        return is_best and self.fits(node, profile.get(node, ()))
 
     def beta(self, profile):
         pairs = [(self.improvement(n, profile), self.net_gain(n, profile)) for n in self.capacity]

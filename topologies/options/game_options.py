@@ -26,7 +26,7 @@ def _is_single(value: Any) -> bool:
     return values.is_numeral(value) if isinstance(value, str) else not hasattr(value, "__iter__")
 
 
-def _count_or_names(least: int) -> Callable[[Any], int | list[str]]:
+def count_or_names(least: int) -> Callable[[Any], int | list[str]]:
     def parse(value: Any) -> int | list[str]:
         if _is_single(value):
             return values.whole(least)(value)
@@ -48,7 +48,7 @@ def _items(value: Any) -> int | list[str]:
             f"{quote(value)} is no count; write one in plain digits, as in 10000, "
             "or end a list of names with a comma"
         )
-    return _count_or_names(1)(value)
+    return count_or_names(1)(value)
 
 
 def _servers(value: Any) -> Any:
@@ -59,7 +59,7 @@ def _servers(value: Any) -> Any:
     index = given_data.series_index(value)  # a column of nodes is a list, unless items label it
     if given_data.is_by_name(value) and (index is None or any(isinstance(k, str) for k in index)):
         return given_data.by_name(value, nodes, "item", "servers")
-    return _count_or_names(1)(value)
+    return count_or_names(1)(value)
 
 
 def _capacity(value: Any) -> Any:
@@ -197,7 +197,7 @@ class GameOptions:
     local_ranking: float | None = option(
         None, values.probability(), "P", "Share of nodes with a Zipf ranking of their own."
     )
-    idle: Any = option(None, _count_or_names(0), "N", "Nodes with no requests: a count, or names.")
+    idle: Any = option(None, count_or_names(0), "N", "Nodes with no requests: a count, or names.")
     node_weights: Any = option(
         None,
         _node_weights,

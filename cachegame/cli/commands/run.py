@@ -45,7 +45,8 @@ def run(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     finally:
         if unsaved:
             raise RunError(f"{unsaved}; the result is printed, but not saved")
-    return {Status.SINK: DONE, Status.INTERRUPTED: INTERRUPTED}.get(result.status, NO_SINK)
+    exits = {Status.SINK: DONE, Status.FINISHED: DONE, Status.INTERRUPTED: INTERRUPTED}
+    return exits.get(Status(result.status), NO_SINK)
 
 
 def _run_and_keep(source: str, out: str | None, as_json: bool, **options: Any) -> tuple[Any, Any]:

@@ -36,6 +36,8 @@ def describe_check(found: Mapping[str, Any]) -> Description:
         facts += f" Net of storage, the welfare is {number(found['net_welfare'])}."
     deviations = found["deviations"]
     verdict = f"A sink: no node would deviate by its {found['response']} response."
+    if found["secretive"]:
+        verdict = f"{verdict[:-1]}, on what it can know. Beta goes by the truth."
     if deviations:
         verdict = f"Not a sink: {plural(len(deviations), 'node')} would deviate."
     head: list[Block] = [Verdict(verdict, not deviations), facts]

@@ -27,6 +27,7 @@ from cachegame.reports.figures import run_plots
 from cachegame.reports.repeating import run_command
 from cachegame.reports.wording import (
     PRICE_TAKING,
+    REGRET,
     describe_moves,
     figures,
     headline,
@@ -42,13 +43,14 @@ from cachegame.topologies.dependence import describe_circle
 
 FIGURES = "Figures"
 _MOST_NODES, _FEW = 25, 10
+_ENDED_WELL = (Status.SINK, Status.FINISHED)
 
 
 def describe_run(result: Result, *, in_full: bool = False) -> Description:
     title = result.source or "A game"
     opening = setting(result) if in_full else f"{title}: {setting(result)}"
     sections: dict[str, list[Block]] = {
-        "": [Remark(opening), Verdict(headline(result), result.status == Status.SINK)],
+        "": [Remark(opening), Verdict(headline(result), result.status in _ENDED_WELL)],
         "Caches": [] if in_full else _caches(result),
         "Phases": [TextTable(phase_rows(result.phases), "><<")] if result.phases else [],
         FIGURES: [MainNumbers(figures(result)), *_cautions(result)],
@@ -96,6 +98,13 @@ def _cautions(result: Result) -> list[Block]:
         found.append(Remark(f"Actors: {listing(places)}"))
     if result.restarts:
         found.append(f"{plural(result.restarts, 'actor')} had to be restarted.")
+    if result.learning:
+        found.append(Remark(REGRET))
+        for loss in result.learning["forgotten"]:
+            when, nodes = number(loss["time"], 4), listing(loss["nodes"], 5)
+            found.append(
+                f"In round {when}, {nodes} kept their caches but forgot all they had seen."
+            )
     if remark := waiting_remark(result.options):
         found.append(f"Note that {remark}.")
     return found

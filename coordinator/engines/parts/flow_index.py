@@ -148,7 +148,7 @@ def _fill(
                     outflow, slot = outflows[number], flows.slot[flow]
                     outflow.route, outflow.first_inflow, outflow.target = route, count, -1
                     outflow.own_rate = routes[route].rate if flows.is_own[flow] else 0.0
-                    outflow.weight = flows.weight[flow]
+                    outflow.weight, outflow.is_own = flows.weight[flow], flows.is_own[flow]
                     if slot >= 0:
                         outflow.target = theirs[index.link[entry] - first_link[node]] + slot
                     for link in flows.inflow_link[first_inflow[flow] : first_inflow[flow + 1]]:

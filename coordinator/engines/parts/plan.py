@@ -131,7 +131,7 @@ def _build_part(plan: Plan, host: int) -> Part:
         part = dataclasses.replace(
             part, first_outflow=found[0], outflows=found[1], inflows=found[2]
         )
-    if plan.settings.motives.function:
+    if plan.settings.motives.function or plan.settings.motives.learns:
         matters, heeding = routes["rate"][:-1] > 0, plan.settings.motives.heeding
         if heeding is not None:
             matters |= np.repeat(heeding[own], np.diff(start)) & (uplinks >= 0)
