@@ -65,7 +65,7 @@ USES = {
         (*_WANTS, *_RESPONSES, *_RULES, *_PLAY, *_MACHINES),
     ),
     "environment": Use(
-        "an environment, which plays one game in this process",
+        "an environment",
         {*_ANY_GAME, *MOTIVES, "response", "observe", "recall", *_PLAY} - {"threshold", "patience"},
         ("threshold", "patience", *_MACHINES, "no_bound"),
     ),

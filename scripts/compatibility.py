@@ -12,8 +12,6 @@ def verdict(feature: str, use: str) -> str:
 
 
 def _name(feature: str) -> str:
-    if feature == "rule":
-        return "a `rule`"
     return f"`{flag_for(feature)}`" if feature in uses.FEATURES[len(uses.VARIANTS) :] else feature
 
 

@@ -87,9 +87,8 @@ def _titles(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, str]:
     hidden += _OF_THE_WHOLE_RUN if any("settling_time" in row for row in rows) else ()
     hidden += ("welfare", "moves", "messages") if any("game_id" in row for row in rows) else ()
     hidden += ("moves_after_change",) if any("cost_in_outage" in row for row in rows) else ()
-    hidden += (
-        ("welfare", "net_welfare", "last_move") if any("regret" in row for row in rows) else ()
-    )
+    if any("regret" in row for row in rows):  # the late welfare stands for these
+        hidden += ("welfare", "net_welfare", "mean_welfare", "last_move")
     if not needs_cost(rows) or any("cost_after_change" in row for row in rows):
         hidden.append("final_cost")
     hidden += (

@@ -213,7 +213,7 @@ def _played(cell: Cell, game: Game, started: float) -> Outcome:
         found |= counterparts.learning_columns(result.learning)
     elif cell.rule_rounds:
         found |= counterparts.as_a_learner(game, options, cell.rule_rounds)
-    if options.secretive is not None:
+    if cell.is_among_secrets:
         found |= counterparts.privacy_columns(result, options)
     if result.options["latency"] != options.latency:  # Ray's default
         found["latency_used"] = result.options["latency"]

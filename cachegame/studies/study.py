@@ -55,6 +55,7 @@ class Cell(NamedTuple):
     options: Options
     is_among_changes: bool = False  # some run of its study has a change or a fault
     rule_rounds: int | None = None  # if some run of its study has learners: for how long
+    is_among_secrets: bool = False  # some run of its study has secretive nodes
     analysis: Options | None = None  # set in the one cell that is to analyse its game
 
 
@@ -126,6 +127,7 @@ class Study:
         grid = itertools.product(range(self.replications), self.settings())
         given = [fixed, *map(self._values, self.settings())]
         has_changes = any(options.get(name) for options in given for name in EVENTS)
+        has_secrets = any("secretive" in options for options in given)
         ruled = [fixed | own for own in given if {"rule", "observe"} & (fixed | own).keys()]
         longest = max((options.get("max_rounds", RULE_ROUNDS) for options in ruled), default=None)
         for number, (replication, setting) in enumerate(grid):
@@ -134,7 +136,8 @@ class Study:
             network = options.pop("network")
             rounds = longest and options.get("max_rounds", longest)
             options["seed"] = seed
-            yield Cell(number, setting, replication, seed, network, options, has_changes, rounds)
+            among = has_changes, rounds, has_secrets
+            yield Cell(number, setting, replication, seed, network, options, *among)
 
     def document(self) -> dict[str, Any]:
         named = {

@@ -29,6 +29,9 @@ SAMPLES = {
     "sequence": {"sequence": ["0", "1", "2"]},
     "response": {"response": "approximate"},
     "rule": {"rule": best},
+    "observe": {"observe": 5},
+    "recall": {"recall": 5, "observe": 5},
+    "secretive": {"secretive": ["1"]},
     "altruism": {"altruism": 0.5},
     "providers": {"providers": 2},
     "storage_price": {"storage_price": 0.5},
@@ -70,6 +73,11 @@ def replayed(**options):
     return row["gain"]
 
 
+def stepped(**options):
+    env = cachegame.environment("ring:3", **options)
+    return env.step({node: seen[:, 0] for node, seen in env.reset()[0].items()})[1]
+
+
 def analysed(key, **options):
     return cachegame.analyze("ring:3", **options)[key]
 
@@ -87,6 +95,7 @@ COMMANDS = {
     ],
     "compare": lambda **options: cachegame.compare("ring:3", policies="lru", **REQUESTS, **options),
     "replay": replayed,
+    "environment": stepped,
 }
 
 
@@ -122,6 +131,8 @@ def test_each_feature_works_is_noted_or_is_refused(use, caplog, monkeypatch):
     expected = {feature: verdict(feature, use) for feature in SAMPLES}
     if use == "replay":  # every run names an engine and a response, and the address is the sweep's
         expected |= dict.fromkeys(("engine", "address", "response", uses.OWN_RESPONSE), "yes")
+    if use == "environment":  # that sample has congestion
+        expected["max_repricings"] = "refused"
     assert found == expected
 
 
@@ -134,6 +145,10 @@ CIRCUMSTANCES = {
     "add-swap": {"order": "add-swap"},
     "instant messages": {"latency": 0},
     "an event at settled": {"crash": "1@settled"},
+    "learners": {"rule": "fictitious"},
+    "a rule that is obeyed": {"rule": "fictitious"},
+    uses.DRAWS: {"rule": "logit"},
+    "nothing to recall": {"rule": "logit", "observe": None},
     uses.FIXED_COSTS: {"offered_load": None},
     **SAMPLES,
 }
@@ -167,7 +182,8 @@ def test_a_method_is_used_only_where_it_holds(feature):
 
 
 def test_every_motive_is_in_the_one_value_and_in_a_games_identity():
-    own = {field.name for field in dataclasses.fields(Motives)} - {"response", "rule", "stated"}
+    ways_to_choose = {"response", "rule", "observe", "recall"}
+    own = {field.name for field in dataclasses.fields(Motives)} - {*ways_to_choose, "stated"}
     assert own == set(MOTIVES)
     ids = {game_id("a game", SAMPLES[name]) for name in (*MOTIVES, "order")}
     assert len(ids) == len(MOTIVES) + 1 and game_id("a game", {}) in ids
