@@ -177,7 +177,7 @@ def test_a_size_has_the_unit_of_its_heading(write, net, heading, cells, capacity
         (",4,3,2,1\n1,6,,3,0\n2,,4,0,3\n", {"12": 3, "23": 4, "14": 6}),
         (",1,2,3\n3,,6,0\n1,0,4,\n2,4,0,6\n", {"12": 4, "23": 6}),
         ("from,to,processing_delay,rtt\nA,B,9,3\n", {"AB": 3}),
-        (",A,B,C\nA,x,1,2\nB,1,x,3\nC,2,3,x\n", "headings name its rows"),
+        (",A,B,C\nA,x,1,2\nB,1,x,3\nC,2,3,x\n", "labels along two sides"),
         ("C,B,A,\n,3,0,A\n4,0,3,B\n0,4,,C\n", {"AB": 3, "BC": 4}),
         ("Source,A,B,C\na,0,3,\nb,3,0,4\n", {"ab": 3, "Cb": 4}),
         (",A,B\nA,0,3\nB,3,0\nTotal,3,3\n", "looks like a sum"),

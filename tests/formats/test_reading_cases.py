@@ -54,21 +54,44 @@ def test_a_case_is_read_rightly_or_refused_for_its_cause(cli, name):
         require_agreement(outcome.json, case)
 
 
+# For advice that no flag can follow: a part of the file, and what the advice makes of it.
+MENDED = {
+    "total.csv": ("Total,80\n", ""),
+    "zipf-table.toml": ("{ zipf = 0.8 }", '"zipf:0.8"'),
+    "items-with-comma.toml": ('"1,000"', "1000"),
+    "json-array.json": (r"\[\n|\]\n|,(?=\n)", ""),
+    "neighbours.adjlist": (r"(?s).+", "source,target\n0,1\n0,2\n0,3\n1,2\n2,3\n"),
+    "zones.cnml": (r"(?s).+", "source,target,cost\nmill,barn,1\n"),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "refusal" in EXPECTED[name]])
+def test_following_a_refusals_advice_gives_the_right_game(cli, write, name):
+    case, refusal = EXPECTED[name], export(cli, name).refusal
+    offered = re.findall(r"add (--\S+ [^\s);]*[^\s);,])", refusal)
+    for flag in offered:
+        assert "would be read" not in export(cli, name, *shlex.split(flag)).err
+    if "advice" in case:
+        assert case["advice"] in offered
+        require_agreement(export(cli, name, *shlex.split(case["advice"])).json, case)
+    elif name in MENDED:
+        part, mended = MENDED[name]
+        path = write(name, re.sub(part, mended, (CASES / name).read_text()))
+        files = [CASES / case["network"], "--demand"] if "network" in case else []
+        require_agreement(cli("export", *files, path).json, case)
+
+
 @pytest.mark.parametrize(
-    "name",
+    ("name", "flags", "sent"),
     [
-        "arrows.txt",
-        "link-id-first.csv",
-        "ports.csv",
-        "hits-days.csv",
-        "rate-blank.csv",
-        "node-unknown.csv",
-        "percent-rates.csv",
+        ("origin-destination.csv", [], [14, 7, 2, 5]),
+        ("pairs.demands", [], [420, 80, 45]),
+        ("node-by-hour.csv", ["--columns", "weight=2"], [5, 8, 4, 9]),
     ],
 )
-def test_a_doubt_gives_the_flag_for_each_reading(cli, name):
-    refusal = export(cli, name).refusal
-    right, *_, as_shown = re.findall(r"add (--\S+ [^\s);]+)", refusal)
-    assert "It would be read as" in refusal
-    require_agreement(export(cli, name, *shlex.split(right)).json, EXPECTED[name])
-    assert "would be read" not in export(cli, name, *shlex.split(as_shown)).err
+def test_what_is_sent_to_node_weights_is_read_there(cli, name, flags, sent):
+    assert "--node-weights" in export(cli, name).refusal
+    one_item = "--items", 1, "--demand", "homogeneous"
+    game = cli("export", CASES / "net.csv", *one_item, "--node-weights", CASES / name, *flags).json
+    rates = [request["rate"] for request in game["requests"]]
+    assert [rate / sum(rates) for rate in rates] == pytest.approx([n / sum(sent) for n in sent])

@@ -65,7 +65,7 @@ class _Basis(NamedTuple):
     activity: Array
 
 
-def build(base: Base, options: GameOptions, may_lack_items: bool = False) -> Game:
+def build(base: Base, options: GameOptions, may_lack_items: bool, demand_decimal: Any) -> Game:
     network = base.network
     activity = _activity(network, options)
     if options.demand_columns and not is_demand_file(options.demand):
@@ -74,7 +74,8 @@ def build(base: Base, options: GameOptions, may_lack_items: bool = False) -> Gam
         raise InputError("local_ranking: this needs Zipf demand, such as zipf:0.8")
     whole = recorded = None
     if is_demand_file(options.demand):
-        whole = read_demand(Path(options.demand), network, activity > 0, options)
+        of_demand = dataclasses.replace(options, decimal=demand_decimal)
+        whole = read_demand(Path(options.demand), network, activity > 0, of_demand)
         with located(options.demand):
             recorded = given_rates.most_requested(whole, options.items, may_lack_items)
     elif isinstance(options.demand, dict):

@@ -5,14 +5,8 @@ import numpy as np
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, listing, note, note_no_effect, plural, quote
 from cachegame.topologies.congestion import traffic_of, utilisation
-from cachegame.topologies.formats.headings import words
 from cachegame.topologies.formats.networks.topology import Link, Topology
-from cachegame.topologies.formats.numerals import (
-    TRAFFIC_UNITS,
-    is_quantity,
-    looks_numeric,
-    read_numbers,
-)
+from cachegame.topologies.formats.numerals import TRAFFIC_UNITS, is_quantity, looks_numeric
 from cachegame.topologies.game import Game
 from cachegame.topologies.network import Network
 from cachegame.topologies.options.game_options import NO_BANDWIDTH, GameOptions, weights_file
@@ -77,8 +71,7 @@ def read_attribute(topology: Topology, links: list[Link], options: GameOptions) 
             f"bandwidth: {quote(with_unit)} has a unit, and a load, which is a rate times a size, "
             "has none; add --offered-load, which keeps only the links' proportions"
         )
-    reading = topology.delimiter, topology.decimal, TRAFFIC_UNITS, words(label)
-    numbers = read_numbers(cells, lambda k: f"{links[k].place}: {label}", *reading)
+    numbers = topology.numbers(links, label, TRAFFIC_UNITS)
     if not (numbers > 0).any():
         raise InputError(f"bandwidth: the attribute {quote(label)} is 0 on every link")
     return np.where(numbers > 0, numbers, np.nan)

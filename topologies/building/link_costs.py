@@ -7,40 +7,27 @@ refused with a `Doubt`. docs/formats.md lists the rules.
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, listing, note, plural, quote, unknown
-from cachegame.topologies.formats.doubts import Doubt, flag, refuse_on
+from cachegame.topologies.formats.doubts import Doubt, flag, is_numeric, refuse_on
 from cachegame.topologies.formats.headings import (
+    COORDINATES,
     COST_WORDS,
     LENGTHS,
     LESS_USUAL_COSTS,
+    STAMP,
+    TIME,
     USUAL_COSTS,
     consists_of,
     words,
 )
 from cachegame.topologies.formats.networks.topology import Link, Topology
-from cachegame.topologies.formats.numerals import COST_UNITS, read_numbers
+from cachegame.topologies.formats.numerals import COST_UNITS, is_quantity
 
-_ABOUT_A_COST = {
-    *("std", "stddev", "stdev", "sd", "var", "variance", "variation", "deviation", "jitter", "id"),
-    *(
-        "unit",
-        "queue",
-        "buffer",
-        "packet",
-        "packets",
-        "bytes",
-        "prefix",
-        "budget",
-        "limit",
-        "threshold",
-    ),
-}
 # Beside these words a cost is still the link's. Any other may change the subject: `line_weight`.
 _NEUTRAL = {
     *("link", "edge", "arc", "data", "attr", "attributes", "properties", "value", "total", "in"),
@@ -48,14 +35,15 @@ _NEUTRAL = {
     *("mean", "avg", "average", "median", "meters", "metres", "mi", "m", "us", "s", "sec"),
     *("eur", "usd", "propagation", "prop", "one", "way", "round", "trip", *COST_WORDS),
 }
-_TIMES = {"delay", "latency", "rtt", "ping", "ms"}  # under any other word, these are still times
+_TIMES = {"delay", "latency", "rtt", "ping", "ms"}
 _NO_COST = {
     *("capacity", "cap", "bandwidth", "bw", "speed", "rate", "bps", "kbps", "mbps", "gbps", "mtu"),
     *("id", "index", "key", "link", "edge", "no", "unnamed", "label", "name", "type", "kind"),
     *("port", "interface", "vlan", "as", "asn", "year", "date", "timestamp", "loss", "buffer"),
     *("load", "utilization", "utilisation", "traffic", "flow", "relationship", "color", "colour"),
-    *("lat", "lon", "lng", "latitude", "longitude", "directed", *_ABOUT_A_COST),
+    *("directed", "jitter", "queue", "packets", "bytes", *COORDINATES),
 }
+_STAMP = re.compile(rf"({STAMP})(\.[0-9]+)?")
 _FILLS_IN_WEIGHTS = ("edge-list", "graphml", "gml", "gexf")  # as Gephi writes them
 
 
@@ -66,19 +54,22 @@ def choose_costs(
     present = list(dict.fromkeys(label for link in links for label in link.attributes if label))
     if rule and values.key(rule) in present:
         note(f"cost is the attribute {values.key(rule)!r}")
-        return _attribute(topology, links, values.key(rule))
+        return topology.numbers(links, values.key(rule), COST_UNITS)
     if rule and values.key(rule) != "distance":
         raise unknown("cost", rule, [*present, "distance", "hops", "uniform:LOW:HIGH"])
     ranked = _ranked(present, LENGTHS) if rule else _ranked(present, USUAL_COSTS, LESS_USUAL_COSTS)
+    if not rule and topology.is_weight_guessed and _are_times(links, "weight"):
+        raise InputError(
+            f"the column after the ends looks like times ({listing(_cells(links, 'weight'), 3)}); "
+            "if so, add --cost hops; if it is the cost, add --cost weight"
+        )
     for label in sorted(ranked, key=_is_qualified):
-        costs = _attribute(topology, links, label)
+        if _is_qualified(label) and not is_numeric(_cells(links, label)):
+            continue  # as `cost_unit` is
+        costs = topology.numbers(links, label, COST_UNITS)
         if np.nansum(costs) > 0:
-            rivals = chain(
-                _about_subject(label),
-                _about_rivals(topology, links, label, costs, ranked),
-                _about_column_3(topology, links, costs, present) if label == "weight" else (),
-            )
-            refuse_on(rivals, _preview(links, costs), flag("cost", label))
+            found = _about_choice(topology, links, label, costs, ranked)
+            refuse_on(found, _preview(links, costs), flag("cost", label))
             note(f"cost is the attribute {label!r}")
             return costs
         note(f"the attribute {label!r} is 0 on every link, so it is not used as the cost")
@@ -86,7 +77,7 @@ def choose_costs(
         note(f"cost is {lengths[1]}")
         return lengths[0]
     if rule:
-        raise InputError("cost: there are neither lengths nor coordinates; use hops")
+        raise InputError("cost: found neither lengths nor a latitude and a longitude; use hops")
     costs = np.ones(len(links))
     if topology.asks_for_cost:
         refuse_on(_about_unused(topology, links, present), _preview(links, costs), "--cost hops")
@@ -100,11 +91,6 @@ def _is_qualified(label: str) -> bool:
     return not consists_of(re.sub(r"[0-9]", "", label), neutral)
 
 
-def _about_subject(label: str) -> Iterator[Doubt]:
-    if _is_qualified(label) and not words(label) & _TIMES:
-        yield Doubt(f"{label} may not be what a link costs", "--cost can name another, or hops")
-
-
 def _ranked(present: list[str], *tiers: tuple[str, ...]) -> dict[str, str]:
     """The attributes that may be the cost, likeliest first, each with the word that says so."""
     ranked: dict[str, str] = {}
@@ -112,7 +98,7 @@ def _ranked(present: list[str], *tiers: tuple[str, ...]) -> dict[str, str]:
         ranked |= {word: word for word in tier if word in present}
         for word in tier:
             for label in present:
-                if word in words(label) and not words(label) & _ABOUT_A_COST:
+                if word in words(label):
                     ranked.setdefault(label, word)
     return ranked
 
@@ -125,22 +111,26 @@ def _preview(links: list[Link], costs: Array) -> Iterator[str]:
 def _varying(topology: Topology, links: list[Link], label: str) -> Array | None:
     """The attribute, if it is a number that differs between links."""
     try:
-        numbers = _attribute(topology, links, label)
+        numbers = topology.numbers(links, label, COST_UNITS)
     except InputError as error:
         return np.arange(len(links)) if "--decimal" in str(error) else None
-    return numbers if np.nanmin(numbers) < np.nanmax(numbers) else None
+    return numbers if len(np.unique(numbers[~np.isnan(numbers)])) > 1 else None
 
 
-def _about_rivals(
+def _about_choice(
     topology: Topology, links: list[Link], label: str, costs: Array, ranked: dict[str, str]
 ) -> Iterator[Doubt]:
+    if _is_qualified(label):
+        yield Doubt(f"{label} may not be what a link costs", "--cost takes distance or hops too")
+    if topology.is_weight_guessed and topology.asks_for_cost:
+        if {"bgp", "mlp"} & {cell[:3] for cell in _cells(links, "column_4")}:
+            yield Doubt("column 3 may be CAIDA's relationship", "if so, add --cost hops")
+        if (costs == costs[0]).all() or not (costs % 100).any():  # as bandwidths are
+            yield from _about_unused(topology, links, [f"column_{k}" for k in range(1, 9)])
     is_filler = label == "weight" and topology.format in _FILLS_IN_WEIGHTS and (costs == 1).all()
     for other, word in ranked.items():
-        fits_equally = (
-            word == ranked[label] != label
-            and other not in (label, word)
-            and not _is_qualified(other)
-        )
+        is_alike = word == ranked[label] != label and other not in (label, word)
+        fits_equally = is_alike and not _is_qualified(other)
         if (is_filler or fits_equally) and (rival := _varying(topology, links, other)) is not None:
             scaled = rival * np.nansum(costs) / np.nansum(rival)
             if not np.allclose(scaled, costs, rtol=0.02, atol=0, equal_nan=True):  # another unit
@@ -148,16 +138,18 @@ def _about_rivals(
                 yield Doubt(cause, f"for the second, add {flag('cost', other)}")
 
 
-def _about_column_3(
-    topology: Topology, links: list[Link], costs: Array, present: list[str]
-) -> Iterator[Doubt]:
-    """Without a header it is the cost, unless it looks like a bandwidth or a relationship."""
-    fourth = {str(link.attributes.get("column_4"))[:3] for link in links}
-    if topology.asks_for_cost and fourth & {"bgp", "mlp"}:
-        yield Doubt("column 3 may be CAIDA's relationship", "if so, add --cost hops")
-    if topology.asks_for_cost and ((costs == costs[0]).all() or not (costs % 100).any()):
-        unnamed = [label for label in present if label.startswith("column_")]
-        yield from _about_unused(topology, links, unnamed)
+def _are_times(links: list[Link], label: str) -> bool:
+    """Dates and timestamps; or numbers that only rise, down many rows or as links recur."""
+    cells = _cells(links, label)
+    if all(_STAMP.fullmatch(c) or (TIME.fullmatch(c) and not is_quantity(c)) for c in cells):
+        return len(set(cells)) > 1
+    numbers = [float(cell) for cell in cells if values.is_numeral(cell)]
+    is_clock = numbers == sorted(numbers) and len(set(numbers)) > max(len(cells) / 2, 3)
+    return is_clock and (len(links) > 9 or len({link[:2] for link in links}) < len(links))
+
+
+def _cells(links: list[Link], label: str) -> list[str]:
+    return [str(link.attributes[label]) for link in links if label in link.attributes]
 
 
 def _about_unused(topology: Topology, links: list[Link], present: list[str]) -> Iterator[Doubt]:
@@ -167,13 +159,6 @@ def _about_unused(topology: Topology, links: list[Link], present: list[str]) -> 
         if numbers is not None and np.nanmin(numbers) < 10**8:  # larger ones are dates
             cause = f"the numbers under {label} would be left unused"
             yield Doubt(cause, f"if they are the cost, add {flag('cost', label)}")
-
-
-def _attribute(topology: Topology, links: list[Link], label: str) -> Array:
-    """The attribute on every link; NaN where it is missing. Times become milliseconds."""
-    given = [link.attributes.get(label) for link in links]
-    reading = topology.delimiter, topology.decimal, COST_UNITS, words(label)
-    return read_numbers(given, lambda k: f"{links[k].place}: {label}", *reading)
 
 
 def fill_gaps(costs: Array, tails: Array, heads: Array) -> Array:

@@ -14,7 +14,7 @@ from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.disk import decoding
 from cachegame.base.errors import InputError, listing, located, note, plural
-from cachegame.topologies.formats import doubts, headings, unread
+from cachegame.topologies.formats import doubts, headings, matrix_market, unread
 from cachegame.topologies.formats.cells import Ledger, lines_in
 from cachegame.topologies.formats.demand.columns import roles_of
 from cachegame.topologies.formats.demand.rate_matrix import nodes_in_order
@@ -55,9 +55,7 @@ def _sent(text: str, network: Network, options: GameOptions) -> dict[str, float]
         if not (sent := recognition.reader_of(kind)(text).traffic_sent()):
             raise InputError(f"is a topology ({kind}) without traffic")
         return sent
-    if (
-        kind == "matrix" and len(matrix.split_labels(text)[2].top) > 1
-    ) or _has_a_column_for_each_node(text, network):
+    if matrix_market.BANNER.match(text) or _is_square(text, network, kind):
         names, traffic = matrix.read_entries(text, options.decimal, TRAFFIC_UNITS)
         names = names or nodes_in_order(network.index, len(traffic), "row")
         if np.isinf(traffic).any():
@@ -76,20 +74,21 @@ def _sent(text: str, network: Network, options: GameOptions) -> dict[str, float]
         names = grid.top[has_side:]
         are_nodes = set(names) <= network.index.keys() and not doubts.is_numeric(names)
         if are_nodes and len(names) > 2 and len(grid.rows) > 1:
-            sums = np.nansum(
-                grid.split(True, has_side)[2].numbers(options.decimal, TRAFFIC_UNITS), 0
-            )
+            body = grid.split(True, has_side)[2]
+            sums = np.nansum(body.numbers(options.decimal, TRAFFIC_UNITS), 0)
             note("each node's traffic is the sum of its column")
             return dict(zip(names, map(values.number, sums.tolist()), strict=True))
     return _from_table(text, list(network.ids), options)
 
 
-def _has_a_column_for_each_node(text: str, network: Network) -> bool:
+def _is_square(text: str, network: Network, kind: str) -> bool:
     """Unlike a matrix of links, one of traffic may have a diagonal. Three columns are pairs."""
     try:
         above, beside, body = matrix.split_labels(text)
     except InputError:
         return False
+    if kind == "matrix" and len(body.top) > 1:
+        return True
     are_nodes = all(label in network.index for label in above)
     is_wide = len(body.top) > 3 or bool(above or (beside and len(body.top) > 2))
     return are_nodes and is_wide and len(body.top) == len(network) and body.is_numeric()
@@ -118,13 +117,15 @@ def _from_table(text: str, nodes: list[str], options: GameOptions) -> dict[str, 
         return dict(zip(nodes_in_order(index, len(rows), "row"), amounts, strict=True))
     named = []
     for line, row in rows:
-        with located(f"line {line}"):
-            named.append([values.lookup("node", index, doubts.column([row], k)[0]) for k in ends])
+        labels = [doubts.column([row], k)[0] for k in ends]
+        try:
+            named.append([values.lookup("node", index, label) for label in labels])
+        except InputError as error:
+            raise InputError(f"line {line}: {error}{doubts.about_row(labels)}") from None
     links = {(pair[0], pair[-1]) for pair in named if pair[0] != pair[-1]}
     count = len(set().union(*links))
-    is_triangle = (
-        count > 2 and len(links) == len(set(map(frozenset, links))) == count * (count - 1) / 2
-    )
+    is_complete = len(links) == len(set(map(frozenset, links))) == count * (count - 1) / 2
+    is_triangle = count > 2 and is_complete
     sent = dict.fromkeys(nodes, 0.0)
     for pair, amount in zip(named, amounts, strict=True):
         for sender in set(pair) if is_triangle else pair[:1]:
@@ -141,9 +142,8 @@ def _node_columns(table: Table, nodes: dict[str, int]) -> list[int]:
     holding = [
         k for k in range(table.width) if doubts.are_mostly(doubts.column(table.sample, k), nodes)
     ]
-    if pairs := headings.named_ends(header) or [
-        p for p in headings.twins(header) if p[0] in holding
-    ]:
+    twins = [pair for pair in headings.twins(header) if pair[0] in holding]
+    if pairs := headings.named_ends(header) or twins:
         first, second = pairs[0]
         is_turned = headings.words(header[first]) & {*headings.END_ROLES["target"], "receiver"}
         return [second, first] if is_turned else [first, second]
@@ -151,10 +151,7 @@ def _node_columns(table: Table, nodes: dict[str, int]) -> list[int]:
         return by_name[:2]
     if "node" in (roles := roles_of(header)):
         return [roles["node"]]
-    is_pair = bool(header) and table.width == 3 and holding[:2] == [0, 1]
-    if is_pair and all(len(heading) == 1 for heading in header[:2]) and "t" not in header[0]:
-        return [0, 1]  # as in s, d and demand
-    if table.width > 3 or is_pair:
+    if table.width > 3 or (header and table.width == 3 and holding[:2] == [0, 1]):
         raise InputError(
             "cannot tell which columns hold nodes; head them node, or source and target"
         )

@@ -120,10 +120,8 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
         question_columns(opened, network.index, path, options)
         if not active.any():
             raise InputError("every node is idle, so none can make these requests")
-        reader, tally = (
-            Reader(opened, placement),
-            _DemandTotals(KEPT_SHARE * memory.available_bytes()),
-        )
+        reader = Reader(opened, placement)
+        tally = _DemandTotals(KEPT_SHARE * memory.available_bytes())
         for batch in reader.batches():
             tally.add(batch, len(network))
         opened.table.ledger.tell()
@@ -160,25 +158,17 @@ def _numbers(
     """By role, the value of each numeral. Sizes are bytes if the capacity is, or any cell."""
     texts, (table, columns, *_), numbers = list(reader.numerals), reader.opened, {}
     decimal = options.decimal or decimal_mark(texts)
-    for role, units, uses in (
-        ("rate", RATE_UNITS, ((numeral, line) for _, numeral, line in reversed(tally.rates))),
-        (
-            "size",
-            SIZE_UNITS,
-            ((numeral, line) for (_, numeral), line in reversed(tally.sizes.items())),
-        ),
-    ):
+    rates = ((numeral, line) for _, numeral, line in reversed(tally.rates))
+    sizes = ((numeral, line) for (_, numeral), line in reversed(tally.sizes.items()))
+    for role, units, uses in (("rate", RATE_UNITS, rates), ("size", SIZE_UNITS, sizes)):
         lines = dict(sorted(dict(uses).items(), key=lambda use: use[1]))
         cells, places = [texts[k] for k in lines], [f"line {n}: {role}" for n in lines.values()]
         heading = table.header[columns[role][0]] if table.header and role in columns else ""
         read = read_numbers(
             cells, places.__getitem__, table.delimiter, decimal, units, words(heading)
         )
-        if (
-            role == "size"
-            and options.has_bytes
-            and not any(cell[-1:] in ("b", "B") for cell in cells)
-        ):
+        is_in_bytes = role == "size" and options.has_bytes
+        if is_in_bytes and not any(cell[-1:] in ("b", "B") for cell in cells):
             read *= size_factor(heading)
         numbers[role] = {
             k: n for k, n in zip(lines, read.tolist(), strict=True) if not math.isnan(n)
@@ -217,7 +207,7 @@ def _sizes(tally: _DemandTotals, number: dict[int, float], count: int) -> Array 
 
 
 def _describe(opened: Opened, items: tuple[str, ...], pairs: Pairs, rows: int) -> None:
-    if ignored := [heading for _, heading in opened.unused()]:
+    if ignored := [heading for heading, _ in opened.unused()]:
         note(f"columns that are not used (see --columns): {listing(ignored)}")
     if "rate" in opened.columns:
         note_spellings("items", items)

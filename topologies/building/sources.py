@@ -90,6 +90,7 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     if demand := overrides.get("demand"):
         is_read_afresh = not is_demand_file(demand) or not _is_laid_out_alike(options, demand)
         ended |= {"demand_format"} if is_read_afresh else set()
+        ended |= {"decimal"} if is_read_afresh and is_demand_file(demand) else set()
         ended |= {"local_ranking"} if zipf_exponents(demand) is None else set()
     if columns := _kept_columns(options.get("columns", {}), overrides, is_read_afresh):
         overrides["columns"] = columns | overrides.get("columns", {})
@@ -103,17 +104,17 @@ def _names_attribute(bandwidth: Any) -> bool:
 
 def _is_laid_out_alike(options: Mapping[str, Any], path: str) -> bool:
     """What was said of one demand file also holds for another with the same columns."""
-    earlier, stated = options.get("demand"), GameOptions(columns=options.get("columns"))
-    if not (options.get("demand_format") or stated.demand_columns) or not is_demand_file(earlier):
+    files, stated = (options.get("demand"), path), GameOptions(columns=options.get("columns"))
+    if not (options.get("demand_format") or options.get("decimal") or stated.demand_columns):
         return True
 
-    def layout(path: str) -> Any:
+    def layout(path: Any) -> Any:
         with quiet(), suppress(InputError):
             table, _, name = open_table_of(Path(path), {}, stated)
-            return name, table.header, table.width
+            return name, table.header, table.width, options.get("decimal") and table.delimiter
 
-    files = str(earlier), path
-    return not all(map(os.path.isfile, files)) or layout(files[0]) == layout(files[1])
+    are_files = all(is_demand_file(file) and os.path.isfile(str(file)) for file in files)
+    return not are_files or layout(files[0]) == layout(files[1])
 
 
 def _kept_columns(
@@ -126,16 +127,20 @@ def _kept_columns(
     return {role: name for role, name in columns.items() if role not in ended}
 
 
-def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False) -> Game:
-    """With `may_lack_items`, an item that is named but not in the demand has the rate 0."""
+def load(source: Any, given: Mapping[str, Any], earlier: Mapping[str, Any] | None = None) -> Game:
+    """A change passes the `earlier` options. Its demand may lack items, which get the rate 0."""
     started = time.perf_counter()
     options, origin = checked(GameOptions, given), Origin()
+    decimal = options.get("decimal")
+    if earlier is not None and earlier.get("demand") != options.get("demand"):
+        decimal = earlier.get("decimal")  # the other files are read as they were
     if isinstance(source, str | os.PathLike):
         origin = Origin(source := path_text(source))
         if is_scenario(source):
             scenario = read_scenario(Path(source), is_file_source)
             origin = Origin(source, run_options=scenario.run, compare_options=scenario.compare)
             source, options = scenario.network, overridden(scenario.options, options)
+            decimal = decimal or scenario.options.get("decimal")
     has_game_seed = "game_seed" in options
     if isinstance(source, Game):
         seeds = {k: v for k, v in source.origin.options.items() if k == "game_seed"}
@@ -143,8 +148,8 @@ def load(source: Any, given: Mapping[str, Any], *, may_lack_items: bool = False)
         origin = dataclasses.replace(source.origin, source=None)
     parsed = GameOptions(**options)
     _note_unused(source, parsed)
-    base = _base(source, parsed)
-    game = build(base, parsed, may_lack_items)
+    base = _base(source, of_network := dataclasses.replace(parsed, decimal=decimal))
+    game = build(base, of_network, earlier is not None, parsed.decimal)
     is_users_own = not isinstance(source, str) or is_file_source(source)
     if is_users_own and base.game is None and not isinstance(parsed.servers, list | dict):
         picked = game.node_ids(sorted(set().union(*game.servers)))

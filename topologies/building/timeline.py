@@ -228,7 +228,7 @@ class Timeline:
             game = rerouting.with_traded_rates(game, source_of, along_tree=is_along_tree)
         return dataclasses.replace(game, origin=origin) if rooms else game
 
-    def _load(self, source: Any, options: Options, **how: bool) -> Game:
+    def _load(self, source: Any, options: Options, **how: Any) -> Game:
         if (
             key := repr((source if isinstance(source, str) else id(source), options))
         ) not in self._loaded:
@@ -270,7 +270,7 @@ class Timeline:
                     zip(base.items, map(base.node_ids, base.servers), strict=True)
                 )
         with nullcontext() if is_demand_file(changed.get("demand")) else quiet():
-            game = self._load(source or base, options, may_lack_items=True)
+            game = self._load(source or base, options, earlier=before)
         return dataclasses.replace(game, capacities=base.capacities, sizes=base.sizes)
 
     def _trade(self, number: int, share: float) -> Array:

@@ -14,7 +14,12 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from cachegame.base.errors import InputError, note, quote
+from cachegame.topologies.formats.headings import TOTAL
 from cachegame.topologies.formats.numerals import is_missing, is_quantity, looks_numeric
+
+IF_NO_DATA = "; if the row holds totals or units, delete it"
+# Two hyphens that look like the plain one, and marks that have no width.
+_UNSEEN = str.maketrans("\u2010\u2011", "--", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 
 
 class Doubt(NamedTuple):
@@ -28,6 +33,27 @@ def refuse_on(doubts: Iterable[Doubt], rows: Iterable[str], insist: str) -> None
         causes = "; also, ".join(f"{cause} ({fix})" if fix else cause for cause, fix in found)
         shown = "; ".join(row if len(row) <= 70 else f"{row[:67]}..." for row in islice(rows, 3))
         raise InputError(f"{causes}. It would be read as: {shown}. If that is right, add {insist}")
+
+
+def about_row(cells: Sequence[str]) -> str:
+    """What to add to the error of a row that has no name where one should be."""
+    return IF_NO_DATA if any(is_missing(cell) or TOTAL.fullmatch(cell) for cell in cells) else ""
+
+
+class Spellings:
+    """Names that differ only in what cannot be seen are one, and are spelt as they first came."""
+
+    def __init__(self, known: Container[str]) -> None:
+        self.known, self.odd, self.has_told = known, dict[str, str](), False
+
+    def first(self, name: str) -> str:
+        plain = name if name.isascii() else re.sub(r"\s", " ", name.translate(_UNSEEN)).strip()
+        if plain != name and plain not in self.known:
+            self.odd.setdefault(plain, name)
+        if (first := self.odd.get(plain, plain)) != name and not self.has_told:
+            note(f"{name!r} is taken for {first!r}, and other names that look the same likewise")
+            self.has_told = True
+        return first
 
 
 def note_spellings(kind: str, names: Iterable[str]) -> None:

@@ -10,6 +10,18 @@ TIMES = {
     *("time", "timestamp", "ts", "date", "datetime", "clock", "vtime", "epoch", "unix", "t"),
     *("minute", "hour", "day", "week", "month", "year", "slot", "timeslot", "interval", "period"),
 }
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([a-z]*(ary|ber)|ch|il|e|y|ust|t)?\.?"
+TIME = re.compile(
+    r"x?([0-9]{1,2}[:h][0-9]{2}|[0-9]{4}[-/._]([0-9]{1,2}|[wq][0-9]+)|([0-9]{1,2}[-/.]){2}[0-9]{2,4})"
+    r"([-/.:_t +,][-/.:_tz +,0-9apmutcg]*)?|[0-9]{1,2}/[0-9]{1,2}|[-0-9.]+ ?([ap]m|s|h|min)"
+    rf"|[-/_ 0-9]*{_MONTH}[-/_ ,:0-9]*"
+    r"|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?[-_ :0-9]*"
+    rf"|(h|hr|q|min|step|{'|'.join(TIMES)})[-_ =]?[0-9]+([-_ ][0-9]+)?"
+    r"|morning|noon|afternoon|evening|night|(off.?)?peak|weekdays?|weekends?",
+    re.IGNORECASE,
+)
+# A year, perhaps with its month, day and time; or a Unix time, in seconds or finer.
+STAMP = r"(19|20)[0-9]{2}([01][0-9]([0-3][0-9]([0-9]{2}){0,3})?)?|([89]|1[0-9])[0-9]{8}([0-9]{3})*"
 COORDINATES = {"lat", "latitude", "lon", "long", "lng", "longitude", "easting", "northing"}
 AMOUNTS_OF_TRAFFIC = {"demand", "demands", "traffic", "volume", "trips", "bytes", "packets"}
 LENGTHS = ("distance", "dist", "length", "km")

@@ -27,16 +27,17 @@ def is_json_lines(head: Iterable[str]) -> bool:
     return isinstance(parsed(first), dict) and second.lstrip()[:1] == "{"
 
 
-def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """A list is no cell, and is left out."""
+def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str | None]]:
+    """Every key gives a cell, so that columns have the numbers that a user counts. A list: None."""
     for key, value in record.items():
-        if isinstance(value, dict) and len(prefix) < 100:
+        if isinstance(value, dict) and value and len(prefix) < 100:
             yield from _cells(value, f"{prefix}{key}_")
-        elif not isinstance(value, list):
-            yield values.key(prefix + key), "" if value is None else str(value).strip()
+        else:
+            text = "" if value in (None, {}) else str(value).strip()
+            yield values.key(prefix + key), None if isinstance(value, list) else text
 
 
-def records(lines: Iterable[str], first_line: int) -> Iterator[tuple[int, dict[str, str]]]:
+def records(lines: Iterable[str], first_line: int) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(lines, first_line):
         if isinstance(record := parsed(line), dict):
             yield number, dict(_cells(record))
@@ -45,4 +46,4 @@ def records(lines: Iterable[str], first_line: int) -> Iterator[tuple[int, dict[s
 
 
 def json_rows(header: list[str], lines: Iterable[str], first_line: int) -> Iterator[Row]:
-    return ((n, [cells.get(key, "") for key in header]) for n, cells in records(lines, first_line))
+    return ((n, [cells.get(k) or "" for k in header]) for n, cells in records(lines, first_line))

@@ -29,7 +29,7 @@ COST_UNITS: Units = [
 ]
 _BITS = {k + s: 1e3**n for n, k in enumerate(("", *"kmgt")) for s in ("bps", "bit/s", "b/s")}
 TRAFFIC_UNITS: Units = [*SIZE_UNITS, *RATE_UNITS, _BITS]
-_KNOWN_UNITS = {unit for factors in (*COST_UNITS, *TRAFFIC_UNITS) for unit in factors}
+KNOWN_UNITS = {unit for factors in (*COST_UNITS, *TRAFFIC_UNITS) for unit in factors}
 _WITH_UNIT = re.compile(r"(.*[0-9.])\s?([a-zµμ/%]+)", re.IGNORECASE)
 
 
@@ -45,9 +45,7 @@ def looks_numeric(text: str) -> bool:
 
 def _without_unit(cell: Any) -> tuple[Any, str]:
     found = isinstance(cell, str) and _WITH_UNIT.fullmatch(cell.strip())
-    return (
-        (found[1], found[2].lower()) if found and found[2].lower() in _KNOWN_UNITS else (cell, "")
-    )
+    return (found[1], found[2].lower()) if found and found[2].lower() in KNOWN_UNITS else (cell, "")
 
 
 def is_quantity(cell: str) -> bool:

@@ -8,14 +8,14 @@ must be blank, or be mentioned in a note.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice, product
 
 from cachegame.base import values
 from cachegame.base.errors import InputError, note, plural, quote, unknown
-from cachegame.topologies.formats import json_lines
+from cachegame.topologies.formats import json_lines, matrix_market
 from cachegame.topologies.formats.cells import COMMENT, Ledger, Row, cells_of, split
 from cachegame.topologies.formats.doubts import column, is_rising
 from cachegame.topologies.formats.numerals import is_missing, is_quantity, looks_numeric
@@ -36,6 +36,7 @@ class Table:
     is_ragged: bool = False  # may a row be wider than the table?
     own_rows: Callable[[Iterable[str], int], Iterator[Row]] | None = None  # if not by delimiters
     keeps_quotes: bool = False  # are quotation marks around a single word part of it?
+    lists: Collection[str] = ()  # the keys of JSON lines that hold lists, and so give empty cells
 
     def rows_in(self, lines: Iterable[str], first_line: int) -> Iterator[Row]:
         header, width, ledger = self.header, self.width, self.ledger
@@ -93,12 +94,16 @@ def table_of(header: list[str], rows: Iterator[Row], ledger: Ledger) -> Table:
 
 def find_column(table: Table, name: str) -> int:
     """The column that a user chose, by its heading or by its number from 1."""
-    for key in (values.key(name), values.key(name.replace(".", "_"))):
-        if table.header and key in table.header and not name.isdigit():
-            return table.header.index(key)
-    if values.is_numeral(name):
-        return values.whole(1, table.width)(name) - 1
-    raise unknown("column", name, table.header or map(str, range(1, table.width + 1)))
+    header, keys = table.header or [], (values.key(name), values.key(name.replace(".", "_")))
+    if found := [key for key in keys if key in header and not name.isdigit()]:
+        at = header.index(found[0])
+    elif values.is_numeral(name):
+        at = values.whole(1, table.width)(name) - 1
+    else:
+        raise unknown("column", name, header or map(str, range(1, table.width + 1)))
+    if header and header[at] in table.lists:
+        raise InputError(f"the key {header[at]} holds lists, which are not read")
+    return at
 
 
 def _sample(lines: list[str], delimiter: str, first_line: int = 1) -> list[Row]:
@@ -150,11 +155,10 @@ def _restore_corner(head: list[str], delimiters: Sequence[str]) -> None:
 
 
 def _open_json_lines(lines: list[str]) -> Table:
-    first = json_lines.records(lines[:SAMPLE_LINES], 1)
+    first = list(json_lines.records(lines[:SAMPLE_LINES], 1))
     header = list(dict.fromkeys(key for _, record in first for key in record))
-    if not header:
-        raise InputError("has no rows of data; in JSON lines, lists are not read")
     table = table_of(header, json_lines.json_rows(header, lines, 1), Ledger())
+    table.lists = {key for _, record in first for key, cell in record.items() if cell is None}
     table.own_rows = partial(json_lines.json_rows, header)
     return table
 
@@ -170,6 +174,8 @@ def open_table(
     head, ledger = lines[:SAMPLE_LINES], Ledger()
     if json_lines.is_json_lines(head):
         return _open_json_lines(lines)
+    if matrix_market.BANNER.match("".join(head[:5])):
+        raise InputError("is Matrix Market, not a plain table; state neither format nor columns")
     delimiters = _possible_delimiters(head)
     _restore_corner(head, delimiters)
     header, header_line, delimiter = _find_header(head, delimiters, is_header)
@@ -244,13 +250,11 @@ def _likeliest_delimiter(head: list[str], delimiters: Sequence[str]) -> str:
     chosen = splitting[0]
     if chosen == " " or " " not in splitting:
         return chosen
-    # Spaces split these lines too. They only compete if they give names, then a number.
+    # Spaces split these lines too. They only compete if they alone give names, then a number.
     ours, spaced = samples[chosen][-20:], samples[" "][-20:]
-    if all(len(cells) > 2 and looks_numeric(cells[-1]) for _, cells in ours):
-        return chosen
-    if len({len(cells) for _, cells in spaced}) > 1 or len(spaced[0][1]) <= len(ours[0][1]):
-        return chosen
-    if not all(looks_numeric(cells[-1]) for _, cells in spaced):
+    is_wider = len({len(cells) for _, cells in spaced}) == 1 and len(spaced[0][1]) > len(ours[0][1])
+    has_costs = all(len(cells) > 2 and looks_numeric(cells[-1]) for _, cells in ours)
+    if has_costs or not is_wider or not all(looks_numeric(cells[-1]) for _, cells in spaced):
         return chosen
     if chosen == "\t" or not any(chosen in "".join(cells[:-1]) for _, cells in spaced):
         return " "

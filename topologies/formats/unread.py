@@ -8,9 +8,11 @@ from cachegame.base.errors import InputError
 from cachegame.topologies.formats.doubts import Doubt
 
 HEAD_CHARACTERS = 2**16
+XML = r"\A<([?!]|[\w:.-]+(\s[^>]*=[^>]*)?>\s*<)"
 
 _AS_LINKS = "write its links as CSV, with the columns source, target and cost"
 _AS_GRAPHML = "export it as GraphML from the program that wrote it"
+OTHER_XML = f"is XML or HTML, but neither GraphML nor GEXF nor an SNDlib network; {_AS_LINKS}"
 _FORMATS = {
     r"^ ?(strict )?(di)?graph( [^\[{\n]*)?\s?\{(?!['}])": (
         "a Graphviz DOT file; convert it with gv2gml, or load it with NetworkX in Python"
@@ -79,8 +81,8 @@ def about_extension(suffix: str) -> Iterator[Doubt]:
         yield Doubt(f"the extension {suffix} says {_OTHER_KINDS[suffix]}, but the content does not")
 
 
-def refuse_other_tools(head: str) -> None:
-    for pattern, what in _FORMATS.items():
+def refuse_other_tools(head: str, further: dict[str, str] | None = None) -> None:
+    for pattern, what in (_FORMATS | (further or {})).items():
         if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             raise InputError(f"is {what}")
 

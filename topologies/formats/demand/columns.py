@@ -11,7 +11,7 @@ from cachegame.base import values
 from cachegame.base.errors import InputError, listing, located, note, quote
 from cachegame.topologies.formats import headings
 from cachegame.topologies.formats.demand import not_items
-from cachegame.topologies.formats.doubts import column, is_numeric
+from cachegame.topologies.formats.doubts import column, flag, is_numeric
 from cachegame.topologies.formats.headings import TIMES, bare_heading, consists_of, words
 from cachegame.topologies.formats.numerals import SIZE_UNITS, is_quantity
 from cachegame.topologies.formats.table import Table, find_column
@@ -35,10 +35,11 @@ _ALIASES = {
     "repeats": ("opcount",),  # CacheLib's
 }
 # Words in headings. Where no column has a name of the item, a lone one of `_THINGS` is the item.
+_WEAK = {"id", "name", "hash", "query"}  # these do not say of what
 _THINGS = {
-    *("id", "name", "path", "file", "filename", "page", "title", "resource", "asset", "hash"),
-    *("video", "movie", "photo", "image", "song", "track", "doc", "document", "product", "query"),
-    *("block", "lba", "blob", "chunk", "model", *_ALIASES["item"]),
+    *("path", "file", "filename", "page", "title", "resource", "asset", "product", "model"),
+    *("video", "movie", "photo", "image", "song", "track", "doc", "document"),
+    *("block", "lba", "blob", "chunk", *_WEAK, *_ALIASES["item"]),
 }
 # These may stand beside the word for a thing or a size, and leave its meaning as it is.
 _NEUTRAL = {"cache", "request", "requested", "req", "anon", "anonymized", "hashed", "full", "in"}
@@ -50,6 +51,11 @@ OF_A_REQUEST = {
     *("ttl", "version", "latency", "duration", "delay", "ms", "hit", "hop", "next", "priority"),
     *("rank", "category", "class", "rating", *TIMES),
 }
+COUNTS = {
+    *("hits", "views", "pageviews", "visits", "downloads", "plays", "clicks", "accesses", "reqs"),
+    *("requests", "count", "counts", "cnt", "n", "freq", "frequency", "rate", "rates", "rps"),
+    *("weight", "share", "probability", "prob", "popularity", "demand", "total", "sum", "qps"),
+}
 
 
 def roles_of(header: list[str]) -> dict[str, int]:
@@ -58,7 +64,32 @@ def roles_of(header: list[str]) -> dict[str, int]:
 
 def candidates(header: list[str], role: str) -> list[int]:
     """Every column whose heading fits the role."""
-    return [k for k, name in enumerate(header) if bare_heading(name) in _ALIASES.get(role, ())]
+    named = [k for k, name in enumerate(header) if bare_heading(name) in _ALIASES.get(role, ())]
+    if role != "item" or {header[k] for k in named} - {"key", "content"}:
+        return named
+    things = [k for k, name in enumerate(header) if _is_thing(name) or _ends_in_thing(name)]
+    if strong := [k for k in things if not _is_weak(header[k])]:
+        is_clear = any(_is_thing(header[k]) for k in strong)
+        return strong if named else [k for k in things if header[k] != "id" or not is_clear]
+    # A weak heading is only as good as any other that says nothing that we know.
+    known = (OF_A_REQUEST | COUNTS | _SIZES | {*_ALIASES["node"], "lambda"}) - {"id"}
+    unknown = [k for k, h in enumerate(header) if h and h != "request_id" and not words(h) & known]
+    return things and sorted({*things, *unknown})
+
+
+def _is_weak(heading: str) -> bool:
+    return "query" in heading or consists_of(heading, _WEAK | _NEUTRAL)
+
+
+def _ends_in_thing(heading: str) -> bool:
+    """As `http.request.uri` and `host_path_hash` do, and `file_size` and `user_id` do not."""
+    said = [word for word in re.findall(r"[a-z]+", heading) if word not in ("id", "name", "hash")]
+    return bool(said) and said[-1] in _THINGS and "refer" not in heading
+
+
+def choice_of(role: str, names: list[str]) -> str:
+    """The flag for each of the columns that could have this role."""
+    return "; ".join(f"if {name} is, add {flag('columns', f'{role}={name}')}" for name in names[:5])
 
 
 def is_header(header: list[str], given: Mapping[str, str]) -> bool:
@@ -101,15 +132,7 @@ def choose_columns(
     table: Table, options: GameOptions, network: Network, kind: str | None
 ) -> Columns:
     """`kind` is the file's format, where that is known or stated."""
-    given, header = options.demand_columns, table.header or []
-    at = _guessed(table, False).get("item")
-    is_open = not kind and "item" not in given and (at is None or header[at] in ("id", "name"))
-    if is_open and header and not_items.holds_traffic(header, table.sample, network.index):
-        raise InputError(f"{not_items.TRAFFIC}; {not_items.AS_WEIGHTS}")
-    if is_open and headings.has_coordinates(header):
-        raise InputError(
-            f"lists places with their coordinates, and no items; {not_items.SEE_WEIGHTS}"
-        )
+    given = options.demand_columns
     columns = _by_heading(table, options, network, kind) or _by_position(table, network.index, kind)
     if "item" in given and max(map(max, columns.values())) + 1 < table.width:
         table.is_ragged = True  # a stray delimiter further on cannot move what is read
@@ -122,10 +145,8 @@ def choose_columns(
 def _guessed(table: Table, has_bytes: bool) -> dict[str, int]:
     header = table.header or []
     roles = roles_of(header)
-    things = [k for k, heading in enumerate(header) if _is_thing(heading)]
-    for is_likelier in (lambda h: h != "id", lambda h: words(h) <= _THINGS - {"model"}):
-        things = [k for k in things if is_likelier(header[k])] or things
-    if "item" not in roles and len(things) == 1:
+    things = [] if "item" in roles else candidates(header, "item")
+    if len(things) == 1 and _is_thing(thing := header[things[0]]) and not words(thing) > {"query"}:
         roles["item"] = things[0]
     of_sizes = _SIZES | _OF_A_SIZE | _THINGS - {"key", "id"} | _NEUTRAL - {"cache"}
     sizes = [k for k, h in enumerate(header) if words(h) & _SIZES and words(h) <= of_sizes]
@@ -164,13 +185,26 @@ def _by_heading(table: Table, options: GameOptions, network: Network, kind: str 
         if one in columns and other in columns:
             raise InputError(f"columns: give {one} or {other}, not both")
     if (columns or table.header) and "item" not in columns:
-        found = listing(table.header or [f"1 to {table.width}"])
-        raise InputError(
-            f"no column holds the item; add --columns item=NAME (found: {found}), "
-            "or for a matrix --demand-format nodes-by-items or items-by-nodes; "
-            f"{not_items.SEE_WEIGHTS}"
-        )
+        raise InputError(_without_item(table))
     return columns
+
+
+def _without_item(table: Table) -> str:
+    """What a table seems to be if none of its columns is clearly the item."""
+    header = table.header or []
+    things = [header[k] for k in candidates(header, "item")]
+    if headings.has_coordinates(header) and things[:1] in ([], ["id"], ["name"]):
+        return f"lists places with their coordinates, and no items; {not_items.SEE_WEIGHTS}"
+    if headings.twins(header) and things[:1] in ([], ["id"]):
+        return f"{not_items.TRAFFIC}; {not_items.AS_WEIGHTS}"
+    if things:
+        return f"no column holds the item for certain; {choice_of('item', things)}"
+    found = listing(header) or f"no header; it opens {quote(table.sample[0])}"
+    return (
+        f"no column holds the item (found: {found}); choose by name or number, as in "
+        "--columns item=2 or --columns node=1,item=2,rate=3, or for a matrix "
+        f"--demand-format nodes-by-items or items-by-nodes; {not_items.SEE_WEIGHTS}"
+    )
 
 
 def _by_position(table: Table, nodes: Mapping[str, int], kind: str | None) -> Columns:
@@ -181,8 +215,4 @@ def _by_position(table: Table, nodes: Mapping[str, int], kind: str | None) -> Co
         roles = ("node", "item", "rate", "size")[: table.width]
         note(f"the demand file has no header; its columns are taken for {', '.join(roles)}")
         return {role: [k] for k, role in enumerate(roles)}
-    raise InputError(
-        f"has no header that names the item column (it opens {quote(table.sample[0])}); "
-        "choose columns by number, as in --columns item=2 or --columns node=1,item=2,rate=3; "
-        f"{not_items.SEE_WEIGHTS}"
-    )
+    raise InputError(_without_item(table))

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from cachegame.base.disk import decoding, unpacking
 from cachegame.base.errors import InputError, note
-from cachegame.topologies.formats import unread
+from cachegame.topologies.formats import matrix_market, unread
 from cachegame.topologies.formats.cells import lines_in, whole_lines
 from cachegame.topologies.formats.demand import oracle_general, rate_matrix, web_logs
 from cachegame.topologies.formats.demand.columns import Columns, choose_columns, is_header
 from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, TRAFFIC
 from cachegame.topologies.formats.demand.spans import Block, text_spans
-from cachegame.topologies.formats.doubts import is_whole
+from cachegame.topologies.formats.doubts import column, is_whole
 from cachegame.topologies.formats.json_lines import is_json_lines, parsed
 from cachegame.topologies.formats.table import SAMPLE_LINES, Table, open_table
 from cachegame.topologies.network import Network
@@ -32,13 +32,12 @@ _AS_CSV = "save the requests as CSV or as JSON lines, with the columns node, ite
 _IF_BINARY = "; of binary traces, only libCacheSim's is read (--demand-format oracle-general)"
 _NOT_DEMAND = {
     r"\A\?SNDlib|^DEMANDS ?\($|\A<[\s\S]*sndlib\.zib\.de": (
-        f"is an SNDlib file, and {TRAFFIC}; {AS_WEIGHTS}; "
-        "for the source, say --node-weights traffic"
+        f"an SNDlib file, and {TRAFFIC}; {AS_WEIGHTS}; for the source, say --node-weights traffic"
     ),
-    r'\A\{\s*"format": ?"cachegame\.game/': "is a game; give it as the source",
-    r'\A\[?\s*\{\s*"|\A\[\s*\[|\A\[$|\A\[[^,\n]*,.*\]$': f"is JSON; {_AS_CSV}",
-    r"\A<(\?xml|!|html|graphml|gexf)": f"is XML or HTML; {_AS_CSV}",
-    r"^graph\s*\[|^\*vertices [0-9]": "is a topology; give it as the source",
+    r'\A\{\s*"format": ?"cachegame\.game/': "a game; give it as the source",
+    r'\A\[?\s*\{\s*"|\A\[\s*\[|\A\[$|\A\[[^,\n]*,.*\]$': f"JSON; {_AS_CSV}",
+    unread.XML: f"XML or HTML; {_AS_CSV}",
+    r"^graph\s*\[|^\*vertices [0-9]": "a topology; give it as the source",
 }
 
 
@@ -48,12 +47,11 @@ class Opened(NamedTuple):
     format: str | None  # None for a plain table, which does not say what it is
     blocks: Iterator[Block]  # what follows the table's own rows
 
-    def unused(self) -> list[tuple[int, str]]:
-        """The columns that have a heading but no role."""
+    def unused(self) -> list[tuple[str, list[str]]]:
+        """The columns that have a heading but no role: that heading, and their first cells."""
         used = {k for listed in self.columns.values() for k in listed}
-        return [
-            (k, name) for k, name in enumerate(self.table.header or []) if name and k not in used
-        ]
+        header, sample = self.table.header or [], self.table.sample
+        return [(h, column(sample, k)) for k, h in enumerate(header) if h and k not in used]
 
 
 def _recognise(head: list[str], nodes: Mapping[str, int], chosen: Mapping[str, str]) -> str | None:
@@ -66,10 +64,7 @@ def _recognise(head: list[str], nodes: Mapping[str, int], chosen: Mapping[str, s
         chosen = {}  # no choice of columns makes a table of it
     if not chosen:
         unread.refuse_our_output(text, "a demand file")
-        unread.refuse_other_tools(start)
-        for pattern, cause in _NOT_DEMAND.items():
-            if re.search(pattern, start, re.IGNORECASE | re.MULTILINE):
-                raise InputError(cause)
+        unread.refuse_other_tools(start, _NOT_DEMAND)
     log = web_logs.recognise_log(head)
     if chosen.get("item", "").replace("+", "").isdigit():
         return log if log == "w3c" else None  # the numbers count a line's own columns
@@ -82,12 +77,15 @@ def _open_text(
     chosen, head = options.demand_columns, list[str]()
     while len(head) < SAMPLE_LINES + len(nodes) and (text := next(texts, "")):
         head += lines_in(text)
-    name = options.demand_format or _recognise(head[: SAMPLE_LINES + len(nodes)], nodes, chosen)
+    name, is_market = options.demand_format, matrix_market.BANNER.match("".join(head[:5]))
+    if not name and not is_market:
+        name = _recognise(head[: SAMPLE_LINES + len(nodes)], nodes, chosen)
     lines = chain(head, chain.from_iterable(map(lines_in, texts)))
-    if name in _MATRICES:
+    if name in _MATRICES or (is_market and not name):
         if chosen:
             raise InputError("columns: a matrix has no columns to choose")
-        return rate_matrix.open_matrix([*lines], nodes, str(name), options.decimal), iter(()), name
+        table = rate_matrix.open_matrix([*lines], nodes, name, options.decimal)
+        return table, iter(()), name or "rates"
     if name and name not in TABLES:
         return web_logs.open_log(name, lines), iter(()), name
     numbers = [int(k) for listed in chosen.values() for k in listed.split("+") if is_whole(k)]

@@ -7,7 +7,7 @@ import numpy as np
 from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, plural, quote
-from cachegame.topologies.formats import doubts
+from cachegame.topologies.formats import doubts, matrix_market
 from cachegame.topologies.formats.cells import Ledger, Row
 from cachegame.topologies.formats.demand.columns import describes_requests, roles_of
 from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, TRAFFIC, about_items
@@ -19,6 +19,7 @@ from cachegame.topologies.formats.table import Table, table_of
 
 BY_NODE, BY_ITEM = "nodes-by-items", "items-by-nodes"
 EITHER_WAY = f"--demand-format {BY_NODE}, or {BY_ITEM} if each row is an item"
+_WHICH_WAY = f"does not show which way it lies; add {EITHER_WAY}; if it {TRAFFIC}, {AS_WEIGHTS}"
 
 
 def _labels(grid: Grid, nodes: Mapping[str, int], layout: str | None) -> tuple[bool, bool]:
@@ -90,8 +91,6 @@ def _layout(
     by_node = _are_nodes(beside, nodes) and "item" not in corner and len(body.top) > 1
     if by_item and by_node and not doubts.is_numeric(above):
         return BY_NODE  # and is then doubted, as traffic
-    if by_item and by_node and (len(above) == len(nodes)) != (len(beside) == len(nodes)):
-        return BY_ITEM if len(above) == len(nodes) else BY_NODE
     if by_item != by_node and above:
         return BY_ITEM if by_item else BY_NODE
     if not above and len(grid.top) in (3, 4) and set(grid.side) <= nodes.keys():
@@ -103,12 +102,8 @@ def _layout(
     if not beside and len(body.rows) == len(nodes) != len(body.top) and not is_labelled:
         return BY_NODE
     if by_node or (not beside and len(nodes) in (len(body.rows), len(body.top))):
-        shown = ", ".join(grid.top[:4])
-        raise InputError(
-            f"may be a matrix of rates, but does not show which way it lies (it opens {shown}); "
-            f"add {EITHER_WAY}; for a table or a trace, choose columns as in --columns item=2; "
-            f"if it {TRAFFIC}, {AS_WEIGHTS}"
-        )
+        others = "for a table or a trace, choose columns as in --columns item=2"
+        raise InputError(f"may be a matrix of rates, but {_WHICH_WAY}; {others}")
     return None
 
 
@@ -121,18 +116,24 @@ def nodes_in_order(nodes: Mapping[str, int], count: int, kind: str) -> list[str]
 
 
 def open_matrix(
-    lines: list[str], nodes: Mapping[str, int], layout: str, decimal: str | None
+    lines: list[str], nodes: Mapping[str, int], layout: str | None, decimal: str | None
 ) -> Table:
     """The matrix as a table of node, item and rate."""
-    grid = read_grid(lines, ledger := Ledger())
-    items, names, body = grid.split(*_labels(grid, nodes, layout))
-    if not body.rows or not body.top:
-        raise InputError("has no rows of data")
-    rates, places = body.numbers(decimal, RATE_UNITS), np.array([[line] for line, _ in body.rows])
+    ledger, items, names = Ledger(), list[str](), list[str]()
+    if matrix_market.BANNER.match(text := "".join(lines)):
+        rates, places = matrix_market.read_dense(text), np.array(1)
+        if not layout and rates.shape[1] == len(nodes):
+            raise InputError(f"is a Matrix Market file, which {_WHICH_WAY}")
+    else:
+        grid = read_grid(lines, ledger)
+        items, names, body = grid.split(*_labels(grid, nodes, layout))
+        if not body.rows or not body.top:
+            raise InputError("has no rows of data")
+        rates, places = body.numbers(decimal, RATE_UNITS), np.array([[n] for n, _ in body.rows])
     places = np.broadcast_to(places, rates.shape)
     if layout == BY_ITEM:
         items, names, rates, places = names, items, rates.T, places.T
-    names = names or nodes_in_order(nodes, len(rates), "row" if layout == BY_NODE else "column")
+    names = names or nodes_in_order(nodes, len(rates), "column" if layout == BY_ITEM else "row")
     items = items or [str(k + 1) for k in range(rates.shape[1])]
     with located("a label"):
         doubts.require_distinct(names, items)

@@ -5,7 +5,7 @@ if it finds signs of it. Any doubt refuses the file, unless the user has stated 
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -15,24 +15,23 @@ from cachegame.base.disk.unpacking import plain_suffix
 from cachegame.base.errors import note, quote
 from cachegame.topologies.formats import doubts, unread
 from cachegame.topologies.formats.demand.columns import (
+    COUNTS,
     OF_A_REQUEST,
     candidates,
+    choice_of,
     is_known_heading,
     roles_of,
 )
 from cachegame.topologies.formats.demand.kinds import Opened
-from cachegame.topologies.formats.demand.not_items import AS_WEIGHTS, about_items
+from cachegame.topologies.formats.demand.not_items import SEE_WEIGHTS, about_items
 from cachegame.topologies.formats.demand.rate_matrix import EITHER_WAY
 from cachegame.topologies.formats.doubts import Doubt, column, flag
-from cachegame.topologies.formats.headings import TIMES, TOTAL, words
+from cachegame.topologies.formats.headings import TIMES, TOTAL, consists_of, words
 from cachegame.topologies.formats.numerals import is_missing
 from cachegame.topologies.options.game_options import GameOptions
 
-_COUNTS = {
-    *("hits", "views", "pageviews", "visits", "downloads", "plays", "clicks", "accesses", "reqs"),
-    *("requests", "count", "counts", "cnt", "n", "freq", "frequency", "rate", "rates", "rps"),
-    *("weight", "share", "probability", "prob", "popularity", "demand", "total", "sum", "qps"),
-}
+_WORD = re.compile(r"[^\W\d]{2,}[-.]?[0-9]{0,3}[^\W\d]*")
+_COUNTED = {"view", "hit", "play", "visit", "download", "click", "access", "request", "num", "of"}
 
 
 def question_columns(
@@ -41,25 +40,21 @@ def question_columns(
     """Refuse a doubtful choice of columns, from the first rows alone."""
     if options.demand_format or opened.format not in (None, "w3c"):
         return
-    header, chosen = opened.table.header, options.demand_columns
-    if chosen:
-        # Naming a column that would be found anyway says that the reading is meant.
-        is_needed = "item" not in roles_of(header or []) and not opened.format
-        found = _about_counts(opened, by_name_only=True) if is_needed else iter(())
-    elif header:
-        found = chain(
-            _about_guessed_items(opened, nodes),
-            () if opened.format else _about_counts(opened, by_name_only=False),
-            _about_nodes(opened, nodes),
-            _about_rivals(opened, nodes),
-            _about_outer_rows(opened),
-        )
-    else:
-        is_list = opened.table.width == 1
-        bare = _about_bare_list(opened) if is_list else _about_bare_rates(opened, nodes)
-        found = chain(
-            unread.about_extension(plain_suffix(path)), _about_guessed_items(opened, nodes), bare
-        )
+    header, chosen = opened.table.header or [], options.demand_columns
+    if "item" in chosen and "item" in roles_of(header) and len(candidates(header, "item")) == 1:
+        return  # naming a column that would be found anyway says that the reading is meant
+    found = chain(
+        _about_rivals(opened, nodes, chosen),
+        () if opened.format else _about_counts(opened, is_item_stated="item" in chosen),
+        () if opened.format and chosen else _about_nodes(opened, nodes),
+        _about_outer_rows(opened) if header and not chosen else (),
+    )
+    if not header and not chosen:
+        bare = _about_bare_list(opened) if opened.table.width == 1 else _about_bare_rates(opened)
+        found = chain(unread.about_extension(plain_suffix(path)), bare)
+    if not chosen and "item" not in roles_of(header):  # then the cells must not say otherwise
+        items = column(opened.table.sample, opened.columns["item"][0])
+        found = chain(about_items(items, nodes), found)
     _refuse_on(found, opened)
 
 
@@ -77,7 +72,7 @@ def question_totals(
         else:
             found.append(Doubt(cause, "if it lists rates, or counts by rank, see --columns rate="))
     elif table.width == 1 and items[0] == str(rows - 1) and totals[0] == 1 and rows > 5:
-        found += [Doubt("the first line may count the others", "if so, start it with #")]
+        found += [Doubt("the first line may count the others", "if so, delete it")]
     if columns["item"][0] == 0 and (line := table.ledger.lookalikes.get(table.width)):
         found.append(Doubt(f"the comment {quote(line)} may be a row", "if so, quote its item"))
     _refuse_on(iter(() if options.demand_format else found), opened)
@@ -97,58 +92,35 @@ def _refuse_on(found: Iterator[Doubt], opened: Opened) -> None:
     doubts.refuse_on(found, map(shown, table.sample), f"--demand-format {name}")
 
 
-def _about_guessed_items(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
-    """Where no heading says `item` or the like, the cells must not say otherwise."""
-    table, columns = opened.table, opened.columns
-    if "item" not in roles_of(table.header or []):
-        items = column(table.sample, columns["item"][0])
-        yield from about_items(items, nodes)
-        senders = column(table.sample, columns["node"][0]) if "node" in columns else []
-        pairs = set(zip(senders, items, strict=False))
-        is_between = (
-            len(pairs) > 2 and all(a != b for a, b in pairs) and not set(senders).isdisjoint(items)
-        )
-        if (
-            "rate" in columns
-            and set(items) <= nodes.keys()
-            and (is_between or len(set(items)) == len(nodes))
-        ):
-            yield Doubt("the items have the numbers of nodes", f"if it holds traffic, {AS_WEIGHTS}")
-
-
-def _unused(opened: Opened) -> list[tuple[str, list[str]]]:
-    return [(heading, column(opened.table.sample, k)) for k, heading in opened.unused()]
-
-
-def _about_counts(opened: Opened, by_name_only: bool) -> Iterator[Doubt]:
+def _about_counts(opened: Opened, is_item_stated: bool) -> Iterator[Doubt]:
     """A table whose rates have a heading that we do not know would pass for a trace."""
-    sample, columns, unused = opened.table.sample, opened.columns, _unused(opened)
+    sample, columns, unused = opened.table.sample, opened.columns, opened.unused()
     keys = [column(sample, k) for k in (*columns["item"], *columns.get("node", []))]
-    distinct, rows, suspects = doubts.count_distinct(*keys), len(sample), []
+    distinct, rows, suspects = doubts.count_distinct(*keys), len(sample), {}
     is_timeless = not any(words(heading) & TIMES for heading, _ in unused)
     # Counts by period have each item once in a period, and several items in each.
     periods = [cells for _, cells in unused if len(set(cells)) <= rows / 1.5]
     is_table = distinct > rows / 2 or any(doubts.count_distinct(p, *keys) == rows for p in periods)
     for heading, cells in () if columns.keys() & {"rate", "repeats"} else unused:
         is_known = bool(words(heading) & OF_A_REQUEST) or is_known_heading(heading)
-        is_count = bool(words(heading) & _COUNTS) and not is_known
-        fits = distinct == rows > 2 and is_timeless if is_known else is_table
+        says_count = bool(words(heading) & COUNTS)
+        is_of_requests = says_count and consists_of(heading, COUNTS | _COUNTED)  # not `like_count`
+        fits = distinct == rows > 2 and is_timeless if is_known or is_item_stated else is_table
         is_amount = doubts.is_numeric(re.sub(r" [a-z/]+$", "", cell) for cell in cells)
-        if is_amount and set(cells) != {"1"} and (is_count or (fits and not by_name_only)):
-            suspects.append((not is_count, is_known, heading))
-    if suspects:
-        remedy = f"if {min(suspects)[2]} is, add {flag('columns', f'rate={min(suspects)[2]}')}"
-        more = f"; for a matrix, add {EITHER_WAY}" if len(suspects) > 1 else ""
-        yield Doubt("no column is named rate", remedy + more)
+        if is_amount and set(cells) != {"1"} and (fits or (says_count and not is_known)):
+            suspects[heading] = not is_of_requests, is_known
+    if likeliest := [name for name, rank in suspects.items() if rank == min(suspects.values())]:
+        more = f"; for a matrix, add {EITHER_WAY}" if len(likeliest) > 1 else ""
+        yield Doubt("no column is named rate", choice_of("rate", likeliest) + more)
 
 
 def _about_nodes(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
     items = column(opened.table.sample, opened.columns["item"][0])
     has_several_rates = "rate" in opened.columns and len(set(items)) < len(items)
-    for heading, cells in () if opened.columns.keys() & {"node", "client"} else _unused(opened):
+    for heading, cells in () if opened.columns.keys() & {"node", "client"} else opened.unused():
         given = [cell for cell in cells if not is_missing(cell)]
         # Where nodes are numbered, any small number is a node's name.
-        meanings = {"size", *TIMES} if has_several_rates else OF_A_REQUEST | _COUNTS
+        meanings = {"size", *TIMES} if has_several_rates else OF_A_REQUEST | COUNTS
         is_explained = words(heading) & meanings - {"id", "index"} or words(heading) <= meanings
         is_chance = doubts.is_numeric(given) and (is_explained or len(set(given)) < 2)
         if doubts.are_mostly(given, nodes) and not is_chance:
@@ -156,16 +128,18 @@ def _about_nodes(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
             yield Doubt(f"the nodes under {heading} would be left unused", remedy)
 
 
-def _about_rivals(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
+def _about_rivals(
+    opened: Opened, nodes: Mapping[str, int], chosen: Container[str]
+) -> Iterator[Doubt]:
     """Two headings fit one role, neither is the role's own name, and their columns differ."""
     header, sample = opened.table.header or [], opened.table.sample
     for role, (used, *_) in opened.columns.items():
         ours = column(sample, used)
-        for k in () if role in words(header[used]) else candidates(header, role):
+        for k in () if role in chosen or role in words(header[used]) else candidates(header, role):
             theirs = column(sample, k)
             fits = set(theirs) <= nodes.keys() if role == "node" else doubts.is_numeric(theirs)
             if not doubts.are_paired(ours, theirs) if role == "item" else fits and theirs != ours:
-                remedy = f"for the second, add {flag('columns', f'{role}={header[k]}')}"
+                remedy = choice_of(role, [header[used], header[k]])
                 yield Doubt(f"{header[used]} and {header[k]} could each be the {role}", remedy)
 
 
@@ -175,27 +149,21 @@ def _about_outer_rows(opened: Opened) -> Iterator[Doubt]:
     if len(sample) > 3 and "rate" not in opened.columns:
         has_digits = [bool(re.search(r"\d", "".join(cells))) for cells in sample]
         if not has_digits[0] and all(has_digits[1:]) and opened.table.width > 1:
-            yield Doubt("the first row may hold units", "if so, start it with #")
+            yield Doubt("the first row may hold units", "if so, delete it")
         if TOTAL.fullmatch(sample[-1][0]) and column(sample, 0).count(sample[-1][0]) == 1:
-            yield Doubt("the last row may hold totals", "if so, start it with #")
+            yield Doubt("the last row may hold totals", "if so, delete it")
 
 
 def _about_bare_list(opened: Opened) -> Iterator[Doubt]:
     """One item a line, without a header."""
     items = column(opened.table.sample, 0)
-    is_word = [item.replace("_", "").isalpha() for item in items]
-    stands_out = (
-        not any(is_word[1:])
-        or len(set(map(len, items[1:]))) == 1 < len(set(map(len, items))) < len(items) - 2
-    )
+    # 2 for a word such as `digest`, 1 for one such as `sha256`, and 0 for anything else.
+    wordiness = [item.replace("_", "").isalpha() + bool(_WORD.fullmatch(item)) for item in items]
+    has_own_length = len(set(map(len, items[1:]))) == 1 < len(set(map(len, items))) < len(items) - 2
+    stands_out = wordiness[0] > max(wordiness[1:], default=0) or (wordiness[0] and has_own_length)
     is_heading = [is_known_heading(values.key(item)) for item in items[:20]]
-    if (
-        len(items) > 2
-        and items.count(items[0]) == 1
-        and (
-            (is_word[0] and stands_out) or (is_heading[0] and sum(is_heading) < len(is_heading) / 2)
-        )
-    ):
+    is_lone_heading = is_heading[0] and sum(is_heading) < len(is_heading) / 2
+    if len(items) > 2 and items.count(items[0]) == 1 and (stands_out or is_lone_heading):
         remedy = f"if so, add {flag('columns', f'item={items[0]}')}"
         yield Doubt("the first line may be a heading", remedy)
     elif doubts.is_numeric(items) and (fractions := list(filter(doubts.is_fraction, items))):
@@ -203,31 +171,23 @@ def _about_bare_list(opened: Opened) -> Iterator[Doubt]:
         yield Doubt(f"items would be named by numbers such as {fractions[0]}", remedy)
 
 
-def _about_bare_rates(opened: Opened, nodes: Mapping[str, int]) -> Iterator[Doubt]:
+def _about_bare_rates(opened: Opened) -> Iterator[Doubt]:
     """Node, item and rate without a header. With numbered items, other tables look the same."""
-    first, items, rates = (column(opened.table.sample, k) for k in range(3))
-    if not doubts.is_numeric(items):
-        return
-    rows, pairs = len(items), doubts.count_distinct(first, items)
-    has_matrix_shape = rows == len(nodes) or (pairs < rows and opened.table.width == len(nodes))
-    if has_matrix_shape or any(map(doubts.is_fraction, items)):
+    first, items = (column(opened.table.sample, k) for k in range(2))
+    could_be_other = doubts.is_numeric(first) or len(set(first)) == len(first)
+    if doubts.is_numeric(items) and (could_be_other or any(map(doubts.is_fraction, items))):
         yield Doubt("it may be a matrix of rates", f"if so, add {EITHER_WAY}")
-    elif rows > 9 and all(map(doubts.is_whole, first)) and first == sorted(first, key=int):
-        # In `time item size`, an item keeps its size, and does not come at every time.
-        keeps_size = doubts.count_distinct(items, rates) == len(set(items)) < rows
-        is_sparse = pairs < len(set(first)) * (len(set(items)) - 0.5)
-        if doubts.is_rising(first) or pairs < 0.8 * rows or (keeps_size and is_sparse):
-            yield Doubt("column 1 may be a time", "for a trace, add --columns item=2")
+        if doubts.is_numeric(first):
+            remedy = f"for a trace, add --columns item=2; {SEE_WEIGHTS}"
+            yield Doubt("column 1 may be a time, or column 2 a node", remedy)
 
 
 def _about_sums(totals: Array, items: Sequence[str]) -> Iterator[Doubt]:
-    largest = int(totals.argmax())
-    others = totals.sum() - totals[largest]
-    named = [k for k, item in enumerate(items) if TOTAL.fullmatch(item)]
+    others = totals.sum() - totals
     # Rates of 1, 2 and 3 are no accident of a spreadsheet, so few rows need a label as well.
-    is_last_of_many = largest == len(items) - 1 > 4
-    is_sum = others > 0 and abs(totals[largest] - others) <= 1e-9 * others and is_last_of_many
-    for k in named or ([largest] if is_sum else []):
-        if is_sum or (len(items) > 1 and totals[k] >= 0.98 * (totals.sum() - totals[k]) > 0):
-            cause = f"the rate of {quote(items[k])} looks like the sum of the others"
+    is_last_a_sum = len(items) > 5 and abs(totals[-1] - others[-1]) < 1e-9 * others[-1]
+    for k, item in enumerate(items):
+        is_labelled = TOTAL.fullmatch(item) and totals[k] >= 0.98 * others[k] > 0
+        if is_labelled or (is_last_a_sum and k == len(items) - 1):
+            cause = f"the rate of {quote(item)} looks like the sum of the others"
             yield Doubt(cause, "if so, delete it from the file")

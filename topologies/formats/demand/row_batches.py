@@ -20,6 +20,7 @@ from cachegame.base.randomness import stream
 from cachegame.topologies.formats.cells import BLOCK_LINES, Row
 from cachegame.topologies.formats.demand.kinds import Opened
 from cachegame.topologies.formats.demand.spans import Block, Vocabulary
+from cachegame.topologies.formats.doubts import Spellings, about_row
 from cachegame.topologies.formats.numerals import is_missing
 from cachegame.topologies.formats.table import is_heading_of
 
@@ -44,11 +45,14 @@ class Numbers(dict[str, int]):
 
 
 class _ItemNumbers(Numbers):
+    def __init__(self) -> None:
+        self.spellings = Spellings(self.keys())
+
     def __missing__(self, label: str) -> int:
         try:
-            return self.setdefault(values.name(label), len(self))
+            return self.setdefault(self.spellings.first(values.name(label)), len(self))
         except InputError as error:
-            raise InputError(f"item: {error}") from None
+            raise InputError(f"item: {error}{about_row([label])}") from None
 
 
 class Reader:
@@ -75,8 +79,8 @@ class Reader:
             return index[label] if label in index else values.lookup("node", index, label)
         except InputError as error:
             at = self.opened.columns["node"][0] + 1
-            hint = f"--columns client={at} would deal names such as {quote(label)} to the nodes"
-            raise InputError(f"{error} ({hint})") from None
+            hint = f" (--columns client={at} would deal names such as {quote(label)} to the nodes)"
+            raise InputError(f"{error}{about_row([label]) or hint}") from None
 
     def batches(self) -> Iterator[Batch]:
         """All but the last have `BATCH_ROWS` rows. Each has a `node`."""

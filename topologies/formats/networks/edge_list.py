@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from cachegame.base import values
-from cachegame.base.errors import InputError, located, note, quiet, quote
+from cachegame.base.errors import InputError, located, note, quote
 from cachegame.topologies.formats import doubts
 from cachegame.topologies.formats.cells import Row
 from cachegame.topologies.formats.headings import END_ROLES, find_roles, named_ends
@@ -37,15 +37,6 @@ def _open(lines: list[str], chosen: Mapping[str, str]) -> Table:
     if table.header and table.width == 2 and names & set(table.header) and not is_repeated:
         return open_table(lines, lambda _: False, stated)  # `u v` above `v w` is a link
     return table
-
-
-def names_its_ends(text: str) -> bool:
-    with quiet():
-        try:
-            header = _open(text[: 2**16].splitlines(keepends=True), {}).header
-            return len(find_roles(header or [], END_ROLES)) == 2
-        except InputError:
-            return False
 
 
 def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str]:
@@ -99,22 +90,24 @@ def read_edge_list(
     has_index = len(header) > 2 and header[0] in ("", "unnamed:_0")  # as pandas and R write one
     unnamed = (1, 2) if has_index else (0, 1)
     ends = named[0] if named else unnamed
-    if not named and not is_stated and find_roles(header, END_ROLES):
-        raise InputError(
-            "cannot tell which columns hold the ends; name them source and target, "
-            f"or add --columns source=NAME,target=NAME (found: {', '.join(header)})"
-        )
-    rows = list(table.rows)
+    if not header and not is_stated and "source" not in at:
+        link_doubts.refuse_neighbour_lists(table, lines)
+    rows, seen = list(table.rows), set[str]()
     table.ledger.tell()
+    spellings = doubts.Spellings(seen)
     for number, cells in rows:
-        if len(cells) <= max(ends) or not any(cells[min(ends) + 1 :]):
-            shown = quote(" ".join(cells).strip())
-            raise InputError(f"line {number}: a link needs two nodes, but this is {shown}")
+        for k in ends:
+            if k >= len(cells) or not cells[k]:
+                shown = quote(" ".join(cells).strip()) + doubts.IF_NO_DATA
+                raise InputError(f"line {number}: a link needs two nodes, but this is {shown}")
+            cells[k] = spellings.first(cells[k])
+            seen.add(cells[k])
     _without_float_ids(rows, ends)
     headings = _headings(table, ends, at.get("cost"))
     if not is_stated and "source" not in at:
         link_doubts.question(link_doubts.Reading(header, headings, rows, ends, named), text, suffix)
     topology = Topology(delimiter=table.delimiter, asks_for_cost=not is_stated)
+    topology.is_weight_guessed = "weight" in headings and "weight" not in header
     if "cost" in at:
         topology.cost = headings[at["cost"]] = headings[at["cost"]] or "cost"
     for number, cells in rows:

@@ -11,9 +11,9 @@ from cachegame.base import values
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, note, plural, quote
 from cachegame.base.process import memory
-from cachegame.topologies.formats import doubts
+from cachegame.topologies.formats import doubts, matrix_market
 from cachegame.topologies.formats.cells import Ledger
-from cachegame.topologies.formats.headings import TOTAL
+from cachegame.topologies.formats.headings import TOTAL, named_ends
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.formats.number_block import Grid, is_entry, read_grid
 from cachegame.topologies.formats.numerals import COST_UNITS, Units, is_missing
@@ -70,34 +70,29 @@ def is_matrix(text: str) -> bool:
         return False
     try:
         above, beside, body = split_labels(text)
+        if not body.is_numeric() or named_ends(list(map(values.key, above))):
+            return False
     except InputError:
         return False
     cells, size = [row for _, row in body.rows], len(body.rows)
-    if not body.is_numeric():
-        return False
     if above and beside:
         at = {_folded(label): k for k, label in enumerate(above)}
         rows = zip(map(_folded, beside), cells, strict=True)
         diagonal = [row[at[label]] for label, row in rows if label in at]
         is_same = sorted(above) == sorted(beside) and not doubts.is_counter(above)
-        if is_same or (diagonal and not doubts.is_numeric(above)):
+        is_hollow = len(diagonal) > 1 and all(map(_is_nothing, diagonal))
+        if is_same or is_hollow or (diagonal and not doubts.is_numeric(above)):
             return True
-        if (is_hollow := len(diagonal) > 1 and all(map(_is_nothing, diagonal))) or len(
-            above
-        ) != size:
-            return is_hollow
-    for labels in (above, beside):  # a row of numbers is labels only if it counts
-        is_row = labels and all(map(is_entry, labels)) and not doubts.is_counter(labels)
-        if labels and not (above and beside) and (size < 3 or is_row):
+    elif labels := above or beside:
+        is_row = all(map(is_entry, labels)) and not doubts.is_counter(labels)
+        if size < 3 or is_row:  # a row of numbers is labels only if it counts
             return False
-    is_hollow = all(_is_nothing(row[k]) for k, row in enumerate(cells))
+    is_hollow = len(body.top) == size and all(_is_nothing(row[k]) for k, row in enumerate(cells))
     if cells == [list(column) for column in zip(*cells, strict=True)]:
         return is_hollow or size > 3
     # Three links with their costs are a square too.
-    could_be_links = size < 4 and all(
-        row[0] != row[1] and all(map(doubts.is_whole, row[:2])) for row in cells
-    )
-    return is_hollow and not could_be_links
+    are_links = (row[0] != row[1] and all(map(doubts.is_whole, row[:2])) for row in cells)
+    return is_hollow and not (size < 4 and all(are_links))
 
 
 def _folded(label: str) -> str:
@@ -128,6 +123,10 @@ def _matched(above: list[str], beside: list[str], body: Grid) -> tuple[list[str]
 
 def read_entries(text: str, decimal: str | None, units: Units) -> tuple[list[str] | None, Array]:
     """The nodes, if they have labels, and a square of entries in their order; NaN for none."""
+    if matrix_market.BANNER.match(text):
+        if len(set((entries := matrix_market.read_dense(text)).shape)) > 1:
+            raise InputError("is a Matrix Market file that is not square")
+        return None, entries
     above, beside, body = split_labels(text, ledger := Ledger())
     ledger.tell()
     entries = body.numbers(decimal, units, _NO_MEASUREMENT)
@@ -144,7 +143,18 @@ def read_entries(text: str, decimal: str | None, units: Units) -> tuple[list[str
     return list(index), square
 
 
+def _read_matrix_market(text: str) -> Topology:
+    entries, topology = matrix_market.read_sparse(text), Topology()
+    if entries.shape[0] != entries.shape[1]:
+        raise InputError("is a Matrix Market file that is not square, so it holds no links")
+    for tail, head, cost in zip(entries.row + 1, entries.col + 1, entries.data, strict=True):
+        topology.add_listed_link(str(tail), str(head), {"cost": cost})
+    return topology
+
+
 def read_matrix(text: str, decimal: str | None = None) -> Topology:
+    if matrix_market.BANNER.match(text):
+        return _read_matrix_market(text)
     names, costs = read_entries(text, decimal, COST_UNITS)
     if not names:
         note(f"the matrix has no labels, so its nodes are named 0 to {len(costs) - 1}")

@@ -10,7 +10,9 @@ from cachegame.base import values
 from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.disk.files import parse_json
 from cachegame.base.errors import InputError, located, quote, unknown
-from cachegame.topologies.formats.networks.topology import Topology
+from cachegame.topologies.formats.networks.topology import Attributes, Topology
+
+_ID = re.compile(r"(\b|_|node|u)id$")
 
 
 def from_networkx(graph: Any, *, labels: bool = False) -> Topology:
@@ -76,41 +78,79 @@ def read_node_link(text: str) -> Topology:
 
 
 def from_node_link(document: Any) -> Topology:
-    document = _object(document)
+    document = values.keyed(document) if isinstance(document, Mapping) else {}
     nodes, links = document.get("nodes"), document.get("links", document.get("edges"))
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise InputError('is neither a game (no "format") nor node-link data ("nodes", "links")')
     topology = Topology(directed=document.get("directed") is not False, format="node-link")
-
-    by_name: dict[str, int] = {}  # D3's nodes have no ids: links give their positions or names
-
-    def key(node: Any) -> Any:
-        if isinstance(node, dict):  # as D3 leaves a link once it has drawn it
-            node = node.get("id", node.get("index", node.get("name")))
-        if isinstance(node, str) and node in by_name:
-            return by_name[node]
-        return str(tuple(node)) if isinstance(node, list) else node
-
+    nodes, links = _objects("nodes", nodes), _objects("links", links)
+    key = _key_of_nodes(nodes, [link.get(end) for link in links for end in ("source", "target")])
+    graph = document.get("graph")
+    demands = graph.get("demands") if isinstance(graph, dict) else None  # TopoHub's layout has them
     for position, node in enumerate(nodes):
         with located(f"nodes[{position}]"):
-            node = _object(node)
-            topology.add_node(key(node.get("id", position)), node)
-            name = node.get("name", node.get("label"))
-            if "id" not in node and isinstance(name, str):
-                by_name[name] = -1 if name in by_name else position  # -1 is no node
+            if demands is not None and isinstance(point := node.get("pos"), list | tuple):
+                node |= zip(("longitude", "latitude"), point, strict=False)
+            topology.add_node(_id(node.get(key, position), key), node)
     for position, link in enumerate(links):
         with located(place := f"links[{position}]"):
-            link = _object(link)
             if "source" not in link or "target" not in link:
                 raise InputError('needs a "source" and a "target"')
-            topology.add_link(key(link.pop("source")), key(link.pop("target")), link, place)
+            ends = _id(link.pop("source"), key), _id(link.pop("target"), key)
+            topology.add_link(*ends, link, place)
+    if demands and isinstance(demands, dict) and all(isinstance(v, dict) for v in demands.values()):
+        _add_sndlib_traffic(topology, demands)
     return topology
 
 
-def _object(value: Any) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"must be an object, not {quote(value)}")
-    return values.keyed(value)
+def _id(value: Any, key: str) -> Any:
+    if isinstance(value, dict):  # D3 puts the node itself at the end of a link that it has drawn
+        value = values.keyed(value).get(key or "index")
+    return str(tuple(value)) if isinstance(value, list) else value
+
+
+def _key_of_nodes(nodes: list[Attributes], ends: list[Any]) -> str:
+    """The key whose values the links' ends match. Empty if they give the nodes' positions."""
+    keys = [key for key in next(iter(nodes), ()) if all(key in node for node in nodes)]
+    matches, missed = {}, {}  # by key: the node of each end, and how many ends have none
+    for key in ("id", "", *keys) if any("id" in node for node in nodes) else ("", *keys):
+        index = {str(_id(node.get(key, k), key)).strip(): k for k, node in enumerate(nodes)}
+        matches[key] = [index.get(str(_id(end, key)).strip()) for end in ends]
+        if key == "id" and None not in matches[key]:
+            return key
+        if len(index) == len(nodes) or key in ("id", "name"):
+            missed[key] = matches[key].count(None) + (len(index) < len(nodes))
+    # An id that some ends match is meant, even if the ends could all be positions.
+    is_text = all(isinstance(end, str) for end in ends)
+    ids = [k for k in missed if k and missed[k] < len(ends) and (is_text or _ID.search(k))]
+    fewest = min(missed[key] for key in missed if key or not ids)
+    best = [key for key in missed if missed[key] == fewest]
+    first, *others = [key for key in best if key in ids] or best
+    for other in others:
+        if not fewest and matches[other] != matches[first]:
+            raise InputError(
+                f"the links could give the nodes' {first or 'positions'} or their {other}; "
+                'give each node an "id" that the links use'
+            )
+    return first
+
+
+def _add_sndlib_traffic(topology: Topology, demands: dict[Any, dict[Any, Any]]) -> None:
+    with located("graph: demands"):
+        for sender, amounts in demands.items():
+            for receiver, amount in amounts.items():
+                topology.add_traffic(sender, receiver, amount)
+    if topology.is_drawing():
+        topology.is_planar = True
+        for link in topology.links:
+            link.attributes.pop("dist", None)  # TopoHub took the drawing's coordinates for degrees
+
+
+def _objects(kind: str, listed: list[Any]) -> list[Attributes]:
+    for position, value in enumerate(listed):
+        if not isinstance(value, Mapping):
+            raise InputError(f"{kind}[{position}]: must be an object, not {quote(value)}")
+    return list(map(values.keyed, listed))
 
 
 def topohub_names() -> list[str]:
@@ -127,15 +167,4 @@ def read_topohub(name: str) -> Topology:
         hint = "; TopoHub has only part of the Zoo, so give the network's GML or GraphML file"
         error = unknown("network", name, known)
         raise InputError(f"{error}{hint if name.startswith('topozoo/') else ''}")
-    document = topohub.get(name)
-    for node in document["nodes"]:
-        node["longitude"], node["latitude"] = node.get("pos", (None, None))
-    topology = from_node_link(document)
-    for sender, amounts in document["graph"].get("demands", {}).items():
-        for receiver, amount in amounts.items():
-            topology.add_traffic(sender, receiver, amount)
-    if name.startswith("sndlib/") and topology.is_drawing():
-        topology.is_planar = True
-        for link in topology.links:
-            del link.attributes["dist"]  # TopoHub took the drawing's coordinates for degrees
-    return topology
+    return from_node_link(topohub.get(name))

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 
 from cachegame.base.errors import InputError
-from cachegame.topologies.formats import unread
+from cachegame.topologies.formats import matrix_market, unread
 from cachegame.topologies.formats.json_lines import is_json_lines
 from cachegame.topologies.formats.networks import line_formats, matrix
-from cachegame.topologies.formats.networks.edge_list import names_its_ends, read_edge_list
+from cachegame.topologies.formats.networks.edge_list import read_edge_list
 from cachegame.topologies.formats.networks.topology import Topology
 from cachegame.topologies.options.game_options import GameOptions
 from cachegame.topologies.options.input_formats import INPUT_FORMATS
@@ -23,6 +23,8 @@ def reader_of(name: str) -> Callable[[str], Topology]:
 
 def recognise(text: str) -> str:
     """A format that declares itself; else a plain table, by its shape."""
+    if matrix_market.BANNER.match(text):
+        return "matrix"
     head = unread.significant_head(text)
     if is_json_lines(head.split("\n")):
         return "edge-list"
@@ -31,13 +33,13 @@ def recognise(text: str) -> str:
     for name, (_, pattern) in INPUT_FORMATS.items():
         if pattern and re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             return name
-    if re.match(r"<(\?xml|!|html|\w+ [^>]*xmlns|\w+>\s*<)", head, re.IGNORECASE):
-        raise InputError("is XML or HTML, but neither GraphML nor GEXF nor an SNDlib network")
+    if re.match(unread.XML, head):
+        raise InputError(unread.OTHER_XML)
     if re.match(r"([0-9]+\|){2}[012]\b", head) and re.search(_CAIDA_SIGNS, text, re.IGNORECASE):
         return "caida"
     if re.match(r"[0-9]+[ ,]+[0-9]+\n", head) and line_formats.is_inet(text):
         return "inet"
-    return "matrix" if matrix.is_matrix(text) and not names_its_ends(text) else "edge-list"
+    return "matrix" if matrix.is_matrix(text) else "edge-list"
 
 
 def read_topology(text: str, options: GameOptions, suffix: str = "") -> Topology:

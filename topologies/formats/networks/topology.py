@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachegame.base import values
+from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError, located, quote, unknown
-from cachegame.topologies.formats.numerals import is_missing
+from cachegame.topologies.formats.headings import words
+from cachegame.topologies.formats.numerals import Units, is_missing, read_numbers
 
 Attributes = dict[str, Any]
 _DRAWING = re.compile("graphics|style|font|viz")
@@ -33,6 +36,7 @@ class Topology:
     decimal: str | None = None
     cost: str | None = None  # the attribute that is the cost, where the reader knows
     asks_for_cost: bool = False  # is a numeric attribute that is left unused a doubt?
+    is_weight_guessed: bool = False  # is `weight` only a column that has no heading?
     is_planar: bool = False  # are the coordinates known not to be degrees?
 
     def add_node(self, key: Any, attributes: Mapping[Any, Any] | None = None) -> None:
@@ -71,6 +75,12 @@ class Topology:
             (self._declared(sender), self._declared(receiver), values.number(amount))
         )
 
+    def numbers(self, links: list[Link], label: str, units: Units) -> Array:
+        """The attribute on every link, in the base unit; NaN where it is missing."""
+        cells = [link.attributes.get(label) for link in links]
+        reading = self.delimiter, self.decimal, units, words(label)
+        return read_numbers(cells, lambda k: f"{links[k].place}: {label}", *reading)
+
     def traffic_sent(self) -> dict[str, float]:
         """By node. Where SNDlib lists no pair in both orders, each demand runs both ways."""
         pairs, sent = {(a, b) for a, b, _ in self.traffic if a != b}, dict[str, float]()
@@ -93,11 +103,12 @@ class Topology:
 
 
 def position(node: Attributes) -> tuple[float, float]:
-    longitude = node.get("longitude", node.get("lon", node.get("lng")))
-    try:
-        return values.signed(longitude), values.signed(node.get("latitude", node.get("lat")))
-    except InputError:
-        return np.nan, np.nan
+    """Longitude and latitude, which may lie one level down, as in `location`."""
+    for place in (node, *(values.keyed(v) for v in node.values() if isinstance(v, dict))):
+        longitude = place.get("longitude", place.get("lon", place.get("lng")))
+        with suppress(InputError):
+            return values.signed(longitude), values.signed(place.get("latitude", place.get("lat")))
+    return np.nan, np.nan
 
 
 def _tidy(attributes: Mapping[Any, Any] | None) -> Attributes:

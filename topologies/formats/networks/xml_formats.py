@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, ParseError
 from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.errors import InputError, located, quote
 from cachegame.topologies.formats.networks.topology import Topology
+from cachegame.topologies.formats.unread import OTHER_XML
 
 
 def _parse(text: str) -> Element:
@@ -98,6 +99,8 @@ def read_gexf(text: str) -> Topology:
 
 def read_sndlib_xml(text: str) -> Topology:
     root, topology = _parse(text), Topology()
+    if root.find("networkStructure") is None:  # other tools have a <network> too
+        raise InputError(OTHER_XML)
     for node in root.iterfind("networkStructure/nodes/node"):
         position = {"longitude": node.findtext(".//x"), "latitude": node.findtext(".//y")}
         topology.add_node(node.get("id"), position)
