@@ -61,6 +61,7 @@ MENDED = {
     "items-with-comma.toml": ('"1,000"', "1000"),
     "json-array.json": (r"\[\n|\]\n|,(?=\n)", ""),
     "neighbours.adjlist": (r"(?s).+", "source,target\n0,1\n0,2\n0,3\n1,2\n2,3\n"),
+    "num-matrix.txt": (r"(?s).+", "node 1 2 3 4\n0 0 3 1 2\n1 2 0 4 1\n2 1 5 0 3\n3 3 1 2 6\n"),
     "zones.cnml": (r"(?s).+", "source,target,cost\nmill,barn,1\n"),
 }
 

@@ -117,6 +117,11 @@ def test_a_file_is_taken_for_what_it_says_or_shows(cli, write, text, expected):
         assert costs(outcome.json) == expected
 
 
+def test_a_column_that_could_be_nodes_or_rates_is_neither(cli, write):
+    flags = "--demand", write("d", "0 3 1\n2 0 4\n1 5 0\n"), "--demand-format", "nodes-by-items"
+    assert "label both rows and columns" in cli("export", "line:3", *flags).refusal
+
+
 def test_matrix_market_as_rates_and_as_traffic(cli, write, net):
     square = write("m", MARKET + "coordinate real general\n3 3 3\n1 2 6\n1 3 2\n3 1 4\n")
     assert "which way it lies" in cli("export", net, "--demand", square).refusal
@@ -194,10 +199,11 @@ def test_a_key_without_a_value_keeps_its_column(write, net):
 def test_names_that_look_the_same_are_one(write, net, caplog, odd):
     for first, second in ((odd, "a b"), ("a b", odd)):
         trace = write("d", f"time,item\n1,{first}\n2,{second}\n3,{first}\n")
-        assert totals(cachegame.load(net, demand=trace)) == {first: 3}
+        assert totals(cachegame.load(net, demand=trace)) == {"a b": 3}
         links = write("n", f"source,target\n{first},c\nd,{second}\n")
-        assert cachegame.load(links).nodes == (first, "c", "d")
+        assert cachegame.load(links).nodes == ("a b", "c", "d")
     assert "look the same" in caplog.text
+    assert cachegame.load(write("n", f"source,target\n{odd},c\nd,{odd}\n")).nodes[0] == odd
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,8 @@ class _Basis(NamedTuple):
     activity: Array
 
 
-def build(base: Base, options: GameOptions, may_lack_items: bool, demand_decimal: Any) -> Game:
+def build(base: Base, options: GameOptions, may_lack_items: bool, decimal: str | None) -> Game:
+    """`decimal` is the demand file's mark, which a change may make another than the network's."""
     network = base.network
     activity = _activity(network, options)
     if options.demand_columns and not is_demand_file(options.demand):
@@ -74,7 +75,7 @@ def build(base: Base, options: GameOptions, may_lack_items: bool, demand_decimal
         raise InputError("local_ranking: this needs Zipf demand, such as zipf:0.8")
     whole = recorded = None
     if is_demand_file(options.demand):
-        of_demand = dataclasses.replace(options, decimal=demand_decimal)
+        of_demand = dataclasses.replace(options, decimal=decimal)
         whole = read_demand(Path(options.demand), network, activity > 0, of_demand)
         with located(options.demand):
             recorded = given_rates.most_requested(whole, options.items, may_lack_items)
@@ -252,7 +253,7 @@ def _routed(
     cheapest: Routes | Recipe
     if isinstance(rates, Pairs):
         rates = rates._replace(rate=rates.rate * activity[rates.node])
-        cheapest = route_pairs(network, items, servers, rates, None)
+        cheapest = route_pairs(network, items, servers, rates, along_tree=False)
     elif isinstance(rates, np.ndarray):
         footprint.require_game(len(network), len(network.cost) // 2, len(items))
         rates *= activity[:, None]
@@ -273,9 +274,7 @@ def _along_tree(
 ) -> Routes | Recipe:
     """`rates` is a table, pairs or a recipe."""
     if isinstance(rates, Pairs):
-        totals = np.bincount(rates.item, rates.rate, len(items))
-        cost = spanning_tree_costs(network, servers, totals)
-        return route_pairs(network, items, servers, rates, cost)
+        return route_pairs(network, items, servers, rates, along_tree=True)
     tables = rates.tables() if isinstance(rates, Recipe) else [rates]
     totals = np.concatenate([table.sum(axis=0) for table in tables])
     cost = spanning_tree_costs(network, servers, totals)

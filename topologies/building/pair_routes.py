@@ -11,7 +11,7 @@ from cachegame.base.process import memory
 from cachegame.topologies import footprint
 from cachegame.topologies.building.catalogue import Servers
 from cachegame.topologies.building.recorded import Pairs
-from cachegame.topologies.cheapest_paths import UNUSED, trees_of, unreachable
+from cachegame.topologies.cheapest_paths import UNUSED, spanning_tree_costs, trees_of, unreachable
 from cachegame.topologies.network import Network
 from cachegame.topologies.routes import Routes, sorted_routes
 
@@ -22,9 +22,11 @@ def _distinct(keys: Array) -> Array:
 
 
 def route_pairs(
-    network: Network, items: tuple[str, ...], servers: Servers, pairs: Pairs, cost: Array | None
+    network: Network, items: tuple[str, ...], servers: Servers, pairs: Pairs, along_tree: bool
 ) -> Routes:
     """What `cheapest_paths.route` gives for the same rates. A key is node * items + item."""
+    totals = np.bincount(pairs.item, pairs.rate, len(items))
+    cost = spanning_tree_costs(network, servers, totals) if along_tree else None
     arrival, tree_of = trees_of(network, items, servers, lambda _: np.zeros(1, bool), cost)
 
     def upward(keys: Array) -> tuple[Array, Array]:

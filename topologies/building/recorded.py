@@ -128,7 +128,8 @@ def read_demand(path: Path, network: Network, active: Array, options: GameOption
         if not tally.rows:
             lacking = " with a rate" if "rate" in opened.columns else ""
             raise InputError(f"has no rows of data{lacking}")
-        items, number = tuple(reader.items), _numbers(tally, reader, options)
+        items = tuple(map(reader.items.spellings.merged.get, reader.items, reader.items))
+        number = _numbers(tally, reader, options)
         keys, rate = _added_up(tally, number["rate"]) if tally.rates else tally.counts.merged()
         pairs = Pairs(keys % len(network), keys // len(network), rate.astype(float))
         sizes = _sizes(tally, number["size"], len(items))

@@ -84,9 +84,7 @@ def _rerouted(
 ) -> Routes:
     """A request keeps its path if it has one that is whole, and otherwise takes the cheapest."""
     if along_tree:
-        totals = np.bincount(pairs.item, pairs.rate, len(game.items))
-        cost = spanning_tree_costs(network, game.servers, totals)
-        return route_pairs(network, game.items, game.servers, pairs, cost)
+        return route_pairs(network, game.items, game.servers, pairs, along_tree=True)
     old, count = game.routes, len(game.items)
     broken = server_distances(old._replace(link_cost=frozen(np.append(is_down, 0), np.float64)))
     whole = np.flatnonzero((old.rate > 0) & (broken == 0))
@@ -94,7 +92,7 @@ def _rerouted(
     stays, rate = np.isin(wanted, keys), np.zeros(len(old.rate))
     rate[whole[np.searchsorted(keys, wanted[stays])]] = pairs.rate[stays]
     others = Pairs(*(column[~stays] for column in pairs))
-    new = route_pairs(network, game.items, game.servers, others, None)
+    new = route_pairs(network, game.items, game.servers, others, along_tree=False)
     return _merged(network, old._replace(rate=frozen(rate, np.float64)), new)
 
 

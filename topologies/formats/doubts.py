@@ -41,18 +41,19 @@ def about_row(cells: Sequence[str]) -> str:
 
 
 class Spellings:
-    """Names that differ only in what cannot be seen are one, and are spelt as they first came."""
+    """Names that differ only in what cannot be seen are one. `merged` has their plain spelling."""
 
     def __init__(self, known: Container[str]) -> None:
-        self.known, self.odd, self.has_told = known, dict[str, str](), False
+        self.known, self.odd, self.merged = known, dict[str, str](), dict[str, str]()
 
     def first(self, name: str) -> str:
         plain = name if name.isascii() else re.sub(r"\s", " ", name.translate(_UNSEEN)).strip()
         if plain != name and plain not in self.known:
             self.odd.setdefault(plain, name)
-        if (first := self.odd.get(plain, plain)) != name and not self.has_told:
-            note(f"{name!r} is taken for {first!r}, and other names that look the same likewise")
-            self.has_told = True
+        if (first := self.odd.get(plain, plain)) != name and first not in self.merged:
+            if not self.merged:
+                note(f"{name!r} and {first!r} are one, as are other names that look the same")
+            self.merged[first] = plain
         return first
 
 

@@ -99,7 +99,7 @@ def is_header(header: list[str], given: Mapping[str, str]) -> bool:
     roles = roles_of(header)
     is_named = "item" in roles or len(roles) > 1 or any(name in header for name in named)
     is_lone = len(header) == 1 and "_" in header[0] and _is_thing(header[0])  # as `video_id`
-    return is_named or is_lone or describes_requests(header)
+    return is_named or is_lone or describes_requests([h for h in header if h != "node"])
 
 
 def describes_requests(header: list[str]) -> bool:

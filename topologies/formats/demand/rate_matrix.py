@@ -129,6 +129,9 @@ def open_matrix(
         items, names, body = grid.split(*_labels(grid, nodes, layout))
         if not body.rows or not body.top:
             raise InputError("has no rows of data")
+        is_square = len(grid.rows) == len(grid.top) and grid.top[0] and grid.is_numeric()
+        if is_square and not doubts.is_rising(names + items):
+            raise InputError("its edge could hold nodes or rates; label both rows and columns")
         rates, places = body.numbers(decimal, RATE_UNITS), np.array([[n] for n, _ in body.rows])
     places = np.broadcast_to(places, rates.shape)
     if layout == BY_ITEM:

@@ -176,10 +176,8 @@ def _about_bare_rates(opened: Opened) -> Iterator[Doubt]:
     first, items = (column(opened.table.sample, k) for k in range(2))
     could_be_other = doubts.is_numeric(first) or len(set(first)) == len(first)
     if doubts.is_numeric(items) and (could_be_other or any(map(doubts.is_fraction, items))):
-        yield Doubt("it may be a matrix of rates", f"if so, add {EITHER_WAY}")
-        if doubts.is_numeric(first):
-            remedy = f"for a trace, add --columns item=2; {SEE_WEIGHTS}"
-            yield Doubt("column 1 may be a time, or column 2 a node", remedy)
+        remedy = f"for the first, add {EITHER_WAY}; for the second, add --columns item=2"
+        yield Doubt("it may be a matrix of rates, a trace or traffic", f"{remedy}; {SEE_WEIGHTS}")
 
 
 def _about_sums(totals: Array, items: Sequence[str]) -> Iterator[Doubt]:

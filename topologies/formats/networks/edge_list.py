@@ -9,7 +9,6 @@ from decimal import Decimal
 from cachegame.base import values
 from cachegame.base.errors import InputError, located, note, quote
 from cachegame.topologies.formats import doubts
-from cachegame.topologies.formats.cells import Row
 from cachegame.topologies.formats.headings import END_ROLES, find_roles, named_ends
 from cachegame.topologies.formats.json_lines import is_json_lines
 from cachegame.topologies.formats.networks import link_doubts
@@ -19,7 +18,7 @@ from cachegame.topologies.formats.table import Table, find_column, open_table
 
 _WITH_DICTIONARY = re.compile(r"(.+?)[\s,;]+\{(.*)\}")
 _PAIR = re.compile(r"""["'](\w+)["']\s*:\s*(?:np\.\w+\()?["']?([^,"')]*)""")
-_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(\.0+|,00?|([.,][0-9]+)?[eE]\+[01][0-9]?)")
+_WHOLE = re.compile(r"[0-9]{1,18}(\.0+|,00?|([.,][0-9]+)?[eE]\+[01][0-9]?)")
 
 
 def _open(lines: list[str], chosen: Mapping[str, str]) -> Table:
@@ -51,23 +50,16 @@ def _headings(table: Table, ends: tuple[int, int], cost: int | None) -> list[str
     return [f"{name}_{k + 1}" if uses[name] > 1 else name for k, name in enumerate(header)]
 
 
-def _without_float_ids(rows: list[Row], ends: tuple[int, int]) -> None:
+def _without_floats(names: set[str]) -> dict[str, str]:
     """A column of whole numbers that passed through floats says 2.0 or 2.0e+00 for the node 2."""
-    names = {cells[k] for _, cells in rows for k in ends}
     narrow = {name: unicodedata.normalize("NFKC", name) for name in names}
-    floats = {
-        name: Decimal(text.replace(",", "."))
-        for name, text in narrow.items()
-        if _WHOLE_FLOAT.fullmatch(text)
-    }
+    floats = {n: Decimal(t.replace(",", ".")) for n, t in narrow.items() if _WHOLE.fullmatch(t)}
     if any(n % 1 for n in floats.values()) or any(map(doubts.is_fraction, names - floats.keys())):
-        return
+        return {}
     whole = {name: str(int(number)) for name, number in floats.items()}
     if odd := sorted(name for name in whole if whole[name] in names or "+" in name):
         note(f"{odd[0]} is taken for the node {whole[odd[0]]}, and other whole numbers likewise")
-        for _, cells in rows:
-            for k in ends:
-                cells[k] = whole.get(cells[k], cells[k])
+    return whole if odd else {}
 
 
 def read_edge_list(
@@ -88,21 +80,19 @@ def read_edge_list(
         raise InputError("columns: give both source and target, and a column of its own to each")
     named = [(at["source"], at["target"])] if "source" in at else named_ends(header)
     has_index = len(header) > 2 and header[0] in ("", "unnamed:_0")  # as pandas and R write one
-    unnamed = (1, 2) if has_index else (0, 1)
-    ends = named[0] if named else unnamed
+    ends = named[0] if named else (1, 2) if has_index else (0, 1)
     if not header and not is_stated and "source" not in at:
         link_doubts.refuse_neighbour_lists(table, lines)
-    rows, seen = list(table.rows), set[str]()
+    rows = list(table.rows)
     table.ledger.tell()
-    spellings = doubts.Spellings(seen)
+    names = {cells[k] for _, cells in rows for k in ends if k < len(cells)}
+    spellings, whole = doubts.Spellings(names), _without_floats(names)
     for number, cells in rows:
         for k in ends:
             if k >= len(cells) or not cells[k]:
                 shown = quote(" ".join(cells).strip()) + doubts.IF_NO_DATA
                 raise InputError(f"line {number}: a link needs two nodes, but this is {shown}")
-            cells[k] = spellings.first(cells[k])
-            seen.add(cells[k])
-    _without_float_ids(rows, ends)
+            cells[k] = whole.get(cells[k]) or spellings.first(cells[k])
     headings = _headings(table, ends, at.get("cost"))
     if not is_stated and "source" not in at:
         link_doubts.question(link_doubts.Reading(header, headings, rows, ends, named), text, suffix)

@@ -64,7 +64,9 @@ def refuse_neighbour_lists(table: Table, lines: list[str]) -> None:
     known, further = {c for row in rows for c in row[:2]}, [c for row in rows for c in row[2:]]
     is_mutual = pairs == {(other, node) for node, other in pairs}
     if doubts.are_mostly(further, known) and (is_mutual or len(set(map(len, rows))) > 1):
-        raise InputError(f"seems to list each node's neighbours; {_ONE_LINK_A_ROW}")
+        could_be_links = all(1 < len(cells) <= table.width for cells in rows)
+        insist = "; if it has one already, add --input-format edge-list" if could_be_links else ""
+        raise InputError(f"seems to list each node's neighbours; {_ONE_LINK_A_ROW}{insist}")
 
 
 def _preview(reading: Reading) -> Iterator[str]:
