@@ -104,6 +104,7 @@ def test_a_row_of_totals_or_units_is_called_so(cli, write, net, flags, text):
         (MARKET + "coordinate complex general\n2 2 1\n1 2 4 1\n", "only real matrices"),
         ('<topology name="t"><router id="1"/></topology>', "neither GraphML"),
         ("a: b c\nb: a\nc: a d e\nd: c\ne: c\n", "neighbours"),
+        ("0 1 2 3 4 5\n1 6\n2 7\n", "neighbours"),
         ("1,2,3,4\n2,3\n3,4\n", "neighbours"),
         ("a b 1\nb c\nc d 1\n", {"a-b": 1, "b-c": 1, "c-d": 1}),
     ],
@@ -144,6 +145,7 @@ def test_matrix_market_as_rates_and_as_traffic(cli, write, net):
         (20240105, 20240101, 20240301, 20240301),
         (1998, 2004, 2001, 2011),
         ("2024-01-05", "2024-01-01", "2024-03-01", "2024-03-02"),
+        (1600000100,) * 4,
         (0, 360, 2900, 7677),
     ],
 )
@@ -164,6 +166,8 @@ def test_a_cost_under_another_word_is_asked_about(cli, write):
     [
         ("nodeId", (1, 2, 3, 4), (1, 2, 1, 3), ["a-b", "a-c"]),
         ("uid", (2, 0, 1, 3), (0, 1, 0, 2), ["b-c", "a-b"]),
+        ("node_id", (1, 2, 4, None), (1, 2, 1, 2), ["a-b"]),
+        ("info", [{"id": k} for k in (1, 2, 3, 4)], (1, 2, 1, 3), ["a-b", "a-c"]),
         ("mac", "wxyz", "wxwz", ["a-b", "a-d"]),
         ("number", (1, 2, 3, 4), (1, 4, 1, 2), ["a-d", "a-b"]),
         ("id", "wxyz", (0, 1, 0, 3), ["a-b", "a-d"]),

@@ -123,10 +123,8 @@ def choose_servers(
     if isinstance(wanted, dict) and options.replicas:
         raise InputError("with replicas, give the servers as a count or a list")
     if isinstance(wanted, tuple):
-        like, in_turn = (
-            _counterparts(base, items, len(wanted), by_name),
-            cycle(dict.fromkeys(wanted)),
-        )
+        like = _counterparts(base, items, len(wanted), by_name)
+        in_turn = cycle(dict.fromkeys(wanted))
         if (like < 0).any() and len(set(wanted)) > 1:
             note(f"dealt {plural(int((like < 0).sum()), 'new item')} to the servers in turn")
         return tuple(wanted[k] if k >= 0 else next(in_turn) for k in like)

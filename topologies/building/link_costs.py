@@ -142,7 +142,7 @@ def _are_times(links: list[Link], label: str) -> bool:
     """Dates and timestamps; or numbers that only rise, down many rows or as links recur."""
     cells = _cells(links, label)
     if all(_STAMP.fullmatch(c) or (TIME.fullmatch(c) and not is_quantity(c)) for c in cells):
-        return len(set(cells)) > 1
+        return len(set(cells)) > 1 or any(len(cell) > 4 for cell in cells)  # a lone 2000 is a cost
     numbers = [float(cell) for cell in cells if values.is_numeral(cell)]
     is_clock = numbers == sorted(numbers) and len(set(numbers)) > max(len(cells) / 2, 3)
     return is_clock and (len(links) > 9 or len({link[:2] for link in links}) < len(links))

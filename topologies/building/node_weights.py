@@ -139,15 +139,14 @@ def _from_table(text: str, nodes: list[str], options: GameOptions) -> dict[str, 
 def _node_columns(table: Table, nodes: dict[str, int]) -> list[int]:
     """The sender's column, and then any receiver's. Empty for a bare list of weights."""
     header = table.header or []
-    holding = [
-        k for k in range(table.width) if doubts.are_mostly(doubts.column(table.sample, k), nodes)
-    ]
+    columns = [doubts.column(table.sample, k) for k in range(table.width)]
+    holding = [k for k, cells in enumerate(columns) if doubts.are_mostly(cells, nodes)]
     twins = [pair for pair in headings.twins(header) if pair[0] in holding]
     if pairs := headings.named_ends(header) or twins:
         first, second = pairs[0]
         is_turned = headings.words(header[first]) & {*headings.END_ROLES["target"], "receiver"}
         return [second, first] if is_turned else [first, second]
-    if by_name := [k for k in holding if not doubts.is_numeric(doubts.column(table.sample, k))]:
+    if by_name := [k for k in holding if not doubts.is_numeric(columns[k])]:
         return by_name[:2]
     if "node" in (roles := roles_of(header)):
         return [roles["node"]]

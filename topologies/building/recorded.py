@@ -101,12 +101,10 @@ def _read_again(
     """A trace's requests from its file, without the notes that the first reading gave."""
     with located(path):
         with quiet():
-            stretches = map(
-                _stretch, Reader(open_demand(path, network, options), placement).batches()
-            )
+            batches = Reader(open_demand(path, network, options), placement).batches()
         for checksum in checksums:
             with quiet():
-                stretch = next(stretches, None)
+                stretch = next(map(_stretch, batches), None)
             if stretch is None or _checksum(stretch) != checksum:
                 raise InputError("has changed since the game was built; load the game again")
             yield stretch

@@ -32,9 +32,10 @@ def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str 
     for key, value in record.items():
         if isinstance(value, dict) and value and len(prefix) < 100:
             yield from _cells(value, f"{prefix}{key}_")
+        elif isinstance(value, list):
+            yield values.key(prefix + key), None
         else:
-            text = "" if value in (None, {}) else str(value).strip()
-            yield values.key(prefix + key), None if isinstance(value, list) else text
+            yield values.key(prefix + key), "" if value is None else str(value).strip()
 
 
 def records(lines: Iterable[str], first_line: int) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -50,7 +50,9 @@ class _ItemNumbers(Numbers):
 
     def __missing__(self, label: str) -> int:
         try:
-            return self.setdefault(self.spellings.first(values.name(label)), len(self))
+            if not (name := values.name(label)).isascii() or self.spellings.odd:  # a speed trick
+                name = self.spellings.first(name)
+            return self.setdefault(name, len(self))
         except InputError as error:
             raise InputError(f"item: {error}{about_row([label])}") from None
 

@@ -55,16 +55,17 @@ def question(reading: Reading, text: str, suffix: str) -> None:
 
 
 def refuse_neighbour_lists(table: Table, lines: list[str]) -> None:
-    """Each row opens with another node, and all that follows are nodes too."""
+    """Each row opens with another node. All that follows are nodes too, or leaves without a row."""
     if not len(set(doubts.column(table.sample, 0))) == len(table.sample) > 1:
         return
     rows = [cells_of(re.sub(r":\s", table.delimiter, line), table.delimiter) for line in lines]
     rows = [[cell for cell in cells if cell] for cells in rows if any(cells)]
     pairs = {(cells[0], other) for cells in rows for other in cells[1:]}
     known, further = {c for row in rows for c in row[:2]}, [c for row in rows for c in row[2:]]
-    is_mutual = pairs == {(other, node) for node, other in pairs}
-    if doubts.are_mostly(further, known) and (is_mutual or len(set(map(len, rows))) > 1):
-        could_be_links = all(1 < len(cells) <= table.width for cells in rows)
+    is_mutual, is_ragged = pairs == {pair[::-1] for pair in pairs}, len(set(map(len, rows))) > 1
+    could_be_links = all(1 < len(cells) <= table.width for cells in rows)
+    are_leaves = further and not could_be_links and all(map(is_whole, {*known, *further}))
+    if are_leaves or (doubts.are_mostly(further, known) and (is_mutual or is_ragged)):
         insist = "; if it has one already, add --input-format edge-list" if could_be_links else ""
         raise InputError(f"seems to list each node's neighbours; {_ONE_LINK_A_ROW}{insist}")
 

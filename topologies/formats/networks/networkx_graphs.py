@@ -1,6 +1,7 @@
 """NetworkX graphs, and the sources that arrive by way of one: GML, node-link JSON, TopoHub."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -10,7 +11,7 @@ from cachegame.base import values
 from cachegame.base.disk.decoding import NESTING_LIMIT
 from cachegame.base.disk.files import parse_json
 from cachegame.base.errors import InputError, located, quote, unknown
-from cachegame.topologies.formats.networks.topology import Attributes, Topology
+from cachegame.topologies.formats.networks.topology import Attributes, Topology, flat
 
 _ID = re.compile(r"(\b|_|node|u)id$")
 
@@ -84,14 +85,15 @@ def from_node_link(document: Any) -> Topology:
         raise InputError('is neither a game (no "format") nor node-link data ("nodes", "links")')
     topology = Topology(directed=document.get("directed") is not False, format="node-link")
     nodes, links = _objects("nodes", nodes), _objects("links", links)
-    key = _key_of_nodes(nodes, [link.get(end) for link in links for end in ("source", "target")])
+    keyed = [dict(flat(node)) for node in nodes]
+    key = _key_of_nodes(keyed, [link.get(end) for link in links for end in ("source", "target")])
     graph = document.get("graph")
     demands = graph.get("demands") if isinstance(graph, dict) else None  # TopoHub's layout has them
     for position, node in enumerate(nodes):
         with located(f"nodes[{position}]"):
             if demands is not None and isinstance(point := node.get("pos"), list | tuple):
                 node |= zip(("longitude", "latitude"), point, strict=False)
-            topology.add_node(_id(node.get(key, position), key), node)
+            topology.add_node(_id(keyed[position].get(key, position), key), node)
     for position, link in enumerate(links):
         with located(place := f"links[{position}]"):
             if "source" not in link or "target" not in link:
@@ -111,15 +113,17 @@ def _id(value: Any, key: str) -> Any:
 
 def _key_of_nodes(nodes: list[Attributes], ends: list[Any]) -> str:
     """The key whose values the links' ends match. Empty if they give the nodes' positions."""
-    keys = [key for key in next(iter(nodes), ()) if all(key in node for node in nodes)]
+    uses = Counter(key for node in nodes for key in node)
     matches, missed = {}, {}  # by key: the node of each end, and how many ends have none
-    for key in ("id", "", *keys) if any("id" in node for node in nodes) else ("", *keys):
-        index = {str(_id(node.get(key, k), key)).strip(): k for k, node in enumerate(nodes)}
+    for key in sorted({"", *uses}, key=lambda key: (key != "id", key)):
+        own = ((node.get(key, k), k) for k, node in enumerate(nodes) if key in (*node, "id", ""))
+        index = {str(_id(value, key)).strip(): k for value, k in own}
         matches[key] = [index.get(str(_id(end, key)).strip()) for end in ends]
         if key == "id" and None not in matches[key]:
             return key
-        if len(index) == len(nodes) or key in ("id", "name"):
-            missed[key] = matches[key].count(None) + (len(index) < len(nodes))
+        is_key = len(index) == (uses[key] if _ID.search(key) else len(nodes))
+        if is_key or key in ("id", "name"):
+            missed[key] = matches[key].count(None) + (not is_key)
     # An id that some ends match is meant, even if the ends could all be positions.
     is_text = all(isinstance(end, str) for end in ends)
     ids = [k for k in missed if k and missed[k] < len(ends) and (is_text or _ID.search(k))]

@@ -56,7 +56,7 @@ class Topology:
         """A link between declared nodes. Among directed links, one may hold `both_ways`."""
         tail, head = self._declared(tail), self._declared(head)
         place = place or f"the link {quote(tail)} to {quote(head)}"
-        given = {label: value for label, value in _flat(attributes) if not is_missing(value)}
+        given = {label: value for label, value in flat(attributes) if not is_missing(value)}
         self.links.append(Link(tail, head, given, place))
         if both_ways and self.directed and tail != head:
             self.links.append(Link(head, tail, given, place))
@@ -71,9 +71,8 @@ class Topology:
         self.add_link(tail, head, attributes, place)
 
     def add_traffic(self, sender: Any, receiver: Any, amount: Any) -> None:
-        self.traffic.append(
-            (self._declared(sender), self._declared(receiver), values.number(amount))
-        )
+        ends = self._declared(sender), self._declared(receiver)
+        self.traffic.append((*ends, values.number(amount)))
 
     def numbers(self, links: list[Link], label: str, units: Units) -> Array:
         """The attribute on every link, in the base unit; NaN where it is missing."""
@@ -119,10 +118,10 @@ def _tidy(attributes: Mapping[Any, Any] | None) -> Attributes:
     }
 
 
-def _flat(attributes: Mapping[Any, Any] | None, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flat(attributes: Mapping[Any, Any] | None, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The `delay` within `data` becomes `data_delay`. How a link is drawn is left as it is."""
     for label, value in _tidy(attributes).items():
         if isinstance(value, dict) and not _DRAWING.search(label) and len(prefix) < 100:
-            yield from _flat(value, f"{prefix}{label}_")
+            yield from flat(value, f"{prefix}{label}_")
         else:
             yield prefix + label, value
