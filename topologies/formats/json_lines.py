@@ -32,7 +32,7 @@ def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str 
     for key, value in record.items():
         if isinstance(value, dict) and value and len(prefix) < 100:
             yield from _cells(value, f"{prefix}{key}_")
-        elif isinstance(value, list):
+        elif isinstance(value, (list, dict)):
             yield values.key(prefix + key), None
         else:
             yield values.key(prefix + key), "" if value is None else str(value).strip()
