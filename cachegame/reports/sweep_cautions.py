@@ -155,6 +155,8 @@ def _of_measures(
         if moving := sum(pair != (Status.SINK, Status.SINK) for pair in ends):
             said += f" In {moving:,} of {plural(len(ends), 'pair')}, one or both were still moving."
         yield said, PRIVACY_MEASURES
+        said = "Extra cost is the total of each group, and the groups' sizes differ. A secretive "
+        yield said + "node may itself be behind another.", ("who_pays",)
     if late := sum(row.get("kept_up") is False for row in rows):
         yield f"In {plural(late, 'run')} the machine could not keep up with real time.", _OF_RUNS
     for caveat, count in Counter(row["caveat"] for row in rows if row.get("caveat")).items():

@@ -14,12 +14,16 @@ SMALLER_WORDS = {
     "offered_load=0.25,0.5,1,1.25,1.5,1.75,2": "offered_load=1",
     "actors=1,2,4": "actors=2",
     "capacity=10,30,100,300": "capacity=10",
+    "storage_price=1,2,4,8,16,32,64": "storage_price=1,16",
+    "secretive=0,5,11,16,22": "secretive=0,5",
+    "2000": "20",
 }
 SMALLER = {
     "network-size": ["--vary", "network=barabasi-albert:20,barabasi-albert:40"],
     "order-or-game": ["--vary", "network=ring:8,ring:10"],
     "link-failures": ["--vary", "order=async"],
     "altruism": ["--max-rounds", 10],
+    "providers": ["--vary", "altruism=0"],
     "trace-policies": ["--requests", 2000],
 }
 
