@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from statistics import median
 
+from benchmarks import python_rules
 from benchmarks.measure import Measurement, measure
 
 HEADING = "What|Against|Measure|Figures|Ratio"
@@ -12,6 +13,7 @@ _MEASURES = {
     "Process (s)": lambda run: run.seconds,
     "Solving (s)": lambda run: run.solving_seconds,
     "Peak (GB)": lambda run: run.peak_bytes / 1e9,
+    "A message (µs)": lambda run: 1e6 * run.solving_seconds / run.result["messages"],
 }
 
 
@@ -85,6 +87,28 @@ def options(largest: int, repeats: int) -> Iterator[list[str]]:
     yield from _in_turn(f"`{game}`", f"{game} --engine sim", ["--reach 0", "--reach all"], repeats)
 
 
+def kinds_of_node(largest: int, repeats: int) -> Iterator[list[str]]:
+    """What providers, a price and learners cost, on `sim`."""
+    title, game = _usual(largest)
+    game += " --engine sim --no-bound"
+    yield from _in_turn(title, game, ["--altruism 1", "--providers 10"], repeats, 3)
+    yield from _in_turn(title, game, ["--seed 0", "--storage-price 20"], repeats, 4)
+    rules = ["--rule none", "--rule logit", "--rule perturbed-leader"]
+    yield from _in_turn(f"{title}, 50 rounds", f"{game} --max-rounds 50", rules, repeats, 3)
+    title, game = _usual(1000)
+    for rule in python_rules.RULES:
+        flags = f"--rule {rule} --max-rounds {python_rules.ROUNDS}"
+        turns = [
+            (
+                measure(python_rules.__name__, game.split()[0], rule).solving_seconds,
+                _run(f"{game} {flags} --engine sim --no-bound").solving_seconds,
+            )
+            for _ in range(repeats)
+        ]
+        figures = map(median, zip(*turns, strict=True))
+        yield _row(f"{title}, `{rule}` in Python", f"`{flags}`", "Solving (s)", *figures)
+
+
 def long_run() -> Iterator[list[str]]:
     game = "grid:100x100 --items 20 --servers 8 --patience 10000 --engine sim --no-bound"
     late, early = (_run(f"{game} --timeout {seconds}").peak_bytes / 1e9 for seconds in (30, 5))
@@ -93,6 +117,7 @@ def long_run() -> Iterator[list[str]]:
 
 def pair_rows(largest: int, repeats: int) -> Iterator[list[str]]:
     yield from actors(largest, repeats)
+    yield from kinds_of_node(largest, repeats)
     yield from options(largest, repeats)
     yield from light_actors(largest, repeats)
     yield from driver_memory(largest)
