@@ -9,7 +9,8 @@ from typing import Any
 from cachegame.agents.node.user_functions import NodeView as NodeView
 from cachegame.agents.node.user_functions import TurnView as TurnView
 from cachegame.analysis.hopeless import has_no_sink
-from cachegame.analysis.overview import Questions, analyze_game
+from cachegame.analysis.overview import analyze_game
+from cachegame.analysis.questions import Questions
 from cachegame.base import values
 from cachegame.base.declaring import Options
 from cachegame.base.disk import files
@@ -135,6 +136,7 @@ def analyze(
     dynamics: bool = False,
     remedies: bool = False,
     coalitions: bool = False,
+    orders: bool = False,
     time_limit: float = 20,
     out: Location | None = None,
     progress: Progress | None = None,
@@ -143,13 +145,13 @@ def analyze(
     """Properties, guarantees and the optimum of a game.
 
     `exact` adds the equilibria, with the worst and the best, `dynamics` where play can end and how
-    likely that is, `remedies` what makes this game settle, and `coalitions` whether its providers
-    would cooperate. The theory is Ma, Yeh and Huang's, "Selfish Caching Games on Directed Graphs",
-    as corrected in docs/model.md.
+    likely that is, `remedies` what makes this game settle, `coalitions` whether its providers
+    would cooperate, and `orders` a fair order of updates that never settles. The theory is Ma, Yeh
+    and Huang's, "Selfish Caching Games on Directed Graphs", as corrected in docs/model.md.
 
-    `time_limit` is in seconds, for the SAT solver, for each solve of an integer programme, and for
-    all the remedies together. `out` is a folder for the document and the picture of a small state
-    graph. Ctrl-C during `exact` raises a `KeyboardInterrupt` that has what is known as `result`.
+    `time_limit` is in seconds, for the whole analysis. `out` is a folder for the document, any
+    schedule, and the picture of a small state graph. Ctrl-C during `exact` raises a
+    `KeyboardInterrupt` that has what is known as `result`.
 
     >>> found = analyze("paradox-after", exact=True)
     >>> found["optimum"], found["equilibria"], found["worst_equilibrium"]["welfare"]
@@ -158,11 +160,11 @@ def analyze(
     with located("time_limit"):
         seconds = values.positive(time_limit)
     folder = None if out is None else str(out)
-    questions = Questions(seconds, exact, dynamics, remedies, coalitions, folder)
+    questions = Questions(seconds, exact, dynamics, remedies, coalitions, orders, folder)
     game, given = _game_and_run(game, options)
     with keeping_inputs(game, given):
         if out is not None:
-            prepare_analysis_folder(Path(out))
+            prepare_analysis_folder(Path(out), orders=orders)
         try:
             found = analyze_game(game, questions, given, progress or silent)
         except Interrupted as interrupt:
@@ -213,7 +215,7 @@ def sweep(
     """Run a grid of settings times replications; with `out`, into that folder, or resume it there.
 
     The source and the options may be anything that `load` and `run` take, functions included.
-    `analyze=True` or `exact=True` adds the answers of `analyze` for each run's game.
+    `analyze=True`, `exact=True` or `orders=True` adds the answers of `analyze` for each run's game.
     Returns the rows: a list of dicts that also has `table` and `figure`.
 
     >>> rows = sweep("abilene", vary={"capacity": [1, 2]}, replications=2, serial=True)

@@ -10,12 +10,12 @@ import functools
 import math
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from cachegame.base.budget import now
 from cachegame.base.process import signals
 from cachegame.coordinator.status import Halt, Status
 
@@ -40,13 +40,13 @@ class Interrupts:
 
     def start_timer(self, limit_seconds: float | None) -> None:
         self.limit_seconds = limit_seconds or math.inf
-        self.deadline = time.monotonic() + self.limit_seconds
+        self.deadline = now() + self.limit_seconds
         self._set_alarm()
 
     def check(self) -> None:
         if self.is_interrupted:
             raise Halt(Status.INTERRUPTED, self.reason)
-        if time.monotonic() > self.deadline:
+        if now() > self.deadline:
             raise Halt(
                 Status.UNSETTLED, f"reached the limit of {self.limit_seconds:g} s (--timeout)"
             )
@@ -88,7 +88,7 @@ class Interrupts:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
     def _set_alarm(self) -> None:
-        left = 0 if self.is_interrupted else self.deadline - time.monotonic()
+        left = 0 if self.is_interrupted else self.deadline - now()
         if self.has_alarm and left < _LONGEST_WAIT_SECONDS:
             signal.setitimer(signal.ITIMER_REAL, max(left, 0) + _AGAIN_SECONDS, _AGAIN_SECONDS)
 

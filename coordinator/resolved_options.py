@@ -27,6 +27,8 @@ def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOpt
         inherited = checked_run_table(game.origin.run_options)
     chosen = overridden(inherited, checked(RunOptions, given))
     defaults |= {"seed": game.origin.seed, "response": default_response(game)}
+    if "schedule" in chosen:
+        defaults["start"] = None  # stands for the schedule's own
     if chosen.get("rule") or chosen.get("observe"):
         if "max_rounds" not in chosen:
             note(f"learners play for max_rounds, which is {RULE_ROUNDS} unless you give it")
@@ -89,6 +91,7 @@ def motives_in(options: Mapping[str, Any]) -> Options:
 def stated(options: RunOptions, game: Game) -> Options:
     """The options that must be given to get these again."""
     implied = vars(RunOptions(seed=game.origin.seed, response=default_response(game)))
+    implied |= {"start": None} if options.schedule else {}
     implied |= checked_run_table(game.origin.run_options)
     differing = {name: value for name, value in vars(options).items() if value != implied[name]}
     return {name: value for name, value in differing.items() if value != []}

@@ -21,6 +21,7 @@ from cachegame.coordinator.engines.planning import Planner
 from cachegame.coordinator.interrupts import Interrupts
 from cachegame.coordinator.play import real_time
 from cachegame.coordinator.play.loop import RunState
+from cachegame.coordinator.play.orders.schedule import unfairness, with_schedule_read
 from cachegame.coordinator.play.phases import (
     checked_timeline,
     play_ignoring_congestion,
@@ -59,11 +60,13 @@ def run_game(
     """
     started, given, breadth = time.perf_counter(), with_timing(options), 1
     with signals.raising():
-        timeline = checked_timeline(game, given)
+        options = with_schedule_read(game, given)
+        timeline = checked_timeline(game, options)
     laps = _Laps(game.origin.build_seconds + time.perf_counter() - started)
     while True:
         with suppress(TooNarrow):
-            return _Run(timeline, given, progress, is_hopeless, laps).carry_out(breadth, out)
+            run = _Run(timeline, given, options, progress, is_hopeless, laps)
+            return run.carry_out(breadth, out)
         breadth *= 4
         timeline.rewind()
 
@@ -72,6 +75,7 @@ class _Run:
     def __init__(
         self,
         timeline: Timeline,
+        given: RunOptions,  # for advice, which names a schedule's file
         options: RunOptions,
         progress: Progress,
         is_hopeless: Hopeless | None,
@@ -79,7 +83,7 @@ class _Run:
     ) -> None:
         self.timeline, self.game, self.is_hopeless = timeline, timeline.first, is_hopeless
         self.progress, self.laps, self.interrupts = progress, laps, Interrupts()
-        self.given, self.options = options, self.interrupts.guarding(options)
+        self.given, self.options = given, self.interrupts.guarding(options)
         with located("start"):
             self.start = starting_holdings(self.game, options.start, options.seed)
         self.has_started = False
@@ -191,6 +195,7 @@ class _Run:
             advice = congestion_advice(self.game, self.given, ending, self._settled_cost)
         else:
             advice = advice_for(self.game, self.given, ending, self.is_hopeless)
+        advice = [*unfairness(self.game, self.options), *advice]
         nodes, account = explain(
             game, history, ending, final.certificate.deviators, advice, workers
         )

@@ -10,6 +10,7 @@ from cachegame.base import values
 from cachegame.base.declaring import Options, checked, option, option_names, unknown_option
 from cachegame.base.errors import InputError, located, quote
 from cachegame.base.values import path
+from cachegame.coordinator.schedules import checked_schedule
 from cachegame.topologies.options import changes, given_data, node_options
 from cachegame.topologies.options.game_options import GameOptions, count_or_names
 
@@ -57,6 +58,10 @@ def _start(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {values.name(node): values.names(items) for node, items in value.items()}
     return path(value)
+
+
+def _schedule(value: Any) -> Any:
+    return checked_schedule(value, MOTIVES) if isinstance(value, Mapping) else path(value)
 
 
 def _delay(value: Any) -> float:
@@ -116,6 +121,9 @@ class RunOptions:
     )
     sequence: list[str] | None = option(
         None, values.names, "NODES", "An order of your own: these nodes, over and over."
+    )
+    schedule: Any = option(
+        None, _schedule, "FILE", "A start, and turns that repeat; or a folder of analyze --orders."
     )
     response: Any = option(
         None,
@@ -246,7 +254,7 @@ class RunOptions:
 
     @property
     def is_async(self) -> bool:
-        return self.order == "async" and self.sequence is None
+        return self.order == "async" and self.sequence is None and self.schedule is None
 
     @property
     def learns(self) -> bool:

@@ -24,7 +24,7 @@ def is_slow(options: Mapping[str, Any]) -> bool:
 def waiting_remark(options: Mapping[str, Any]) -> str | None:
     """Why a turn-taking order looks immune to a slow network, if this is such a run."""
     order = options.get("order", "async")
-    takes_turns = order != "async" or options.get("sequence")
+    takes_turns = order != "async" or options.get("sequence") or options.get("schedule")
     if not takes_turns or options.get("no_wait") or not is_slow(options):
         return None
     remedy = "async" if goes_by_gains(order) else "--no-wait"

@@ -28,6 +28,7 @@ _PLAY = (
     *("latency", BY_COST, "delay", "loss", "duplicate", "crash", "partition"),
     *("max_rounds", "patience"),
 )
+_ANY_PLAY = (*_PLAY, "schedule")
 _CHANGES = ("change", "cut")
 _MACHINES = ("engine", "actors", "address", "ports", "real_time", "timeout", "max_repricings")
 
@@ -43,16 +44,23 @@ _NOT_PLAYED = (CONGESTION, *_CHANGES, *_MACHINES, "no_bound")
 USES = {
     "run": Use("a run", FEATURES),
     "check": Use("a check", (*_ANY_GAME, CONGESTION, *MOTIVES, *_RESPONSES)),
-    "analyze": Use("this analysis", (*_ANY_GAME, *_ANALYSED), (*_RESPONSES, *_PLAY, *_NOT_PLAYED)),
+    "analyze": Use(
+        "this analysis", (*_ANY_GAME, *_ANALYSED), (*_RESPONSES, *_ANY_PLAY, *_NOT_PLAYED)
+    ),
     "dynamics": Use(
         "the state graph, which needs a built-in response",
         (*_ANY_GAME, *_WANTS, "storage_price", "response", "start"),
-        (*_PLAY, *_NOT_PLAYED),
+        (*_ANY_PLAY, *_NOT_PLAYED),
+    ),
+    "orders": Use(
+        "the search among orders, which needs a built-in response",
+        (*_ANY_GAME, *_WANTS, "storage_price", "response"),
+        (*_ANY_PLAY, *_NOT_PLAYED),
     ),
     "coalitions": Use(
         "the values of coalitions",
         (UNEQUAL, "seed", "providers", "storage_price"),
-        (*_RESPONSES, *_PLAY, *_NOT_PLAYED),
+        (*_RESPONSES, *_ANY_PLAY, *_NOT_PLAYED),
     ),
     "remedies": Use("the remedies", (*_ANY_GAME, *_WANTS, *_RESPONSES, *_PLAY), _NOT_PLAYED),
     "compare": Use(
@@ -118,6 +126,8 @@ CLASHES = {
     (UNEQUAL, DRAWS): "the sets that fit could only be drawn by listing them all",
     (OWN_RESPONSE, "add-swap"): "that order has moves of its own",
     ("sequence", "another order"): "it is an order in itself; leave out `order`",
+    ("schedule", "another order"): "it is an order in itself; leave out `order`",
+    ("schedule", "sequence"): "each is an order in itself",
     (BY_COST, CONGESTION): "that keeps changing the costs; give a plain --latency",
     ("real_time", "the sim engine"): "it needs actors; use --engine ray",
     ("real_time", "an order of turns"): "actors keep their own timers, so the order must be async",

@@ -14,7 +14,7 @@ from cachegame.base.process import memory
 from cachegame.base.randomness import stream
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import NO_KEYS, Holdings, keys_of
-from cachegame.topologies.routes import leads
+from cachegame.topologies.routes import Routes, leads
 
 RESULT_FORMAT = "cachegame.result/1"
 ANALYSIS_FORMAT = "cachegame.analysis/1"
@@ -53,7 +53,7 @@ def checked_holdings(game: Game, profile: Any, *, keeps_unused: bool = False) ->
     return Holdings(holdings.keys[is_passed], len(size))
 
 
-def is_game_of(result: Mapping[str, Any], game: Game) -> bool | None:
+def is_game_of(result: Mapping[str, Any], game: Game, kind: str = "result") -> bool | None:
     """Was a result run on this game? None if it does not say; if it was not, a note says so.
 
     That is no refusal, since a profile may be tried in another game on purpose.
@@ -70,7 +70,7 @@ def is_game_of(result: Mapping[str, Any], game: Game) -> bool | None:
         cause = f": {source} no longer builds the game that was run"
         if options != game.origin.options:
             cause = f": it had options {options}, not {game.origin.options}"
-    note(f"that result is of another game, by its fingerprint{cause}")
+    note(f"that {kind} is of another game, by its fingerprint{cause}")
     return False
 
 
@@ -130,9 +130,9 @@ def read_profile_file(path: Path) -> dict[str, Any]:
         return profile_document(files.parse_json(text))
 
 
-def filled_in_order(game: Game, preference: Array) -> Array:
+def filled_in_order(game: Game, preference: Array, routes: Routes | None = None) -> Array:
     """Each node takes items of positive `preference`, the highest first, wherever they fit."""
-    routes = game.routes
+    routes = routes or game.routes
     own = (routes.parent >= 0) & leads(routes)
     keys = _filled(game, routes.node[own], routes.item[own], preference[own])
     return Holdings(keys, len(game.items)).flags(routes)

@@ -4,6 +4,7 @@ from typing import Any, NotRequired, TypedDict
 
 from cachegame.base.declaring import Options
 from cachegame.coordinator.results.documents import Provider, Swap
+from cachegame.coordinator.schedules import Schedule
 from cachegame.topologies.game import Heading
 from cachegame.topologies.holdings import NamedProfile
 from cachegame.topologies.profiles import ANALYSIS_FORMAT as ANALYSIS_FORMAT
@@ -146,6 +147,36 @@ class Dynamics(TypedDict):
     graph: Graph | None
 
 
+class Cause(TypedDict):
+    node: str
+    item: str
+    took: bool  # or else it dropped the item
+
+
+class ToldMove(Swap):
+    turn: int  # of the schedule, from 1
+    value_in: float
+    value_out: float
+    cause: Cause | None
+
+
+class Orders(TypedDict, total=False):
+    """The keys after `schedule` come only with one."""
+
+    verdict: str
+    proof: str | None
+    response: str
+    schedule: Schedule | None
+    moving: list[str]
+    moves: int
+    story: list[ToldMove]
+    moves_at_once: bool
+    must_move_at_once: bool | None
+    reached_from_empty: bool
+    way_from_empty: list[list[str]] | None
+    can_settle: bool | None
+
+
 class Coalition(TypedDict):
     members: list[str]
     value: float | None
@@ -182,6 +213,7 @@ class Analysis(Heading, Guarantees, ExactAnswers, total=False):
     remedies_not_finished: list[Options]
     upper_bound: float
     bound_method: str
+    bound_was_cut_short: bool
     optimum: float | None
     optimum_at_least: float
     optimum_at_most: float
@@ -193,6 +225,7 @@ class Analysis(Heading, Guarantees, ExactAnswers, total=False):
     placement_method: str
     coalitions: Coalitions
     dynamics: Dynamics | None
+    orders: Orders
     not_decided: list[str]
     proofs: dict[str, str | None]
     obstacles: dict[str, str]

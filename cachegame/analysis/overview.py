@@ -1,14 +1,14 @@
 """Everything that `cachegame analyze` reports, as one document.
 
-The properties, elimination, guarantees and optimum are always worked out; remedies, equilibria,
-dynamics and coalitions only if asked for. What a limit or Ctrl-C leaves undecided is null, and
-`obstacles` says why. The equilibria come before the optimum, whose search starts from the best of
-them.
+The properties, elimination, guarantees and optimum are always worked out; the other parts only if
+they are asked for. What a limit or Ctrl-C leaves undecided is null, and `obstacles` says why.
+
+All the parts share one time limit. Each may use a share of what is left when it begins, by its
+weight among those still to come, and what it does not use goes to them.
 """
 
-import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,49 +20,50 @@ from cachegame.analysis.dynamics.endings import dynamics as describe_dynamics
 from cachegame.analysis.dynamics.exploration import PastLimit
 from cachegame.analysis.elimination import Limits, limits_of
 from cachegame.analysis.extremes.answers import exact_answers
-from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES
-from cachegame.analysis.extremes.equilibria import find_equilibria
-from cachegame.analysis.extremes.optimum import social_optimum
+from cachegame.analysis.extremes.equilibria import Equilibria, find_equilibria
+from cachegame.analysis.extremes.optimum import Optimum, social_optimum
 from cachegame.analysis.guarantees import guarantees, why_certain
+from cachegame.analysis.next_commands import next_commands
+from cachegame.analysis.orders.verdict import (
+    ALWAYS,
+    PROOFS_FOR_ANY_ORDER,
+    UNDECIDED,
+    orders,
+    with_verdict,
+)
 from cachegame.analysis.properties import properties
+from cachegame.analysis.questions import Questions, options_for
 from cachegame.analysis.remedies import remedies as try_remedies
 from cachegame.analysis.sketch import sketch_of
 from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
-from cachegame.base.declaring import Options
-from cachegame.base.errors import note
 from cachegame.base.process import signals
 from cachegame.base.progress import Progress
-from cachegame.coordinator.command_line import command_for
-from cachegame.coordinator.compatibility import note_what_is_idle, require_compatible
-from cachegame.coordinator.resolved_options import motives_in, motives_of, run_options
+from cachegame.coordinator.resolved_options import motives_of
 from cachegame.coordinator.results.providers import describe_providers
 from cachegame.coordinator.run_options import RunOptions
-from cachegame.coordinator.status import Status
-from cachegame.coordinator.uses import taken_by
-from cachegame.coordinator.welfare.bound import upper_bound
+from cachegame.coordinator.welfare.bound import Bound, upper_bound
 from cachegame.coordinator.welfare.statistics import copy_costs, statistics, storage_costs
 from cachegame.topologies.building.assembly import rerouted_along_tree
-from cachegame.topologies.building.sources import displaced_by, without_congestion
+from cachegame.topologies.building.sources import without_congestion
 from cachegame.topologies.dependence import upstream_first
 from cachegame.topologies.footprint import BYTES_PER_ROUTE
 from cachegame.topologies.game import Game
 from cachegame.topologies.holdings import Holdings
-from cachegame.topologies.profiles import PLACEMENT_FILE
 from cachegame.topologies.routes import flows, leads, server_distances
 
-_USES = ("dynamics", "remedies", "coalitions")  # the questions that take options of their own
-
-
-class Questions(NamedTuple):
-    """What is asked beyond the properties and the optimum, and the time limit."""
-
-    seconds: float
-    exact: bool = False
-    dynamics: bool = False
-    remedies: bool = False
-    coalitions: bool = False
-    folder: str | None = None  # where the answers will be kept
+Answer = TypeVar("Answer")
+# The parts, in their order, with their weights. The remedies are first, since a run may refuse its
+# options. The optimum's search starts from the best equilibrium, and later parts need the optimum.
+_WEIGHTS = {
+    "remedies": 8,
+    "bound": 3,
+    "equilibria": 6,
+    "optimum": 2,
+    "dynamics": 4,
+    "coalitions": 3,
+    "orders": 8,
+}
 
 
 def analyze_game(
@@ -70,95 +71,167 @@ def analyze_game(
 ) -> Analysis:
     """`given` are options of a run.
 
-    Ctrl-C, while the equilibria and the optimum are sought, raises with what is known as `result`.
+    Ctrl-C, from the search for equilibria on, raises with what is known as `result`.
     """
-    seconds, exact, dynamics, remedies = asked[:4]
-    ignores_congestion, game = game.is_congested, without_congestion(game)
-    options, stated = _options(game, given, asked)
-    game.require_room_for_reach(2 * BYTES_PER_ROUTE)
-    motives, found, budget = motives_of(game, options), properties(game), Budget(seconds)
+    analyst = _Analyst(game, asked, given, progress)
+    if asked.remedies:
+        analyst.add_remedies()
+    analyst.add_extremes()
+    if asked.dynamics:
+        analyst.add_dynamics()
     if asked.coalitions:
-        checked_providers(motives)
-    holds = {name: finding["holds"] for name, finding in found.items()}
-    loop = found["no_mixed_request_loop"]["witness"]
-    limits = limits_of(game, motives)
-    certainty = why_certain(game, holds["acyclic_dependence"], motives, limits)
-    document: Analysis = {
-        **game.heading(ANALYSIS_FORMAT),
-        "fingerprint": game.fingerprint,
-        "altruism": motives.stated.get("altruism", 0.0),
-        "providers": options.providers,
-        "storage_price": options.storage_price,
-        "threshold": motives.threshold,
-        "reach": game.reach,
-        "ignores_congestion": ignores_congestion,
-        "mixed_request_loop": loop["loop"] if loop else None,
-        "properties": found,
-        **guarantees(game, holds, motives, certainty is not None),
-        "tree_routing": _tree_routing(game, motives) if loop and not game.reach else None,
-    }
-    if remedies:  # first, since a run may refuse its options
-        rows, untried = try_remedies(game, stated, seconds, progress)
-        document |= {"remedies": rows, "remedies_not_finished": untried}
-    progress("the upper bound")
-    bound, equilibria, is_interrupted = upper_bound(game, motives), None, False
-    if exact:
-        progress("the equilibria")
-        equilibria = find_equilibria(game, motives, limits, seconds)
-        is_interrupted = equilibria.is_interrupted
-    progress("the optimum")
-    start = equilibria.best.held if equilibria else None
-    seconds = budget.seconds_left / 2 if asked.coalitions else seconds
-    try:
-        optimum = social_optimum(
-            game.as_paths, bound, 0 if is_interrupted else seconds, start, motives
+        analyst.add_coalitions()
+    if asked.orders:
+        analyst.add_orders()
+    return analyst.finish()
+
+
+class _Analyst:
+    """One analysis under way. It begins with what is known in polynomial time."""
+
+    optimum: Optimum
+
+    def __init__(
+        self, game: Game, asked: Questions, given: Mapping[str, Any], progress: Progress
+    ) -> None:
+        self.budget, self.asked, self.progress = Budget(asked.seconds), asked, progress
+        ignores_congestion, game = game.is_congested, without_congestion(game)
+        self.game, (self.options, self.stated) = game, options_for(game, given, asked)
+        game.require_room_for_reach(2 * BYTES_PER_ROUTE)
+        self.motives = motives = motives_of(game, self.options)
+        if asked.coalitions:
+            checked_providers(motives)
+        found, self.limits = properties(game), limits_of(game, motives)
+        holds = {name: finding["holds"] for name, finding in found.items()}
+        loop = found["no_mixed_request_loop"]["witness"]
+        self.certainty = why_certain(game, holds["acyclic_dependence"], motives, self.limits)
+        self.document: Analysis = {
+            **game.heading(ANALYSIS_FORMAT),
+            "fingerprint": game.fingerprint,
+            "altruism": motives.stated.get("altruism", 0.0),
+            "providers": self.options.providers,
+            "storage_price": self.options.storage_price,
+            "threshold": motives.threshold,
+            "reach": game.reach,
+            "ignores_congestion": ignores_congestion,
+            "mixed_request_loop": loop["loop"] if loop else None,
+            "properties": found,
+            **guarantees(game, holds, motives, self.certainty is not None),
+            "tree_routing": _tree_routing(game, motives) if loop and not game.reach else None,
+        }
+        self.proofs: dict[str, str | None] = {"sink_is_certain": self.certainty}
+        self.obstacles: dict[str, str] = {}
+        self.equilibria: Equilibria | None = None
+        self.is_interrupted = False
+        seeks_order = asked.orders and self.certainty not in PROOFS_FOR_ANY_ORDER
+        is_due = asked._asdict() | {"equilibria": asked.exact or seeks_order, "orders": seeks_order}
+        self.to_come = {part: weight for part, weight in _WEIGHTS.items() if is_due.get(part, True)}
+
+    def _time_for(self, part: str) -> Budget:
+        total = sum(self.to_come.values())
+        return self.budget.share(0 if self.is_interrupted else self.to_come.pop(part) / total)
+
+    def add_remedies(self) -> None:
+        budget = self._time_for("remedies")
+        rows, untried = try_remedies(self.game, self.stated, budget, self.progress)
+        self.document |= {"remedies": rows, "remedies_not_finished": untried}
+
+    def add_extremes(self) -> None:
+        """The upper bound, the equilibria, the optimum, and the limits on where play can end."""
+        game, motives = self.game, self.motives
+        self.progress("the upper bound")
+        bound = upper_bound(game, motives, budget=(budget := self._time_for("bound")))
+        is_cut_short = bound.method != "lp" and not budget.seconds_left
+        if "equilibria" in self.to_come:
+            self.progress("the equilibria")
+            budget = self._time_for("equilibria")
+            self.equilibria = find_equilibria(game, motives, self.limits, budget)
+            self.is_interrupted = self.equilibria.is_interrupted
+        self.optimum = optimum = self._optimum(bound)
+        conflict = self.equilibria.conflict if self.equilibria and self.asked.exact else None
+        self.document["elimination"] = self.limits and _elimination(
+            game, motives, self.limits, optimum.at_most, conflict
         )
-    except KeyboardInterrupt:
-        if is_interrupted or not exact:
-            raise
-        optimum, is_interrupted = social_optimum(game.as_paths, bound, 0, start, motives), True
-    if is_interrupted and optimum.obstacle == "time":
-        optimum = optimum._replace(obstacle="interrupted")
-    conflict = equilibria.conflict if equilibria else None
-    document["elimination"] = limits and _elimination(
-        game, motives, limits, optimum.at_most, conflict
-    )
-    document |= {
-        "upper_bound": max(bound.value, optimum.welfare),
-        "bound_method": bound.method,
-        "optimum": optimum.welfare if optimum.is_proven else None,
-        "optimum_at_least": optimum.welfare,
-        "optimum_at_most": optimum.at_most,
-        "optimum_gap": 1 - optimum.welfare / optimum.at_most if optimum.at_most else 0.0,
-        "placement_method": optimum.method,
-    }
-    document |= _placement(game, options, motives, optimum.held)
-    proofs = {"optimum": optimum.proof, "sink_is_certain": certainty}
-    obstacles = {"optimum": optimum.obstacle} if optimum.obstacle else {}
-    if equilibria:
-        answers, more = exact_answers(game, motives, equilibria, optimum, document)
-        document, obstacles = {**document, **answers}, obstacles | more
-        proofs["equilibria"] = equilibria.proof
-    if dynamics and is_interrupted:
-        document["dynamics"], obstacles["dynamics"] = None, "the analysis was interrupted"
-    elif dynamics:
+        self.document |= {
+            "upper_bound": max(bound.value, optimum.welfare),
+            "bound_method": bound.method,
+            "bound_was_cut_short": is_cut_short,
+            "optimum": optimum.welfare if optimum.is_proven else None,
+            "optimum_at_least": optimum.welfare,
+            "optimum_at_most": optimum.at_most,
+            "optimum_gap": 1 - optimum.welfare / optimum.at_most if optimum.at_most else 0.0,
+            "placement_method": optimum.method,
+        }
+        self.document |= _placement(game, self.options, motives, optimum.held)
+        self.proofs["optimum"] = optimum.proof
+        self.obstacles |= {"optimum": optimum.obstacle} if optimum.obstacle else {}
+        if self.equilibria and self.asked.exact:
+            answers, more = exact_answers(game, motives, self.equilibria, optimum, self.document)
+            self.document, self.obstacles = {**self.document, **answers}, self.obstacles | more
+            self.proofs["equilibria"] = self.equilibria.proof
+
+    def _optimum(self, bound: Bound) -> Optimum:
+        self.progress("the optimum")
+        start = self.equilibria.best.held if self.equilibria else None
+        budget = self._time_for("optimum")
         try:
-            document["dynamics"] = describe_dynamics(game, options, motives, optimum, progress)
+            found = social_optimum(
+                self.game.as_paths, bound, budget.seconds_left, start, self.motives, budget
+            )
+        except KeyboardInterrupt:
+            if self.is_interrupted or not self.equilibria:
+                raise
+            self.is_interrupted = True
+            return self._optimum(bound)
+        is_stopped = self.is_interrupted and found.obstacle == "time"
+        return found._replace(obstacle="interrupted") if is_stopped else found
+
+    def _unless_stopped(self, part: str, work: Callable[[Budget], Answer]) -> Answer | None:
+        """None, and an obstacle, at a limit or after Ctrl-C."""
+        try:
+            if not self.is_interrupted:
+                return work(self._time_for(part))
         except PastLimit as limit:
-            document["dynamics"], obstacles["dynamics"] = None, str(limit)
-    if asked.coalitions:
-        budget = Budget(0) if is_interrupted else budget
-        document["coalitions"] = value_coalitions(game, motives, optimum, budget, progress)
-        causes = [one["obstacle"] for one in document["coalitions"]["values"] if one["obstacle"]]
-        obstacles |= {"coalitions": "time" if "time" in causes else causes[0]} if causes else {}
-        is_interrupted |= "interrupted" in causes
-    if exact or dynamics or asked.coalitions:
-        document["not_decided"] = list(obstacles)
-    document |= {"proofs": proofs, "obstacles": obstacles}
-    document["commands"] = _next_commands(game, asked, stated, document)
-    if is_interrupted:
-        raise signals.interruption(dict(document))
-    return document
+            self.obstacles[part] = str(limit)
+            return None
+        except KeyboardInterrupt:
+            self.is_interrupted = True
+        self.obstacles[part] = "interrupted"
+        return None
+
+    def add_dynamics(self) -> None:
+        of_game = self.game, self.options, self.motives, self.optimum
+        self.document["dynamics"] = self._unless_stopped(
+            "dynamics", lambda budget: describe_dynamics(*of_game, budget, self.progress)
+        )
+
+    def add_coalitions(self) -> None:
+        budget = self._time_for("coalitions")
+        found = value_coalitions(self.game, self.motives, self.optimum, budget, self.progress)
+        self.document["coalitions"] = found
+        if causes := [one["obstacle"] for one in found["values"] if one["obstacle"]]:
+            self.obstacles["coalitions"] = "time" if "time" in causes else causes[0]
+        self.is_interrupted |= "interrupted" in causes
+
+    def add_orders(self) -> None:
+        if self.certainty in PROOFS_FOR_ANY_ORDER:
+            self.document["orders"] = with_verdict(self.motives, ALWAYS, self.certainty)
+            return
+        self.progress("an order that never settles")
+        assert self.equilibria
+        known = self.game, self.motives, self.limits, self.equilibria, self.options.seed
+        found = self._unless_stopped("orders", lambda budget: orders(*known, budget))
+        self.document["orders"] = found or with_verdict(self.motives, UNDECIDED)
+
+    def finish(self) -> Analysis:
+        asked, document = self.asked, self.document
+        if asked.exact or asked.dynamics or asked.coalitions or asked.orders:
+            document["not_decided"] = list(self.obstacles)
+        document |= {"proofs": self.proofs, "obstacles": self.obstacles}
+        document["commands"] = next_commands(self.game, asked, self.stated, document)
+        if self.is_interrupted:
+            raise signals.interruption(dict(document))
+        return document
 
 
 def _placement(game: Game, options: RunOptions, motives: Motives, held: Array) -> Analysis:
@@ -200,61 +273,6 @@ def _elimination(
         "has_spare_room": bool(has_room.any()),
         "network": sketch_of(game, np.array(conflict) if conflict else limits.open_nodes),
     }
-
-
-def _next_commands(
-    game: Game, asked: Questions, stated: Options, document: Analysis
-) -> dict[str, str]:
-    """The commands to suggest next: only those that can tell more about this game."""
-    commands = {}
-    switches = [f"--{name}" for name in ("exact", *_USES) if getattr(asked, name)]
-    if "time" in document["obstacles"].values() or document.get("remedies_not_finished"):
-        longer = stated | {"time_limit": 10 * asked.seconds}
-        commands["longer"] = command_for("analyze", game, longer, *switches)
-    dynamics = document.get("dynamics")
-    always_settles = document["sink_is_certain"] or (dynamics and not dynamics["cycle"])
-    is_searchable = game.can_cache.sum() <= MOST_NODES and len(game.items) <= MOST_ITEMS
-    of_the_game = {name: value for name, value in stated.items() if name in taken_by("analyze")}
-    can_decide = is_searchable or document["elimination"] is not None
-    if can_decide and not (asked.exact or always_settles or _has_settled(document)):
-        commands["exact"] = command_for("analyze", game, of_the_game, "--exact")
-    if asked.folder and (document.get("best_equilibrium") or document.get("equilibrium_found")):
-        response = {} if game.equal_sizes else {"response": "exact"}
-        commands["start"] = command_for(
-            "run", game, of_the_game | response | {"start": asked.folder}
-        )
-    if asked.folder:
-        placement = os.path.join(asked.folder, PLACEMENT_FILE)
-        commands["placement"] = command_for("run", game, of_the_game | {"start": placement})
-    takes_them = motives_in(stated).keys() <= taken_by("remedies")
-    if takes_them and not (asked.remedies or always_settles):
-        commands["remedies"] = command_for("analyze", game, stated, "--remedies")
-    if dynamics and dynamics["graph"]:
-        commands["picture"] = command_for("analyze", game, stated | {"out": "analysis"}, *switches)
-    return commands
-
-
-def _has_settled(document: Analysis) -> bool:
-    """Did play reach a sink of this very game?"""
-    rows = [r for r in document.get("remedies", ()) if r["remedy"] in ("none", "patience", "order")]
-    can_settle = (dynamics := document.get("dynamics")) is not None and dynamics["can_settle"]
-    return can_settle or any(row["status"] == Status.SINK for row in rows)
-
-
-def _options(game: Game, given: Mapping[str, Any], asked: Questions) -> tuple[RunOptions, Options]:
-    """The options of a run that bear on these questions, and those that a command must state."""
-    uses = ["analyze", *(name for name in _USES if getattr(asked, name))]
-    options, named = run_options(game, given), {k for k, v in given.items() if v is not None}
-    require_compatible(game, options, *uses)
-    note_what_is_idle([game], options, *uses, given=named)
-    if asked.remedies and "real_time" in game.origin.run_options:
-        note("the remedies are simulated; to repeat a row, take real_time out of the scenario")
-    if {"change", "cut"} & game.origin.run_options.keys():
-        note("the analysis is of the game before any of its scenario's changes")
-    named |= game.origin.run_options.keys() - displaced_by(dict.fromkeys(named))
-    if options.seed == game.origin.seed:
-        named.discard("seed")
-    return options, {name: getattr(options, name) for name in sorted(named & taken_by(*uses))}
 
 
 def _tree_routing(game: Game, motives: Motives) -> TreeRouting:

@@ -11,6 +11,7 @@ from typing import Any
 
 from cachegame.analysis.document import Trial
 from cachegame.analysis.simulation import simulate
+from cachegame.base.budget import Budget, now
 from cachegame.base.declaring import Options
 from cachegame.base.errors import quiet
 from cachegame.base.progress import Progress
@@ -31,10 +32,10 @@ _SHOWN_IN_ORDER = ("none", "patience", "order", "threshold", "altruism", "routin
 
 
 def remedies(
-    game: Game, stated: Mapping[str, Any], seconds: float, progress: Progress
+    game: Game, stated: Mapping[str, Any], budget: Budget, progress: Progress
 ) -> tuple[list[Trial], list[Options]]:
     """The rows, and the changes that time did not allow. `stated` are the run's options."""
-    trials = _Trials(game, stated, seconds, progress)
+    trials = _Trials(game, stated, budget, progress)
     given = trials.play("none", {}, share=0.3)
     options = run_options(game, stated)
     worth_trying = _worth_trying(game, options, given, trials.has_time_for)
@@ -129,13 +130,13 @@ def _representative(rows: list[Trial]) -> Trial:
 
 class _Trials:
     def __init__(
-        self, game: Game, stated: Mapping[str, Any], seconds: float, progress: Progress
+        self, game: Game, stated: Mapping[str, Any], budget: Budget, progress: Progress
     ) -> None:
-        self.game, self.stated, self.seconds_left, self.progress = game, stated, seconds, progress
+        self.game, self.stated, self.budget, self.progress = game, stated, budget, progress
         self.rows: dict[str, Trial] = {}
 
     def has_time_for(self, seconds: float) -> bool:
-        return seconds < self.seconds_left
+        return seconds < self.budget.seconds_left
 
     @cached_property
     def _on_tree(self) -> Game:
@@ -151,15 +152,15 @@ class _Trials:
         A run that the clock cut short could not be repeated, so it gets no row.
         """
         label = ", ".join(f"{name} {value}" for name, value in changes.items()) or "as given"
-        if label in self.rows or self.seconds_left <= 0:
+        if label in self.rows or not self.budget.seconds_left:
             return self.rows.get(label)
-        self.progress(f"remedies, {self.seconds_left:,.0f} s left: {label}")
+        self.progress(f"remedies, {self.budget.seconds_left:,.0f} s left: {label}")
         dropped = _dropped(self.stated, changes.get("order"))
         options = sources.overridden(self.stated, changes | dropped)
         game = self._on_tree if "routing" in changes else self.game
         of_run = {name: value for name, value in options.items() if name != "routing"}
-        result, seconds = simulate(game, run_options(game, of_run), self.seconds_left * share)
-        self.seconds_left -= seconds
+        started = now()
+        result = simulate(game, run_options(game, of_run), self.budget.share(share))
         if result is None:
             return None
         self.rows[label] = {
@@ -173,7 +174,7 @@ class _Trials:
             "moves": result.moves,
             "rounds": result.rounds,
             "messages": result.messages,
-            "seconds": seconds,
+            "seconds": now() - started,
             "command": command_for("run", self.game, {"engine": "sim", **options}),
         }
         return self.rows[label]

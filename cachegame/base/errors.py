@@ -31,12 +31,15 @@ def note_no_effect(options: Iterable[str], why: str, *, on: str = "") -> None:
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back notes, for work that would repeat them many times."""
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    logger.filters.insert(0, drop)  # before any filter that collects notes
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(drop)
 
 
 @contextmanager

@@ -15,8 +15,12 @@ def silent(_: str) -> None:
 
 @functools.cache
 def announce_compiling() -> None:
-    """Once a process, and at a level that only the command line shows."""
-    logging.getLogger("cachegame").info("compiling for speed; later runs reuse the compiled code")
+    """Once a process, and at a level that only the command line shows.
+
+    It has a logger of its own, so that it is heard while notes are held back.
+    """
+    logger = logging.getLogger("cachegame.compiling")
+    logger.info("compiling for speed; later runs reuse the compiled code")
 
 
 def counting(

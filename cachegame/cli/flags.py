@@ -31,7 +31,7 @@ SOURCE is one of:
 # The headings of `--help`. An option that is not listed stands under that of its command's `flags`.
 _PURPOSES = {
     "Reading files": "input_format demand_format columns decimal",
-    "Who moves when": "order sequence no_wait speed timer inertia start",
+    "Who moves when": "order sequence schedule no_wait speed timer inertia start",
     "What a node wants": " ".join(("response", *MOTIVES)),
     "Nodes that learn": "rule observe recall",
     "Slow messages and faults": "latency delay loss duplicate crash partition",

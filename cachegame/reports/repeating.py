@@ -36,12 +36,13 @@ def comparison_command(found: Mapping[str, Any]) -> str:
 
 def analysis_command(found: Mapping[str, Any]) -> str:
     asked = {"exact": "equilibrium_exists", "dynamics": "dynamics", "remedies": "remedies"}
-    asked["coalitions"] = "coalitions"
+    asked |= {"coalitions": "coalitions", "orders": "orders"}
     options = {name: found[name] for name in MOTIVES if found.get(name)}
     if rows := found.get("remedies"):  # the other options of a run bear on these alone
         options |= next((row["options"] for row in rows if row["remedy"] == "none"), {})
-    if (dynamics := found.get("dynamics")) and dynamics["response"] != "exact":
-        options["response"] = dynamics["response"]
+    for part in filter(None, map(found.get, ("dynamics", "orders"))):
+        if part["response"] != "exact" or found.get("elimination") is None:
+            options["response"] = part["response"]
     return _of_a_game(
         "analyze", found, options | {k: True for k, key in asked.items() if key in found}
     )
@@ -79,6 +80,7 @@ def sweep_command(study: Mapping[str, Any]) -> str:
     options |= {"seed": study["seed"]} if study["seed"] else {}
     if analysis := study.get("analysis"):
         options["exact" if analysis["exact"] else "analyze"] = True
+        options |= {"orders": True} if analysis.get("orders") else {}
         options["time_limit"] = analysis["time_limit"]
     options |= {"replications": study["replications"], "out": "again"}
     source, named = study["network"], study.get("named", {})

@@ -23,6 +23,7 @@ _FAILURES = ("cut", "crash", "partition")
 # These options change how soon a run settles, more than where.
 _OF_TIMING = {
     *("order", "sequence", "latency", "delay", "loss", "speed", "inertia", "timer", "no_wait"),
+    "schedule",
 }
 
 

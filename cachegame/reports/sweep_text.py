@@ -237,6 +237,9 @@ def remarks(rows: Sequence[Row], varied: Sequence[str], study: Mapping[str, Any]
         found.append("A setting's runs all play one game, so intervals show only how runs differ.")
     if unknown := sum(row.get("equilibrium_exists", False) is None for row in games.values()):
         found.append(f"Whether an equilibrium exists is not decided for {plural(unknown, 'game')}.")
+    if verdicts := Counter(row["orders"] for row in games.values() if "orders" in row):
+        counts = (f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
+        found.append(f"The games' verdicts on fair orders: {', '.join(counts)}.")
     if any(row.get("outage_settling_time", 0) is None for row in rows):
         found.append("[of N]: only N runs settled before their links were restored.")
     if "game_seed" in study["options"]:

@@ -308,6 +308,7 @@ def setting(result: Result) -> str:
         packing = "one a node" if result.actors == result.nodes else "packed"
         where = f"{plural(result.actors, 'Ray actor')} ({packing})"
     order = "your sequence" if options["sequence"] else f"{options['order']} order"
+    order = "a schedule" if options.get("schedule") else order
     size = size_of(vars(result))
     size += f", reach {reach}" if (reach := result.game_options.get("reach")) else ""
     if load := result.game_options.get("offered_load"):

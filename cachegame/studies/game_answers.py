@@ -5,7 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from cachegame.analysis.overview import Questions, analyze_game
+from cachegame.analysis.overview import analyze_game
+from cachegame.analysis.questions import Questions
 from cachegame.base.declaring import Options
 from cachegame.base.errors import quiet
 from cachegame.base.progress import silent
@@ -22,7 +23,13 @@ _COPIED = (
     "price_of_anarchy_by_cost",
 )
 _PROFILES = ("worst_equilibrium", "best_equilibrium")
-COLUMNS = ("open_nodes", *_COPIED, *_PROFILES, "not_decided")
+COLUMNS = ("open_nodes", *_COPIED, *_PROFILES, "orders", "not_decided")
+
+
+def of_orders(options: Mapping[str, Any], analysis: Options | None) -> Options:
+    """What a verdict on orders depends on, beside the game and its motives."""
+    response = options.get("response")
+    return {"response": response} if response and analysis and analysis.get("orders") else {}
 
 
 def game_id(fingerprint: str, options: Mapping[str, Any], game_seed: int = 0) -> str:
@@ -37,10 +44,13 @@ def game_id(fingerprint: str, options: Mapping[str, Any], game_seed: int = 0) ->
 
 
 def answers_for(game: Game, options: Mapping[str, Any], analysis: Options) -> Row:
-    questions = Questions(analysis["time_limit"], exact=analysis["exact"])
+    asked = {name: analysis.get(name, False) for name in ("exact", "orders")}
+    questions = Questions(analysis["time_limit"], **asked)
+    given = motives_in(options) | of_orders(options, analysis)
     with quiet():
-        found: Any = analyze_game(game, questions, motives_in(options), silent)
+        found: Any = analyze_game(game, questions, given, silent)
     row = {"open_nodes": found["elimination"] and found["elimination"]["open_nodes"]}
     row |= {key: found[key] for key in _COPIED if key in found}
     row |= {key: found[key] and found[key]["welfare"] for key in _PROFILES if key in found}
+    row |= {"orders": found["orders"]["verdict"]} if "orders" in found else {}
     return row | {"not_decided": " ".join(found["obstacles"]) or None}

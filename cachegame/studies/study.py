@@ -22,6 +22,7 @@ from cachegame.base.disk import files
 from cachegame.base.errors import InputError, located, quote
 from cachegame.coordinator.resolved_options import RULE_ROUNDS
 from cachegame.coordinator.run_options import checked_run_table
+from cachegame.coordinator.schedules import schedule_file
 from cachegame.replay.compare_options import CompareOptions
 from cachegame.studies.choices import (
     checked_options,
@@ -42,7 +43,7 @@ from cachegame.topologies.profiles import profile_file
 STUDY_FORMAT = "cachegame.study/1"
 MOST_CELLS = 10**6
 DEFAULT_REPLICATIONS = 10
-_OF_THE_ANALYSIS = ("analyze", "exact")
+_OF_THE_ANALYSIS = ("analyze", "exact", "orders")
 _ANALYSIS_SECONDS = 20
 
 
@@ -98,7 +99,7 @@ class Study:
     replications: int
     seed: int
     named: dict[str, dict[str, Named]]
-    analysis: Options | None = None  # `exact` and `time_limit`, if the games are analysed
+    analysis: Options | None = None  # `exact`, `time_limit` and any `orders`, if games are analysed
 
     def __len__(self) -> int:
         return math.prod(map(len, self.vary.values())) * self.replications
@@ -170,6 +171,7 @@ class Study:
             os.path.join(p, profile_file(Path(p)).name) if os.path.isdir(p) else p
             for p in texts("start")
         ]
+        paths += [str(schedule_file(Path(p))) if os.path.isdir(p) else p for p in texts("schedule")]
         weights = [self._value("node_weights", shown) for shown in choices.get("node_weights", [])]
         weights += [options.get("node_weights") for options in (*changed, *variants)]
         paths += filter(None, map(weights_file, weights))
@@ -317,4 +319,6 @@ def _analysis(asked: Options, time_limit: Any) -> Options | None:
             raise InputError(f"{name}: must be true or false, not {quote(value)}")
     with located("time_limit"):
         seconds = values.positive(_ANALYSIS_SECONDS if time_limit is None else time_limit)
-    return {"exact": bool(asked["exact"]), "time_limit": seconds} if any(asked.values()) else None
+    orders = {"orders": True} if asked["orders"] else {}  # so that earlier studies still resume
+    found = {"exact": bool(asked["exact"]), "time_limit": seconds, **orders}
+    return found if any(asked.values()) else None

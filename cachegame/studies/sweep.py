@@ -21,7 +21,7 @@ from cachegame.coordinator.engines.actors.cluster import Cluster
 from cachegame.coordinator.engines.launcher import ray_session, will_be_private
 from cachegame.coordinator.resolved_options import motives_in
 from cachegame.coordinator.status import Status
-from cachegame.coordinator.uses import taken_by
+from cachegame.coordinator.uses import OWN_RESPONSE, USES, taken_by
 from cachegame.studies import game_answers
 from cachegame.studies.ledger import SweepLedger, open_ledger
 from cachegame.studies.one_cell import Outcome, game_of, game_spelling, run_cell
@@ -56,9 +56,13 @@ def _try_out(study: Study, notes: _NetworkNotes) -> int:
     """
     cells, errors = list(islice(study.cells(), len(study.settings()))), list[InputError]()
     for cell in cells if study.analysis else ():
-        if refused := motives_in(cell.options).keys() - taken_by("analyze"):
+        use = "orders" if study.analysis and study.analysis.get("orders") else "analyze"
+        refused = motives_in(cell.options).keys() - taken_by(use)
+        if callable(game_answers.of_orders(cell.options, study.analysis).get("response")):
+            refused.add(OWN_RESPONSE)
+        if refused:
             raise InputError(
-                f"{min(refused)}: cannot go with an analysis; see docs/compatibility.md"
+                f"{min(refused)}: cannot go with {USES[use].words}; see docs/compatibility.md"
             )
     for cell in cells:
         try:
@@ -87,6 +91,7 @@ class _Analyses:
                     progress(f"finding the distinct games: {len(known):,}")
                     known[spelling] = (game := game_of(cell)).fingerprint, game.origin.game_seed
                 fingerprint, seed = known[spelling]
+                fingerprint += game_answers.of_orders(cell.options, self._asked).get("response", "")
                 self._ids[cell.number] = game_answers.game_id(fingerprint, cell.options, seed)
 
     @staticmethod
@@ -191,7 +196,8 @@ def run_study(
             # A run on actors has the machines to itself, or its times would mean nothing.
             alone = [cell for cell in wave if serial or cell.options.get("engine") != "sim"]
             shared = [cell for cell in wave if not serial and cell.options.get("engine") == "sim"]
-            if shared and not is_tiny and len(times) == 1:  # compile here, not in every worker
+            compiles = study.analysis or not is_tiny
+            if shared and compiles and len(times) == 1:  # compile here, not in every worker
                 record(_run_here(shared.pop(0), is_tiny))
             if shared:
                 for outcome in stack.enter_context(

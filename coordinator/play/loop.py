@@ -114,7 +114,11 @@ class Play:
             self.history.traffic = self.history.traffic if is_news else traffic
         order = choose_order(self.game, self.options)
         context = OrderContext(
-            len(self.game.network), state.order_random, self._pending_moves, self._round
+            len(self.game.network),
+            state.order_random,
+            self._pending_moves,
+            self._round,
+            self._profile,
         )
         self.order = order(context) if order else None
         nodes, items = evicted.pairs()
@@ -158,6 +162,10 @@ class Play:
 
     def _round(self) -> int:
         return int(self.clock)
+
+    def _profile(self) -> Holdings:
+        held: Holdings = self.state.interrupts.calling(self.history.profile, is_users=False)
+        return held
 
     def _pending_moves(self) -> PendingMoves:
         if self.options.learns:
@@ -231,6 +239,7 @@ class Play:
         self.may_cycle = given.is_determined and is_pure
         if not self.may_cycle:
             self.cycles.forget()
+        self.may_cycle &= not given.is_midway
 
     def _ending(self) -> Ending | None:
         now, most, learns = float(self.clock), self.options.max_rounds, self.options.learns
@@ -272,7 +281,9 @@ class Play:
             self.fleet.reports
         )
         # A user's order may starve the nodes that want to move, so we wait only while some do.
-        is_fair = not (callable(self.options.order) or self.options.sequence)
+        is_fair = not (
+            callable(self.options.order) or self.options.sequence or self.options.schedule
+        )
         return (is_still and has_news) or (self._sink_is_certain and (is_fair or not is_still))
 
     @cached_property
@@ -284,7 +295,7 @@ class Play:
             return not upstream_first(self.game)[1]
         # Welfare is then a potential: it rises with every move that is made alone, on a true view.
         are_single = isinstance(options.order, str) and options.order != "synchronous"
-        return motives.raises_welfare() and self.waits and are_single
+        return motives.raises_welfare() and self.waits and are_single and not options.schedule
 
     def _gave_up(self, status: Status, reason: str, limit: str | None = None) -> Ending:
         now = float(self.clock)

@@ -16,7 +16,7 @@ from cachegame.topologies.game import Game
 
 Hopeless = Callable[[Game, RunOptions], bool]  # is it proven that no sink exists?
 
-_OF_THE_ORDER = ("sequence", "inertia", "no_wait", "speed", "timer", "real_time")
+_OF_THE_ORDER = ("sequence", "schedule", "inertia", "no_wait", "speed", "timer", "real_time")
 _GO_ON = "go on from here by giving the saved result as the start of another run"
 _THRESHOLDS = (0.05, 0.2)
 _MOST_ROUTES_TRIED = 100_000  # in a larger game, trying a threshold would take long
@@ -77,7 +77,9 @@ def _advice(game: Game, options: RunOptions, ending: Ending) -> Iterator[str]:
         return
     if ending.period:
         yield f"break the rhythm: {under('random')}"
-    elif ending.limit == "patience" and options.order in ("async", "random"):
+    elif (
+        ending.limit == "patience" and options.order in ("async", "random") and not options.schedule
+    ):
         yield f"play the same game under another schedule: {run(seed=options.seed + 1)}"
     if is_fixed and ending.limit in (None, "patience") and _has_remedies(motives):
         if holds("elimination", game, motives):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from cachegame.agents.node.motives import SELFISH, Motives
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.base.progress import Progress, silent
@@ -28,20 +29,23 @@ def upper_bound(
     achieved: float = 0.0,
     workers: Workers | None = None,
     progress: Progress = silent,
+    budget: Budget = UNLIMITED,
 ) -> Bound:
     """`achieved` is the net welfare of some profile, which no bound can be below.
 
     Given `workers`, a large game is never held whole, and its `shares` are left out. They are by
-    the entries of `game.as_paths`.
+    the entries of `game.as_paths`. If the budget runs out, the bound is looser but still holds.
     """
-    solved = relaxation_bound(game.as_paths, motives) if program_size(game) <= LP_NONZEROS else None
+    is_small = program_size(game) <= LP_NONZEROS
+    solved = relaxation_bound(game.as_paths, motives, budget.share(0.8)) if is_small else None
     if solved:
         method, (value, shares) = "lp", solved
     elif game.reach:
-        method, (value, shares) = "dual", request_bound(game, motives, wants_shares=workers is None)
+        method = "dual"
+        value, shares = request_bound(game, motives, budget, wants_shares=workers is None)
     else:
         method = "dual" if game.is_in_pieces or leads(game.routes).all() else "split-dual"
-        value, shares = dual_bound(game, workers, progress, motives)
+        value, shares = dual_bound(game, workers, progress, motives, budget)
     if not (value >= achieved * (1 - 1e-9) or value >= achieved - cancellation(game, motives)):
         raise RunError(f"internal error: the bound {value} is below the welfare {achieved}")
     # Rounding errors alone must not turn an optimal profile's efficiency into 0.9999999999999999.

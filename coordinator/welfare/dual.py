@@ -25,8 +25,9 @@ Problems", Management Science 27(1), 1981. The search for low D has four parts.
 
 A price of storage is part of W. So a copy is bought at that price plus p.
 
-Only the game goes in, never a run's profile or a clock, so every engine gets the same bound. The
-constants were found by trial on games of many kinds; they bear only on speed and closeness.
+Only the game goes in, never a run's profile or a clock, so every engine gets the same bound. An
+analysis alone, at its time limit, stops the search early. The constants were found by trial on
+games of many kinds; they bear only on speed and closeness.
 """
 
 import functools
@@ -36,6 +37,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cachegame.agents.node.motives import SELFISH, Motives
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array, kernel
 from cachegame.base.progress import Progress, silent
 from cachegame.coordinator.welfare import purchases
@@ -63,6 +65,7 @@ def dual_bound(
     workers: Workers | None = None,
     progress: Progress = silent,
     motives: Motives = SELFISH,
+    time: Budget = UNLIMITED,
 ) -> Relaxation:
     """The lowest D that is met.
 
@@ -100,6 +103,10 @@ def dual_bound(
                 was_full |= excess >= 0
             best, prices = min(best, bound), adam.moved(prices, excess, stride)
             del excess  # before the next is made
+            if not time.seconds_left:
+                break
+        if not time.seconds_left:
+            break
         prices, pace, bound = mean_prices, _LATER_PACE, at(mean_prices)[0]
         best, radius = min(best, bound), np.where(was_full, _NEAR, 1)
         if motives.storage_price is not None:  # it leaves many caches with room, which is then free

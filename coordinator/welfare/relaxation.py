@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachegame.agents.node.motives import SELFISH, Motives
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array
 from cachegame.base.process.apart import Died, apart
 from cachegame.coordinator.welfare.statistics import copy_costs
@@ -101,7 +102,9 @@ def welfare_program(
     return Program(np.concatenate(weights), matrix.tocsr(), limits, choices)
 
 
-def relaxation_bound(game: Game, motives: Motives = SELFISH) -> Relaxation | None:
+def relaxation_bound(
+    game: Game, motives: Motives = SELFISH, budget: Budget = UNLIMITED
+) -> Relaxation | None:
     """The maximum of L, or None if HiGHS does not reach it.
 
     HiGHS only suggests prices and a solution. The bound from the one and the value of the other
@@ -115,12 +118,13 @@ def relaxation_bound(game: Game, motives: Motives = SELFISH) -> Relaxation | Non
         return Relaxation(0.0, shares)
     unit = 2.0 ** np.round(np.log2(weights.max() / OBJECTIVE_SCALE))
 
-    def solve() -> Any:
-        options = {"time_limit": LP_SECONDS}
+    def solve(seconds: float) -> Any:
+        options = {"time_limit": min(seconds, LP_SECONDS)}
         return linprog(-weights / unit, matrix, limits, bounds=(0, 1), options=options)
 
     try:
-        solved = solve() if matrix.nnz <= _HARMLESS_NONZEROS else apart(solve)
+        is_harmless = matrix.nnz <= _HARMLESS_NONZEROS
+        solved = solve(LP_SECONDS) if is_harmless else apart(lambda: solve(budget.seconds_left))
     except (Died, MemoryError):
         return None
     if solved.status != 0:

@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array, inner, kernel
 from cachegame.coordinator.welfare.relaxation import Relaxation
 from cachegame.topologies.game import Game
@@ -57,7 +58,9 @@ class _Sellers(NamedTuple):
     stiffness: Array
 
 
-def request_bound(game: Game, motives: Motives, *, wants_shares: bool) -> Relaxation:
+def request_bound(
+    game: Game, motives: Motives, budget: Budget, *, wants_shares: bool
+) -> Relaxation:
     """The shares are by the entries of `game.as_paths`."""
     routes, (first, node, cost, _) = game.routes, game.candidates
     own = np.flatnonzero(np.diff(first) > 1)
@@ -76,7 +79,7 @@ def request_bound(game: Game, motives: Motives, *, wants_shares: bool) -> Relaxa
             best = min(best, saved + _payments(caches))
             paid = float((caches.shares * game.sizes * storage_price[:, None]).sum())
             reached = max(reached, _relaxed_welfare(requests, caches) - paid)
-            if reached >= (1 - CLOSE) * best:
+            if reached >= (1 - CLOSE) * best or not budget.seconds_left:
                 break
         _shift(caches)
         _adjust(requests, caches.foreseen)

@@ -71,7 +71,7 @@ def is_file_source(source: str) -> bool:
 
 def displaced_by(overrides: Mapping[str, Any]) -> set[str]:
     """The options that these replace: themselves, and any that say the same thing another way."""
-    rivals = ({"capacity", "total_capacity"}, {"order", "sequence"})
+    rivals = ({"capacity", "total_capacity"}, {"order", "sequence", "schedule"})
     return set(overrides).union(*(pair for pair in rivals if pair & set(overrides)))
 
 

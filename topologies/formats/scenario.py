@@ -48,6 +48,7 @@ def read_scenario(path: Path, is_file_source: Callable[[str], bool]) -> Scenario
             or (label == "demand" and is_demand_file(value.strip().lower()))
             or (label == "node_weights" and "=" not in value and value.lower() != "traffic")
             or (label == "start" and value not in ("empty", "random"))
+            or label == "schedule"
         )
         if not (is_path or (label == "providers" and isinstance(value, str))):
             return value

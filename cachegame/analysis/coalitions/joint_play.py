@@ -42,7 +42,8 @@ def joint_best_response(
     rate = frozen(routes.rate * is_own, np.float64)
     requests = sorted_routes(game.network, routes.node, routes.item, parent, link, rate)
     own = replace(game, capacities=game.capacities * is_member, requests=requests)
-    best = social_optimum(own, upper_bound(own, motives), budget.seconds_left, start, motives)
+    bound = upper_bound(own, motives, budget=budget)
+    best = social_optimum(own, bound, budget.seconds_left, start, motives, budget)
     now = net_welfare(own, start, motives)
     if best.obstacle:
         raise Undecided(best.obstacle)

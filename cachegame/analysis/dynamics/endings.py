@@ -12,11 +12,12 @@ import numpy as np
 
 from cachegame.agents.node.motives import Motives
 from cachegame.analysis.document import Arc, Cycle, Dynamics, Graph, SinkEquilibrium, State
-from cachegame.analysis.dynamics.exploration import StateGraph, explore
+from cachegame.analysis.dynamics.exploration import StateGraph, explore, require_time
 from cachegame.analysis.dynamics.moves import players_of
 from cachegame.analysis.dynamics.random_walk import Walk, random_walk
 from cachegame.analysis.dynamics.shortest_ways import first_arrivals, shortest_cycle, way_to
 from cachegame.analysis.extremes.optimum import Optimum
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError, located
 from cachegame.base.progress import Progress
@@ -33,21 +34,27 @@ _MOST_SPELLED_OUT = 100  # endings
 
 
 def dynamics(
-    game: Game, options: RunOptions, motives: Motives, optimum: Optimum, progress: Progress
+    game: Game,
+    options: RunOptions,
+    motives: Motives,
+    optimum: Optimum,
+    budget: Budget,
+    progress: Progress,
 ) -> Dynamics:
-    """Raises `PastLimit` if the state graph is too large."""
+    """Raises `PastLimit` if the state graph is too large, or time runs out."""
     with located("start"):
-        start = starting_holdings(game, options.start, options.seed).flags(game.as_paths.routes)
+        start = starting_holdings(game, options.start or "empty", options.seed)
     players = players_of(game, motives)
-    graph = explore(players, start, progress)
+    graph = explore(players, start.flags(players.routes), budget, progress)
     progress("the probabilities of the endings")
-    walk = random_walk(graph)
+    walk = random_walk(graph, budget)
     closed = np.flatnonzero(walk.is_closed)
     closed = closed[np.lexsort((walk.welfare[closed], -walk.probability[closed].round(12)))]
     sinks = np.setdiff1d(np.arange(len(graph.welfare)), graph.source)
-    profiles = (Holdings.from_flags(game.as_paths, graph.held(sink)) for sink in sinks)
-    if not all(is_sink(game, profile, motives) for profile in profiles):
-        raise RunError("internal error: the state graph has a sink from which a node would deviate")
+    for sink in sinks:
+        require_time(budget)
+        if not is_sink(game, Holdings.from_flags(game.as_paths, graph.held(sink)), motives):
+            raise RunError("internal error: a node would deviate from a sink of the state graph")
     progress("the shortest cycle")
     return {
         "response": str(options.response),
@@ -60,7 +67,7 @@ def dynamics(
         "price_of_sinking": optimum.share(float(walk.welfare[closed].min())),
         "can_settle": bool(len(sinks)),
         "way_to_settle": _named_moves(game, graph, way_to(graph, sinks[0])) if len(sinks) else None,
-        "cycle": _cycle(game, graph, *shortest_cycle(graph, walk.component)),
+        "cycle": _cycle(game, graph, *shortest_cycle(graph, walk.component, budget)),
         "graph": _drawable_graph(game, graph, walk, closed)
         if len(graph.welfare) <= MOST_DRAWN
         else None,

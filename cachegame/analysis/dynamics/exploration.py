@@ -1,6 +1,6 @@
 """The paper's state graph: every profile that single moves can reach from a starting one.
 
-The search is breadth first, and hands the profiles to `moves_from` many at a time. It gives the
+The search is breadth first, and hands the profiles to `wishes_in` many at a time. It gives the
 whole graph or raises `PastLimit`, since probabilities on a part of it would be wrong.
 """
 
@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegame.analysis.dynamics.moves import Players, are_knapsacks_too_hard, moves_from
+from cachegame.analysis.dynamics.moves import Players, are_knapsacks_too_hard, wishes_in
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
 from cachegame.base.errors import plural
 from cachegame.base.progress import Progress
+from cachegame.topologies.routes import Routes
 
 MOST_PROFILES = 1_000_000
 MOST_ENTRIES = 20_000
@@ -21,7 +23,17 @@ _BATCH_BYTES = 4_000_000
 
 
 class PastLimit(Exception):
-    """The state graph is too large to build or to solve. The message names the limit."""
+    """The state graph is too large to build or to solve. The message is the obstacle."""
+
+
+def require_time(budget: Budget) -> None:
+    if not budget.seconds_left:
+        raise PastLimit("time")
+
+
+def require_few_entries(routes: Routes) -> None:
+    if (count := len(routes.node)) > MOST_ENTRIES:
+        raise PastLimit(f"the game has {count:,} route entries; the limit is {MOST_ENTRIES:,}")
 
 
 class StateGraph(NamedTuple):
@@ -39,22 +51,26 @@ class StateGraph(NamedTuple):
         return bits[self.lead].astype(bool)
 
 
-def explore(players: Players, start: Array, progress: Progress) -> StateGraph:
-    lead = players.lead
-    if len(lead) > MOST_ENTRIES:
-        raise PastLimit(f"the game has {len(lead):,} route entries; the limit is {MOST_ENTRIES:,}")
+def explore(players: Players, start: Array, budget: Budget, progress: Progress) -> StateGraph:
+    require_few_entries(players.routes)
+    lead, owner = players.lead, np.append(players.routes.node, -1)
     most_profiles = int(min(MOST_PROFILES, _WORK / max(len(lead), 1)))
     is_lead_held = np.append(start & (lead == np.arange(len(lead))), False)
     packed = [np.packbits(is_lead_held, bitorder="little").tobytes()]
     number, width, done, move_count = {packed[0]: 0}, len(packed[0]), 0, 0
     batch_size = 1 + _BATCH_BYTES // ((width + 40) * (len(players.nodes) + 1))
-    columns = []
+    own_bits, columns = np.zeros((len(players.nodes), width), np.uint8), []
+    for place, node in enumerate(players.nodes):
+        own_bits[place] = np.packbits(owner == node, bitorder="little")
     while batch := packed[done : done + batch_size]:
         profiles = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, width)
-        welfare, (source, mover, after) = moves_from(players, profiles)
+        welfare, would_move, flips = wishes_in(players, profiles)
         if are_knapsacks_too_hard(players):
             raise PastLimit("the nodes' exact knapsacks are too hard")
-        target = []
+        require_time(budget)
+        source, places = (column.astype(np.int32) for column in np.nonzero(would_move))
+        after, target = profiles[source] ^ flips[source] & own_bits[places], []
+        mover = players.nodes[places].astype(np.int32)
         for profile in after.view(f"V{width}").ravel().tolist():
             if (known := number.setdefault(profile, len(packed))) == len(packed):
                 packed.append(profile)

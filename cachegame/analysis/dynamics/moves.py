@@ -18,7 +18,7 @@ from cachegame.agents.node.responses import consider
 from cachegame.base.compiled import Array, hot_kernel
 from cachegame.coordinator.welfare.statistics import copy_costs
 from cachegame.topologies.game import Game
-from cachegame.topologies.routes import Routes, lead_of, leads, server_distances
+from cachegame.topologies.routes import Routes, lead_of, leads, server_distances, sorted_routes
 
 MOST_PACKINGS = 10**9  # that the nodes' exact knapsacks may list, over all profiles
 
@@ -35,8 +35,15 @@ class Players(NamedTuple):
     agent: state.Agent
 
 
-def players_of(game: Game, motives: Motives) -> Players:
-    routes = game.as_paths.routes
+def players_of(game: Game, motives: Motives, entries: Array | None = None) -> Players:
+    """With all the entries of `game.as_paths`, or with only these, which include their paths."""
+    routes, price = game.as_paths.routes, copy_costs(game.as_paths, motives)
+    if entries is not None:
+        above, costs = routes.parent[entries], routes.link_cost
+        parent = np.where(above < 0, -1, np.searchsorted(entries, above))
+        columns = routes.node[entries], routes.item[entries], parent, routes.link[entries]
+        routes = sorted_routes(game.network, *columns, routes.rate[entries])
+        routes, price = routes._replace(link_cost=costs), price[entries]
     nodes, own = np.zeros(len(game.nodes), state.NODE), np.zeros(len(routes.node) + 1, state.ROUTE)
     nodes["capacity"] = game.units.capacity
     nodes["first_route"], nodes["end_route"] = routes.start[:-1], routes.start[1:]
@@ -46,39 +53,38 @@ def players_of(game: Game, motives: Motives) -> Players:
     choosing = np.flatnonzero(game.can_cache & (np.diff(routes.start) > 0))
     agent = state.new_agent(part, motives, state.Conduct())
     altruism = np.zeros(len(nodes)) if motives.altruism is None else motives.altruism
-    of_nodes = choosing, altruism, copy_costs(game.as_paths, motives)
+    of_nodes = choosing, altruism, price
     return Players(routes, lead_of(routes), server_distances(routes), fetching, *of_nodes, agent)
 
 
 def are_knapsacks_too_hard(players: Players) -> bool:
-    """If so, `moves_from` has stopped short."""
+    """If so, `wishes_in` has stopped short."""
     header = players.agent.header[0]
     return bool(header["overwhelmed"] or header["packings_listed"] > MOST_PACKINGS)
 
 
-class Moves(NamedTuple):
-    source: Array  # the profile before each, by its place among those that were given
-    mover: Array
-    after: Array  # the profile after it, packed
+class Wishes(NamedTuple):
+    """Each has a row for each profile."""
+
+    welfare: Array  # net of storage
+    would_move: Array  # a flag for each of the players' nodes
+    flips: Array  # packed: the bits that all those moves would change
 
 
-def moves_from(players: Players, profiles: Array) -> tuple[Array, Moves]:
-    """Each profile's welfare, net of storage, and the moves from them all."""
-    most, welfare = len(profiles) * len(players.nodes), np.zeros(len(profiles))
-    after = np.empty((most, profiles.shape[1]), np.uint8)
-    moves = Moves(np.empty(most, np.int32), np.empty(most, np.int32), after)
-    count = _list_moves(players, profiles, welfare, moves, tuple(np.zeros((3, len(players.lead)))))
-    return welfare, Moves(moves.source[:count].copy(), moves.mover[:count].copy(), after[:count])
+def wishes_in(players: Players, profiles: Array) -> Wishes:
+    """Afterwards the rate of each lead in the players' agent is its value in the last profile."""
+    would_move = np.zeros((len(profiles), len(players.nodes)), bool)
+    found = Wishes(np.zeros(len(profiles)), would_move, np.zeros(profiles.shape, np.uint8))
+    _find_wishes(players, profiles, found, np.zeros((3, len(players.lead))))
+    return found
 
 
 @hot_kernel
-def _list_moves(
-    players: Players, profiles: Array, welfare: Array, found: Moves, by_entry: tuple[Array, ...]
-) -> int:
-    """Fills in `welfare` and `found`, and returns the number of moves. `by_entry` is scratch."""
+def _find_wishes(players: Players, profiles: Array, found: Wishes, by_entry: Array) -> None:
+    """`by_entry` is scratch."""
     routes, lead, agent, own = players.routes, players.lead, players.agent, players.agent.routes
-    (distance, saved, passing), (source, mover, after) = by_entry, found
-    width, moves = profiles.shape[1], 0
+    distance, saved, passing = by_entry[0], by_entry[1], by_entry[2]
+    welfare, would_move, flips = found
     for number in range(len(profiles)):
         if agent.header[0].overwhelmed or agent.header[0].packings_listed > MOST_PACKINGS:
             break
@@ -100,14 +106,10 @@ def _list_moves(
             own[lead[entry]].rate += heeded * distance[entry]
             if routes.parent[entry] >= 0 and not own[entry].held:
                 passing[routes.parent[entry]] += routes.rate[entry] + passing[entry]
-        for node in players.nodes:
+        for place, node in enumerate(players.nodes):
             consider(agent, node)
             if agent.nodes[node].pending == state.RESPOND:
-                source[moves], mover[moves] = number, node
-                for byte in range(width):
-                    after[moves, byte] = profiles[number, byte]
+                would_move[number, place] = True
                 for entry in range(routes.start[node], routes.start[node + 1]):
                     if own[entry].is_lead and own[entry].wanted != own[entry].held:
-                        after[moves, entry >> 3] ^= 1 << (entry & 7)
-                moves += 1
-    return moves
+                        flips[number, entry >> 3] |= 1 << (entry & 7)

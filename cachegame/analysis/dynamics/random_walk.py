@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegame.analysis.dynamics.exploration import PastLimit, StateGraph
+from cachegame.analysis.dynamics.exploration import PastLimit, StateGraph, require_time
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
 
 MOST_FACTORISED = 2_000  # profiles; the factors of a larger system may not fit in memory
@@ -25,7 +26,7 @@ class Walk(NamedTuple):
     expected_moves: float  # until play enters a closed component
 
 
-def random_walk(graph: StateGraph) -> Walk:
+def random_walk(graph: StateGraph, budget: Budget) -> Walk:
     from scipy.sparse import csgraph, csr_array
 
     count = len(graph.welfare)
@@ -35,7 +36,7 @@ def random_walk(graph: StateGraph) -> Walk:
     is_closed = np.ones(components, bool)
     is_closed[component[graph.source[component[graph.source] != component[graph.target]]]] = False
     has_ended, start = is_closed[component], (np.arange(count) == 0).astype(float)
-    passing = _visits(step, ~has_ended, start)
+    passing = _visits(step, ~has_ended, start, budget)
     probability = np.bincount(component, (start + step @ passing) * has_ended)
 
     # An ending's stationary distribution is in proportion to the expected visits to each profile
@@ -43,7 +44,7 @@ def random_walk(graph: StateGraph) -> Walk:
     # number of nodes that would move.
     is_first = np.zeros(count, bool)
     is_first[np.unique(component, return_index=True)[1][is_closed]] = True
-    visits = is_first + _visits(step, has_ended & ~is_first, step @ is_first.astype(float))
+    visits = is_first + _visits(step, has_ended & ~is_first, step @ is_first.astype(float), budget)
     time = visits / np.maximum(offered, 1)
     share = time / np.where(is_closed, np.bincount(component, time), 1)[component]
     welfare = np.bincount(component, share * graph.welfare)
@@ -52,7 +53,7 @@ def random_walk(graph: StateGraph) -> Walk:
     )
 
 
-def _visits(step: Any, is_inside: Array, entering: Array) -> Array:
+def _visits(step: Any, is_inside: Array, entering: Array, budget: Budget) -> Array:
     """The expected visits to each profile inside, until the walk first steps outside.
 
     The residual is probability that is unaccounted for, so it bounds the error of any that follows.
@@ -70,11 +71,13 @@ def _visits(step: Any, is_inside: Array, entering: Array) -> Array:
     else:
         solved, walking = np.zeros(len(inside)), entering
         for _ in range(200):  # follow the walk step by step, which is exact without cycles
+            require_time(budget)
             solved, walking = solved + walking, step @ walking
             if walking.sum() < 1e-16:
                 break
         else:
-            solved = lgmres(system, entering, solved, rtol=1e-12, maxiter=40)[0]
+            settings = {"rtol": 1e-12, "maxiter": 40, "callback": lambda _: require_time(budget)}
+            solved = lgmres(system, entering, solved, **settings)[0]
     if not np.abs(system @ solved - entering).sum() <= _RESIDUAL * entering.sum():
         raise PastLimit("play wanders for so long that its probabilities could not be computed")
     visits[inside] = np.maximum(solved, 0)

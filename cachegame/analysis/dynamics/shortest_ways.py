@@ -8,9 +8,11 @@ breadth-first search from each profile that could be its lowest, within a budget
 import numpy as np
 
 from cachegame.analysis.dynamics.exploration import StateGraph
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array, kernel
 
 MOST_STEPS = 2_000_000_000
+_STEPS_A_SECOND = 1e8  # about; the compiled search cannot read a clock
 
 
 def first_arrivals(graph: StateGraph) -> Array:
@@ -28,7 +30,7 @@ def way_to(graph: StateGraph, profile: int) -> list[int]:
     return moves[::-1]
 
 
-def shortest_cycle(graph: StateGraph, component: Array) -> tuple[list[int], bool]:
+def shortest_cycle(graph: StateGraph, component: Array, budget: Budget) -> tuple[list[int], bool]:
     """The moves of a cycle, if there is any, and whether none is shorter."""
     inner = np.flatnonzero(component[graph.source] == component[graph.target])
     if not len(inner):
@@ -37,7 +39,8 @@ def shortest_cycle(graph: StateGraph, component: Array) -> tuple[list[int], bool
     first_move = np.searchsorted(source, np.arange(len(component) + 1))
     # A cycle enters its lowest profile from a higher one.
     lowest = np.unique(target[source > target])
-    moves, is_shortest = _search(first_move, source, target, lowest, MOST_STEPS)
+    steps = int(min(MOST_STEPS, _STEPS_A_SECOND * budget.seconds_left))
+    moves, is_shortest = _search(first_move, source, target, lowest, steps)
     return inner[moves[::-1]].tolist(), is_shortest
 
 

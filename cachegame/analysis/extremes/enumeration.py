@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.certificate import least_gain
 from cachegame.coordinator.welfare.statistics import net_welfare
@@ -48,15 +49,15 @@ class _Stake(NamedTuple):
 
 
 def count_equilibria(
-    game: Game, motives: Motives, *, is_quick: bool = False
+    game: Game, motives: Motives, budget: Budget = UNLIMITED, *, is_quick: bool = False
 ) -> EquilibriumCount | None:
-    """None if the game is past the limits."""
+    """None if the game is past the limits, or time runs out."""
     chooses = _choosers(game)
     if chooses.sum() > MOST_NODES or len(game.items) > MOST_ITEMS:
         return None
     steps = min(QUICK_STEPS, MOST_STEPS) if is_quick else MOST_STEPS
     try:
-        search = _Backtracking(game, motives, steps)
+        search = _Backtracking(game, motives, steps, budget)
         search.visit(0, 1)
     except TooLarge:
         return None
@@ -78,9 +79,10 @@ def product_of(counts: Iterable[int]) -> int:
     return total
 
 
-def conflicting_nodes(game: Game, motives: Motives) -> list[int]:
+def conflicting_nodes(game: Game, motives: Motives, budget: Budget) -> list[int]:
     """In a game without an equilibrium: few nodes that no profile makes all content."""
-    search = _Backtracking(game, motives, MOST_STEPS)
+    search = _Backtracking(game, motives, MOST_STEPS, UNLIMITED)
+    search.budget = budget  # without time, no more nodes are excused
     for node in search.order[::-1]:
         before, search.count, search.steps_left = search.excused, 0, QUICK_STEPS
         search.excused, is_needed = before | {node}, True
@@ -109,10 +111,10 @@ def fitting_sets(sizes: list[int], room: int) -> Array:
 
 
 class _Backtracking:
-    def __init__(self, game: Game, motives: Motives, steps: int) -> None:
+    def __init__(self, game: Game, motives: Motives, steps: int, budget: Budget) -> None:
         chooses = _choosers(game)
         routes, nodes, sizes = game.routes, np.flatnonzero(chooses).tolist(), game.units.size
-        self.game, self.motives, self.steps_left = game, motives, steps
+        self.game, self.motives, self.steps_left, self.budget = game, motives, steps, budget
         self.excused: set[int] = set()  # nodes that count as content with anything
         self.rooms = {node: int(game.units.capacity[node]) for node in nodes}
         self.masks = {room: fitting_sets(sizes.tolist(), room) for room in set(self.rooms.values())}
@@ -181,7 +183,7 @@ class _Backtracking:
 
     def _spend(self, steps: int) -> None:
         self.steps_left -= steps
-        if self.steps_left < 0:
+        if self.steps_left < 0 or not self.budget.seconds_left:
             raise TooLarge
 
     def _best_responses(self, node: int) -> list[int]:

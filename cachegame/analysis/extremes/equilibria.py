@@ -15,6 +15,7 @@ from cachegame.analysis.extremes.equilibrium_program import equilibrium_problem,
 from cachegame.analysis.extremes.sat.listing import list_equilibria
 from cachegame.analysis.extremes.solver import BEST, WORST, Extreme, confirmed_extreme
 from cachegame.analysis.simulation import simulate
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array
 from cachegame.base.errors import InputError
 from cachegame.coordinator.run_options import RunOptions
@@ -42,25 +43,30 @@ class Equilibria(NamedTuple):
 
 
 def find_equilibria(
-    game: Game, motives: Motives, limits: Limits | None, seconds: float
+    game: Game, motives: Motives, limits: Limits | None, budget: Budget
 ) -> Equilibria:
     """`limits` are None where elimination does not apply. Ctrl-C returns what is known."""
     known = _undecided("search-only")
     try:
-        if limits is None:
-            return _by_search(game, motives) or _with_play(game, motives, known, seconds)
-        if len(limits.open_nodes) and (tiny := _by_search(game, motives, is_quick=True)):
+        is_open = limits is None or len(limits.open_nodes)
+        if is_open and (tiny := _by_search(game, motives, budget, is_quick=True)):
             return tiny
-        known = _by_listing(game, motives, limits, seconds)
+        if limits is None:
+            if searched := _by_search(game, motives, searching := budget.share(0.75)):
+                return searched
+            known = known if searching.seconds_left else _undecided("time")
+            return _with_play(game, motives, known, budget)
+        known = _by_listing(game, motives, limits, budget.share(0.8))
         if known.obstacle is None or known.is_interrupted:
             return known
         if known.obstacle == "time" and known.found < _TOO_MANY_TO_WAIT_FOR:
-            return known if known.found else _with_play(game, motives, known, seconds / 4)
-        if searched := _by_search(game, motives):
+            return known if known.found else _with_play(game, motives, known, budget)
+        if searched := _by_search(game, motives, searching := budget.share(0.4)):
             return searched
-        known = known if known.found else _with_play(game, motives, known, seconds)
+        known = known if searching.seconds_left else known._replace(obstacle="time")
+        known = known if known.found else _with_play(game, motives, known, budget.share(0.3))
         is_small = is_within_limits(game.as_paths)
-        return _with_programme(game, motives, known, seconds) if is_small else known
+        return _with_programme(game, motives, known, budget) if is_small else known
     except KeyboardInterrupt:
         worst, best = (e._replace(obstacle="interrupted") for e in (known.worst, known.best))
         return known._replace(obstacle="interrupted", worst=worst, best=best, is_interrupted=True)
@@ -75,19 +81,23 @@ def _welfare(game: Game, motives: Motives, held: Array | None) -> float:
     return 0.0 if held is None else net_welfare(game.as_paths, held, motives)
 
 
-def _by_search(game: Game, motives: Motives, *, is_quick: bool = False) -> Equilibria | None:
-    counted = enumeration.count_equilibria(game.as_paths, motives, is_quick=is_quick)
+def _by_search(
+    game: Game, motives: Motives, budget: Budget, *, is_quick: bool = False
+) -> Equilibria | None:
+    """A quick search takes next to no time, so it is made even if none is left."""
+    paths, counting = game.as_paths, UNLIMITED if is_quick else budget
+    counted = enumeration.count_equilibria(paths, motives, counting, is_quick=is_quick)
     if counted is None:
         return None
     extremes = [Extreme(held, welfare) for welfare, held in counted.extremes]
     worst, best = extremes or [Extreme(None, 0.0)] * 2
     obstacle = None if counted.is_whole else "size"
-    conflict = None if counted.number else enumeration.conflicting_nodes(game.as_paths, motives)
+    conflict = None if counted.number else enumeration.conflicting_nodes(paths, motives, budget)
     return Equilibria(counted.number, obstacle, worst, best, "search", conflict)
 
 
-def _by_listing(game: Game, motives: Motives, limits: Limits, seconds: float) -> Equilibria:
-    listing, is_interrupted = list_equilibria(game, motives, limits, seconds)
+def _by_listing(game: Game, motives: Motives, limits: Limits, budget: Budget) -> Equilibria:
+    listing, is_interrupted = list_equilibria(game, motives, limits, budget.seconds_left)
     worst, best = (
         Extreme(held, _welfare(game, motives, held), listing.obstacle)
         for held in (listing.worst, listing.best)
@@ -99,24 +109,24 @@ def _by_listing(game: Game, motives: Motives, limits: Limits, seconds: float) ->
     return Equilibria(listing.found, listing.obstacle, worst, best, *rest)
 
 
-def _with_programme(game: Game, motives: Motives, known: Equilibria, seconds: float) -> Equilibria:
+def _with_programme(game: Game, motives: Motives, known: Equilibria, budget: Budget) -> Equilibria:
     problem = equilibrium_problem(game.as_paths, motives)
     rivals = [found.held for found in (known.worst, known.best) if found.held is not None]
-    worst = confirmed_extreme(problem, WORST, seconds, rivals)
+    worst = confirmed_extreme(problem, WORST, budget.share(0.5), rivals)
     if worst.held is None:  # only a method that can name a conflict may say that there is none
         return known
-    best = confirmed_extreme(problem, BEST, seconds, [*rivals, worst.held])
+    best = confirmed_extreme(problem, BEST, budget, [*rivals, worst.held])
     return known._replace(found=max(known.found, 1), worst=worst, best=best, proof="solver")
 
 
-def _with_play(game: Game, motives: Motives, known: Equilibria, seconds: float) -> Equilibria:
+def _with_play(game: Game, motives: Motives, known: Equilibria, budget: Budget) -> Equilibria:
     """An equilibrium that play reaches shows at least that there is one."""
     manner = {"order": "random", "response": "exact", **motives.stated}
     reached = []
     for seed, start in enumerate(_STARTS):
         options = RunOptions(**manner, start=start, seed=seed, patience=10)
         with suppress(InputError):  # a knapsack can be too hard for the exact response
-            result = simulate(game, options, seconds / len(_STARTS))[0]
+            result = simulate(game, options, budget.share(1 / (len(_STARTS) - seed)))
             if result is not None and result.status == Status.SINK:
                 held = checked_holdings(game, result.profile).flags(game.as_paths.routes)
                 reached.append(Extreme(held, _welfare(game, motives, held), known.obstacle))

@@ -15,6 +15,7 @@ from cachegame.agents.node.motives import SELFISH, Motives
 from cachegame.analysis.extremes.greedy_placement import greedy_placement
 from cachegame.analysis.extremes.placement_search import search_placements
 from cachegame.analysis.extremes.solver import BEST, PRECISION, Problem, Row, confirmed_extreme
+from cachegame.base.budget import UNLIMITED, Budget
 from cachegame.base.compiled import Array
 from cachegame.base.errors import RunError
 from cachegame.coordinator.welfare.bound import Bound
@@ -64,10 +65,12 @@ def social_optimum(
     seconds: float,
     start: Array | None = None,
     motives: Motives = SELFISH,
+    budget: Budget = UNLIMITED,
 ) -> Optimum:
     """Round the relaxation and improve on it greedily; then search, and then ask HiGHS.
 
-    The result is never worse than the profile `start`.
+    The result is never worse than the profile `start`. HiGHS has at most `seconds`, and the
+    budget limits the search too.
     """
     starts = [filled_in_order(game, relaxed.shares), *([] if start is None else [start])]
     placements = [
@@ -79,7 +82,7 @@ def social_optimum(
     )
     found = Optimum(held, welfare, relaxed.value, "rounding", obstacle="size")
     if not _meets_bound(found) and program_size(game) <= MILP_NONZEROS:
-        found = _exactly(game, motives, found, seconds)
+        found = _exactly(game, motives, found, seconds, budget)
     if found.welfare > relaxed.value * (1 + PRECISION) + cancellation(game, motives):
         raise RunError(f"internal error: the bound {relaxed.value} is below {found.welfare}")
     if _meets_bound(found):
@@ -91,18 +94,20 @@ def _meets_bound(found: Optimum) -> bool:
     return found.welfare >= found.at_most * (1 - PRECISION)
 
 
-def _exactly(game: Game, motives: Motives, found: Optimum, seconds: float) -> Optimum:
+def _exactly(
+    game: Game, motives: Motives, found: Optimum, seconds: float, budget: Budget
+) -> Optimum:
     program = welfare_program(game, motives, whole_items=True)
     if not (program.weights > 0).any():  # nothing that fits anywhere would save anything
         return found._replace(proof="search")
-    held, is_finished = search_placements(game, program, found.held)
+    held, is_finished = search_placements(game, program, found.held, budget.share(0.5))
     found = _improved(game, motives, found, held, "search")
     if is_finished or _meets_bound(found):
         return found._replace(proof="search")
     covers = partial(_covers, game, program.choices)
     problem = Problem(game, motives, program, len(program.choices), covers)
     rivals = [found.held, greedy_placement(game, nothing_held(game.routes), motives)]
-    solved = confirmed_extreme(problem, BEST, seconds, rivals)
+    solved = confirmed_extreme(problem, BEST, Budget(min(seconds, budget.seconds_left)), rivals)
     assert solved.held is not None
     found = _improved(game, motives, found, solved.held, "milp")
     found = _improved(

@@ -8,6 +8,7 @@ could alone.
 import numpy as np
 
 from cachegame.analysis.extremes.enumeration import MOST_ITEMS, MOST_NODES, TooLarge, fitting_sets
+from cachegame.base.budget import Budget
 from cachegame.base.compiled import Array
 from cachegame.coordinator.welfare.relaxation import Program
 from cachegame.topologies.game import Game
@@ -18,10 +19,12 @@ _MOST_CELLS = 2_000_000  # of the table of sets by hops
 _WORK = 5e8  # cells over all steps
 
 
-def search_placements(game: Game, program: Program, start: Array) -> tuple[Array, bool]:
+def search_placements(
+    game: Game, program: Program, start: Array, budget: Budget
+) -> tuple[Array, bool]:
     """The best placement found, `start` unless one is better, and whether the search finished."""
     try:
-        search = _BranchAndBound(game, program, start)
+        search = _BranchAndBound(game, program, start, budget)
     except TooLarge:
         return start, False
     is_finished = search.visit(0, search.weights, 0.0)
@@ -44,7 +47,7 @@ def _sets_to_try(sizes: Array, room: int, *, is_free: bool) -> Array:
 
 
 class _BranchAndBound:
-    def __init__(self, game: Game, program: Program, start: Array) -> None:
+    def __init__(self, game: Game, program: Program, start: Array, budget: Budget) -> None:
         routes, count = game.routes, len(program.choices)
         hops = np.flatnonzero(program.weights[count:])
         if len(hops) * count > _MOST_CELLS:
@@ -72,18 +75,18 @@ class _BranchAndBound:
         self.cost = np.concatenate(costs)  # by set
         self.spared = np.concatenate(tables).astype(float)  # by set and hop
         self.first_set = np.cumsum([0, *map(len, tables)])
-        self.steps_left = min(MOST_STEPS, _WORK / cells)
+        self.steps_left, self.budget = min(MOST_STEPS, _WORK / cells), budget
         held = start[program.choices]
         self.best = float(spares[held].any(axis=0) @ self.weights - price[held].sum())
         self.best_sets: list[int] = []
         self.chosen = [0 for _ in nodes]
 
     def visit(self, position: int, unsaved: Array, welfare: float) -> bool:
-        """Try the sets of this node and of the later ones. False if the steps ran out."""
+        """Try the sets of this node and of the later ones. False if steps or time ran out."""
         if position == len(self.chosen):
             self.best, self.best_sets = welfare, list(self.chosen)
             return True
-        self.steps_left -= 1
+        self.steps_left = self.steps_left - 1 if self.budget.seconds_left else -1
         first = self.first_set[position]
         adds = self.spared[first:] @ unsaved - self.cost[first:]
         later = np.maximum.reduceat(adds, self.first_set[position:-1] - first)[1:].sum()

@@ -60,10 +60,10 @@ _SECOND = _SolverSetup(presolve=False, scale=7.3 * OBJECTIVE_SCALE, is_reversed=
 
 
 def confirmed_extreme(
-    problem: Problem, sign: int, seconds: float, rivals: Iterable[Array]
+    problem: Problem, sign: int, budget: Budget, rivals: Iterable[Array]
 ) -> Extreme:
-    """`sign` is BEST or WORST, `seconds` is for all the solves, and `rivals` are acceptable."""
-    cuts, budget = list[Row](), Budget(seconds)
+    """`sign` is BEST or WORST, the budget is for all the solves, and `rivals` are acceptable."""
+    cuts: list[Row] = []
     solves = [_solve_checked(problem, sign, _FIRST, budget, cuts)]
     if solves[0].obstacle is None:
         solves.append(_solve_checked(problem, sign, _SECOND, budget, cuts))

@@ -21,13 +21,14 @@ _OF_A_RUN = {*MOTIVES, *taken_by("analyze", "dynamics", "remedies")} - {"seed"}
 @click.option("--dynamics", is_flag=True, help="Find where play can end, and how likely that is.")
 @click.option("--remedies", is_flag=True, help="Play the game to see what makes it settle.")
 @click.option("--coalitions", is_flag=True, help="Find whether the providers would cooperate.")
+@click.option("--orders", is_flag=True, help="Find a fair order of updates that never settles.")
 @click.option(
     "--time-limit",
     default="20",
     metavar="SECONDS",
-    help="For the SAT solver, each integer programme, and all the remedies (default 20).",
+    help="For the whole analysis, not counting compiling (default 20).",
 )
-@shared.out_flag(help="Keep the analysis, and a small state graph, here.")
+@shared.out_flag(help="Keep the analysis, any schedule, and a small state graph here.")
 @shared.json_flag
 @shared.game_flags
 @flags(RunOptions, "The run", common="altruism", only=_OF_A_RUN)
@@ -40,6 +41,7 @@ def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     Examples:
       cachegame analyze ring:40 --items 20 --servers 8 --exact
       cachegame analyze no-equilibrium --dynamics --out out/cycle
+      cachegame analyze geant --demand zipf:0.8 --seed 5 --orders --out out/order
       cachegame analyze no-equilibrium --remedies
       cachegame analyze geant --providers 3 --coalitions
     """

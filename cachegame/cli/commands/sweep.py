@@ -21,6 +21,7 @@ from cachegame.replay.compare_options import CompareOptions
 @shared.out_flag(required=True, help="Write here, or resume here.")
 @click.option("--analyze", is_flag=True, default=None, help="Add `analyze`'s answers to each row.")
 @click.option("--exact", is_flag=True, default=None, help="Add those of `analyze --exact`.")
+@click.option("--orders", is_flag=True, default=None, help="Add the verdict of `analyze --orders`.")
 @shared.serial_flag
 @shared.json_flag
 @flags(RunOptions, "Each run", common="order", without=("seed",), engine=SIM_FIRST)
@@ -29,7 +30,7 @@ from cachegame.replay.compare_options import CompareOptions
     "Policies, in place of runs",
     common="",
     policies="The same as --vary policy=A,B.",
-    time_limit="For the cooperative search; and for each analysis, as in `analyze` (default 20).",
+    time_limit="For the cooperative search; and for the whole of each analysis (default 20).",
 )
 @shared.game_flags
 def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options: Any) -> int:

@@ -18,6 +18,7 @@ from cachegame.reports.answers.equilibria import (
     describe_equilibria,
     elimination_in_words,
 )
+from cachegame.reports.answers.orders import describe_orders
 from cachegame.reports.answers.play_analysis import describe_dynamics, describe_remedies
 from cachegame.reports.answers.providers import describe_coalitions, describe_providers
 from cachegame.reports.figures import captions, open_nodes
@@ -30,8 +31,8 @@ _WITHOUT_CONGESTION = (
     "Its sinks, bounds and optimum do not hold with congestion; `run` plays that game.",
 )
 _FIRST_ON_A_PAGE = (
-    *("", "Congestion", "Coalitions", "Shares", "Equilibria", "Where play can end"),
-    *("What to expect", "Remedies", "Will it settle?", "Welfare"),
+    *("", "Congestion", "Coalitions", "Shares", "Fair orders", "The cycle", "Equilibria"),
+    *("Where play can end", "What to expect", "Remedies", "Will it settle?", "Welfare"),
 )
 _AT_FIRST = "nodes take turns one at a time on true views"  # the first release's condition
 _COMMANDS = {
@@ -39,6 +40,9 @@ _COMMANDS = {
     "exact": "To ask whether any equilibrium exists",
     "start": "To play from an equilibrium",
     "placement": "To play from the best placement",
+    "orders": "To look for a fair order that never settles",
+    "schedule": "To play the schedule",
+    "keep": "To keep the schedule, for `run --schedule`",
     "remedies": "To see what makes it settle",
     "picture": "To draw the state graph",
 }
@@ -64,6 +68,7 @@ def describe_analysis(
         **(describe_coalitions(found) if "coalitions" in found else {}),
         "Equilibria": describe_equilibria(found) if "equilibrium_exists" in found else [],
         **(describe_dynamics(found) if "dynamics" in found else {}),
+        **(describe_orders(found) if "orders" in found else {}),
         "Remedies": describe_remedies(found) if "remedies" in found else [],
         "What next": [
             f"{_COMMANDS[name]}: {command}"
@@ -190,6 +195,8 @@ def _anarchy(found: Analysis) -> list[Block]:
 def _optimum(found: Analysis) -> list[Block]:
     bound = f"Upper bound: {number(found['upper_bound'])} ({BOUND_METHODS[found['bound_method']]})."
     ending: list[Block] = [bound]
+    if found.get("bound_was_cut_short"):
+        ending.append("The time limit cut the search for it short, so it may be far from tight.")
     if found.get("storage_price") and (paid := found["optimum_storage_cost"]) is not None:
         ending.append(
             f"Welfare is net of storage here. The best placement pays {number(paid)} for it."

@@ -38,6 +38,8 @@ OBSTACLES = {
     "solver-died": "a solver died, most likely for lack of memory",
     "precision": "some welfares are too close for the solver to tell apart",
     "disagreement": "the solver's answer was contradicted",
+    "not-found": "the game is too large to search in full, and no such order was found by chance",
+    "not-confirmed": "the one that was found did not repeat when it was played",
 }
 _ROUNDED_FROM = 10**15
 

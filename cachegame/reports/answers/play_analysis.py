@@ -10,6 +10,7 @@ from cachegame.base.display import (
 from cachegame.base.errors import listing, plural
 from cachegame.coordinator.results.documents import Swap
 from cachegame.coordinator.status import Status
+from cachegame.reports.answers.equilibria import OBSTACLES
 from cachegame.reports.wording import describe_moves, number
 from cachegame.topologies.holdings import NamedProfile
 
@@ -19,7 +20,7 @@ _OUTCOMES = {Status.SINK: "settled", Status.CYCLE: "proven cycle", Status.UNSETT
 
 def describe_dynamics(found: Analysis) -> dict[str, list[Block]]:
     if (dynamics := found["dynamics"]) is None:
-        why = found["obstacles"]["dynamics"]
+        why = OBSTACLES.get(obstacle := found["obstacles"]["dynamics"], obstacle)
         return {"Where play can end": [f"Where play can end: not decided, since {why}."]}
     endings = dynamics["endings"]
     sinks = [ending["profile"] or {} for ending in endings[:_MOST_ROWS] if ending["profiles"] == 1]

@@ -5,17 +5,21 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from cachegame.analysis.orders.verdict import ALWAYS, CAN_CYCLE, NEVER
 from cachegame.reports.figures import captions, style
 from cachegame.reports.figures.scales import apply_scale, scale_of
 from cachegame.studies.rows import Row, group_of, grouped
 
 MOST_PANELS = 12
 _CERTAIN, _SETTLED = "settled, as it must", "settled"
+_ALWAYS, _LUCKY = "settled, as all fair orders do", "settled, though some fair order never does"
 _ORDER, _GAME = "no sink, though an equilibrium exists", "no sink: the game has no equilibrium"
 _UNKNOWN = "no sink; not decided why"
 _COLOURS = {
     _CERTAIN: style.COLOURS[0],
+    _ALWAYS: "#08306b",
     _SETTLED: style.COLOURS[5],
+    _LUCKY: style.COLOURS[2],
     _ORDER: style.COLOURS[4],
     _GAME: "#b2182b",
     _UNKNOWN: "#bbbbbb",
@@ -30,7 +34,13 @@ def judged(rows: Sequence[Row]) -> list[Row]:
 
 def _outcome(row: Row) -> str:
     if group_of(row) == "settled":
-        return _CERTAIN if row["sink_is_certain"] else _SETTLED
+        if row.get("orders") == CAN_CYCLE:
+            return _LUCKY
+        if row["sink_is_certain"]:
+            return _CERTAIN
+        return _ALWAYS if row.get("orders") == ALWAYS else _SETTLED
+    if row.get("orders") == NEVER:
+        return _GAME
     exists = row["sink_is_certain"] or row.get("equilibrium_exists")
     return {True: _ORDER, False: _GAME, None: _UNKNOWN}[exists]
 
@@ -67,6 +77,8 @@ def outcome_figure(
         said = [f"{len(rows):,} runs in all."]
         if _ORDER in seen:
             said.append("Where an equilibrium exists, a longer run or another start may reach it.")
+        if _SETTLED in seen and "orders" in rows[0]:
+            said.append("Plain “settled”: whether some fair order never does is not decided.")
         if len(titles) > MOST_PANELS:
             said.append(f"The first {MOST_PANELS} of {len(titles)} panels are drawn.")
         style.footnote(figure, [] if remarks is None else [*said, *remarks])

@@ -12,7 +12,12 @@ from cachegame.base.errors import InputError
 from cachegame.studies.supplied.digests import Digest, closure_of, is_graph
 from cachegame.topologies.game import Game
 
-_TABLES: dict[str, Any] = {"demand": (list, dict), "capacity": list, "node_weights": list}
+_TABLES: dict[str, Any] = {
+    "demand": (list, dict),
+    "capacity": list,
+    "node_weights": list,
+    "schedule": dict,
+}
 
 
 @dataclass(frozen=True, eq=False)

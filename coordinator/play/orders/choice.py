@@ -6,6 +6,7 @@ import numpy as np
 
 from cachegame.base.errors import InputError, located
 from cachegame.coordinator.play.orders.interface import Order, repeating
+from cachegame.coordinator.play.orders.schedule import scheduled
 from cachegame.coordinator.play.orders.users_own import users_order
 from cachegame.coordinator.run_options import RunOptions
 from cachegame.topologies.game import Game
@@ -18,6 +19,8 @@ def choose_order(game: Game, options: RunOptions) -> Order | None:
             if not options.sequence:
                 raise InputError("names no node")
             return repeating(np.array(game.network.numbers(options.sequence)))
+    if options.schedule is not None:  # `with_schedule_read` has put its turns here
+        return scheduled(game, options.schedule["turns"])
     if callable(options.order):
         return users_order(options.order, game)
     if options.is_async:

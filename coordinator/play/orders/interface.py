@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegame.base.compiled import Array
+from cachegame.topologies.holdings import Holdings
 
 
 class PendingMoves(NamedTuple):
@@ -33,6 +34,8 @@ class Turns(NamedTuple):
     # These turns follow from the profile alone, so a repeated profile proves a cycle. An order
     # that draws at random, or that differs from round to round, must say False.
     is_determined: bool = True
+    # More turns of a set round follow. The place in it is state too, so a repeat proves nothing.
+    is_midway: bool = False
 
 
 class OrderContext(NamedTuple):
@@ -42,6 +45,7 @@ class OrderContext(NamedTuple):
     random: np.random.Generator  # seeded by the run
     pending_moves: Callable[[], PendingMoves]  # an order that calls this is listed as `BY_GAINS`
     round_number: Callable[[], int]
+    profile: Callable[[], Holdings]
 
 
 Order = Callable[[OrderContext], Iterator[Turns]]

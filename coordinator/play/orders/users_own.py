@@ -14,6 +14,7 @@ from cachegame.base.errors import located
 from cachegame.coordinator.play.orders.interface import Order, OrderContext, PendingMoves, Turns
 from cachegame.topologies.by_name import ByName
 from cachegame.topologies.game import Game
+from cachegame.topologies.holdings import NamedProfile
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class RoundView:
     nodes: tuple[str, ...]
     random: np.random.Generator
     _pending_moves: Callable[[], PendingMoves]
+    _profile: Callable[[], NamedProfile]
+
+    @cached_property
+    def profile(self) -> Mapping[str, list[str]]:
+        """What each node holds."""
+        return self._profile()
 
     @cached_property
     def gains(self) -> Mapping[str, float]:
@@ -48,9 +55,12 @@ def users_order(function: Callable[[RoundView], Iterable[Any]], game: Game) -> O
         return [Turns(nodes, share, together=True, is_determined=False) for nodes in groups]
 
     def order(context: OrderContext) -> Iterator[Turns]:
+        def profile() -> NamedProfile:
+            return context.profile().named(game)
+
         while True:
             view = RoundView(
-                context.round_number(), game.nodes, context.random, context.pending_moves
+                context.round_number(), game.nodes, context.random, context.pending_moves, profile
             )
             returned = function(view)
             with located("order"):

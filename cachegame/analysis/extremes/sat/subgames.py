@@ -59,11 +59,27 @@ class Remainder:
     @cached_property
     def _graph(self) -> Any:
         """An arc leads from each open node to the next one on each path."""
+        return self._arcs_from(self.is_open)
+
+    def _arcs_from(self, entries: Array) -> Any:
         from scipy.sparse import csr_array
 
-        node, linked = self.routes.node, np.flatnonzero(self.is_open & (self.next_open >= 0))
+        node, linked = self.routes.node, np.flatnonzero(entries & (self.next_open >= 0))
         arcs = node[linked], node[self.next_open[linked]]
         return csr_array((np.ones(len(linked)), arcs), shape=(len(self.room),) * 2)
+
+    def circles_with_upstream(self) -> list[Array]:
+        """For each circle of open nodes, those and the open nodes upstream. The fewest first.
+
+        Fixed items count too, since their worth bears on the least gain that moves a node.
+        """
+        from scipy.sparse import csgraph
+
+        graph = self._arcs_from(self.limits.may & np.isin(self.routes.node, self.limits.open_nodes))
+        label = csgraph.connected_components(graph, connection="strong")[1]
+        _, first, size = np.unique(label, return_index=True, return_counts=True)
+        reached = (csgraph.breadth_first_order(graph, node)[0] for node in first[size > 1])
+        return sorted(map(np.sort, reached), key=len)
 
     def with_upstream(self, nodes: Array) -> Array:
         return np.flatnonzero(_reached(self._graph, nodes))

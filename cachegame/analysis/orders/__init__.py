@@ -1,0 +1,1 @@
+"""Whether every fair order of updates settles, and one that does not."""
