@@ -13,6 +13,7 @@ import change_trials
 import click
 import congestion_trials
 import learning_trials
+import order_trials
 import provider_trials
 import reach_trials
 import settling_trials
@@ -25,6 +26,7 @@ KINDS = {
     "faults": (trials.fault_trial, 10_000),
     "analysis": (analysis_trials.analysis_trial, 1000),
     "settling": (settling_trials.settling_trial, 5000),
+    "orders": (order_trials.order_trial, 2000),
     "solver": (analysis_trials.solver_trial, 20_000),
     "dynamics": (analysis_trials.dynamics_trial, 3),
     "engines": (trials.engine_trial, 2000),

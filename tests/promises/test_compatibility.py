@@ -8,6 +8,7 @@ from compatibility import tables, verdict
 
 import cachegame
 from cachegame.agents.node.motives import Motives
+from cachegame.analysis import questions
 from cachegame.coordinator import uses
 from cachegame.coordinator.run_options import MOTIVES
 from cachegame.studies.game_answers import game_id
@@ -27,6 +28,7 @@ SAMPLES = {
     "engine": {"engine": "ray"},
     "order": {"order": "random"},
     "sequence": {"sequence": ["0", "1", "2"]},
+    "schedule": {"schedule": {"turns": ["0", ["1", "2"]]}},
     "response": {"response": "approximate"},
     "rule": {"rule": best},
     "observe": {"observe": 5},
@@ -87,6 +89,7 @@ COMMANDS = {
     "check": lambda **options: cachegame.check("ring:3", {}, **options)["welfare"],
     "analyze": lambda **options: analysed("optimum", **options),
     "dynamics": lambda **options: analysed("dynamics", dynamics=True, **options),
+    "orders": lambda **options: analysed("orders", orders=True, **options),
     "coalitions": lambda **options: analysed(
         "coalitions", coalitions=True, **{"providers": 2, **options}
     ),
@@ -123,7 +126,7 @@ def test_each_feature_works_is_noted_or_is_refused(use, caplog, monkeypatch):
         notes = [text for text in caplog.messages if "no effect" in text]
         notes = [text for text in notes if use != "compare" or "no effect on lru" not in text]
         is_noted = any(f"--{next(iter(options)).replace('_', '-')}" in text for text in notes)
-        if feature == uses.CONGESTION and use in ("analyze", "dynamics", "coalitions", "remedies"):
+        if feature == uses.CONGESTION and use in ("analyze", *questions.USES):
             is_noted = analysed("ignores_congestion", **GAME, **options)
         found[feature] = "no effect" if is_noted else "yes"
         if is_noted:

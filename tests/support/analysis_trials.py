@@ -176,7 +176,10 @@ def solver_trial(seed):
     bound = upper_bound(game)
     assert best <= bound.value * (1 + 1e-12)
     loose = bound._replace(value=2 * bound.value + 1)
-    with by_programme(), mock.patch("cachegame.analysis.overview.upper_bound", lambda *_: loose):
+    with (
+        by_programme(),
+        mock.patch("cachegame.analysis.overview.upper_bound", lambda *_, **__: loose),
+    ):
         found = cachegame.analyze(game, exact=game.equal_sizes)
     if game.equal_sizes:  # this census does not count every set
         counts = {"equilibria": found["equilibria"] and len(equilibria)}

@@ -139,7 +139,9 @@ def price_trial(seed):
         with (
             mock.patch.object(enumeration, "MOST_NODES", -1),
             mock.patch.object(bound, "LP_NONZEROS", -1),
-            mock.patch.object(optimum, "search_placements", lambda _, __, start: (start, False)),
+            mock.patch.object(
+                optimum, "search_placements", lambda _, __, start, budget: (start, False)
+            ),
         ):
             confirm()
             with mock.patch.object(listing, "MOST_LISTED", 0):
