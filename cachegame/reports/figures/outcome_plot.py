@@ -12,7 +12,7 @@ from cachegame.studies.rows import Row, group_of, grouped
 
 MOST_PANELS = 12
 _CERTAIN, _SETTLED = "settled, as it must", "settled"
-_ALWAYS, _LUCKY = "settled, as all fair orders do", "settled, though some fair order never does"
+_ALWAYS, _LUCKY = "settled, as it must on true views", "settled, though some fair order never does"
 _ORDER, _GAME = "no sink, though an equilibrium exists", "no sink: the game has no equilibrium"
 _UNKNOWN = "no sink; not decided why"
 _COLOURS = {
