@@ -23,6 +23,10 @@ def test_verdicts_and_schedules_against_brute_force():
     assert {"never", "cycles at once", "always (search)"} <= outcomes
 
 
+def test_chance_finds_a_cycle_that_needs_an_idle_cache_to_be_empty():
+    assert order_trial(89) == "cycles one at a time"
+
+
 def test_the_story_of_a_real_network_is_true_and_its_command_plays_it(cli, tmp_path):
     text = cli("analyze", *GEANT, "--orders", "--out", tmp_path).out
     analysis = cachegame.read(tmp_path)

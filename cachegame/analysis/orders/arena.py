@@ -20,7 +20,7 @@ from cachegame.topologies.routes import Routes, leads, nothing_held
 
 _REMEMBERED_BYTES = 50_000_000
 MOST_TURNS = 200  # into which nodes are split, since each turn is as long as a profile
-_MOST_ROUNDS = 60  # of a schedule, in which a profile must repeat
+_PATIENT_ROUNDS, _PATIENT_TURNS = 60, 1000  # a profile must repeat within the longer of these
 
 
 class Arena:
@@ -109,10 +109,11 @@ class Arena:
     def cycle_under(self, profile: int, turns: list[int], budget: Budget) -> list[int]:
         """Where these turns lead if they repeat. Empty if nobody moves, or no profile repeats."""
         trail, round_began = [profile], dict[int, int]()
+        most_rounds = max(_PATIENT_ROUNDS, _PATIENT_TURNS / len(turns))
         while profile not in round_began:
             round_began[profile] = len(trail) - 1
             for turn in turns:
-                if len(round_began) > _MOST_ROUNDS or not budget.seconds_left:
+                if len(round_began) > most_rounds or not budget.seconds_left:
                     return []
                 if (profile := self.after(profile, turn)) != trail[-1]:
                     trail.append(profile)

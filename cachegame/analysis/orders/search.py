@@ -99,19 +99,22 @@ class CycleSearch:
     def _start(self) -> int:
         arena, random = self.arena, self.random
         known = [*self.sinks, *self.cycle[:1]]
-        one, other = (known[k] if known else 0 for k in random.integers(len(known) or 1, size=2))
-        if one == other or random.random() < 0.25:
-            other = self._random_profile()
-            one = one if known else other
+        if not known or random.random() < 0.25:
+            return self._random_profile()
+        one, other = (known[k] for k in random.integers(len(known), size=2))
+        other = self._random_profile() if one == other else other
         mixed = arena.some_of(one ^ other or arena.everyone, random.random(), random)
         return one & ~mixed | other & mixed
 
     def _random_profile(self) -> int:
-        arena, game = self.arena, self.arena.game
-        preference = self.random.random(len(arena.entries)) * arena.is_choice
+        """Some caches may be left empty, since an idle one keeps whatever it starts with."""
+        arena, random = self.arena, self.random
+        preference = random.random(len(arena.entries)) * arena.is_choice
         preference[arena.flags(arena.least)] = 2
-        held = filled_in_order(game, preference, arena.routes)
-        return arena.bits_of(held) & arena.everyone | arena.least
+        held = arena.bits_of(filled_in_order(arena.game, preference, arena.routes))
+        return (
+            held & arena.some_of(arena.everyone, random.choice([0, 0.5, 1]), random) | arena.least
+        )
 
     def _repeat_turns(self, start: int) -> None:
         """The nodes in a random order: in a few groups, or one by one."""

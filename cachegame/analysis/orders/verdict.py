@@ -51,7 +51,7 @@ def orders(
     if equilibria.conflict and (game.equal_sizes or motives.response == "exact"):
         return with_verdict(motives, NEVER, equilibria.proof)
     known = [found.held for found in (equilibria.worst, equilibria.best) if found.held is not None]
-    random, searching = stream(seed, "orders"), budget.share(0.7)
+    random, searching = stream(seed, "orders"), budget.share(0.6)
     searches, is_complete = _searched(game, motives, limits, known, random, searching)
     if any(search.is_complete and not search.sinks for search in searches):
         return with_verdict(motives, NEVER, "search")
@@ -103,7 +103,7 @@ def _searched(
                 sinks = list(dict.fromkeys(map(arena.profile_of, equilibria)))
                 searches.append(CycleSearch(arena, sinks, random, budget))
             if not searches[number].is_complete:
-                searches[number].try_luck(effort)
+                searches[number].try_luck(effort // (number + 1) if has_cycle else effort)
     return searches, sum(search.is_complete for search in searches) == len(circles)
 
 

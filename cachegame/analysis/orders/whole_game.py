@@ -24,7 +24,7 @@ def in_the_whole_game(
     They have no bearing on the arena. So if they settle beside any one profile of the cycle, they
     can have their turn there and never move. Otherwise they become part of the cycle.
     """
-    inside = whole.turn_of(arena.nodes)
+    inside, settling = whole.turn_of(arena.nodes), budget.share(0.4)
 
     def lifted(profile: int) -> int:
         held = np.zeros(len(whole.entries), bool)
@@ -37,9 +37,11 @@ def in_the_whole_game(
         for _ in range(_MOST_STEPS):
             if not (wish := whole.wish(profile) & ~inside):
                 return [lifted(own) | profile & ~inside for own in cycle[first:] + cycle[:first]]
-            if not budget.seconds_left:
-                return []
+            if not settling.seconds_left:
+                break
             profile = whole.after(profile, whole.some_of(wish, 0.75, random))
+        if not settling.seconds_left:
+            break
     turns = [whole.turn_of(arena.nodes_in(turn)) for turn in turns_of(arena, cycle)]
     start = lifted(cycle[0]) | profile & ~inside
     larger = whole.cycle_under(start, [whole.everyone & ~inside, *turns], budget)
