@@ -59,7 +59,10 @@ def _story(found: Orders) -> list[Block]:
         f"{plural(len(moving), 'node')} make {found['moves']:,} moves in a round of "
         f"{plural(len(turns), 'turn')}. Any other node is content when its turn comes.",
         "At the start:",
-        *(f"  {node} holds {listing(start.get(node, [])) or 'nothing'}" for node in moving[:20]),
+        *(
+            f"  node {node} holds {listing(start.get(node, [])) or 'nothing'}"
+            for node in moving[:20]
+        ),
         *([f"  and {len(moving) - 20:,} more nodes will move"] if len(moving) > 20 else []),
         "Then:",
         *map(_sentence, found["story"]),
@@ -80,5 +83,7 @@ def _sentence(move: ToldMove) -> str:
     ]
     since = ""
     if cause := move["cause"]:
-        since = f", since {cause['node']} {'took' if cause['took'] else 'dropped'} {cause['item']}"
-    return f"  turn {move['turn']}: {move['node']} {' and '.join(acts)}{since}"
+        since = (
+            f", since node {cause['node']} {'took' if cause['took'] else 'dropped'} {cause['item']}"
+        )
+    return f"  turn {move['turn']}: node {move['node']} {' and '.join(acts)}{since}"
