@@ -59,11 +59,11 @@ class Environment(ParallelEnv):
 
     def observation_space(self, agent: str) -> Box:
         """A row for each item: its net value and its rate, as the node sees them, and 1 if held."""
-        return self.observation_spaces[agent]
+        return values.lookup("agent", self.observation_spaces, agent)
 
     def action_space(self, agent: str) -> Box:
         """A score for each item. At its turn a node takes the set that fits with the best total."""
-        return self.action_spaces[agent]
+        return values.lookup("agent", self.action_spaces, agent)
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         """The game stays. Without a seed for the play, it takes the one after the last."""
@@ -77,6 +77,8 @@ class Environment(ParallelEnv):
         """A reward is the node's true net gain as the round ends. One without an action stays."""
         if not self.agents:
             raise InputError("no episode is under way; call reset()")
+        if not isinstance(actions, Mapping):
+            raise InputError(f"the actions must be a dict by agent, not {quote(actions)}")
         scores = {
             values.lookup("agent", self._numbers, k): self._scores(k, a) for k, a in actions.items()
         }

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cachegame.agents.node.motives import Motives
-from cachegame.agents.node.rule_names import BEST_RESPONSE
 from cachegame.base.compiled import Array
 from cachegame.base.declaring import BY_NAME, Options, checked
 from cachegame.base.errors import located, note
@@ -33,7 +32,7 @@ def run_options(game: Game, given: Mapping[str, Any], **defaults: Any) -> RunOpt
         if "max_rounds" not in chosen:
             note(f"learners play for max_rounds, which is {RULE_ROUNDS} unless you give it")
         defaults["max_rounds"] = RULE_ROUNDS
-    if chosen.get("rule") not in (None, BEST_RESPONSE):
+    if callable(chosen.get("rule")):  # then the response only judges the last profile
         defaults["response"] = "exact"
     return RunOptions(**(defaults | chosen))
 

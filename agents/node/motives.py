@@ -33,8 +33,9 @@ class Motives:
 
     @property
     def function(self) -> Callable[[Any], Any] | None:
-        """The user's own rule or response."""
-        return next((choice for choice in (self.rule, self.response) if callable(choice)), None)
+        """The user's own rule or response. On its way to an actor it is a parcel."""
+        choices = self.rule, self.response
+        return next((one for one in choices if not isinstance(one, str | None)), None)
 
     @property
     def learns(self) -> bool:

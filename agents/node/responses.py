@@ -179,11 +179,20 @@ def _heap_insert(heap: Array, gap: int, count: int, value: float, route: int, he
 
 @inner
 def choose_by(agent: Agent, state: Record, values: Array, price: float) -> None:
-    """Want the response to other values than the present ones. They are by the node's routes."""
+    """Want the response to other values than the present ones. They are by the node's routes.
+
+    As in plain play, an approximate response is taken only if it is better than what is held.
+    """
     count = 0
     for number in range(state.first_route, state.end_route):
         count = _offer(agent, state, count, number, values[number - state.first_route], price)
     _choose_set(agent, state, count)
+    if agent.header[0].response == APPROXIMATE:
+        gain = 0.0
+        for one in agent.candidates[:count]:
+            gain += one.value * (int(agent.routes[one.route].wanted) - int(one.held))
+        for one in agent.candidates[: count if gain <= 0 else 0]:
+            agent.routes[one.route].wanted = one.held
 
 
 @inner

@@ -48,6 +48,8 @@ def number(value: Any) -> float:
 
 
 def positive(value: Any) -> float:
+    if 0 < signed(value) < SMALLEST:
+        raise InputError(f"must be at least {SMALLEST:g}, not {quote(value)}")
     if (result := number(value)) == 0:
         raise InputError("must be greater than 0")
     return result

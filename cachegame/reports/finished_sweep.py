@@ -40,15 +40,9 @@ from cachegame.studies.sweep import run_study
 PLOTTED = (
     *("congested_cost", "cost_over_ignored", "peak_utilisation"),
     *("settling_time", "cost_after_change", "cost_in_outage", "outage_settling_time"),
-    *(
-        "late_net_welfare",
-        "late_welfare",
-        "regret",
-        "regret_over_time",
-        "price_of_privacy",
-        "who_pays",
-    ),
-    *("provider_gain", "provider_others_share", "net_welfare", "copies"),
+    *("late_net_welfare", "late_welfare", "regret", "regret_over_time"),
+    *("price_of_privacy", "who_pays"),
+    *("provider_gain", "provider_own_share", "provider_others_share", "net_welfare", "copies"),
     *("gain", "efficiency", "welfare", "mean_welfare", "settled", "last_move", "last_move_seconds"),
     *("moves", "messages", "solve_seconds", "settling", "welfare_over_time", "differences"),
     *("cost_over_time", "speed_up", "outcomes", "open_nodes", "price_of_anarchy"),

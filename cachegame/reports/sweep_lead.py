@@ -131,7 +131,7 @@ class _Contest:
             manner = f"clearly {self.best}"
         total, wins = len(self.rankings), Counter(self._name(ranking[0]) for ranking in leading)
         if not wins:
-            return f"no {option} is ahead of the others in any of the {total:,} settings"
+            return f"the choice of {option} has no clear leader in any of the {total:,} settings"
         counts = [f"{option} {name} in {count:,}" for name, count in wins.most_common()]
         rest = f"; in the other {total - len(leading):,} {doubt}" if len(leading) < total else ""
         return f"{manner} with {listing(counts, 4)} of {total:,} settings{rest}"

@@ -103,6 +103,7 @@ def headline(result: Result) -> str:
         return f"Certified sink after {effort}: {kind}."
     if result.status == Status.FINISHED:
         verdict = {True: "an", False: "not an", None: "perhaps an"}[result.is_equilibrium]
+        verdict += "" if _is_exact(result.options) else " approximate"
         rule = result.options["rule"] or "best responses"
         rule = "your rule" if rule.startswith("function ") else rule
         return f"Played {rule} for {effort}; the last profile is {verdict} equilibrium."
@@ -115,9 +116,12 @@ def headline(result: Result) -> str:
     return f"No sink{found}: unsettled after {effort}; {result.reason}."
 
 
+def _is_exact(options: Mapping[str, Any]) -> bool:
+    return options["response"] == "exact" and not options.get("threshold")
+
+
 def _kind_of_sink(result: Result) -> str:
-    beta, options = result.beta, result.options
-    is_exact = options["response"] == "exact" and not options.get("threshold")
+    beta, is_exact = result.beta, _is_exact(result.options)
     if result.secretive:
         truth = "but some would if they knew the truth"
         if result.is_equilibrium and (result.providers or result.altruism or beta != 1):
@@ -133,7 +137,7 @@ def _kind_of_sink(result: Result) -> str:
     if result.altruism:
         return f"{'an' if is_exact else 'an approximate'} equilibrium of the altruistic game"
     if beta is None:
-        return "but no Nash equilibrium, since a node that gains nothing could gain something"
+        return "not a Nash equilibrium, since a node that gains nothing could gain something"
     if beta > 1:
         return f"an approximate equilibrium (beta {number(beta)})"
     return _NASH
@@ -170,7 +174,7 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
         if learning["late_net_welfare"] is not None:
             rows.append(("Late and net", number(learning["late_net_welfare"]), "less storage"))
         regret, nodes = learning["regret"], plural(learning["nodes_with_regret"], "node")
-        remark = f"the greatest of {nodes}; their mean is {regret['mean']:z.2%}"
+        remark = f"the greatest of {nodes} that could gain; their mean is {regret['mean']:z.2%}"
         rows.append(("Regret", f"{regret['greatest']:z.2%}", remark))
     if price := result.altruism:
         rows.append(("Of altruism", f"{price['messages']:,}", "messages about others' rates"))
@@ -260,11 +264,13 @@ def swing_rows(swing: CongestionSwing) -> list[tuple[str, ...]]:
     ]
 
 
-def phase_rows(phases: list[Phase]) -> list[tuple[str, ...]]:
+def phase_rows(phases: list[Phase], *, seeks_a_sink: bool) -> list[tuple[str, ...]]:
     """A heading, and a row for each phase. Cost stands beside welfare, which a cut can raise."""
     rows = [("Round", "Change", "Outcome", "Moves", "Welfare", "Cost", "Unserved")]
     for phase in phases:
         outcome = phase["status"].replace("_", " ")
+        if phase["status"] == Status.CUT_SHORT and not seeks_a_sink:
+            outcome = Status.FINISHED
         if phase["settling_time"] is not None:
             outcome = f"sink in {number(phase['settling_time'], 3)}"
         began = (
@@ -319,7 +325,8 @@ def setting(result: Result) -> str:
     if options.get("real_time"):
         parts.append(f"{options['real_time']:g} s a round")
     parts += amounts_in(options, ("latency", "delay", "loss", "duplicate", *MOTIVES))
-    parts.append(options.get("rule") or f"{options['response']} response")
+    parts += [rule] if (rule := options.get("rule")) else []
+    parts += [] if rule and options["response"] == "exact" else [f"{options['response']} response"]
     parts += amounts_in(options, ("observe", "recall"))
     faults = [f"{text} at {number(start, 4)}" for start, _, text in outages(result)]
     described = f"{size}; {', '.join(parts)}"

@@ -1,4 +1,4 @@
-"""The built-in rules as a user would write them, for equal sizes. Plays one, and prints its result."""
+"""The built-in rules as a user would write them. As a command, it plays and times one."""
 
 import json
 import math

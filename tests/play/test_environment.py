@@ -83,6 +83,7 @@ def test_a_seed_fixes_an_episode_and_the_next_episode_differs():
         ({"Chicago": [1, 2]}, "10 finite scores"),
         ({"Chicago": [np.nan] * 10}, "10 finite scores"),
         ({"Chicago": "all"}, "10 finite scores"),
+        (None, "dict by agent"),
         ({"Chikago": [0] * 10}, "Chicago"),
     ],
 )

@@ -92,9 +92,10 @@ def test_annealing_passes_the_sinks_of_plain_play():
         assert annealed.welfare > run("ring:20", seed=seed, **shared).welfare
 
 
-def test_fictitious_play_stays_at_a_strict_equilibrium():
-    sink = dict(run("geant", demand="zipf:0.8").profile)
-    result = run("geant", demand="zipf:0.8", rule="fictitious", start=sink, max_rounds=30)
+@pytest.mark.parametrize("game", ["geant", "abilene-unequal"])
+def test_fictitious_play_stays_at_a_strict_equilibrium(game):
+    sink = dict(run(game, response="exact").profile)
+    result = run(game, rule="fictitious", start=sink, max_rounds=30)
     assert (result.moves, result.is_equilibrium) == (0, True)
     assert result.learning["regret"] == {"greatest": close_to(0), "mean": close_to(0)}
     assert result.learning["late_welfare"] == close_to(result.welfare)
@@ -107,6 +108,13 @@ def test_regret_under_perturbed_leader_falls_where_there_is_no_equilibrium(name)
     found = run(name, rule="perturbed-leader", max_rounds=5000).learning["regret_over_time"]
     regret = {point["time"]: point["greatest"] for point in found}
     assert regret[5000] < min(regret[100] / 2, 0.01) and regret[100] < regret[10] / 2
+
+
+def test_with_unequal_sizes_learners_and_best_response_pack_alike(cli):
+    plain, learnt = (run("abilene-unequal", rule=rule) for rule in (None, "fictitious"))
+    assert plain.options["response"] == learnt.options["response"] == "approximate"
+    said = cli("run", "abilene-unequal", "--rule", "best-response", "--engine", "sim").out
+    assert "approximate response" in said and "is an approximate equilibrium" in said
 
 
 def test_the_rule_of_best_response_makes_the_moves_of_plain_play():

@@ -189,7 +189,7 @@ def test_agents_and_the_certificate_see_the_same_bits_of_altruistic_values():
 
 
 def test_a_knapsack_too_hard_for_the_payments_leaves_a_bound_and_loses_no_run(monkeypatch):
-    monkeypatch.setattr(certificate, "_OPTIONAL_PACKINGS", 50)
+    monkeypatch.setattr(certificate, "OPTIONAL_PACKINGS", 50)
     sizes = [2 * size for size in random.Random(0).sample(range(10**6, 10**7), 40)]
     game = cachegame.load(
         "line:2", servers=["0"], demand=sizes, sizes=sizes, capacity=sum(sizes) // 4 * 2 + 1

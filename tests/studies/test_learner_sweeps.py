@@ -43,6 +43,13 @@ def test_the_price_of_privacy_and_who_pays_it(fewer_plots):
     ]
 
 
+def test_a_figure_has_room_for_values_below_zero(fewer_plots):
+    hot = {"rule": "logit:50000", "max_rounds": 10, "providers": 2, "game_seed": 0}
+    rows = cachegame.sweep("abilene", vary={"storage_price": [0, 90000]}, **hot, **SMALL)
+    least = min(rows.table("providers")["net_gain"])
+    assert rows.figure("provider_gain").axes[0].get_ylim()[0] < least < 0
+
+
 def test_the_page_of_a_learner_gives_its_regret(open_report, tmp_path):
     cachegame.run("no-equilibrium", rule="fictitious", secretive=1, engine="sim", out=tmp_path)
     text = open_report(tmp_path).inner_text("body")

@@ -55,3 +55,10 @@ def test_the_map_shows_the_regions_and_no_net_bound_over_gross_welfare(open_repo
     assert result.upper_bound < result.welfare and page.evaluate("data.bound") is None
     assert "upper bound" not in words_in(cachegame.figure(result, "welfare"))
     assert "East" in words_in(cachegame.figure(result, "network"))
+
+
+def test_the_replay_tells_a_move_that_only_drops_a_copy(open_report, tmp_path):
+    cachegame.run(
+        "paradox-before", start={"1": ["b"]}, storage_price=99, engine="sim", out=tmp_path
+    )
+    assert ": 1 drops b." in open_report(tmp_path).inner_text("#now")

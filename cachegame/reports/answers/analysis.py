@@ -64,7 +64,9 @@ def describe_analysis(
         "Will it settle?": _existence(found),
         "How bad can a sink be?": _anarchy(found),
         "Welfare": _optimum(found),
-        "Providers at the best placement": describe_providers(found.get("optimum_providers")),
+        "Providers at the best placement": describe_providers(
+            found.get("optimum_providers"), "This is the best placement found. "
+        ),
         **(describe_coalitions(found) if "coalitions" in found else {}),
         "Equilibria": describe_equilibria(found) if "equilibrium_exists" in found else [],
         **(describe_dynamics(found) if "dynamics" in found else {}),

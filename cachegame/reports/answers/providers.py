@@ -25,7 +25,7 @@ _ONLY_FOUND = (
 )
 
 
-def describe_providers(providers: Mapping[str, Provider] | None) -> list[Block]:
+def describe_providers(providers: Mapping[str, Provider] | None, when: str = "") -> list[Block]:
     if not providers:
         return []
     shown = greatest({name: one["gain"] for name, one in providers.items()}, _MOST_ROWS)
@@ -46,7 +46,7 @@ def describe_providers(providers: Mapping[str, Provider] | None) -> list[Block]:
     return [
         TextTable(table, "<" + ">" * (len(table[0]) - 2) + "<"),
         *and_more(len(providers) - len(shown)),
-        Remark("The last three columns say where a provider's requests are served."),
+        Remark(f"{when}The last three columns say where a provider's requests are served."),
     ]
 
 

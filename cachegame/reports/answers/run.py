@@ -49,10 +49,11 @@ _ENDED_WELL = (Status.SINK, Status.FINISHED)
 def describe_run(result: Result, *, in_full: bool = False) -> Description:
     title = result.source or "A game"
     opening = setting(result) if in_full else f"{title}: {setting(result)}"
+    phases = phase_rows(result.phases or [], seeks_a_sink=not result.learning)
     sections: dict[str, list[Block]] = {
         "": [Remark(opening), Verdict(headline(result), result.status in _ENDED_WELL)],
         "Caches": [] if in_full else _caches(result),
-        "Phases": [TextTable(phase_rows(result.phases), "><<")] if result.phases else [],
+        "Phases": [TextTable(phases, "><<")] if result.phases else [],
         FIGURES: [MainNumbers(figures(result)), *_cautions(result)],
         "Providers": describe_providers(result.providers),
         "Still moving": _oscillation(result, result.oscillation) if result.oscillation else [],

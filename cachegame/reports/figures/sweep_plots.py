@@ -55,7 +55,7 @@ class Plot:
                 look["lim"] = (-0.03, 1.03)
             elif is_tall or (exponents and min(means) > 0):
                 look["scale"] = "log"
-            elif least <= 0.3 * max(means):
+            elif 0 <= least <= 0.3 * max(means):
                 look["lim"] = (0, None if any(means) else 1)
             self._set_value_axis(axes, look)
             for panel in beside:

@@ -12,8 +12,9 @@ function describe(frame) {
   if (frame.node === undefined) return `The start. ${welfare}`;
   if (frame.evicted) return `In ${when}, ${frame.node} must drop ${clip(frame.out.join(", "), 60)}. ${welfare}`;
   if (frame.crash) return `In ${when}, ${frame.node} crashes and loses its cache. ${welfare}`;
-  const drops = frame.out.length ? ` and drops ${clip(frame.out.join(", "), 60)}` : "";
-  const move = `${frame.node} takes ${clip(frame.in.join(", "), 60)}${drops}`;
+  const deeds = [["takes", frame.in], ["drops", frame.out]].filter(([, items]) => items.length);
+  const told = deeds.map(([verb, items]) => `${verb} ${clip(items.join(", "), 60)}`);
+  const move = `${frame.node} ${told.join(" and ")}`;
   return `Move ${format(frame.count)} of ${format(data.moves)}, ${when}: ${move}. ${welfare}`;
 }
 
