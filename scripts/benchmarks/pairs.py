@@ -92,7 +92,7 @@ def kinds_of_node(largest: int, repeats: int) -> Iterator[list[str]]:
     title, game = _usual(largest)
     game += " --engine sim --no-bound"
     yield from _in_turn(title, game, ["--altruism 1", "--providers 10"], repeats, 3)
-    yield from _in_turn(title, game, ["--seed 0", "--storage-price 20"], repeats, 4)
+    yield from _in_turn(title, game, ["--seed 0", "--storage-price 0.1"], repeats, 4)
     rules = ["--rule none", "--rule logit", "--rule perturbed-leader"]
     yield from _in_turn(f"{title}, 50 rounds", f"{game} --max-rounds 50", rules, repeats, 3)
     title, game = _usual(1000)
