@@ -18,7 +18,7 @@ There is no clock or network here; `transport` supplies those.
 
 from cachegame.agents.node import flows, observing, rules
 from cachegame.agents.node.minds import Minds
-from cachegame.agents.node.responses import consider
+from cachegame.agents.node.responses import consider, stays_content
 from cachegame.agents.node.state import (
     ACKNOWLEDGE,
     CRASH,
@@ -86,9 +86,9 @@ def receive(agent: Agent, message: Record) -> bool:
     if shift == 0:
         return False
     state = agent.nodes[node]
-    # Speed trick: a best set stays best if an item in it gains value, or one outside it loses.
-    reassures = (shift > 0) == agent.routes[number].held and header.response <= EXACT
-    if state.capacity == 0 or (state.pending == NO_MOVE and reassures):
+    if state.capacity == 0:
+        return False
+    if state.pending == NO_MOVE and stays_content(agent, state, number, shift):
         return False
     state.pending = UNDECIDED
     return True

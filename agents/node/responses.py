@@ -74,8 +74,9 @@ def consider(agent: Agent, node: int) -> None:
         floor = _choose_set(agent, state, _gather(agent, state))
         weigh(agent, node)
     # `floor` is the least that a further item would have to be worth, to alter the response.
-    if len(agent.left_out) and agent.left_out[node] > 0 and agent.left_out[node] >= floor:
-        header.is_too_narrow = True
+    if len(agent.left_out) and agent.left_out[node] > 0:
+        header.is_too_narrow |= agent.left_out[node] >= floor
+        state.strongest_other = max(state.strongest_other, agent.left_out[node] * (1 + TOLERANCE))
 
 
 @light
@@ -134,9 +135,13 @@ def choose_top(agent: Agent, state: Record) -> float:
                 _heap_insert(best, count, count + 1, value, number, True)
                 count += 1
     gain, floor = loss, price if count < state.capacity else best[0].value if count else np.inf
+    runner_up = price
     for number, route in enumerate(own, state.first_route):
         value = value_of(routes, number) if route.joining else route.rate * route.distance
-        if value > floor and not route.held:
+        if value <= runner_up or route.held:
+            continue
+        runner_up = min(value, floor)
+        if value > floor:
             route.wanted = True
             gain += value - floor
             if count < state.capacity:
@@ -146,9 +151,30 @@ def choose_top(agent: Agent, state: Record) -> float:
                 routes[best[0].route].wanted = False
                 _heap_insert(best, 0, count, value, number, False)
             floor = price if count < state.capacity else best[0].value
-    state.gain = gain
+    state.gain, state.weakest_held, state.strongest_other = gain, floor, runner_up
     state.pending = RESPOND if gain > margin(agent, state, held_value, loss) else NO_MOVE
+    if state.pending == NO_MOVE and gain > 0:  # it keeps another set than the one just found
+        state.strongest_other = np.inf
     return floor
+
+
+@inner
+def stays_content(agent: Agent, state: Record, number: int, shift: float) -> bool:
+    """Is a node without a move sure to have none, after this shift in one route's value?
+
+    Speed trick: a best set stays best if an item in it gains value, or one outside it loses. With
+    equal sizes it also does until the weakest item in it and the strongest outside it cross.
+    """
+    route, response = agent.routes[number], agent.header[0].response
+    if (shift > 0) == route.held:
+        return response <= EXACT
+    if response != TOP or route.joining != ALONE:
+        return False
+    if route.held:
+        state.weakest_held = min(state.weakest_held, route.rate * route.distance)
+    else:
+        state.strongest_other = max(state.strongest_other, route.rate * route.distance)
+    return state.strongest_other <= state.weakest_held
 
 
 @inner

@@ -33,6 +33,10 @@ NODE = record(
     gain="f8",  # of its pending move
     speed="f8",  # turns a round
     price="f8",  # of storage, for a unit of `Agent.sizes`
+    # For equal sizes, while it has no move: no item that it holds is worth less than the first, and
+    # no other is worth more than the second.
+    weakest_held="f8",
+    strongest_other="f8",
     number="i4",
     first_route="i4",
     end_route="i4",

@@ -16,7 +16,7 @@ LIGHT_ACTOR_BYTES, COMPILED_ACTOR_BYTES = 70e6, 190e6
 # with no round below a least length. A few actors that need more take the memory for compiled code.
 _LIGHT_ROUTES_A_SECOND, _SHORTEST_LIGHT_ROUND_SECONDS, _MOST_HURRIED = 200, 0.05, 16
 _ROUTE, _CRASH, _FLOW, _MIND = 52, 8, 190, 32  # for each route entry, and more under these options
-_NODE = 250
+_NODE = 270
 # For each item that a cache has room for: its flips and its place in the result; then the
 # messages about it that are in flight, and the alarms and answers that go with those.
 _HELD, _IN_FLIGHT, _UNANSWERED = 140, 160, 420
