@@ -143,6 +143,12 @@ def test_each_way_to_name_the_owners(given, write):
     assert owners("line:3", given) == {"0": "X", "1": "X", "2": "Y"}
 
 
+@pytest.mark.parametrize("other", ["west", "West.", "\uff37est"])
+def test_providers_whose_names_look_alike_get_a_note(other, caplog):
+    assert len(set(owners("line:2", ["West", other]).values())) == 2
+    assert "are taken for two providers" in caplog.text
+
+
 def test_an_attribute_names_the_owners_and_a_node_without_one_is_its_own():
     graph = nx.path_graph("abc")
     nx.set_node_attributes(graph, {"a": 7.0, "b": 7}, "AS Number")

@@ -129,3 +129,19 @@ def test_a_missing_phase_of_a_game_from_memory_is_explained(is_first, tmp_path):
     (tmp_path / "game-of-phase-1.json").unlink()
     with pytest.raises(cachegame.InputError, match="phase 1 is not stored: it was made in memory"):
         cachegame.read(tmp_path).phase_game()
+
+
+def test_stored_providers_learners_and_secrets_open_whole(tmp_path):
+    folder = RELEASED.parents[1] / "5"
+    stored = cachegame.read(folder / "learners-run")
+    again = cachegame.run(stored.game, **stored.options)
+    assert list(again.trace()) == list(stored.trace()) != []
+    assert (again.learning, again.providers) == (stored.learning, stored.providers)
+    analysis = cachegame.read(folder / "coalitions")
+    best = cachegame.check(stored.game, folder / "coalitions" / "optimum.json")
+    assert best["net_welfare"] == pytest.approx(sum(analysis["coalitions"]["shapley"].values()))
+    rows = cachegame.read(folder / "kinds-sweep")
+    for name in ("providers", "regret", "privacy"):
+        written = pd.read_csv(folder / "kinds-sweep" / f"{name}.csv")
+        numbers = written.select_dtypes("number").columns
+        pd.testing.assert_frame_equal(pd.DataFrame(rows.table(name))[numbers], written[numbers])

@@ -1,7 +1,8 @@
 """From the option `providers` to the owner of each node."""
 
 import os
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -58,7 +59,17 @@ def _named(network: Network, given: Any) -> Providers:
         note(f"no provider is given for {listing(alone, 5)}, so each is its own")
     owners = [given.get(node, default or node) for node in network.ids]
     names, of_node = np.unique(np.array(owners, object), return_inverse=True)
+    _note_lookalikes(dict.fromkeys(given.values()))
     return Providers(tuple(names), frozen(of_node, np.int32))
+
+
+def _note_lookalikes(names: Iterable[str]) -> None:
+    by_letters: dict[str, str] = {}
+    for name in names:
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+        if (first := by_letters.setdefault(letters, name)) != name:
+            note(f"{quote(first)} and {quote(name)} are taken for two providers")
+            return
 
 
 def _attribute(network: Network, name: str) -> dict[str, str]:
