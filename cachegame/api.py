@@ -31,8 +31,9 @@ from cachegame.replay.user_policy import Cache as Cache
 from cachegame.replay.user_policy import Request as Request
 from cachegame.reports.analysis_files import prepare_analysis_folder, write_analysis_files
 from cachegame.reports.comparison_files import prepare_comparison_folder, write_comparison_files
-from cachegame.reports.finished_sweep import Sweep, carry_out
+from cachegame.reports.finished_sweep import Sweep
 from cachegame.reports.stored_folders import figure_of, read_folder, write_report
+from cachegame.reports.sweep_folder import carry_out
 from cachegame.studies.comparison import compare_options, compare_policies
 from cachegame.studies.study import make_study
 from cachegame.topologies.building import sources

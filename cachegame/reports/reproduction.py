@@ -13,7 +13,8 @@ from cachegame.coordinator.status import Status
 from cachegame.reports.csv_tables import columns_of, write_csv
 from cachegame.reports.figures import style
 from cachegame.reports.figures.paper_plots import measures_of, paper_figure
-from cachegame.reports.finished_sweep import Sweep, read_sweep, write_tables
+from cachegame.reports.finished_sweep import Sweep
+from cachegame.reports.sweep_folder import read_sweep, write_tables
 from cachegame.studies.paper_claims import judge
 from cachegame.studies.paper_experiments import Figure, experiments
 from cachegame.studies.rows import Row

@@ -20,10 +20,11 @@ from cachegame.reports.comparison_files import read_comparison
 from cachegame.reports.figures.comparison_plots import comparison_figure
 from cachegame.reports.figures.open_nodes import open_nodes_figure
 from cachegame.reports.figures.run_plots import run_figure
-from cachegame.reports.finished_sweep import Sweep, read_sweep
+from cachegame.reports.finished_sweep import Sweep
 from cachegame.reports.pages.page import page
 from cachegame.reports.pages.run_page import run_page
 from cachegame.reports.reproduction import Reproduction, read_reproduction, studies_in
+from cachegame.reports.sweep_folder import read_sweep
 from cachegame.studies.comparison_document import COMPARISON_FORMAT, Comparison
 
 _MAIN_FILES = ("study.json", "result.json", "comparison.json", "analysis.json")

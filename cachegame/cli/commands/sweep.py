@@ -47,7 +47,7 @@ def sweep(source: str, vary: tuple[str, ...], out: str, as_json: bool, **options
         raise InputError("vary: give each option once, with its values, as in capacity=1,2,4")
     with terminal.working("preparing") as progress:
         from cachegame.reports.answers.study import describe_sweep
-        from cachegame.reports.finished_sweep import carry_out
+        from cachegame.reports.sweep_folder import carry_out
         from cachegame.studies.study import make_study
         from cachegame.studies.summary import SUMMARY_FORMAT, differences, summarise
 
