@@ -96,7 +96,7 @@ function legend(net, chosen, hasDown, hiddenLabels) {
     chosen < 0
       ? "The bluer a node, the more it gains; thicker links carry more."
       : `Blue nodes hold or serve item ${item}; links that it does not take are faint.`,
-    "Green marks the node that just moved.",
+    "A green outline marks the node that just moved.",
     net.oscillating.length ? "A dashed orange ring marks a node that never settled." : "",
     hasDown ? "A dashed red link or node is down." : "",
     hiddenLabels || !net.hasLabels ? "Not every label has room." : "",
