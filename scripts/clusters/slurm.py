@@ -8,6 +8,7 @@ import os
 import re
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -67,6 +68,7 @@ def running_slurm() -> Iterator[Path]:
         munge = " ".join(
             f"--{kind}-file={root}/munge.{kind}" for kind in ("key", "log", "pid", "seed")
         )
+        own_name = socket.gethostname()
         shell(f"mount --bind {root}/hosts /etc/hosts", "hostname node0")
         try:
             _quietly(f"munged --force --socket={root}/munge.socket {munge}")
@@ -78,7 +80,8 @@ def running_slurm() -> Iterator[Path]:
                 sys.exit("".join(path.read_text() for path in root.glob("*.log")))
             yield root
         finally:
-            shell("umount /etc/hosts")
+            # With a name that no file knows, a later Ray would ask a name server for its address.
+            shell("umount /etc/hosts", f"hostname {own_name}")
 
 
 def _quietly(command: str, *more: str) -> None:
