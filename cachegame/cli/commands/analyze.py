@@ -31,7 +31,7 @@ _OF_A_RUN = {*MOTIVES, *taken_by("analyze", "dynamics", "remedies")} - {"seed"}
 @shared.out_flag(help="Keep the analysis, any schedule, and a small state graph here.")
 @shared.json_flag
 @shared.game_flags
-@flags(RunOptions, "The run", common="altruism", only=_OF_A_RUN)
+@flags(RunOptions, "The run", common="", only=_OF_A_RUN)
 def analyze(source: str, out: str | None, as_json: bool, **options: Any) -> int:
     """Is a sink certain, how bad can one be, and what would help?
 

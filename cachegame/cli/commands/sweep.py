@@ -24,7 +24,7 @@ from cachegame.replay.compare_options import CompareOptions
 @click.option("--orders", is_flag=True, default=None, help="Add the verdict of `analyze --orders`.")
 @shared.serial_flag
 @shared.json_flag
-@flags(RunOptions, "Each run", common="order", without=("seed",), engine=SIM_FIRST)
+@flags(RunOptions, "Each run", common="", without=("seed",), engine=SIM_FIRST)
 @flags(
     CompareOptions,
     "Policies, in place of runs",
